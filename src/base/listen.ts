@@ -1,0 +1,31 @@
+import { once } from 'node:events';
+import { BlockList, isIP, type AddressInfo, type Server } from 'node:net';
+import { failure } from './errors.js';
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet('127.0.0.0', 8);
+LOOPBACK.addAddress('::1', 'ipv6');
+
+/** `host` is a name or an address, without brackets. */
+export function isLoopback(host: string): boolean {
+  const family = isIP(host);
+  return family ? LOOPBACK.check(host, family === 6 ? 'ipv6' : 'ipv4') : /(^|\.)localhost\.?$/i.test(host);
+}
+
+export function hostAndPort(host: string, port: number): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+export async function listen(
+  server: Server,
+  { host, port }: { host: string; port: number },
+  protocol: string,
+  backlog = 511,
+): Promise<AddressInfo> {
+  try {
+    await once(server.listen({ host, port, backlog: Math.min(Math.max(backlog, 511), 65_535) }), 'listening');
+  } catch (error) {
+    throw failure('LISTEN_FAILED', `Cannot listen for ${protocol} on ${hostAndPort(host, port)}`, error);
+  }
+  return server.address() as AddressInfo;
+}

@@ -1,0 +1,37 @@
+// What may be the name of a mailbox or a tag.
+import { MailcaskError } from '../base/errors.js';
+
+export const DEFAULT_MAILBOX = 'INBOX';
+export const MAX_LABEL_LENGTH = 255;
+export const MAX_TAGS = 100;
+
+/** For a name that came with mail, which is never refused: the nearest one that is allowed, or `''`. */
+export function toLabel(name: string): string {
+  return name
+    .slice(0, MAX_LABEL_LENGTH)
+    .replace(/[\p{Cc}\p{Cs}]/gu, ' ')
+    .trim();
+}
+
+/** `Inbox` is `INBOX`, as in IMAP. */
+export function toMailbox(name: string): string {
+  const label = toLabel(name);
+  return label && label.toUpperCase() !== DEFAULT_MAILBOX ? label : DEFAULT_MAILBOX;
+}
+
+/** For a name that a user chose. */
+export function checkLabel(kind: 'mailbox' | 'tag', name: string): string {
+  const label = toLabel(name);
+  if (!label || label !== name.trim()) {
+    throw new MailcaskError(
+      'INVALID_NAME',
+      `The name of a ${kind} needs 1 to ${MAX_LABEL_LENGTH} characters, and no control characters`,
+    );
+  }
+  return kind === 'mailbox' ? toMailbox(label) : label;
+}
+
+export function checkTags(tags: readonly string[]): string[] {
+  if (tags.length > MAX_TAGS) throw new MailcaskError('INVALID_NAME', `A message may have ${MAX_TAGS} tags`);
+  return tags.map((tag) => checkLabel('tag', tag));
+}

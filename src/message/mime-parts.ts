@@ -1,0 +1,151 @@
+// Runs mailparser for the MIME structure and the transfer encodings, and hands out each leaf as a byte stream.
+// This is the only file that leans on mailparser's internals, which is why its version is pinned.
+import type { Readable } from 'node:stream';
+import { MailParser, type AttachmentStream, type MessageText } from 'mailparser';
+import { KB, counted } from '../base/units.js';
+import { withEssentialHeader } from './framing.js';
+import { firstValue, toField, type HeaderField } from './header-block.js';
+import type { Warn } from './types.js';
+
+export const MAX_PARTS = 1000;
+const FEED_SIZE = 64 * KB;
+
+/** The splitter's view of a part. */
+export interface MimeNode {
+  readonly parentNode: MimeNode | false;
+  readonly contentType: string | false;
+  readonly multipart: string | false;
+  readonly charset: string | false;
+  readonly disposition: string | false;
+  readonly flowed: boolean;
+  readonly delSp: boolean;
+  readonly headers: { getList(): readonly { line: string }[] };
+}
+
+export interface MimePart {
+  node: MimeNode;
+  fields: HeaderField[];
+  /** Read it before asking for the next part, or not at all. */
+  content: AsyncIterable<Buffer> | Iterable<Buffer>;
+}
+
+type Chunk = (MimeNode & { type: 'node' }) | { type: 'data' | 'body'; node: MimeNode; value: Buffer };
+
+interface Internals extends MailParser {
+  textTypes: string[];
+  processChunk(chunk: Chunk, done: (error?: Error) => void): void;
+  processHeaders(lines: unknown): Map<string, unknown>;
+}
+
+class PartParser extends (MailParser as unknown as new (options: object) => Internals) {
+  // mailparser decodes the types listed here, and loses their bytes if the charset is wrong. With none
+  // listed, text comes out like any attachment.
+  override textTypes = [];
+  root: MimeNode | undefined;
+  readonly leaves: MimeNode[] = [];
+  /** The content of each multipart in which no part has begun. */
+  readonly unsplit = new Map<MimeNode, Buffer[]>();
+  truncated = false;
+  readonly #parents = new Set<MimeNode>();
+
+  constructor(private readonly budget: { parts: number }) {
+    // The splitter's own limit on parts would discard those that it has already found.
+    super({ ignoreEmbedded: true, checksumAlgo: false, maxChildNodes: Infinity });
+  }
+
+  /** Fields are decoded from their bytes elsewhere, and only the few that are needed. */
+  override processHeaders(): Map<string, unknown> {
+    return new Map();
+  }
+
+  override processChunk(chunk: Chunk, done: (error?: Error) => void): void {
+    if (chunk.type !== 'node') {
+      if (!this.#parents.has(chunk.node)) this.unsplit.get(chunk.node)?.push(chunk.value);
+    } else if (this.budget.parts-- < 0) {
+      this.truncated = true;
+      this.push(null);
+      return;
+    } else {
+      this.root ??= chunk;
+      if (chunk.parentNode) {
+        this.#parents.add(chunk.parentNode);
+        this.unsplit.delete(chunk.parentNode);
+      }
+      if (chunk.multipart) this.unsplit.set(chunk, []);
+      else this.leaves.push(chunk);
+    }
+    super.processChunk(chunk, done);
+  }
+}
+
+function fieldsOf(node: MimeNode): HeaderField[] {
+  return node.headers.getList().flatMap(({ line }) => toField(line) ?? []);
+}
+
+function feed(parser: PartParser, raw: Buffer, from = 0): void {
+  if (parser.destroyed) return;
+  const to = from + FEED_SIZE;
+  if (to >= raw.length) parser.end(raw.subarray(from));
+  else parser.write(raw.subarray(from, to), () => feed(parser, raw, to));
+}
+
+/** One pass over the leaves of a message. */
+export class MimeParts {
+  /** The message's own header, once `read` has ended. */
+  header: HeaderField[] | undefined;
+  readonly #budget = { parts: MAX_PARTS };
+
+  constructor(private readonly warn: Warn) {}
+
+  async *read(raw: Buffer): AsyncGenerator<MimePart> {
+    const parser = new PartParser(this.#budget);
+    let content: Readable | undefined;
+    // mailparser leaves the open part hanging when it fails, and its reader would wait for ever.
+    parser.on('error', () => content?.push(null));
+    feed(parser, raw);
+    try {
+      for await (const item of parser as AsyncIterable<AttachmentStream | MessageText>) {
+        const node = parser.leaves.shift();
+        if (item.type !== 'attachment' || !node) continue;
+        content = item.content;
+        yield { node, fields: fieldsOf(node), content };
+        content = undefined;
+        item.release?.();
+      }
+    } catch (error) {
+      if (!parser.root && !this.header) {
+        this.warn('The header is too large; only its main fields were read.');
+        const shortened = withEssentialHeader(raw);
+        if (shortened.length >= raw.length) throw error;
+        yield* this.read(shortened);
+        return;
+      }
+      this.warn(
+        `The rest of the message was skipped: ${error instanceof Error ? error.message : String(error)}.`,
+      );
+    }
+    if (parser.root) this.header ??= fieldsOf(parser.root);
+    if (parser.truncated) {
+      this.warn(`The message has more than ${counted(MAX_PARTS, 'part')}; the rest were skipped.`);
+      return;
+    }
+    for (const [node, chunks] of parser.unsplit) yield* this.#readUnsplit(node, Buffer.concat(chunks));
+  }
+
+  /** A multipart whose boundary never appears is split at the one that it seems to use, or read as text. */
+  async *#readUnsplit(node: MimeNode, body: Buffer): AsyncGenerator<MimePart> {
+    const start = body.toString('latin1', 0, FEED_SIZE);
+    if (!start.trim()) return;
+    const boundary = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
+    const encoding = firstValue(fieldsOf(node), 'content-transfer-encoding') ?? '8bit';
+    const charset = node.charset ? `; charset=${node.charset.replace(/[^\w.:-]/g, '')}` : '';
+    const type = boundary
+      ? `${node.contentType || 'multipart/mixed'}; boundary="${boundary}"`
+      : `text/${/^\s*<(!doctype html|html|body)\b/i.test(start) ? 'html' : 'plain'}${charset}`;
+    this.warn(
+      `The boundary of a multipart never appears; it was ${boundary ? 'split at the one it uses' : 'read as text'}.`,
+    );
+    const header = `Content-Type: ${type}\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n`;
+    yield* this.read(Buffer.concat([Buffer.from(header, 'latin1'), body]));
+  }
+}

@@ -1,0 +1,34 @@
+import { formatSize } from '../base/units.js';
+import { formatAddresses } from './address-text.js';
+import type { FullMessage } from './types.js';
+
+/** Labelled lines that describe a message to a person. The values are not escaped, and none is empty. */
+export function overviewOf(
+  message: FullMessage,
+  { attachments = true } = {},
+): [label: string, value: string][] {
+  const { envelope } = message;
+  const rows: [string, string | null][] = [
+    ['From', formatAddresses(message.from)],
+    ['To', formatAddresses(message.to)],
+    ['Cc', formatAddresses(message.cc)],
+    ['Bcc', formatAddresses(message.bcc)],
+    ['Reply-To', formatAddresses(message.replyTo)],
+    ['Date', message.date],
+    ['Received', message.receivedAt],
+    [
+      'Envelope',
+      envelope.to.length > 0 ? `from <${envelope.from}> to ${envelope.to.join(', ')}` : envelope.from,
+    ],
+    ['Mailbox', message.mailbox],
+    ['Tags', message.tags.join(', ')],
+    ['Id', message.id],
+    ['Archive', message.archive],
+    ...(attachments ? message.attachments : []).map(({ filename, contentType, size }): [string, string] => [
+      'Attachment',
+      `${filename} (${contentType}, ${formatSize(size)})`,
+    ]),
+    ...message.warnings.map((warning): [string, string] => ['Warning', warning]),
+  ];
+  return rows.flatMap(([label, value]) => (value ? [[label, value]] : []));
+}

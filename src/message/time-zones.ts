@@ -1,0 +1,73 @@
+// Zone names as mail writes them, in minutes east of UTC.
+
+/** Where letters have several meanings, the RFC 5322 one wins, and then the one that sends the most mail. */
+const LETTERS: Record<string, string> = {
+  '0': 'z ut utc gmt wet',
+  '1': 'cet met mez bst west wat',
+  '2': 'cest mest mesz metdst cedt eet sast cat',
+  '3': 'eest eedt msk eat idt trt',
+  '4': 'msd',
+  '5': 'pkt',
+  '5.5': 'ist',
+  '7': 'ict wib',
+  '8': 'hkt sgt awst pht myt',
+  '9': 'jst kst',
+  '9.5': 'acst',
+  '10': 'aest',
+  '10.5': 'acdt',
+  '11': 'aedt',
+  '12': 'nzst',
+  '13': 'nzdt',
+  '-2': 'brst',
+  '-2.5': 'ndt',
+  '-3': 'adt brt art',
+  '-3.5': 'nst',
+  '-4': 'edt ast',
+  '-5': 'est cdt',
+  '-6': 'cst mdt',
+  '-7': 'mst pdt',
+  '-8': 'pst akdt',
+  '-9': 'akst',
+  '-10': 'hst',
+};
+
+/** Windows writes "<region> Standard Time", and "Daylight Time" for one hour later. */
+const REGIONS: Record<string, string> = {
+  '0': 'gmt,greenwich,greenwich mean,british,coordinated universal,universal,western european',
+  '1': 'w europe,central europe,central european,romance',
+  '2': 'e europe,eastern european,gtb,fle,israel,jerusalem,south africa',
+  '3': 'russian,moscow',
+  '5.5': 'india',
+  '8': 'china,taipei,singapore,hong kong,w australia',
+  '9': 'tokyo,japan,korea',
+  '10': 'aus eastern,e australia,australian eastern',
+  '12': 'new zealand',
+  '-4': 'atlantic',
+  '-5': 'eastern,us eastern',
+  '-6': 'central',
+  '-7': 'mountain,us mountain',
+  '-8': 'pacific',
+  '-9': 'alaskan,alaska',
+  '-10': 'hawaiian,hawaii',
+};
+
+function invert(table: Record<string, string>, separator: string): Map<string, number> {
+  return new Map(
+    Object.entries(table).flatMap(([hours, names]) =>
+      names.split(separator).map((name) => [name, Number(hours) * 60]),
+    ),
+  );
+}
+
+const BY_LETTERS = invert(LETTERS, ' ');
+const BY_REGION = invert(REGIONS, ',');
+
+/** `words` are lower case and without punctuation. */
+export function zoneOffset(words: readonly string[]): number | undefined {
+  const [, region = '', season] =
+    /^(.+?)(?: (standard|daylight|summer)(?: savings?)?)? time$/.exec(words.join(' ')) ?? [];
+  const standard = BY_REGION.get(region);
+  if (standard !== undefined) return standard + (season && season !== 'standard' ? 60 : 0);
+  const letters = BY_LETTERS.get(words[0] ?? '');
+  return letters !== undefined && words[1] === 'dst' ? letters + 60 : letters;
+}
