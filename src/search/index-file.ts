@@ -1,0 +1,106 @@
+// index.db: its tables, and the rule that an index which does not fit is thrown away, never migrated.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { errorCode } from '../base/errors.js';
+import type { Store } from '../store/store.js';
+import { enableWal } from '../store/wal.js';
+import { FIELDS, columnOf } from './fields.js';
+
+/** Raise this when the tables, the folding or the parser's results change. */
+const INDEX_VERSION = 1;
+
+const TABLES = `
+  -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
+  CREATE TABLE progress (store_id TEXT NOT NULL, seq INTEGER NOT NULL, removal INTEGER NOT NULL);
+
+  CREATE TABLE summaries (
+    key INTEGER PRIMARY KEY,
+    seq INTEGER NOT NULL,
+    thread TEXT NOT NULL,
+    traits INTEGER NOT NULL,
+    ${FIELDS.map((field) => `${columnOf(field)} TEXT NOT NULL`).join(', ')},
+    summary TEXT NOT NULL,
+    notes TEXT
+  );
+  CREATE INDEX summaries_by_thread ON summaries (thread);
+
+  -- Every Message-ID that was seen or referred to, by its hash.
+  CREATE TABLE threads (reference INTEGER PRIMARY KEY, thread TEXT NOT NULL);
+  CREATE INDEX threads_by_thread ON threads (thread);
+
+  CREATE VIRTUAL TABLE words USING fts5 (text, people, tokenize = 'ascii', content = '', contentless_delete = 1);
+
+  -- Finds the candidates for a substring of a header field. The columns of "summaries" then decide.
+  CREATE VIRTUAL TABLE trigrams USING fts5 (
+    fields, tokenize = 'trigram case_sensitive 1', detail = none, content = '', contentless_delete = 1
+  );`;
+
+/** Bits of `summaries.traits`. */
+export const TRAITS = { attachment: 1, inline: 2, html: 4, warning: 8 } as const;
+
+/** What only indexing can know of a message, kept as JSON in `summaries.notes`. */
+export interface IndexNotes {
+  /** Why the parser must not be run on it again. */
+  unparsable?: string;
+  warnings: string[];
+}
+
+export interface Progress {
+  seq: number;
+  removal: number;
+}
+
+export const indexPath = (folder: string): string => join(folder, 'index.db');
+
+export const isCorruption = (error: unknown): boolean => /^SQLITE_(CORRUPT|NOTADB)/.test(errorCode(error));
+
+export function discardIndexFile(folder: string): void {
+  for (const suffix of ['-wal', '-shm', '']) rmSync(indexPath(folder) + suffix, { force: true });
+}
+
+/** Opens the index of this store, or a new and empty one. */
+export function openIndexFile(store: Store): Database.Database {
+  const existing = tryOpen(store);
+  if (existing) return existing;
+  discardIndexFile(store.folder);
+  const fresh = tryOpen(store);
+  if (!fresh) throw new Error('index.db was replaced while it was being created');
+  return fresh;
+}
+
+function tryOpen(store: Store): Database.Database | undefined {
+  const db = new Database(indexPath(store.folder));
+  const version = (): unknown => db.pragma('user_version', { simple: true });
+  const isEmpty = (): boolean => db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
+  try {
+    enableWal(db);
+    if (isEmpty()) {
+      db.transaction(() => {
+        if (!isEmpty()) return;
+        db.exec(TABLES);
+        db.prepare('INSERT INTO progress VALUES (?, 0, ?)').run(store.fact('storeId'), store.lastRemoval());
+        db.pragma(`user_version = ${INDEX_VERSION}`);
+      }).immediate();
+    }
+    if (version() === INDEX_VERSION && describes(db, store)) return db;
+  } catch (error) {
+    if (!isCorruption(error)) {
+      db.close();
+      throw error;
+    }
+  }
+  db.close();
+  return undefined;
+}
+
+/** False for the index of another store, or of a later state of this one, as after a backup was put back. */
+function describes(db: Database.Database, store: Store): boolean {
+  const progress = db.prepare<[], Progress & { store_id: string }>('SELECT * FROM progress').get();
+  return (
+    progress !== undefined &&
+    progress.store_id === store.fact('storeId') &&
+    progress.seq <= store.totals().lastSeq &&
+    progress.removal <= store.lastRemoval()
+  );
+}

@@ -1,0 +1,158 @@
+// Every way of reading mail. Each waits until the index has what was accepted before it was called.
+import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { MailcaskError } from '../base/errors.js';
+import type { Attachment, FullMessage, Message } from '../message/types.js';
+import type { Store } from '../store/store.js';
+import type { IndexedMessage } from './index-reader.js';
+import { parseQuery } from './query.js';
+import type { SearchIndex } from './search-index.js';
+
+export const MAX_LIMIT = 1000;
+export const DEFAULT_LIMIT = 50;
+const LIST_PATIENCE = 5000;
+const PAGE_SIZE = 200;
+
+export interface ListOptions {
+  /** 1 to 1,000; default 50. */
+  limit?: number | undefined;
+  /** From the previous page. */
+  cursor?: string | null | undefined;
+}
+
+export interface MessagePage {
+  /** Newest first. */
+  messages: Message[];
+  /** Null on the last page. */
+  cursor: string | null;
+  /** Only if the index did not catch up in 5 seconds: how many messages the list could not consider. */
+  behind?: number;
+}
+
+export type MessageWithBytes = Message & { bytes: Buffer };
+
+export const notFound = (id: string): MailcaskError =>
+  new MailcaskError('NOT_FOUND', `There is no message ${id}`);
+
+export class MailReader {
+  constructor(
+    private readonly store: Store,
+    private readonly index: SearchIndex,
+    private readonly now: () => number,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async list(text: string, { limit = DEFAULT_LIMIT, cursor }: ListOptions): Promise<MessagePage> {
+    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT) {
+      throw new MailcaskError('INVALID_LIMIT', `The limit must be a whole number from 1 to ${MAX_LIMIT}`);
+    }
+    if (cursor && !/^k[0-9a-z]{1,10}$/.test(cursor))
+      throw new MailcaskError('INVALID_CURSOR', 'The cursor is not one that a list gave');
+    const query = parseQuery(text, this.now());
+    const after = cursor ? parseInt(cursor.slice(1), 36) : undefined;
+    const { lastSeq } = this.store.totals();
+    return this.index.read(
+      lastSeq,
+      (reader) => {
+        const behind = this.index.behind(lastSeq);
+        const found = reader.find(query, { order: 'newest', after, limit: limit + 1 });
+        const last = found.length > limit ? found[limit - 1] : undefined;
+        return {
+          messages: found.slice(0, limit).map(({ message }) => message),
+          cursor: last ? `k${last.key.toString(36)}` : null,
+          ...(behind > 0 && { behind }),
+        };
+      },
+      LIST_PATIENCE,
+    );
+  }
+
+  /** All matches among the mail accepted so far, oldest first, a page at a time. */
+  async pages(text: string): Promise<AsyncIterable<Message[]>> {
+    const query = parseQuery(text, this.now());
+    const upToSeq = this.store.totals().lastSeq;
+    const { index, signal } = this;
+    const page = (after?: number): Promise<IndexedMessage[]> =>
+      index.read(upToSeq, (reader) =>
+        reader.find(query, { order: 'oldest', after, upToSeq, limit: PAGE_SIZE }),
+      );
+    const first = await page();
+    return (async function* () {
+      for (
+        let found = first;
+        found.length > 0;
+        found = found.length < PAGE_SIZE ? [] : await page(found.at(-1)?.key)
+      ) {
+        yield found.map(({ message }) => message);
+        await yieldToIo(undefined, { signal });
+      }
+    })();
+  }
+
+  /** The mail up to `upToSeq` that is in no bag, in the order of its arrival. */
+  async *unrolledPages(upToSeq: number): AsyncGenerator<Message[]> {
+    for (let after = 0; ;) {
+      const stored = this.store.range(after, upToSeq, PAGE_SIZE, { unrolled: true });
+      const last = stored.at(-1);
+      if (!last) return;
+      yield await this.index.read(last.seq, (reader) =>
+        stored.flatMap(({ receipt }) => reader.get(receipt.id)?.message ?? []),
+      );
+      await yieldToIo(undefined, { signal: this.signal });
+      after = last.seq;
+    }
+  }
+
+  /** Passes over a message that is deleted before its turn. */
+  async *withBytes(pages: AsyncIterable<Message[]>): AsyncGenerator<MessageWithBytes> {
+    for await (const page of pages) {
+      for (const message of page) {
+        this.signal.throwIfAborted();
+        const bytes = await this.store.raw.read(message.id);
+        if (bytes) yield { ...message, bytes };
+      }
+    }
+  }
+
+  async summary(id: string): Promise<Message> {
+    const found = await this.#indexed(id);
+    if (!found) throw notFound(id);
+    return found.message;
+  }
+
+  async raw(id: string): Promise<Buffer> {
+    const bytes = await this.store.raw.read(id);
+    if (!bytes) throw notFound(id);
+    return bytes;
+  }
+
+  /** Bodies are not in the index, which keeps it small; the message is parsed again. */
+  async expand({ bytes, ...message }: MessageWithBytes): Promise<FullMessage> {
+    const { parseMessage, salvageMessage } = await import('../message/parse.js');
+    const notes = (await this.#indexed(message.id))?.notes;
+    const parsed = notes?.unparsable ? salvageMessage(bytes, notes.unparsable) : await parseMessage(bytes);
+    const content = parsed.content();
+    return {
+      ...message,
+      ...parsed.summary,
+      ...content,
+      warnings: [...content.warnings, ...(notes?.warnings ?? [])],
+    };
+  }
+
+  async attachment(
+    id: string,
+    attachmentId: string,
+  ): Promise<Attachment & { content: AsyncIterable<Buffer> }> {
+    const attachment = (await this.summary(id)).attachments.find(
+      (candidate) => candidate.id === attachmentId,
+    );
+    if (!attachment) throw new MailcaskError('NOT_FOUND', `Message ${id} has no attachment ${attachmentId}`);
+    const { streamAttachment } = await import('../message/attachments.js');
+    return { ...attachment, content: streamAttachment(await this.raw(id), attachmentId) };
+  }
+
+  async #indexed(id: string): Promise<IndexedMessage | undefined> {
+    const stored = this.store.get(id);
+    return stored && this.index.read(stored.seq, (reader) => reader.get(id));
+  }
+}

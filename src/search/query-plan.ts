@@ -1,0 +1,244 @@
+// From a query's tree to SQL. One index drives: it yields candidates in the order of their keys, so a page
+// costs about as much as its rows, and the remaining terms are tested on each candidate's summary.
+// Values only ever reach SQLite as parameters, and FTS5 as quoted strings.
+import { KEYS_PER_MILLISECOND } from '../store/ids.js';
+import type { Store } from '../store/store.js';
+import {
+  ADDRESS_END,
+  ADDRESS_FIELDS,
+  ADDRESS_START,
+  addressWord,
+  columnOf,
+  type AddressField,
+  type Field,
+} from './fields.js';
+import { fold } from './fold.js';
+import { TRAITS } from './index-file.js';
+import type { Query } from './query.js';
+
+const MAX_TRIGRAMS = 12;
+
+export interface Page {
+  order: 'newest' | 'oldest';
+  /** The key of the last message of the previous page. */
+  after?: number | undefined;
+  /** Leaves out mail that was committed later. */
+  upToSeq?: number;
+  limit: number;
+}
+
+type Catalogue = Pick<Store, 'names' | 'totals'>;
+
+export function planQuery(
+  query: Query,
+  page: Page,
+  columns: string,
+  store: Catalogue,
+): { sql: string; parameters: object } {
+  const plan = new Plan(store);
+  const parts = conjuncts(query);
+  const { from, key, where, covered } = plan.driver(parts);
+  const { lowest, highest } = keyRange(parts, page, store);
+  const conditions = [
+    ...where,
+    `${key} >= ${plan.bind(BigInt(lowest))} AND ${key} <= ${plan.bind(BigInt(highest))}`,
+    's.seq = m.seq',
+    ...(page.upToSeq === undefined ? [] : [`+m.seq <= ${plan.bind(page.upToSeq)}`]),
+    ...parts.filter((part) => !covered.includes(part)).map((part) => plan.condition(part)),
+  ];
+  return {
+    sql: `SELECT ${columns} FROM ${from} WHERE ${conditions.join(' AND ')}
+          ORDER BY ${key} ${page.order === 'newest' ? 'DESC' : 'ASC'} LIMIT ${plan.bind(page.limit)}`,
+    parameters: plan.parameters,
+  };
+}
+
+function conjuncts(query: Query): Query[] {
+  return query.kind === 'and' ? query.parts.flatMap(conjuncts) : [query];
+}
+
+function keyRange(
+  parts: Query[],
+  { order, after }: Page,
+  store: Catalogue,
+): { lowest: number; highest: number } {
+  let lowest = order === 'oldest' && after !== undefined ? after + 1 : 0;
+  let highest = order === 'newest' && after !== undefined ? after - 1 : Number.MAX_SAFE_INTEGER;
+  for (const part of parts) {
+    if (part.kind === 'after') lowest = Math.max(lowest, part.time * KEYS_PER_MILLISECOND);
+    if (part.kind === 'before')
+      highest = Math.min(highest, part.time * KEYS_PER_MILLISECOND + store.totals().keyDrift);
+  }
+  return { lowest, highest };
+}
+
+const quote = (text: string): string => `"${text.replaceAll('"', '""')}"`;
+const joined = (parts: readonly string[], operator: string): string => `(${parts.join(` ${operator} `)})`;
+const isDefined = (part: string | undefined): part is string => part !== undefined;
+const anyAddress = (fields: readonly AddressField[], address: string): string =>
+  joined(
+    fields.map((field) => quote(addressWord(field, address))),
+    'OR',
+  );
+
+/** The match of `words` that finds just what the query does, if there is one. */
+function exactWords(query: Query): string | undefined {
+  switch (query.kind) {
+    case 'words':
+      return quote(query.words.join(' ')) + (query.prefix ? ' *' : '');
+    case 'mention':
+      return `(${anyAddress(ADDRESS_FIELDS, query.address)} OR text : ${quote(query.words.join(' '))})`;
+    case 'address':
+      return anyAddress(query.fields, query.address);
+    case 'and':
+    case 'or': {
+      const parts = query.parts.map(exactWords);
+      return parts.every(isDefined) ? joined(parts, query.kind.toUpperCase()) : undefined;
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** A match of `trigrams` that finds at least what the query does, if there is one. */
+function candidateTrigrams(query: Query): string | undefined {
+  if (query.kind === 'substring' || query.kind === 'address') {
+    const characters = Array.from(query.kind === 'address' ? query.address : query.text);
+    const all = [...new Set(characters.slice(2).map((_, at) => characters.slice(at, at + 3).join('')))];
+    const step = Math.ceil(all.length / MAX_TRIGRAMS);
+    return all.length > 0 ? joined(all.filter((_, at) => at % step === 0).map(quote), 'AND') : undefined;
+  }
+  if (query.kind !== 'and' && query.kind !== 'or') return undefined;
+  const parts = query.parts.map(candidateTrigrams);
+  const usable = query.kind === 'and' ? parts.some(isDefined) : parts.every(isDefined);
+  return usable ? joined(parts.filter(isDefined), query.kind.toUpperCase()) : undefined;
+}
+
+interface Driver {
+  from: string;
+  key: string;
+  where: string[];
+  /** The parts that need no further test. */
+  covered: Query[];
+}
+
+class Plan {
+  readonly parameters: Record<string, string | number | bigint> = {};
+  #count = 0;
+
+  constructor(private readonly store: Catalogue) {}
+
+  bind(value: string | number | bigint): string {
+    const name = `p${this.#count++}`;
+    this.parameters[name] = value;
+    return `@${name}`;
+  }
+
+  /** CROSS JOIN keeps SQLite from choosing another order. */
+  driver(parts: Query[]): Driver {
+    const through = (table: string, key: string, where: string, covered: Query[]): Driver => ({
+      from: `${table} CROSS JOIN summaries s ON s.key = ${key} CROSS JOIN messages m ON m.key = s.key`,
+      key,
+      where: [where],
+      covered,
+    });
+    const bySummaries = {
+      from: 'summaries s CROSS JOIN messages m ON m.key = s.key',
+      key: 's.key',
+      where: [],
+      covered: [],
+    };
+    if (parts.some(({ kind }) => kind === 'thread')) return bySummaries;
+
+    const wanted = parts.filter(exactWords);
+    if (wanted.length > 0) {
+      const unwanted = parts.flatMap((part) => (part.kind === 'not' && exactWords(part.part) ? [part] : []));
+      const match = [
+        exactWords({ kind: 'and', parts: wanted }),
+        ...unwanted.map(({ part }) => `(${exactWords(part) ?? ''})`),
+      ];
+      return through('words', 'words.rowid', `words MATCH ${this.bind(match.join(' NOT '))}`, [
+        ...wanted,
+        ...unwanted,
+      ]);
+    }
+    const trigrams = candidateTrigrams({ kind: 'and', parts });
+    if (trigrams) return through('trigrams', 'trigrams.rowid', `trigrams MATCH ${this.bind(trigrams)}`, []);
+
+    for (const part of parts) {
+      if (part.kind !== 'tag') continue;
+      const [tag, ...others] = this.#spellings(part.kind, part.name);
+      if (others.length === 0) return through('tags t', 't.key', `t.tag = ${this.bind(tag ?? '')}`, [part]);
+    }
+    if (!parts.some(({ kind }) => kind === 'mailbox')) return bySummaries;
+    return {
+      from: 'messages m CROSS JOIN summaries s ON s.key = m.key',
+      key: 'm.key',
+      where: [],
+      covered: [],
+    };
+  }
+
+  condition(query: Query): string {
+    switch (query.kind) {
+      case 'and':
+      case 'or':
+        return joined(
+          query.parts.map((part) => this.condition(part)),
+          query.kind.toUpperCase(),
+        );
+      case 'not':
+        return `NOT (${this.condition(query.part)})`;
+      case 'words':
+      case 'mention':
+        return `+s.key IN (SELECT rowid FROM words WHERE words MATCH ${this.bind(exactWords(query) ?? '')})`;
+      case 'address':
+        return this.#contains(
+          query.fields,
+          (query.address.startsWith('@') ? '' : ADDRESS_START) + query.address + ADDRESS_END,
+        );
+      case 'substring':
+        return this.#contains(query.fields, query.text);
+      case 'thread':
+        return `s.thread = ${this.bind(query.name)}`;
+      case 'mailbox':
+        return `m.mailbox IN (${this.#boundSpellings(query.kind, query.name)})`;
+      case 'tag':
+        return `EXISTS (SELECT 1 FROM tags WHERE tags.key = m.key AND tag IN (${this.#boundSpellings(query.kind, query.name)}))`;
+      case 'is':
+        return {
+          read: 'm.read',
+          unread: 'NOT m.read',
+          tagged: "m.tags <> '[]'",
+          archived: '+m.bag IS NOT NULL',
+        }[query.state];
+      case 'has':
+        return `(s.traits & ${TRAITS[query.content]})`;
+      case 'before':
+      case 'after':
+        return `m.received_at ${query.kind === 'before' ? '<' : '>='} ${this.bind(query.time)}`;
+      case 'larger':
+      case 'smaller':
+        return `m.size ${query.kind === 'larger' ? '>' : '<'} ${this.bind(query.bytes)}`;
+    }
+  }
+
+  #contains(fields: readonly Field[], text: string): string {
+    const needle = this.bind(text);
+    return joined(
+      fields.map((field) => `instr(s.${columnOf(field)}, ${needle}) > 0`),
+      'OR',
+    );
+  }
+
+  /** The store keeps names as they were given, so folding happens here. */
+  #spellings(kind: 'mailbox' | 'tag', folded: string): string[] {
+    return this.store.names(kind).filter((name) => fold(name) === folded);
+  }
+
+  #boundSpellings(kind: 'mailbox' | 'tag', folded: string): string {
+    return this.#spellings(kind, folded)
+      .map((name) => this.bind(name))
+      .join();
+  }
+}

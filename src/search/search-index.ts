@@ -1,0 +1,157 @@
+// Keeps index.db level with the store, and lets a read wait for it. Any process may index: whichever finds the
+// watermark behind does the work, so the CLI needs no server and does not disturb one.
+import { statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MailcaskError, failure, formatErrorForLog } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Store } from '../store/store.js';
+import { discardIndexFile, indexPath, isCorruption } from './index-file.js';
+import { IndexReader } from './index-reader.js';
+import { IndexThread, type IndexThreadOptions } from './index-thread.js';
+
+const RETRY_AFTER = 1000;
+
+interface Waiter {
+  seq: number;
+  /** A waiter with a time limit sits out failures. */
+  patient: boolean;
+  settle: (error?: Error) => void;
+}
+
+export class SearchIndex {
+  /** Why the latest batch failed; undefined once one succeeds. */
+  failure: MailcaskError | undefined;
+  readonly #thread: IndexThread;
+  readonly #waiters = new Set<Waiter>();
+  readonly #closing = new AbortController();
+  #reader: IndexReader;
+  #inode: number | undefined;
+  #running: Promise<void> | undefined;
+  #corrupt = false;
+  /** Corruption that outlives a rebuild is in mail.db or in the disk, and rebuilding again would not end. */
+  #rebuiltForCorruption = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly log: Log,
+    options: Omit<IndexThreadOptions, 'folder'>,
+  ) {
+    this.#thread = new IndexThread({ ...options, folder: store.folder });
+    this.#reader = new IndexReader(store);
+    this.#inode = this.#inodeOnDisk();
+  }
+
+  /** Starts the thread ahead of the first message. */
+  warmUp(): void {
+    this.#thread.start();
+  }
+
+  /** Starts indexing if there is anything to do. */
+  wake(): void {
+    if (!this.#closing.signal.aborted) this.#running ??= this.#run();
+  }
+
+  /** How many messages up to `seq` are not indexed yet. */
+  behind(seq = this.store.totals().lastSeq): number {
+    return this.store.countRange(this.#watermark(), seq);
+  }
+
+  /** Drops the store's notes of deletions that the index has followed. */
+  tidy(): void {
+    this.store.forgetRemovals(this.#reader.progress().removal);
+  }
+
+  /** Runs `read` once all up to `seq` is indexed, or after `patience` milliseconds. */
+  async read<Result>(seq: number, read: (reader: IndexReader) => Result, patience?: number): Promise<Result> {
+    try {
+      await this.#reach(seq, patience);
+      return read(this.#reader);
+    } catch (error) {
+      if (!this.#blameIndex(error)) throw error;
+      await this.#reach(seq, patience);
+      return read(this.#reader);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    for (const { settle } of this.#waiters)
+      settle(new MailcaskError('CLOSED', 'The data folder has been closed'));
+    await this.#thread.stop();
+    await this.#running;
+    this.#reader.close();
+  }
+
+  #reach(seq: number, patience: number | undefined): Promise<void> {
+    if (this.#closing.signal.aborted) throw new MailcaskError('CLOSED', 'The data folder has been closed');
+    if (this.#watermark() >= seq) return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      const timer = patience === undefined ? undefined : setTimeout(() => waiter.settle(), patience);
+      const waiter: Waiter = {
+        seq,
+        patient: timer !== undefined,
+        settle: (error) => {
+          clearTimeout(timer);
+          this.#waiters.delete(waiter);
+          if (error) reject(error);
+          else resolve();
+        },
+      };
+      this.#waiters.add(waiter);
+      this.wake();
+    });
+  }
+
+  async #run(): Promise<void> {
+    const { signal } = this.#closing;
+    // Lets `wake` note this run before it can end.
+    await Promise.resolve();
+    while (!signal.aborted) {
+      try {
+        if (this.#corrupt || this.#inodeOnDisk() !== this.#inode) await this.#reopen();
+        const { seq, removal } = this.#reader.progress();
+        for (const waiter of this.#waiters) if (waiter.seq <= seq) waiter.settle();
+        if (seq >= this.store.totals().lastSeq && removal >= this.store.lastRemoval()) break;
+        if (this.#closing.signal.aborted) break;
+        const result = await this.#thread.step();
+        if (result.kind === 'failed') throw new MailcaskError(result.code, result.message);
+        if (result.kind === 'done') this.failure = undefined;
+      } catch (error) {
+        if (this.#blameIndex(error)) continue;
+        if (!this.failure)
+          this.log.error({ error: formatErrorForLog(error) }, 'Indexing failed and will be tried again');
+        this.failure = failure('INDEX_FAILED', 'Mail cannot be indexed', error);
+        for (const waiter of this.#waiters) if (!waiter.patient) waiter.settle(this.failure);
+        await sleep(RETRY_AFTER, undefined, { signal }).catch(() => undefined);
+      }
+    }
+    if (!signal.aborted) this.failure = undefined;
+    this.#running = undefined;
+  }
+
+  #watermark(): number {
+    return this.#corrupt || !this.#reader.isOpen ? 0 : this.#reader.progress().seq;
+  }
+
+  /** True if the error is one that a rebuild may cure, which is then arranged. */
+  #blameIndex(error: unknown): boolean {
+    if (!isCorruption(error) || this.#rebuiltForCorruption) return false;
+    this.log.warn({ error: formatErrorForLog(error) }, 'index.db is damaged and is being rebuilt');
+    return (this.#corrupt = this.#rebuiltForCorruption = true);
+  }
+
+  /** The file is damaged, or someone has deleted or replaced it. */
+  async #reopen(): Promise<void> {
+    await this.#thread.stop();
+    this.#reader.close();
+    if (this.#corrupt || this.#inodeOnDisk() === undefined) discardIndexFile(this.store.folder);
+    this.#inode = -1;
+    this.#corrupt = false;
+    this.#reader = new IndexReader(this.store);
+    this.#inode = this.#inodeOnDisk();
+  }
+
+  #inodeOnDisk(): number | undefined {
+    return statSync(indexPath(this.store.folder), { throwIfNoEntry: false })?.ino;
+  }
+}

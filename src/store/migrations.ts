@@ -1,0 +1,114 @@
+// The formats of mail.db. A released migration never changes; a new format is one more entry.
+import type { Database } from 'better-sqlite3';
+import { MailcaskError } from '../base/errors.js';
+
+/** "Mcsk" */
+const APPLICATION_ID = 0x4d63736b;
+
+const MIGRATIONS: readonly string[] = [
+  `CREATE TABLE messages (
+     key INTEGER PRIMARY KEY,      -- orders by time of receipt; see ids.ts
+     seq INTEGER NOT NULL UNIQUE,  -- orders by commit, and is never used twice
+     id TEXT NOT NULL UNIQUE,
+     received_at INTEGER NOT NULL,
+     size INTEGER NOT NULL,
+     sha256 BLOB NOT NULL,
+     envelope TEXT NOT NULL,
+     mailbox TEXT NOT NULL,
+     read INTEGER NOT NULL,
+     tags TEXT NOT NULL,
+     bag INTEGER,
+     -- Where the bag's mbox has the bytes. Null while they are in "pieces".
+     block_offset INTEGER, block_length INTEGER, entry_offset INTEGER, entry_length INTEGER,
+     crlf INTEGER, added_newline INTEGER
+   );
+   CREATE INDEX messages_by_bag ON messages (bag, seq);
+   CREATE INDEX messages_by_mailbox ON messages (mailbox);
+   CREATE INDEX messages_by_hash ON messages (substr(sha256, 1, 6));
+
+   -- SQLite copies a value twice to write it, so a large message is cut up.
+   CREATE TABLE pieces (seq INTEGER NOT NULL, part INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (seq, part));
+
+   CREATE TABLE tags (tag TEXT NOT NULL, key INTEGER NOT NULL, PRIMARY KEY (tag, key)) WITHOUT ROWID;
+
+   -- Deletions that the index has yet to follow.
+   CREATE TABLE removals (number INTEGER PRIMARY KEY AUTOINCREMENT, key INTEGER NOT NULL, seq INTEGER NOT NULL);
+
+   CREATE TABLE bags (
+     sequence INTEGER PRIMARY KEY,
+     path TEXT NOT NULL UNIQUE,
+     created_at INTEGER NOT NULL,
+     count INTEGER NOT NULL,
+     size INTEGER NOT NULL,
+     first_received_at INTEGER NOT NULL,
+     last_received_at INTEGER NOT NULL,
+     files TEXT NOT NULL,
+     mbox TEXT,
+     tag_manifest_sha256 TEXT NOT NULL,
+     state TEXT NOT NULL CHECK (state IN ('recording', 'sealed', 'emptied', 'removed'))
+   );
+   CREATE INDEX bags_unsettled ON bags (state) WHERE state IN ('recording', 'emptied');
+
+   CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+   INSERT INTO facts VALUES ('storeId', lower(hex(randomblob(16))));
+
+   -- Kept by triggers, so that a status costs the same for any amount of mail.
+   CREATE TABLE totals (
+     messages INTEGER, bytes INTEGER, unrolled INTEGER, unrolled_bytes INTEGER, last_seq INTEGER, key_drift INTEGER
+   );
+   INSERT INTO totals VALUES (0, 0, 0, 0, 0, 0);
+
+   CREATE TRIGGER message_added AFTER INSERT ON messages BEGIN
+     UPDATE totals SET messages = messages + 1, bytes = bytes + new.size, last_seq = new.seq,
+       unrolled = unrolled + (new.bag IS NULL), unrolled_bytes = unrolled_bytes + (new.bag IS NULL) * new.size,
+       key_drift = max(key_drift, new.key - new.received_at * 16);
+     INSERT INTO tags SELECT value, new.key FROM json_each(new.tags);
+   END;
+   CREATE TRIGGER message_tagged AFTER UPDATE OF tags ON messages BEGIN
+     DELETE FROM tags WHERE key = old.key AND tag IN (SELECT value FROM json_each(old.tags));
+     INSERT INTO tags SELECT value, new.key FROM json_each(new.tags);
+   END;
+   CREATE TRIGGER message_rolled AFTER UPDATE OF bag ON messages WHEN old.bag IS NULL BEGIN
+     UPDATE totals SET unrolled = unrolled - 1, unrolled_bytes = unrolled_bytes - old.size;
+     DELETE FROM pieces WHERE seq = old.seq AND new.block_offset IS NOT NULL;
+   END;
+   CREATE TRIGGER message_removed AFTER DELETE ON messages BEGIN
+     UPDATE totals SET messages = messages - 1, bytes = bytes - old.size,
+       unrolled = unrolled - (old.bag IS NULL), unrolled_bytes = unrolled_bytes - (old.bag IS NULL) * old.size;
+     DELETE FROM pieces WHERE seq = old.seq;
+     DELETE FROM tags WHERE key = old.key AND tag IN (SELECT value FROM json_each(old.tags));
+     INSERT INTO removals (key, seq) VALUES (old.key, old.seq);
+     UPDATE bags SET state = 'emptied'
+       WHERE sequence = old.bag AND state = 'sealed' AND NOT EXISTS (SELECT 1 FROM messages WHERE bag = old.bag);
+   END;`,
+];
+
+/** Only reads, so that a file which is refused stays untouched. */
+export function checkFormat(db: Database): number {
+  const { version, application, tables } = db
+    .prepare(
+      `SELECT user_version AS version, application_id AS application, (SELECT count(*) FROM sqlite_schema) AS tables
+       FROM pragma_user_version, pragma_application_id`,
+    )
+    .get() as { version: number; application: number; tables: number };
+  if (version > MIGRATIONS.length) {
+    throw new MailcaskError(
+      'NEWER_FORMAT',
+      `mail.db has format ${version}, and this Mailcask knows formats up to ${MIGRATIONS.length}; use a newer Mailcask`,
+    );
+  }
+  if (tables > 0 && application !== APPLICATION_ID) {
+    throw new MailcaskError('FOREIGN_DATABASE', 'mail.db belongs to another program');
+  }
+  return version;
+}
+
+export function migrate(db: Database): void {
+  if (checkFormat(db) === MIGRATIONS.length) return;
+  db.transaction(() => {
+    // Read again under the lock, as another process may have been first.
+    for (const migration of MIGRATIONS.slice(checkFormat(db))) db.exec(migration);
+    db.pragma(`application_id = ${APPLICATION_ID}`);
+    db.pragma(`user_version = ${MIGRATIONS.length}`);
+  }).immediate();
+}
