@@ -1,0 +1,22 @@
+// A new format is a file in this folder and a line here.
+import { FileFormatterRegistry } from '../registry.js';
+import { CsvFormatter } from './csv.js';
+import { EmlZipFormatter } from './eml-zip.js';
+import { JsonFormatter } from './json.js';
+import { JsonLinesFormatter } from './jsonl.js';
+import { MaildirFormatter } from './maildir.js';
+import { MarkdownFormatter } from './markdown.js';
+import { MboxFormatter } from './mbox.js';
+
+/** A registry with the built-in formats, to which more can be added. */
+export function createRegistry(): FileFormatterRegistry {
+  const registry = new FileFormatterRegistry();
+  registry.registerFormatter(new JsonFormatter());
+  registry.registerFormatter(new JsonLinesFormatter());
+  registry.registerFormatter(new MboxFormatter());
+  registry.registerFormatter(new CsvFormatter());
+  registry.registerFormatter(new MarkdownFormatter());
+  registry.registerFormatter(new EmlZipFormatter());
+  registry.registerFormatter(new MaildirFormatter());
+  return registry;
+}

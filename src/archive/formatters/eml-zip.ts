@@ -1,0 +1,32 @@
+import type { FormatterOptions, RawEmail } from '../formatter.js';
+import { RawFormatter, type FolderEntry } from './streaming-formatter.js';
+import { exportedBytes } from './trace-headers.js';
+import { zipStream } from './zip-stream.js';
+
+/** A zip of `<time of receipt>-<id>.eml`. */
+export class EmlZipFormatter extends RawFormatter {
+  protected override readonly binary = true;
+
+  getFileExtension(): string {
+    return 'zip';
+  }
+
+  getFormatName(): string {
+    return 'EML';
+  }
+
+  formatRaw(emails: AsyncIterable<RawEmail>, options: FormatterOptions = {}): AsyncIterable<Uint8Array> {
+    return zipStream(emlFiles(emails, options));
+  }
+}
+
+async function* emlFiles(
+  emails: AsyncIterable<RawEmail>,
+  options: FormatterOptions,
+): AsyncGenerator<FolderEntry> {
+  for await (const email of emails) {
+    const modified = new Date(email.receivedAt);
+    const path = `${modified.toISOString().replace(/[-:]/g, '')}-${encodeURIComponent(email.id)}.eml`;
+    yield { path, bytes: exportedBytes(email, options), modified };
+  }
+}

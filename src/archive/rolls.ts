@@ -1,0 +1,107 @@
+// Runs rolls for a data folder and remembers how they went, where other processes can see it too.
+import { failure } from '../base/errors.js';
+import type { BagRecord } from '../store/bag-ledger.js';
+import type { Store } from '../store/store.js';
+import type { BagShelf, MadeBag } from './bag-shelf.js';
+import type { BagContent } from './bag-writer.js';
+import { FormatterError } from './errors.js';
+import type { RawEmail } from './formatter.js';
+
+export interface RollFailure {
+  at: string;
+  message: string;
+}
+
+export interface Archive {
+  /** The bag's path under `archive/`, as a message's `archive` has it. */
+  id: string;
+  sequence: number;
+  createdAt: string;
+  count: number;
+  /** Bytes in the payload files. */
+  size: number;
+  firstReceivedAt: string;
+  lastReceivedAt: string;
+  files: string[];
+}
+
+export function toArchive({ path, sequence, count, size, files, ...times }: BagRecord): Archive {
+  const iso = (time: number): string => new Date(time).toISOString();
+  return {
+    id: path,
+    sequence,
+    createdAt: iso(times.createdAt),
+    count,
+    size,
+    firstReceivedAt: iso(times.firstReceivedAt),
+    lastReceivedAt: iso(times.lastReceivedAt),
+    files,
+  };
+}
+
+export interface RollsOptions {
+  compress: boolean;
+  unrolled: (upToSeq: number) => AsyncIterable<RawEmail>;
+  now: () => number;
+  signal: AbortSignal;
+}
+
+export class Rolls {
+  readonly #running = new Set<Promise<unknown>>();
+  /** A failure that could not be written down, as on a full disk. */
+  #unsaved: RollFailure | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly shelf: BagShelf,
+    private readonly options: RollsOptions,
+  ) {}
+
+  async roll(runs: BagContent['runs'], dryRun: boolean): Promise<MadeBag | undefined> {
+    const gather = (): BagContent | undefined => {
+      const { unrolled, lastSeq } = this.store.totals();
+      return unrolled > 0
+        ? { runs, compress: this.options.compress, emails: () => this.options.unrolled(lastSeq) }
+        : undefined;
+    };
+    if (dryRun) {
+      const content = gather();
+      return content && this.shelf.measure(content);
+    }
+    const rolling = this.shelf.roll(gather);
+    this.#running.add(rolling);
+    try {
+      const bag = await rolling;
+      this.#remember(undefined);
+      return bag;
+    } catch (cause) {
+      const error =
+        cause instanceof FormatterError
+          ? cause
+          : failure('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
+      if (!this.options.signal.aborted)
+        this.#remember({ at: new Date(this.options.now()).toISOString(), message: error.message });
+      throw error;
+    } finally {
+      this.#running.delete(rolling);
+    }
+  }
+
+  /** Null once a roll has succeeded since. */
+  lastFailure(): RollFailure | null {
+    return this.#unsaved ?? (JSON.parse(this.store.fact('rollFailure') ?? 'null') as RollFailure | null);
+  }
+
+  async ended(): Promise<void> {
+    await Promise.allSettled(this.#running);
+  }
+
+  #remember(outcome: RollFailure | undefined): void {
+    try {
+      this.store.setFact('rollFailure', outcome && JSON.stringify(outcome));
+      this.#unsaved = undefined;
+    } catch {
+      this.#unsaved = outcome;
+    }
+  }
+}
