@@ -1,0 +1,254 @@
+// The opened data folder: store, index and bags. Every front end goes through it.
+import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { BagShelf } from './archive/bag-shelf.js';
+import { ArchiveManager, type MailAccess } from './archive/manager.js';
+import type { FileFormatterRegistry } from './archive/registry.js';
+import { Rolls, toArchive, type Archive, type RollFailure } from './archive/rolls.js';
+import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
+import type { Log } from './base/log.js';
+import type { Config } from './config/schema.js';
+import { checkLabel, checkTags } from './message/labels.js';
+import type { Attachment, FullMessage, Message } from './message/types.js';
+import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
+import { SearchIndex } from './search/search-index.js';
+import { GroupCommit, type Arrival } from './store/group-commit.js';
+import type { MessageChanges, NewMessage, Store } from './store/store.js';
+
+export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
+export { QueryError } from './search/query.js';
+export type { Arrival } from './store/group-commit.js';
+export { isStorableTime } from './store/ids.js';
+export type { MessageChanges, NewMessage } from './store/store.js';
+
+export interface Status {
+  node: string;
+  profile: Config['profile'];
+  messages: number;
+  bytes: number;
+  indexed: number;
+  archived: number;
+  unrolled: number;
+  unrolledBytes: number;
+  bags: number;
+  lastRollAt: string | null;
+  /** Null once a roll has succeeded since. */
+  rollError: RollFailure | null;
+  /** Why this process could not store, or index, the last time that it tried. */
+  storeError: string | null;
+  indexError: string | null;
+}
+
+/** @internal */
+export interface CaskParts {
+  store: Store;
+  config: Config & { node: string };
+  registry: FileFormatterRegistry;
+  log: Log;
+  now: () => number;
+  indexWorker?: URL | undefined;
+  onClose: () => void;
+}
+
+/** A data folder, opened with `openCask`. Reading an id that it does not have throws `NOT_FOUND`. */
+export class Cask {
+  readonly folder: string;
+  readonly config: Config;
+  readonly registry: FileFormatterRegistry;
+  readonly archives: ArchiveManager;
+  /** @internal */
+  readonly mailAccess: MailAccess;
+  readonly #parts: CaskParts;
+  readonly #store: Store;
+  readonly #index: SearchIndex;
+  readonly #reader: MailReader;
+  readonly #commits: GroupCommit;
+  readonly #shelf: BagShelf;
+  readonly #rolls: Rolls;
+  readonly #closing = new AbortController();
+  #closed: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(parts: CaskParts) {
+    const { store, config, registry, log, now } = (this.#parts = parts);
+    const { signal } = this.#closing;
+    [this.folder, this.config, this.registry, this.#store] = [store.folder, config, registry, store];
+    this.#index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
+    const reader = (this.#reader = new MailReader(store, this.#index, now, signal));
+    this.#commits = new GroupCommit(store, now, () => this.#index.wake());
+    this.#shelf = new BagShelf(store, { node: config.node, now, signal });
+    this.#rolls = new Rolls(store, this.#shelf, {
+      compress: config.archive.compress,
+      unrolled: (upToSeq) => reader.withBytes(reader.unrolledPages(upToSeq)),
+      now,
+      signal,
+    });
+    this.mailAccess = {
+      rollFormats: config.archive.formats,
+      now,
+      select: async (query) => reader.withBytes(await reader.pages(query)),
+      expand: (email) => reader.expand(email),
+      roll: async (runs, dryRun) => {
+        const bag = await this.#rolls.roll(runs, dryRun);
+        if (bag && !dryRun) await this.#tidy();
+        return bag;
+      },
+    };
+    this.archives = new ArchiveManager(registry, this);
+  }
+
+  /**
+   * Resolves with the message's id once its bytes and envelope are on disk.
+   * @internal
+   */
+  accept(arrival: Arrival): Promise<string> {
+    return this.#commits.add(arrival);
+  }
+
+  /**
+   * Stores mail that was received earlier. An id is null where the mailbox already has those bytes.
+   * @internal
+   */
+  addUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
+    const ids = this.#store.appendUnlessPresent(messages);
+    this.#index.wake();
+    return ids;
+  }
+
+  /** One page of the messages that match the query. */
+  list(query = '', options: ListOptions = {}): Promise<MessagePage> {
+    return this.#reader.list(query, options);
+  }
+
+  async get(id: string): Promise<FullMessage> {
+    return this.#reader.expand({ ...(await this.#reader.summary(id)), bytes: await this.raw(id) });
+  }
+
+  /** The bytes exactly as they were received. */
+  raw(id: string): Promise<Buffer> {
+    return this.#reader.raw(id);
+  }
+
+  attachment(id: string, attachmentId: string): Promise<Attachment & { content: AsyncIterable<Buffer> }> {
+    return this.#reader.attachment(id, attachmentId);
+  }
+
+  /** `tags` replaces the list. */
+  async update(id: string, { read, tags, mailbox }: MessageChanges): Promise<Message> {
+    this.#store.update(id, {
+      read,
+      tags: tags && checkTags(tags),
+      mailbox: mailbox === undefined ? undefined : checkLabel('mailbox', mailbox),
+    });
+    return this.#reader.summary(id);
+  }
+
+  /** Throws `FORBIDDEN` in a journal. */
+  async delete(id: string): Promise<void> {
+    this.#assertDeletable();
+    if (this.#store.remove([id]) === 0) throw notFound(id);
+    await this.#tidy();
+  }
+
+  /** Deletes every match, and says how many there were. The empty query matches all mail. */
+  async deleteMatching(query: string): Promise<number> {
+    this.#assertDeletable();
+    let count = 0;
+    for await (const page of await this.#reader.pages(query))
+      count += this.#store.remove(page.map(({ id }) => id));
+    await this.#tidy();
+    return count;
+  }
+
+  /** Newest first. `before` is the sequence number of the last bag of the previous page. */
+  listArchives({ before = Number.MAX_SAFE_INTEGER, limit = 1000 } = {}): Archive[] {
+    return this.#store.bags.list(before, limit).map(toArchive);
+  }
+
+  /** Answers at once, without waiting for the index. */
+  status(): Status {
+    const { messages, bytes, unrolled, unrolledBytes } = this.#store.totals();
+    const last = this.#store.bags.last();
+    const worded = (error: unknown): string | null =>
+      error === undefined ? null : formatErrorForUser(error);
+    return {
+      node: this.#parts.config.node,
+      profile: this.#store.fact('journal') ? 'journal' : this.config.profile,
+      messages,
+      bytes,
+      indexed: Math.max(0, messages - this.#index.behind()),
+      archived: messages - unrolled,
+      unrolled,
+      unrolledBytes,
+      bags: this.#store.bags.count(),
+      lastRollAt: last ? toArchive(last).createdAt : null,
+      rollError: this.#rolls.lastFailure(),
+      storeError: worded(this.#commits.failure),
+      indexError: worded(this.#index.failure),
+    };
+  }
+
+  /** Resolves once all mail accepted so far is searchable. */
+  async indexed(): Promise<void> {
+    await this.#index.read(this.#store.totals().lastSeq, () => undefined);
+  }
+
+  /** @internal */
+  rollState(): { unrolled: number; unrolledBytes: number; lastRollAt: number } {
+    return {
+      ...this.#store.totals(),
+      lastRollAt: this.#store.bags.last()?.createdAt ?? Number(this.#store.fact('createdAt')),
+    };
+  }
+
+  /**
+   * Finishes what a crash interrupted. A failure here leaves all mail readable, and the next roll reports it.
+   * @internal
+   */
+  async recover(): Promise<void> {
+    await this.#shelf
+      .recover()
+      .catch((error: unknown) => this.#warn('An unfinished roll could not be settled', error));
+  }
+
+  /**
+   * For a server to call now and then: follows what other processes have stored, and checks a failed store.
+   * @internal
+   */
+  upkeep(): void {
+    this.#index.warmUp();
+    this.#index.wake();
+    this.#commits.probe();
+  }
+
+  /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */
+  close(): Promise<void> {
+    return (this.#closed ??= (async () => {
+      this.#commits.flush();
+      this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
+      await this.#index.close();
+      await this.#rolls.ended();
+      this.#store.close();
+      this.#parts.onClose();
+    })());
+  }
+
+  #assertDeletable(): void {
+    this.#store.assertDeletable(this.config.profile === 'journal');
+  }
+
+  /** Gives disk space back. What it leaves undone harms nothing, and the next call picks it up. */
+  async #tidy(): Promise<void> {
+    try {
+      await this.#shelf.removeEmptied();
+      this.#index.tidy();
+      this.#index.wake();
+      while (this.#store.releaseSpace()) await yieldToIo();
+    } catch (error) {
+      if (!this.#closing.signal.aborted) this.#warn('Disk space could not be given back', error);
+    }
+  }
+
+  #warn(message: string, error: unknown): void {
+    this.#parts.log.warn({ error: formatErrorForLog(error) }, `${message}: ${formatErrorForUser(error)}`);
+  }
+}

@@ -1,0 +1,83 @@
+// What the commands share: flags that come from the config schema, and opening the data folder.
+import { Option, type Command } from 'commander';
+import { MailcaskError } from '../base/errors.js';
+import { silentLog, type Log } from '../base/log.js';
+import type { Cask } from '../cask.js';
+import { GivenConfig } from '../config/load.js';
+import { SETTINGS, type Setting } from '../config/settings.js';
+import { printNote } from './output.js';
+
+const EVERYWHERE = /^(data|profile)$/;
+
+function optionFor({ flag, placeholder, description, default: fallback }: Setting): Option {
+  const shown = [fallback ?? []].flat().map(String).join(',');
+  return new Option(
+    `${flag} ${placeholder ? `<${placeholder}>` : '[true|false]'}`,
+    description + (shown && ` Default: ${shown}`),
+  );
+}
+
+/** Adds a command with the flags of the settings whose keys match. */
+export function addCommand(program: Command, name: string, description: string, keys = EVERYWHERE): Command {
+  const command = program.command(name).description(description).optionsGroup('Settings:');
+  command.option('--config <FILE>', 'A YAML or JSON config file.');
+  for (const setting of SETTINGS) {
+    if (EVERYWHERE.test(setting.key) || keys.test(setting.key)) command.addOption(optionFor(setting));
+  }
+  return command.optionsGroup('Options:');
+}
+
+/**
+ * Takes the rest of the line as a query. A negated term looks like a flag, so unknown flags are let through
+ * here, and `queryOf` refuses those that cannot be terms.
+ */
+export function takeQuery(command: Command): Command {
+  return command
+    .argument('[query...]', 'Such as: from:ann@example.com invoice -is:read')
+    .allowUnknownOption()
+    .helpOption('--help');
+}
+
+export function queryOf(words: readonly string[]): string {
+  const flag = words.find((word) => word.startsWith('--'));
+  if (flag) throw new MailcaskError('INVALID_USAGE', `unknown option '${flag}'`);
+  return words.join(' ');
+}
+
+export function readConfig(command: Command): Promise<GivenConfig> {
+  const options = command.opts<Record<string, unknown> & { config?: string }>();
+  const flags = new Map(
+    SETTINGS.map((setting) => [setting.key, options[optionFor(setting).attributeName()]]),
+  );
+  return GivenConfig.read({ flags, env: process.env, file: options.config });
+}
+
+const note: Log['warn'] = (_fields, message) => printNote(message);
+
+export async function withCask(
+  command: Command,
+  role: 'reader' | 'writer',
+  use: (cask: Cask) => Promise<void>,
+): Promise<void> {
+  const given = await readConfig(command);
+  const { openConfigured } = await import('../open-cask.js');
+  const cask = await openConfigured(given, { role, log: { ...silentLog, warn: note, error: note } });
+  try {
+    await use(cask);
+  } finally {
+    await cask.close();
+  }
+}
+
+export type View = 'table' | 'json' | 'markdown';
+
+export function takeView(command: Command): Command {
+  const format = new Option('--format <FORMAT>', 'How to print it.')
+    .choices(['table', 'json', 'markdown', 'md'])
+    .default('table');
+  return command
+    .addOption(format)
+    .addOption(new Option('--json', 'Short for --format json.').implies({ format: 'json' }));
+}
+
+export const viewOf = ({ format }: { format: View | 'md' }): View => (format === 'md' ? 'markdown' : format);

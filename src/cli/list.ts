@@ -1,0 +1,50 @@
+import type { Command } from 'commander';
+import { counted, formatSize } from '../base/units.js';
+import type { Message } from '../message/types.js';
+import { addCommand, queryOf, takeQuery, takeView, viewOf, withCask, type View } from './command.js';
+import { print, printJson, printNote } from './output.js';
+
+const COLUMNS = [
+  { title: 'Id' },
+  { title: 'Received (UTC)' },
+  { title: 'From', maxWidth: 30 },
+  { title: 'To', maxWidth: 30 },
+  { title: 'Size' },
+  { title: 'Subject' },
+];
+
+function toRow({ id, receivedAt, from, to, envelope, size, subject }: Message): string[] {
+  const [first = '', ...others] = envelope.to.length > 0 ? envelope.to : to.map(({ address }) => address);
+  const recipients = others.length > 0 ? `${first} +${others.length}` : first;
+  return [
+    id,
+    receivedAt.slice(0, 16).replace('T', ' '),
+    from?.address || envelope.from,
+    recipients,
+    formatSize(size),
+    subject,
+  ];
+}
+
+export function addList(program: Command): void {
+  const command = addCommand(program, 'list', 'List the messages that match a query, newest first.');
+  takeView(takeQuery(command))
+    .option('--limit <N>', 'How many, up to 1000. Default: 50', Number)
+    .option('--cursor <CURSOR>', 'Go on where an earlier list ended.')
+    .action((words: string[], options: { format: View; limit?: number; cursor?: string }) => {
+      const query = queryOf(words);
+      return withCask(command, 'reader', async (cask) => {
+        const page = await cask.list(query, options);
+        if (viewOf(options) === 'json') return printJson(page);
+        const { markdownTable, terminalTable } = await import('./table.js');
+        const rows = page.messages.map(toRow);
+        if (viewOf(options) === 'markdown') await print(markdownTable(COLUMNS, rows));
+        else if (rows.length > 0)
+          await print(terminalTable(COLUMNS, rows, process.stdout.isTTY ? process.stdout.columns : Infinity));
+        else printNote(query ? 'No message matches.' : 'There is no mail.');
+        if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
+        if (page.behind)
+          printNote(`The index is behind by ${counted(page.behind, 'message')}, which this list leaves out.`);
+      });
+    });
+}

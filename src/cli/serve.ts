@@ -1,0 +1,73 @@
+import type { Command } from 'commander';
+import { hostAndPort } from '../base/listen.js';
+import { counted } from '../base/units.js';
+import type { RunningSink } from '../sink.js';
+import { addCommand, readConfig } from './command.js';
+import { print } from './output.js';
+
+export function addServe(program: Command): void {
+  const command = addCommand(
+    program,
+    'serve',
+    'Receive mail over SMTP, serve the API, and roll archives.',
+    /./,
+  );
+  command.option('--json', 'Short for --log-format json.').action(async ({ json }: { json?: true }) => {
+    // From the start, so that an early signal is not the death of a half-opened folder.
+    const stopRequested = new Promise((resolve) => {
+      for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
+    });
+    if (json) command.setOptionValue('logFormat', 'json');
+    const given = await readConfig(command);
+    const [{ runSink }, { createLog, logsText }] = await Promise.all([
+      import('../sink.js'),
+      import('./logger.js'),
+    ]);
+    const logConfig = given.resolve().log;
+    const log = createLog(logConfig);
+    const sink = await runSink(given, { log });
+    // Whoever asked for port 0 needs this line at any log level, and the sink runs even if it cannot be written.
+    await print(logsText(logConfig) ? banner(sink) : `${JSON.stringify(readyEntry(sink))}\n`).catch(
+      () => undefined,
+    );
+
+    log.info({ signal: await stopRequested }, 'Finishing the messages in flight');
+    await sink.close();
+    log.info({}, 'Stopped');
+  });
+}
+
+function tryIt({ smtp, url }: RunningSink): string[] {
+  return [
+    `printf 'Subject: Hello\\r\\n\\r\\nIt works.\\r\\n' | curl -s smtp://${hostAndPort(smtp.host, smtp.port)} --mail-from me@example.com --mail-rcpt you@example.com -T -`,
+    `curl -s ${url}/v1/messages`,
+  ];
+}
+
+function readyEntry(sink: RunningSink): object {
+  const smtp = hostAndPort(sink.smtp.host, sink.smtp.port);
+  return {
+    level: 'info',
+    time: new Date().toISOString(),
+    msg: `Mailcask is ready: send mail to smtp://${smtp} and read it at ${sink.url}/v1/messages`,
+    smtp,
+    http: sink.url,
+    data: sink.cask.folder,
+    try: tryIt(sink),
+  };
+}
+
+function banner(sink: RunningSink): string {
+  const { profile, messages } = sink.cask.status();
+  return `Mailcask is ready.
+
+  Send mail to   smtp://${hostAndPort(sink.smtp.host, sink.smtp.port)}  (any address, any or no login)
+  Read it at     ${sink.url}/v1/messages
+  It is kept in  ${sink.cask.folder}  (${profile}, ${counted(messages, 'message')})
+
+Try it from another terminal:
+
+  ${tryIt(sink).join('\n  ')}
+
+`;
+}

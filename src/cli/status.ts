@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { counted, formatSize } from '../base/units.js';
+import { addCommand, withCask } from './command.js';
+import { printFacts, printJson } from './output.js';
+
+export function addStatus(program: Command): void {
+  const command = addCommand(program, 'status', 'Count the mail, and say how the last roll went.');
+  command.option('--json', 'Print JSON.').action((options: { json?: true }) =>
+    withCask(command, 'reader', (cask) => {
+      const status = cask.status();
+      if (options.json) return printJson(status);
+      const number = (count: number): string => count.toLocaleString('en-US');
+      return printFacts([
+        ['Folder', `${cask.folder} (${status.profile}, node ${status.node})`],
+        ['Messages', `${number(status.messages)} (${formatSize(status.bytes)})`],
+        ['Indexed', number(status.indexed)],
+        ['Archived', `${number(status.archived)} in ${counted(status.bags, 'bag')}`],
+        ['Unrolled', `${number(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
+        ['Last roll', status.lastRollAt ?? 'never'],
+        ...(status.rollError
+          ? [['Roll error', `${status.rollError.at} ${status.rollError.message}`] as const]
+          : []),
+      ]);
+    }),
+  );
+}

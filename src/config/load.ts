@@ -1,0 +1,128 @@
+// Gathers the settings from where they were given. Flags beat variables, which beat the file, which beats the
+// profile. Whatever is wrong is named together with where it came from.
+import { dirname, resolve } from 'node:path';
+import { MailcaskError } from '../base/errors.js';
+import { readConfigFile } from './config-file.js';
+import { configSchema, type Config } from './schema.js';
+import { SETTINGS, type Setting } from './settings.js';
+
+/** Kubernetes sets these in every pod beside a service named mailcask. */
+const SERVICE_LINK = /^MAILCASK_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_TCP\w*)$/;
+
+export interface ConfigSources {
+  /** By key. */
+  flags?: ReadonlyMap<string, unknown>;
+  env?: Readonly<Record<string, string | undefined>>;
+  file?: string | undefined;
+  /** Settings given in code, shaped like the file. They beat all others. */
+  options?: object;
+}
+
+/** The settings that were given, each checked, before a profile fills in the rest. */
+export class GivenConfig {
+  readonly #given = new Map<string, { value: unknown; origin: string }>();
+
+  static async read({
+    flags = new Map(),
+    env = {},
+    file = env.MAILCASK_CONFIG,
+    options,
+  }: ConfigSources): Promise<GivenConfig> {
+    const given = new GivenConfig();
+    if (file) given.#addTree(await readConfigFile(file), '', file, dirname(resolve(file)));
+    for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);
+    for (const setting of SETTINGS) given.#add(setting, flags.get(setting.key), setting.flag);
+    given.#addTree(options, '', 'the options');
+    return given;
+  }
+
+  /** The flag, variable or file that set the key; undefined if nothing did. */
+  originOf(key: string): string | undefined {
+    return this.#given.get(key)?.origin;
+  }
+
+  /** `profile` applies unless one was given. */
+  resolve(profile: Config['profile'] = 'catch-all'): Config {
+    const chosen = configSchema.shape.profile.parse(this.#given.get('profile')?.value ?? profile);
+    const tree: Record<string, unknown> = {};
+    for (const { key, journal } of SETTINGS) {
+      const names = key.split('.');
+      const group = names.slice(0, -1).reduce((parent, name) => (parent[name] ??= {}) as typeof tree, tree);
+      group[names.at(-1) ?? ''] = this.#given.get(key)?.value ?? (chosen === 'journal' ? journal : undefined);
+    }
+    return configSchema.parse({ ...tree, profile: chosen });
+  }
+
+  #add(setting: Setting, value: unknown, origin: string, base?: string): void {
+    if (value === undefined || value === null) return;
+    const result = setting.schema.safeParse(value);
+    if (!result.success) {
+      const got = setting.secret ? '' : `, got ${JSON.stringify(value)}`;
+      throw badSetting(setting.key, origin, `${result.error.issues[0]?.message ?? ''}${got}`);
+    }
+    const place = (path: unknown): string => resolve(base ?? '', String(path));
+    const placed = Array.isArray(result.data) ? result.data.map(place) : place(result.data);
+    this.#given.set(setting.key, { value: setting.path ? placed : value, origin });
+  }
+
+  #addVariable(name: string, value: string | undefined): void {
+    if (!name.startsWith('MAILCASK_') || name === 'MAILCASK_CONFIG' || !value) return;
+    const setting = SETTINGS.find(
+      ({ variable, key }) => name === variable || (key.endsWith('.listen') && name === `${variable}_LISTEN`),
+    );
+    if (setting) this.#add(setting, value, name);
+    else if (!SERVICE_LINK.test(name) && !value.startsWith('tcp://')) {
+      throw unknownName(
+        `variable ${name}`,
+        name,
+        SETTINGS.map(({ variable }) => variable),
+      );
+    }
+  }
+
+  #addTree(tree: unknown, key: string, origin: string, base?: string): void {
+    const isGroup = key === '' || SETTINGS.some((setting) => setting.key.startsWith(`${key}.`));
+    if (isGroup && typeof tree === 'object' && !Array.isArray(tree)) {
+      for (const [name, value] of Object.entries(tree ?? {}))
+        this.#addTree(value, key ? `${key}.${name}` : name, origin, base);
+      return;
+    }
+    // `smtp: 127.0.0.1:25` is short for `smtp.listen`, as the flag is.
+    const setting = SETTINGS.find((candidate) => candidate.key === key || candidate.key === `${key}.listen`);
+    if (setting) this.#add(setting, tree, origin, base);
+    else if (!isGroup)
+      throw unknownName(
+        `key "${key}" in ${origin}`,
+        key,
+        SETTINGS.map((known) => known.key),
+      );
+    else if (tree !== undefined) throw badSetting(key || 'the config', origin, 'expected keys with values');
+  }
+}
+
+export function badSetting(key: string, origin: string | undefined, problem: string): MailcaskError {
+  return new MailcaskError(
+    'INVALID_CONFIG',
+    `Bad value for ${key}${origin ? ` (from ${origin})` : ''}: ${problem}`,
+  );
+}
+
+function unknownName(what: string, name: string, known: string[]): MailcaskError {
+  const pairsOf = (text: string): Set<string> =>
+    new Set(
+      Array.from(
+        text
+          .toLowerCase()
+          .replace(/^mailcask|[^a-z]/g, '')
+          .matchAll(/(?=(..))/g),
+        ([, pair = '']) => pair,
+      ),
+    );
+  const pairs = pairsOf(name);
+  const likeness = (other: string): number => {
+    const others = pairsOf(other);
+    return (2 * [...others].filter((pair) => pairs.has(pair)).length) / (pairs.size + others.size);
+  };
+  const [nearest] = known.filter((other) => likeness(other) > 0.65).sort((a, b) => likeness(b) - likeness(a));
+  return new MailcaskError('INVALID_CONFIG', `Unknown ${what}${nearest ? `; did you mean ${nearest}?` : ''}`);
+}

@@ -1,0 +1,28 @@
+// The library. What is exported here never breaks, so it is kept small.
+export { FormatterError, FormatterRegistryError, UnsupportedFormatError } from './archive/errors.js';
+export type { Email, FormatterOptions, IFileFormatter } from './archive/formatter.js';
+export { createRegistry } from './archive/formatters/built-in.js';
+export { JsonFormatter } from './archive/formatters/json.js';
+export { MboxFormatter } from './archive/formatters/mbox.js';
+export { StreamingFormatter } from './archive/formatters/streaming-formatter.js';
+export {
+  ArchiveManager,
+  type ArchiveResult,
+  type ExportOptions,
+  type RollOptions,
+} from './archive/manager.js';
+export { FileFormatterRegistry } from './archive/registry.js';
+export type { Archive } from './archive/rolls.js';
+export { ValidationResult, type ValidationIssue } from './archive/validation.js';
+export { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
+export type { Log } from './base/log.js';
+export {
+  QueryError,
+  type Cask,
+  type ListOptions,
+  type MessageChanges,
+  type MessagePage,
+  type Status,
+} from './cask.js';
+export type { Address, Attachment, Envelope, FullMessage, Link, Message } from './message/types.js';
+export { openCask, type CaskOptions } from './open-cask.js';

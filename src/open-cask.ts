@@ -1,0 +1,117 @@
+// Opens a data folder: settles the config against what the folder remembers, and takes the server's lock.
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join, resolve } from 'node:path';
+import { registerModule } from './archive/formatter-modules.js';
+import { createRegistry } from './archive/formatters/built-in.js';
+import type { FileFormatterRegistry } from './archive/registry.js';
+import { makeFolder } from './base/durable-files.js';
+import { MailcaskError, failure, formatErrorForUser } from './base/errors.js';
+import { silentLog, type Log } from './base/log.js';
+import { Cask } from './cask.js';
+import { GivenConfig, badSetting } from './config/load.js';
+import type { Config, ConfigInput } from './config/schema.js';
+import { tryLock, type Lock } from './store/lock.js';
+import { Store } from './store/store.js';
+
+export interface CaskOptions extends ConfigInput {
+  /** Default: the built-in formats. */
+  registry?: FileFormatterRegistry;
+  /** Default: silent. */
+  logger?: Log;
+}
+
+/** @internal */
+export interface Opening {
+  /** Only a reader needs the folder to exist, and only a reader leaves no trace of its settings in it. */
+  role: 'reader' | 'writer' | 'server';
+  registry?: FileFormatterRegistry | undefined;
+  log?: Log | undefined;
+  now?: (() => number) | undefined;
+  indexWorker?: URL | undefined;
+}
+
+/**
+ * Opens a data folder, or makes it, whether or not a server runs on it. The options are the config file's keys.
+ *
+ * @example
+ * const cask = await openCask({ data: './data' });
+ * const { messages } = await cask.list('from:ann@example.com');
+ * await cask.close();
+ */
+export async function openCask({ registry, logger, ...options }: CaskOptions = {}): Promise<Cask> {
+  return openConfigured(await GivenConfig.read({ options }), { role: 'writer', registry, log: logger });
+}
+
+/** @internal */
+export async function openConfigured(given: GivenConfig, opening: Opening): Promise<Cask> {
+  const { role, log = silentLog, now = Date.now, indexWorker } = opening;
+  const registry = await formatsOf(given, opening.registry ?? createRegistry());
+  const folder = resolve(given.resolve().data);
+  if (role === 'reader' && !existsSync(folder)) {
+    throw new MailcaskError(
+      'NO_DATA',
+      `There is no data folder at ${folder}; name one with --data, or start one with "mailcask serve"`,
+    );
+  }
+  let lock: Lock | undefined;
+  let store: Store | undefined;
+  try {
+    makeFolder(folder, 0o700);
+    if (role === 'server') {
+      lock = tryLock(join(folder, 'serve.lock'));
+      if (!lock) throw new MailcaskError('IN_USE', 'another Mailcask server is already running on it');
+    }
+    store = new Store(folder);
+    const config = reconcile(given, store, role !== 'reader');
+    store.setFact('createdAt', store.fact('createdAt') ?? String(now()));
+    const cask = new Cask({ store, config, registry, log, now, indexWorker, onClose: () => lock?.release() });
+    await cask.recover();
+    return cask;
+  } catch (error) {
+    store?.close();
+    lock?.release();
+    throw failure(
+      error instanceof MailcaskError ? error.code : 'UNUSABLE_FOLDER',
+      `Cannot use the data folder ${folder}`,
+      error,
+    );
+  }
+}
+
+async function formatsOf(
+  given: GivenConfig,
+  registry: FileFormatterRegistry,
+): Promise<FileFormatterRegistry> {
+  const { formatters, formats } = given.resolve().archive;
+  for (const path of formatters) await registerModule(registry, path);
+  const origin = given.originOf('archive.formats');
+  try {
+    if (origin) for (const format of formats) registry.getFormatter(format);
+  } catch (error) {
+    throw badSetting('archive.formats', origin, formatErrorForUser(error));
+  }
+  return registry;
+}
+
+function reconcile(given: GivenConfig, store: Store, remember: boolean): Config & { node: string } {
+  const isJournal = store.fact('journal') !== undefined;
+  const config = given.resolve(isJournal ? 'journal' : 'catch-all');
+  if (isJournal && config.profile !== 'journal') {
+    const origin = given.originOf('profile') ?? '';
+    throw new MailcaskError(
+      'INVALID_CONFIG',
+      `it is a journal, and the profile catch-all (from ${origin}) cannot change that`,
+    );
+  }
+  // A container gets a new host name each time, and its bags should stay one chain in one place.
+  const node =
+    config.node ??
+    store.fact('node') ??
+    (/[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0] ?? 'mailcask').toLowerCase();
+  if (remember) {
+    store.setFact('node', node);
+    if (config.profile === 'journal') store.setFact('journal', 'yes');
+  }
+  return { ...config, node };
+}
