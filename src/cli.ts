@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { errorCode, formatErrorForUser } from './base/errors.js';
 import { addExport } from './cli/export.js';
+import { addImport } from './cli/import.js';
 import { addList } from './cli/list.js';
 import { addRoll } from './cli/roll.js';
 import { addServe } from './cli/serve.js';
@@ -23,7 +24,7 @@ const program = new Command('mailcask')
     outputError: (text, write) =>
       write(`mailcask: ${formatErrorForUser(text.replace(/^error: /, '').trim())}\n`),
   });
-for (const add of [addServe, addList, addShow, addStatus, addRoll, addExport]) add(program);
+for (const add of [addServe, addList, addShow, addStatus, addRoll, addExport, addImport]) add(program);
 
 try {
   await program.parseAsync();

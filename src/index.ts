@@ -24,5 +24,12 @@ export {
   type MessagePage,
   type Status,
 } from './cask.js';
+export {
+  MboxFile,
+  readMbox,
+  type MboxIndexEntry,
+  type MboxMessage,
+  type MboxOptions,
+} from './import/mbox-reader.js';
 export type { Address, Attachment, Envelope, FullMessage, Link, Message } from './message/types.js';
 export { openCask, type CaskOptions } from './open-cask.js';

@@ -1,15 +1,11 @@
 // The HTTP API: what every request passes through, and where the routes hang.
 import { Hono } from 'hono';
-import { bodyLimit } from 'hono/body-limit';
 import type { Log } from '../base/log.js';
-import { MB, formatSize } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import { refuseForeignCallers, requireCredentials } from './access.js';
 import { archiveRoutes } from './archive-routes.js';
 import { messageRoutes } from './message-routes.js';
 import { problem, problemFor } from './problems.js';
-
-const MAX_BODY = MB;
 
 /** Whatever a browser is made to open here stays inert, and no other site can embed it. */
 const INERT = {
@@ -35,12 +31,6 @@ export function createApp({ cask, log, notReady }: AppOptions): Hono {
       if (!c.res.headers.has(name)) c.res.headers.set(name, value);
   });
   app.use(refuseForeignCallers(cask.config.http), requireCredentials(cask.config.http));
-  app.use(
-    bodyLimit({
-      maxSize: MAX_BODY,
-      onError: () => problem('TOO_LARGE', `A request may have ${formatSize(MAX_BODY)}`),
-    }),
-  );
 
   app.get('/livez', (c) => c.text('ok\n'));
   app.get('/readyz', (c) => {

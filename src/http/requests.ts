@@ -2,7 +2,10 @@
 import type { Context } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
+import { MB, formatSize } from '../base/units.js';
 import { DEFAULT_LIMIT, MAX_LIMIT } from '../cask.js';
+
+const MAX_BODY = MB;
 
 export const limitParameter = z
   .string()
@@ -30,7 +33,15 @@ export function readQuery<Value>(c: Context, schema: z.ZodType<Value>): Value {
 
 /** No body reads as undefined. */
 export async function readBody<Value>(c: Context, schema: z.ZodType<Value>): Promise<Value> {
-  const text = (await c.req.text()).trim();
+  const chunks: Uint8Array[] = [];
+  let size = Number(c.req.header('content-length') ?? 0) > MAX_BODY ? Infinity : 0;
+  for await (const chunk of (c.req.raw.body?.values({ preventCancel: true }) ??
+    []) as AsyncIterable<Uint8Array>) {
+    if ((size += chunk.length) > MAX_BODY)
+      throw new MailcaskError('TOO_LARGE', `A request may have ${formatSize(MAX_BODY)}`);
+    chunks.push(chunk);
+  }
+  const text = Buffer.concat(chunks).toString().trim();
   let json: unknown;
   try {
     json = text ? JSON.parse(text) : undefined;

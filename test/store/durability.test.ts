@@ -1,0 +1,134 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { bagsIn, caskWith, indexOf, mail, scratch, serve } from '../support/sink.js';
+import { SmtpClient, idIn, sendAll } from '../support/smtp-client.js';
+import { testWith } from '../support/tools.js';
+
+async function sendUntilDropped(smtp, name, acknowledged) {
+  try {
+    const client = await SmtpClient.connect(smtp);
+    for (let count = 0; ; count++) {
+      const raw = mail(`${name}-${count}`, 'From here\r\n'.repeat(1 + ((count * 997) % 900)));
+      acknowledged.set(idIn(await client.send(raw)), raw);
+    }
+  } catch (error) {
+    if (!/closed the connection|ECONN/.test(error.message)) throw error;
+  }
+}
+
+test('SIGKILL under load and during rolls loses and doubles nothing', { timeout: 240_000 }, async () => {
+  const data = scratch();
+  const acknowledged = new Map();
+  let draftsLeft = 0;
+  const moments = fc.sample(fc.noBias(fc.record({ load: fc.nat(300), roll: fc.nat(40) })), 12);
+  for (const [round, moment] of moments.entries()) {
+    const server = await serve(data, [
+      '--archive-every',
+      'off',
+      '--archive-compress',
+      String(round % 4 < 2),
+      '--log-level',
+      'error',
+    ]);
+    const before = acknowledged.size;
+    const senders = Array.from({ length: 6 }, (_, at) =>
+      sendUntilDropped(server.smtp, `${round}-${at}`, acknowledged),
+    );
+    await expect.poll(() => acknowledged.size).toBeGreaterThan(before);
+    await sleep(moment.load);
+
+    // In turn: no roll, a roll that is being written, and one that has just been renamed.
+    if (round % 3 > 0) {
+      const bags = async () => (await server.json('/v1/status')).bags;
+      const [draft, bagsBefore] = [join(data, 'archive/.draft'), await bags()];
+      server.json('/v1/archives', { method: 'POST' }).catch(() => {});
+      while (!existsSync(draft) && (await bags()) === bagsBefore);
+      if (round % 3 === 1) await sleep(moment.roll);
+      else while (existsSync(draft)) await new Promise(setImmediate);
+    }
+    await server.stop('SIGKILL');
+    await Promise.all(senders);
+    if (existsSync(join(data, 'archive/.draft'))) draftsLeft++;
+  }
+  expect(draftsLeft).toBeGreaterThan(0);
+
+  const cask = await caskWith({ data });
+  await cask.archives.archiveEmails();
+  const listed = [];
+  for (let page = {}; page.cursor !== null; listed.push(...page.messages))
+    page = await cask.list('', { cursor: page.cursor, limit: 1000 });
+  expect(new Set(listed.map(({ subject }) => subject)).size).toBe(listed.length);
+  expect(
+    bagsIn(data)
+      .flatMap(indexOf)
+      .map(({ id }) => id)
+      .sort(),
+  ).toEqual(listed.map(({ id }) => id).sort());
+  for (const [id, raw] of acknowledged) expect((await cask.raw(id)).toString()).toBe(raw);
+  expect(cask.status()).toMatchObject({
+    messages: listed.length,
+    indexed: listed.length,
+    archived: listed.length,
+  });
+});
+
+testWith('strace')('each 250 follows an fsync of the write that holds its message', async () => {
+  const [data, trace] = [scratch(), join(scratch(), 'trace')];
+  // Without -f only the main thread is traced, which is the one that both commits and replies. -D keeps it our child.
+  const wrapper = [
+    'strace',
+    '-D',
+    '-y',
+    '-s',
+    '5000',
+    '-o',
+    trace,
+    '-e',
+    'trace=pwrite64,write,writev,fsync,fdatasync',
+  ];
+  const server = await serve(data, [], { wrapper });
+  const ids = await sendAll(
+    server.smtp,
+    Array.from({ length: 40 }, (_, at) => mail(`traced-${at}-`)),
+  );
+  await server.stop();
+  await expect.poll(() => readFileSync(trace, 'latin1')).toContain('+++ exited');
+
+  const calls = readFileSync(trace, 'latin1').split('\n');
+  ids.forEach((id, at) => {
+    const inWal = (text) =>
+      calls.findIndex((call) => /^pwrite64\(\d+<.*mail\.db-wal>/.test(call) && call.includes(text));
+    const written = [inWal(`traced-${at}-`), inWal(id)];
+    const replied = calls.findIndex((call) => call.includes(`queued as ${id}`));
+    const synced = calls.findIndex(
+      (call, index) => index > Math.max(...written) && /^f(data)?sync\(\d+<.*mail\.db-wal>\) += 0/.test(call),
+    );
+    expect(Math.min(...written)).toBeGreaterThan(0);
+    expect(synced).toBeGreaterThan(0);
+    expect(replied).toBeGreaterThan(synced);
+  });
+});
+
+testWith('prlimit')('a failed write gives 4xx, and the sink recovers by itself', async () => {
+  const server = await serve(scratch());
+  const limitFiles = (size) =>
+    execFileSync('prlimit', ['--pid', String(server.child.pid), `--fsize=${size}:`]);
+  const ready = async () => (await fetch(`${server.url}/readyz`)).status;
+  const client = await SmtpClient.connect(server.smtp);
+  await client.send(mail('Before'));
+
+  limitFiles(1);
+  expect(await client.send(mail('Refused'))).toMatch(/^45[12] 4\.3\.\d Not stored/);
+  expect(await ready()).toBe(503);
+  limitFiles('unlimited');
+  await expect.poll(ready).toBe(200);
+  expect(await client.send(mail('After'))).toMatch(/^250 /);
+  expect((await server.json('/v1/messages')).messages.map(({ subject }) => subject)).toEqual([
+    'After',
+    'Before',
+  ]);
+});

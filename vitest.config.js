@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    globalSetup: 'test/support/build.js',
+    setupFiles: 'test/support/seed.js',
+    // Generous, because no test is about speed. A zone far from UTC shows any use of the machine's own.
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    maxWorkers: '100%',
+    expect: { poll: { timeout: 30_000, interval: 25 } },
+    env: { TZ: 'Pacific/Chatham' },
+  },
+});
