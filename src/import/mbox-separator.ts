@@ -40,5 +40,7 @@ export function readSeparator(text: string, setOff: boolean): Separator | undefi
   const plausible = date
     ? /\d:\d/.test(date) && parseDate(date) !== null
     : /^(-?|mailer-daemon|\S+@\S+)$/i.test(sender);
-  return setOff && plausible && MAIL_FIELD_START.test(next) ? found(sender, date) : undefined;
+  return (setOff || /^ *-? *$/.test(rest)) && plausible && MAIL_FIELD_START.test(next)
+    ? found(sender, date)
+    : undefined;
 }

@@ -5,6 +5,7 @@ import { KB } from '../base/units.js';
 import { WESTERN, canonicalCharset } from './charset-names.js';
 
 const SAMPLE_SIZE = 16 * KB;
+const CYRILLIC = ['windows-1251', 'koi8-r'];
 
 /**
  * The two-byte codes of each charset's everyday letters and punctuation. Narrow ranges come first: Korean text
@@ -29,14 +30,31 @@ export interface Guess {
 }
 
 export function detectCharset(bytes: Buffer): Guess {
-  return detectNonLatin(bytes) ?? { charset: detectLatin(sampleOf(bytes)), strong: false };
+  const sample = sampleOf(bytes);
+  return detectNonLatin(sample) ?? { charset: detectLatin(sample), strong: false };
 }
 
-/** A script other than Latin, if the bytes look like one. Cheap for Latin text, whose 8-bit bytes stand alone. */
-export function detectNonLatin(bytes: Buffer): Guess | undefined {
+/**
+ * Whether the bytes are plainly in another charset. Decoding alone cannot show it for the charsets that get
+ * mixed up most, as they accept one another's bytes.
+ */
+export function contradicts(bytes: Buffer, charset: string): boolean {
   const sample = sampleOf(bytes);
-  const text = sample.toString('latin1');
-  return detectEastAsian(text) ?? detectAlphabet(sample, text);
+  const everyday = EVERYDAY_CODES.find((codes) => codes.charset === charset)?.everyday;
+  let guess: Guess | undefined;
+  if (charset === WESTERN || (everyday && shareOf(twoByteRuns(sample).flat(), everyday) < 0.7))
+    guess = detectNonLatin(sample);
+  else if (CYRILLIC.includes(charset)) guess = detectAlphabet(sample);
+  return guess !== undefined && guess.strong && guess.charset !== charset;
+}
+
+/** Cheap for Latin text, whose 8-bit bytes stand alone. */
+function detectNonLatin(sample: Buffer): Guess | undefined {
+  const eastAsian = detectEastAsian(sample);
+  if (eastAsian && eastAsian.share > 0.95) return eastAsian;
+  // Russian in KOI8-R passes for Chinese, but for its words of odd length.
+  const alphabet = detectAlphabet(sample);
+  return alphabet?.strong ? alphabet : (eastAsian ?? alphabet);
 }
 
 /** Long mail may be ASCII for its first pages. */
@@ -45,25 +63,36 @@ function sampleOf(bytes: Buffer): Buffer {
   return bytes.subarray(from, from + SAMPLE_SIZE);
 }
 
-function detectEastAsian(text: string): Guess | undefined {
-  const runs = text.match(/(?:[\x81-\xfe][^])+/g) ?? [];
-  const codes = runs.flatMap((run) => run.match(/[^]{2}/g) ?? []);
-  const inWords = runs.reduce((sum, run) => sum + (run.length > 2 ? run.length / 2 : 0), 0);
+function twoByteRuns(sample: Buffer): string[][] {
+  return (sample.toString('latin1').match(/(?:[\x81-\xfe][^])+/g) ?? []).map(
+    (run) => run.match(/[^]{2}/g) ?? [],
+  );
+}
+
+function shareOf(codes: string[], pattern: RegExp): number {
+  return codes.filter((code) => pattern.test(code)).length / codes.length;
+}
+
+function detectEastAsian(sample: Buffer): (Guess & { share: number }) | undefined {
+  const runs = twoByteRuns(sample);
+  const codes = runs.flat();
   const variety = new Set(codes).size;
-  if (variety < 2 || inWords < codes.length * 0.6) return undefined;
-  const fits = EVERYDAY_CODES.filter(({ needs }) => codes.some((code) => needs.test(code))).map(
+  if (variety < 2 || runs.filter((run) => run.length > 1).flat().length < codes.length * 0.6)
+    return undefined;
+  const fits = EVERYDAY_CODES.filter(({ needs }) => shareOf(codes, needs) > 0).map(
     ({ charset, everyday }) => ({
       charset,
-      share: codes.filter((code) => everyday.test(code)).length / codes.length,
+      share: shareOf(codes, everyday),
     }),
   );
   const best = Math.max(0.85, ...fits.map(({ share }) => share));
   const fit = fits.find(({ share }) => share >= best - 0.02);
-  return fit && { charset: fit.charset, strong: variety >= 8 };
+  return fit && { ...fit, strong: variety >= 8 };
 }
 
 /** Cyrillic, Greek, Hebrew or Arabic, in which whole words are 8-bit. */
-function detectAlphabet(sample: Buffer, text: string): Guess | undefined {
+function detectAlphabet(sample: Buffer): Guess | undefined {
+  const text = sample.toString('latin1');
   const letters = (text.match(/(?<![a-z])[\xa8\xb8\xc0-\xff]{3,}(?![a-z])/gi) ?? []).join('');
   const high = text.replace(/[^\x80-\xff]+/g, '').length;
   if (letters.length < high * 0.5 || new Set(letters).size < 4) return undefined;
@@ -72,7 +101,7 @@ function detectAlphabet(sample: Buffer, text: string): Guess | undefined {
   if (charset) return { charset, strong: best.confidence >= 30 };
   // Most letters are lower case, which the two Cyrillic charsets keep in opposite halves.
   const upperHalf = letters.replace(/[^\xe0-\xff]+/g, '').length;
-  return { charset: upperHalf * 2 >= letters.length ? 'windows1251' : 'koi8r', strong: false };
+  return { charset: upperHalf * 2 >= letters.length ? 'windows-1251' : 'koi8-r', strong: false };
 }
 
 function detectLatin(sample: Buffer): string {

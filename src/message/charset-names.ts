@@ -12,9 +12,9 @@ const ALIASES: readonly (readonly [RegExp, string])[] = [
   [/^(iso88599|latin5)$/, 'windows-1254'],
   [/^iso88598[ie]$/, 'iso-8859-8'],
   [/^(tis620|iso885911)$/, 'windows-874'],
-  [/^(gb2312.*|gbk|euccn|cp936|chinese.*|csgb2312|gb18030)$/, 'gb18030'],
+  [/^(gb2312.*|gbk|euccn|cp936|chinese(gb.*)?|csgb2312|gb18030)$/, 'gb18030'],
   [/^(ksc5601.*|euckr|cp949|windows949|ms949|korean)$/, 'cp949'],
-  [/^(big5.*|cnbig5|cp950)$/, 'big5'],
+  [/big5|^cp950$/, 'big5'],
   [/^(shiftjis|sjis|windows31j|cp932|ms932|mskanji)$/, 'shift_jis'],
   [/^eucjp/, 'euc-jp'],
   [/^(cs)?iso2022jp|^(jis|cp5022[012])$/, 'iso-2022-jp'],
@@ -30,7 +30,10 @@ export function canonicalCharset(label: string): string | undefined {
     .replace(/[^a-z0-9]/g, '');
   const alias = ALIASES.find(([names]) => names.test(bare))?.[1];
   if (alias) return alias;
-  const name = bare.replace(/^win(?=\d)/, 'windows');
+  const name = bare
+    .replace(/^(?:win|windows|cp)(?=125\d$)/, 'windows-')
+    .replace(/^koi8(?=.)/, 'koi8-')
+    .replace(/^iso8859/, 'iso-8859-');
   // iconv-lite knows these names too, but they are transfer encodings or a property of every object.
   return !/^(base64|hex|binary|constructor|internal|[sd]bcs)$/.test(name) && iconv.encodingExists(name)
     ? name

@@ -1,7 +1,7 @@
 // Turns the bytes of one message into text. It believes the declared charset if the bytes agree, then what the
 // message says elsewhere, and only then guesses.
 import { isAscii, isUtf8 } from 'node:buffer';
-import { detectCharset, detectNonLatin } from './charset-detection.js';
+import { contradicts, detectCharset } from './charset-detection.js';
 import { WESTERN, canonicalCharset, decodeAs } from './charset-names.js';
 import type { Warn } from './types.js';
 
@@ -98,8 +98,7 @@ function damage(text: string): number {
 }
 
 function plausible(bytes: Buffer, charset: string): Reading | undefined {
-  // Western is many programs' default and accepts any bytes, so it has to pass a test of its own.
-  if (charset === WESTERN && detectNonLatin(bytes)?.strong) return undefined;
+  if (contradicts(bytes, charset)) return undefined;
   const text = decodeAs(bytes, charset);
   return damage(text) <= DAMAGE_TOLERATED ? { text, charset } : undefined;
 }

@@ -6,7 +6,7 @@ const MAX_CODES = 5;
 const NEAR = 120;
 
 const CANDIDATE =
-  /(?<![A-Za-z\d_@#$€£¥+/\\=-]|\d[.,:])(?:\d{3}[ -]\d{3}|(?=[A-Z-]*\d)[A-Z\d]{3,5}-[A-Z\d]{3,5}|(?=[A-Za-z]{0,9}\d)[A-Za-z\d]{4,10})(?![A-Za-z\d_@%/\\]|[.,:-]\d|[.-][A-Za-z]| ?[€$£%])/g;
+  /(?<![A-Za-z\d_@#$€£¥+/\\=-]|\d[.,:])(?:\d{3}[ -]\d{3}|[A-Z\d]{3,5}-[A-Z\d]{3,5}|[A-Z]{6,8}|(?=[A-Za-z]{0,9}\d)[A-Za-z\d]{4,10})(?![A-Za-z\d_@%/\\]|[.,:-]\d|[.-][A-Za-z]| ?[€$£%])/g;
 const CODE_WORD =
   /\b(?:\w{0,20}code|otp|pin|passcode|password|token|2fa|mfa|one[- ]time|verif\w+|c[oó]digo|codice|kod\w{0,2}|tan)\b|код|验证码|驗證碼|校验码|コード|認証|인증|코드|رمز/giu;
 /** What stands just before a number that is something else. */
@@ -34,7 +34,7 @@ export function findCodes(subject: string, text: string): string[] {
     );
     const alone = /(^|\n)[ \t*]*$/.test(before) && /^[ \t*]*(\n|$)/.test(after);
     const code = /^\d{3}[ -]\d{3}$/.test(found) ? found.replace(/\D/, '') : found;
-    const needsAdjacentWord = /^(19|20)\d\d$/.test(code) || /[a-z]/.test(code);
+    const needsAdjacentWord = /^(19|20)\d\d$/.test(code) || /[a-z]|^\D+$/.test(code);
     const sixDigits = /^\d{6}$/.test(code);
     const accepted = needsAdjacentWord
       ? distance <= 6 || (alone && distance <= NEAR)

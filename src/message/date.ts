@@ -40,7 +40,8 @@ export function parseDate(value: string, warn: Warn = () => undefined): number |
     .replace(/\([^()]*\)?/g, ' ')
     .replace(/\b(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)/, '$1-$2-$3 $4:$5:$6')
     .replace(/(?<=\d)t(?=\d)/, ' ')
-    .replace(/ +/g, ' ');
+    .replace(/ +/g, ' ')
+    .replace(/(?<=\d) ?: ?(?=\d\d\b)/g, ':');
 
   const time = TIME.exec(text) ?? DOTTED_TIME.exec(text);
   const before = time ? text.slice(0, time.index) : text;
@@ -50,7 +51,7 @@ export function parseDate(value: string, warn: Warn = () => undefined): number |
   const rest = offset ? after.replace(offset[0], ' ') : after;
   const american = time?.[5] !== undefined;
   const day = readDay(before, american, warn) ?? readDay(`${before} ${rest}`, american, warn);
-  if (!day) return null;
+  if (!day || (!time && /\d:/.test(text))) return null;
 
   const [hour, minute, second] = [1, 2, 3].map((group) => Number(time?.[group] ?? 0)) as [
     number,

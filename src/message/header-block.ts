@@ -31,8 +31,8 @@ export function toField(lines: string): HeaderField | undefined {
   const value = lines.slice(start[0].length).replace(/\r?\n[ \t]?/g, ' ');
   // Not trim(): it would take the byte A0 for a space, and that byte ends many UTF-8 characters.
   let [from, to] = [0, value.length];
-  while (from < to && value.charCodeAt(from) <= 0x20) from++;
-  while (to > from && value.charCodeAt(to - 1) <= 0x20) to--;
+  while (from < to && ' \t\r'.includes(value.charAt(from))) from++;
+  while (to > from && ' \t\r\0'.includes(value.charAt(to - 1))) to--;
   return { name: start[1].toLowerCase(), value: value.slice(from, to) };
 }
 

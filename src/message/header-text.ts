@@ -59,14 +59,24 @@ export function decodeText(value: string, what: string, charsets: CharsetReader)
     .join('');
 }
 
+function asLocalPart(text: string): string {
+  return /[\s"(),:;<>@[\\\]]|=\?/.test(text) ? JSON.stringify(text) : text;
+}
+
 export function decodeAddresses(value: string, what: string, charsets: CharsetReader): Address[] {
   // Raw bytes are decoded before the list is split, as the second byte of a character may look like a quote.
   // Encoded words stay encoded until after it, so that a comma or an address in a name stays part of the name.
-  const recode = ({ charset, pieces }: Run): string => {
+  const recode = ({ charset, pieces }: Run, at: number, runs: Run[]): string => {
     const text = charsets.decode(Buffer.concat(pieces), what, charset);
-    return charset === undefined ? text : `=?utf-8?b?${Buffer.from(text).toString('base64')}?=`;
+    if (charset === undefined) return text;
+    const next = runs[at + 1];
+    const isLocalPart = next?.charset === undefined && next?.pieces[0]?.[0] === 0x40;
+    return isLocalPart ? asLocalPart(text) : `=?utf-8?b?${Buffer.from(text).toString('base64')}?=`;
   };
-  const safe = isPlain(value) ? value : toRuns(value).map(recode).join('');
+  const safe = (isPlain(value) ? value : toRuns(value).map(recode).join(''))
+    // Left bare, `<Undisclosed Recipients@example.com>` would be cut to an address that was never there.
+    .replace(/<([^\s<>"@(),:;]+(?: [^\s<>"@(),:;]+)+)(?=@)/g, (_, local: string) => `<${asLocalPart(local)}`);
+  const bareWords = new Set(safe.match(/(?<=^|[,<] ?)[\w.+-]+(?= ?(?:$|[,>]))/g));
   const flatten = (entry: EmailAddress): Address[] =>
     entry.group ? entry.group.flatMap(flatten) : [{ name: entry.name, address: entry.address ?? '' }];
   return parseAddressHeader(safe)
@@ -74,9 +84,7 @@ export function decodeAddresses(value: string, what: string, charsets: CharsetRe
     .filter(({ name, address }) => name || address)
     .map((entry) =>
       // `To: root` names a local user, not a person without an address.
-      !entry.address && /^[\w.+-]+$/.test(entry.name) && !safe.includes('<>') && !safe.includes('=?')
-        ? { name: '', address: entry.name }
-        : entry,
+      !entry.address && bareWords.has(entry.name) ? { name: '', address: entry.name } : entry,
     );
 }
 

@@ -1,11 +1,12 @@
 // Runs mailparser for the MIME structure and the transfer encodings, and hands out each leaf as a byte stream.
 // This is the only file that leans on mailparser's internals, which is why its version is pinned.
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { MailParser, type AttachmentStream, type MessageText } from 'mailparser';
 import { KB, counted } from '../base/units.js';
 import { withEssentialHeader } from './framing.js';
-import { firstValue, toField, type HeaderField } from './header-block.js';
+import { FIELD_START, MAIL_FIELD_START, toField, type HeaderField } from './header-block.js';
 import type { Warn } from './types.js';
+import { uudecoded } from './uuencode.js';
 
 export const MAX_PARTS = 1000;
 const FEED_SIZE = 64 * KB;
@@ -16,6 +17,7 @@ export interface MimeNode {
   readonly contentType: string | false;
   readonly multipart: string | false;
   readonly charset: string | false;
+  readonly encoding: string | false;
   readonly disposition: string | false;
   readonly flowed: boolean;
   readonly delSp: boolean;
@@ -33,6 +35,7 @@ type Chunk = (MimeNode & { type: 'node' }) | { type: 'data' | 'body'; node: Mime
 
 interface Internals extends MailParser {
   textTypes: string[];
+  curnode: { decoder: Writable };
   processChunk(chunk: Chunk, done: (error?: Error) => void): void;
   processHeaders(lines: unknown): Map<string, unknown>;
 }
@@ -48,7 +51,10 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
   truncated = false;
   readonly #parents = new Set<MimeNode>();
 
-  constructor(private readonly budget: { parts: number }) {
+  constructor(
+    private readonly budget: { parts: number },
+    private readonly warn: Warn,
+  ) {
     // The splitter's own limit on parts would discard those that it has already found.
     super({ ignoreEmbedded: true, checksumAlgo: false, maxChildNodes: Infinity });
   }
@@ -75,7 +81,24 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
       else this.leaves.push(chunk);
     }
     super.processChunk(chunk, done);
+    const swallowed = chunk.type === 'node' && chunk.parentNode && !chunk.multipart && bodyInHeader(chunk);
+    if (!swallowed) return;
+    this.warn(
+      "No empty line follows a part's header; its content starts at the first line that is no field.",
+    );
+    this.curnode.decoder.write(Buffer.from(`${swallowed}\r\n\r\n`, 'latin1'));
   }
+}
+
+/** The lines that the splitter took for header because the empty line before the content is missing. */
+function bodyInHeader(node: MimeNode): string {
+  const lines = node.headers.getList().map(({ line }) => line);
+  const lastKnown = lines.findLastIndex((line) => MAIL_FIELD_START.test(line));
+  // After a semicolon comes a parameter that was folded wrongly.
+  const first = lines.findIndex(
+    (line, at) => at > lastKnown && !FIELD_START.test(line) && !lines[at - 1]?.endsWith(';'),
+  );
+  return first < 0 ? '' : lines.slice(first).join('\r\n');
 }
 
 function fieldsOf(node: MimeNode): HeaderField[] {
@@ -98,7 +121,7 @@ export class MimeParts {
   constructor(private readonly warn: Warn) {}
 
   async *read(raw: Buffer): AsyncGenerator<MimePart> {
-    const parser = new PartParser(this.#budget);
+    const parser = new PartParser(this.#budget, this.warn);
     let content: Readable | undefined;
     // mailparser leaves the open part hanging when it fails, and its reader would wait for ever.
     parser.on('error', () => content?.push(null));
@@ -108,7 +131,11 @@ export class MimeParts {
         const node = parser.leaves.shift();
         if (item.type !== 'attachment' || !node) continue;
         content = item.content;
-        yield { node, fields: fieldsOf(node), content };
+        yield {
+          node,
+          fields: fieldsOf(node),
+          content: /^(x-)?uue(ncode)?$/.test(node.encoding || '') ? uudecoded(content) : content,
+        };
         content = undefined;
         item.release?.();
       }
@@ -137,7 +164,7 @@ export class MimeParts {
     const start = body.toString('latin1', 0, FEED_SIZE);
     if (!start.trim()) return;
     const boundary = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
-    const encoding = firstValue(fieldsOf(node), 'content-transfer-encoding') ?? '8bit';
+    const encoding = node.encoding || '8bit';
     const charset = node.charset ? `; charset=${node.charset.replace(/[^\w.:-]/g, '')}` : '';
     const type = boundary
       ? `${node.contentType || 'multipart/mixed'}; boundary="${boundary}"`

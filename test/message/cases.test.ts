@@ -1,0 +1,54 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { importMail } from '../../src/import/importer.js';
+import { caskWith, sinkWith } from '../support/sink.js';
+import { idIn } from '../support/smtp-client.js';
+
+const CASES = 'test/fixtures/cases';
+const expected = JSON.parse(readFileSync(`${CASES}/expected.json`, 'utf8'));
+
+const finds = async (cask, query) => (await cask.list(query)).messages.length > 0;
+
+const CHECKS = {
+  subject: (message, value) => expect(message.subject).toBe(value),
+  date: (message, value) => expect(message.date).toBe(value),
+  fromAddress: (message, value) => expect(message.from.address).toBe(value),
+  textIncludes: (message, value) => expect(message.text).toContain(value),
+  htmlIncludes: (message, value) => expect(message.html).toContain(value),
+  warns: (message, value) => expect(message.warnings.length > 0).toBe(value),
+  attachmentSha256: (message, value) =>
+    expect(message.attachments.map(({ sha256 }) => sha256)).toEqual(value),
+  attachmentNames: (message, value) =>
+    expect(message.attachments.map(({ filename }) => filename)).toEqual(value),
+  links: (message, value) => expect(message.links.map(({ href }) => href)).toEqual(value),
+  firstCode: (message, value) => expect(message.codes[0]).toBe(value),
+  async finds(_, queries, cask) {
+    for (const query of queries) expect(await finds(cask, query), query).toBe(true);
+  },
+  async misses(_, queries, cask) {
+    for (const query of queries) expect(await finds(cask, query), query).toBe(false);
+  },
+};
+
+test.for(Object.entries(expected.messages))(
+  '%s reads right, and is one message over SMTP and by import',
+  async ([name, values]) => {
+    const [sink, path] = [await sinkWith(), `${CASES}/messages/${name}`];
+    const id = idIn(await (await sink.client()).send(readFileSync(path)));
+    const message = await sink.cask.get(id);
+    for (const [key, value] of Object.entries(values)) await CHECKS[key](message, value, sink.cask);
+    expect(await importMail(sink.cask, [path])).toMatchObject({ imported: 0, duplicate: 1, failed: 0 });
+  },
+);
+
+test.for(Object.entries(expected.mailboxes))('%s imports right', async ([name, values]) => {
+  const cask = await caskWith();
+  await importMail(cask, [`${CASES}/mailboxes/${name}`]);
+  const messages = (await cask.list()).messages.reverse();
+  expect(messages.map(({ subject }) => subject)).toEqual(values.subjects);
+  expect(await cask.get(messages[0].id)).toMatchObject({
+    text: expect.stringContaining(values.firstTextIncludes),
+    receivedAt: values.firstReceivedAt,
+    tags: values.firstTags ?? [],
+  });
+});
