@@ -16,7 +16,9 @@ const scratch = mkdtempSync(join(tmpdir(), 'mailcask-check-'));
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 /** Judged apart from the importer, so that mail which it turns down shows. */
 const looksLikeMail = (file) =>
-  /^(from[ :]|subject:|received:|message-id:)/im.test(readFileSync(file, 'latin1').slice(0, 500));
+  /^\s*([\w-]+:.*\s+)*(from:|from \S+ .*\d:\d\d|subject:|received:|message-id:)/i.test(
+    readFileSync(file, 'latin1').slice(0, 500),
+  );
 
 async function* messagesOf(cask) {
   for (let page = {}; page.cursor !== null; yield* page.messages)

@@ -8,7 +8,7 @@ const NEAR = 120;
 const CANDIDATE =
   /(?<![A-Za-z\d_@#$€£¥+/\\=-]|\d[.,:])(?:\d{3}[ -]\d{3}|[A-Z\d]{3,5}-[A-Z\d]{3,5}|[A-Z]{6,8}|(?=[A-Za-z]{0,9}\d)[A-Za-z\d]{4,10})(?![A-Za-z\d_@%/\\]|[.,:-]\d|[.-][A-Za-z]| ?[€$£%])/g;
 const CODE_WORD =
-  /\b(?:\w{0,20}code|otp|pin|passcode|password|token|2fa|mfa|one[- ]time|verif\w+|c[oó]digo|codice|kod\w{0,2}|tan)\b|код|验证码|驗證碼|校验码|コード|認証|인증|코드|رمز/giu;
+  /\b(?:\w{0,20}code|otp|pin|passcode|password|token|2fa|mfa|one-time|verif\w+|c[oó]digo|codice|kod\w{0,2}|tan)\b|код|验证码|驗證碼|校验码|コード|認証|인증|코드|رمز/giu;
 /** What stands just before a number that is something else. */
 const OTHER_NUMBER =
   /(?:\b(?:order|invoice|ticket|account|customer|reference|ref|zip|postal|post|area|promo|coupon|discount|error|status|exit|source|tel|phone|fax|call|suite|box|room|copyright|usd|eur|gbp)\b(?: ?(?:code|number|no|id|us at|is))*|©|\(c\))[\s:.#]*$/i;
