@@ -7,15 +7,19 @@ import { Rolls, toArchive, type Archive, type RollFailure } from './archive/roll
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
 import type { Log } from './base/log.js';
 import type { Config } from './config/schema.js';
-import { checkLabel, checkTags } from './message/labels.js';
+
 import type { Attachment, FullMessage, Message } from './message/types.js';
+import { MailEdits } from './search/mail-edits.js';
+import { MailFeed, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
 import { SearchIndex } from './search/search-index.js';
 import { GroupCommit, type Arrival } from './store/group-commit.js';
 import type { MessageChanges, NewMessage, Store } from './store/store.js';
 
 export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
-export { QueryError } from './search/query.js';
+export type { MailChange } from './search/mail-edits.js';
+export { MAX_WAIT, type WaitOptions, type WaitResult } from './search/mail-feed.js';
+export { QueryError, quoteValue } from './search/query.js';
 export type { Arrival } from './store/group-commit.js';
 export { isStorableTime } from './store/ids.js';
 export type { MessageChanges, NewMessage } from './store/store.js';
@@ -57,6 +61,10 @@ export class Cask {
   readonly archives: ArchiveManager;
   /** @internal */
   readonly mailAccess: MailAccess;
+  /** @internal */
+  readonly feed: MailFeed;
+  /** @internal */
+  readonly edits: MailEdits;
   readonly #parts: CaskParts;
   readonly #store: Store;
   readonly #index: SearchIndex;
@@ -74,6 +82,8 @@ export class Cask {
     [this.folder, this.config, this.registry, this.#store] = [store.folder, config, registry, store];
     this.#index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
     const reader = (this.#reader = new MailReader(store, this.#index, now, signal));
+    this.feed = new MailFeed(store, this.#index, reader, now);
+    this.edits = new MailEdits(store, reader, config.profile === 'journal', () => this.#tidy());
     this.#commits = new GroupCommit(store, now, () => this.#index.wake());
     this.#shelf = new BagShelf(store, { node: config.node, now, signal });
     this.#rolls = new Rolls(store, this.#shelf, {
@@ -119,8 +129,22 @@ export class Cask {
     return this.#reader.list(query, options);
   }
 
+  count(query = ''): Promise<number> {
+    return this.#reader.count(query);
+  }
+
   async get(id: string): Promise<FullMessage> {
-    return this.#reader.expand({ ...(await this.#reader.summary(id)), bytes: await this.raw(id) });
+    return this.#reader.full(await this.#reader.summary(id));
+  }
+
+  /** Resolves when `count` messages match, counting those that are there already, or when the time is up. */
+  wait(query = '', options: WaitOptions = {}): Promise<WaitResult> {
+    return this.feed.wait(query, options);
+  }
+
+  /** The tags in use, in order. */
+  tags(): string[] {
+    return this.#store.names('tag');
   }
 
   /** The bytes exactly as they were received. */
@@ -133,30 +157,19 @@ export class Cask {
   }
 
   /** `tags` replaces the list. */
-  async update(id: string, { read, tags, mailbox }: MessageChanges): Promise<Message> {
-    this.#store.update(id, {
-      read,
-      tags: tags && checkTags(tags),
-      mailbox: mailbox === undefined ? undefined : checkLabel('mailbox', mailbox),
-    });
+  async update(id: string, changes: MessageChanges): Promise<Message> {
+    this.edits.update([id], changes);
     return this.#reader.summary(id);
   }
 
   /** Throws `FORBIDDEN` in a journal. */
   async delete(id: string): Promise<void> {
-    this.#assertDeletable();
-    if (this.#store.remove([id]) === 0) throw notFound(id);
-    await this.#tidy();
+    if ((await this.edits.delete([id])) === 0) throw notFound(id);
   }
 
   /** Deletes every match, and says how many there were. The empty query matches all mail. */
-  async deleteMatching(query: string): Promise<number> {
-    this.#assertDeletable();
-    let count = 0;
-    for await (const page of await this.#reader.pages(query))
-      count += this.#store.remove(page.map(({ id }) => id));
-    await this.#tidy();
-    return count;
+  deleteMatching(query: string): Promise<number> {
+    return this.edits.deleteMatching(query);
   }
 
   /** Newest first. `before` is the sequence number of the last bag of the previous page. */
@@ -230,10 +243,6 @@ export class Cask {
       this.#store.close();
       this.#parts.onClose();
     })());
-  }
-
-  #assertDeletable(): void {
-    this.#store.assertDeletable(this.config.profile === 'journal');
   }
 
   /** Gives disk space back. What it leaves undone harms nothing, and the next call picks it up. */

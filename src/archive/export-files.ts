@@ -10,6 +10,7 @@ import { MailcaskError } from '../base/errors.js';
 import type { FormatRun } from './format-run.js';
 import type { RawEmail } from './formatter.js';
 import { MaildirFormatter } from './formatters/maildir.js';
+import type { FolderEntry } from './formatters/streaming-formatter.js';
 
 export interface ExportedFile {
   path: string;
@@ -80,17 +81,22 @@ async function writePart(
       ? sizeOf(run.stream(emails))
       : (await writeNewFile(path, run.stream(emails))).size;
   }
+  return writeFolder(formatter.formatFolder(run.validated(emails, formatter), run.options), path);
+}
+
+/** Returns the size of the files. Without a path, only measures. */
+export async function writeFolder(
+  entries: AsyncIterable<FolderEntry>,
+  path: string | undefined,
+): Promise<number> {
   let size = 0;
-  if (path) await mkdir(path);
-  for await (const { path: name, bytes, modified } of formatter.formatFolder(
-    run.validated(emails, formatter),
-    run.options,
-  )) {
+  if (path) makeFolder(path);
+  for await (const { path: name, bytes, modified } of entries) {
     size += bytes?.length ?? 0;
     if (!path) continue;
     const entry = join(path, name);
     // Where letter case is ignored, two mailboxes may share a folder.
-    await (bytes ? writeFile(entry, bytes, { flag: 'wx' }) : mkdir(entry, { recursive: true }));
+    await (bytes ? writeFile(entry, bytes) : mkdir(entry, { recursive: true }));
     await utimes(entry, modified, modified);
   }
   return size;

@@ -46,3 +46,9 @@ export interface IFileFormatter {
 export interface RawEmail extends Message {
   bytes: Buffer;
 }
+
+/** The part of that which they read. */
+export type CopiedEmail = Pick<
+  RawEmail,
+  'id' | 'bytes' | 'envelope' | 'receivedAt' | 'mailbox' | 'read' | 'tags'
+>;

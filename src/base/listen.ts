@@ -29,3 +29,8 @@ export async function listen(
   }
   return server.address() as AddressInfo;
 }
+
+/** Where a client on this machine reaches a listener that is bound to this address. */
+export function reachable({ host, port }: { host: string; port: number }): { host: string; port: number } {
+  return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port };
+}

@@ -44,6 +44,11 @@ export function parseDuration(text: string): number | undefined {
   return text.trim() && !rest.trim() && Number.isSafeInteger(milliseconds) ? milliseconds : undefined;
 }
 
+/** As `parseDuration`, but a bare number is milliseconds, as in code. */
+export function parseTimeout(text: string): number | undefined {
+  return /^\d{1,15}$/.test(text) ? Number(text) : parseDuration(text);
+}
+
 /** `1 message`, `6,046 messages`. */
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;

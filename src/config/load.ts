@@ -9,6 +9,18 @@ import { SETTINGS, type Setting } from './settings.js';
 /** Kubernetes sets these in every pod beside a service named mailcask. */
 const SERVICE_LINK = /^MAILCASK_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_TCP\w*)$/;
 
+/** Go reads `:1025` as every interface. */
+const goAddress = (address: string): string => address.replace(/^(?=:\d+$)/, '0.0.0.0');
+
+/** Mailpit's names for our keys, so that its compose files keep working. Our own variables beat them. */
+const MAILPIT_VARIABLES: Readonly<Record<string, [name: string, convert?: (value: string) => unknown]>> = {
+  'smtp.listen': ['MP_SMTP_BIND_ADDR', goAddress],
+  'http.listen': ['MP_UI_BIND_ADDR', goAddress],
+  'http.users': ['MP_UI_AUTH', (logins) => logins.split(/\s+/)],
+  'http.basePath': ['MP_WEBROOT'],
+  'retention.maxMessages': ['MP_MAX_MESSAGES'],
+};
+
 export interface ConfigSources {
   /** By key. */
   flags?: ReadonlyMap<string, unknown>;
@@ -30,6 +42,7 @@ export class GivenConfig {
   }: ConfigSources): Promise<GivenConfig> {
     const given = new GivenConfig();
     if (file) given.#addTree(await readConfigFile(file), '', file, dirname(resolve(file)));
+    given.#addMailpitVariables(env);
     for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);
     for (const setting of SETTINGS) given.#add(setting, flags.get(setting.key), setting.flag);
     given.#addTree(options, '', 'the options');
@@ -61,12 +74,20 @@ export class GivenConfig {
       throw badSetting(setting.key, origin, `${result.error.issues[0]?.message ?? ''}${got}`);
     }
     const place = (path: unknown): string => resolve(base ?? '', String(path));
-    const placed = Array.isArray(result.data) ? result.data.map(place) : place(result.data);
-    this.#given.set(setting.key, { value: setting.path ? placed : value, origin });
+    const placed = (): unknown => (Array.isArray(result.data) ? result.data.map(place) : place(result.data));
+    this.#given.set(setting.key, { value: setting.path ? placed() : value, origin });
+  }
+
+  #addMailpitVariables(env: NonNullable<ConfigSources['env']>): void {
+    for (const setting of SETTINGS) {
+      const [name, convert = String] = MAILPIT_VARIABLES[setting.key] ?? [];
+      const value = name && env[name]?.trim();
+      if (value) this.#add(setting, convert(value), name);
+    }
   }
 
   #addVariable(name: string, value: string | undefined): void {
-    if (!name.startsWith('MAILCASK_') || name === 'MAILCASK_CONFIG' || !value) return;
+    if (!name.startsWith('MAILCASK_') || /^MAILCASK_(CONFIG|URL)$/.test(name) || !value) return;
     const setting = SETTINGS.find(
       ({ variable, key }) => name === variable || (key.endsWith('.listen') && name === `${variable}_LISTEN`),
     );

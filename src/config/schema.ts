@@ -2,6 +2,7 @@
 // all come from here.
 import { z } from 'zod';
 import { MB } from '../base/units.js';
+import { faultList } from './fault-rules.js';
 import { choice, count, duration, list, listenAddress, schedule, size, text, yesOrNo } from './values.js';
 
 /** A JSON export holds a message in one string, in base64 and as text, and Node's strings end at 512 MB. */
@@ -86,6 +87,17 @@ export const configSchema = z.object({
       secret: true,
       description: 'Asks for this token as "Authorization: Bearer".',
     }),
+    users: setting(
+      list('USER:PASSWORD', {
+        each: /^[^:]+:(?!\$2[aby]\$|\$apr1\$|\$[56]\$|\{S?SHA\})./,
+        expected: 'a list of user:password, not hashed',
+      }),
+      { default: [], secret: true, description: 'Asks for one of these logins by Basic authentication.' },
+    ),
+    basePath: setting(text('PATH', 'a path such as /mail', /^\/?(?:[\w~-][\w.~-]*(?:\/|$))*$(?<=.)/), {
+      default: '/',
+      description: 'Serves everything under this path.',
+    }),
     allowUnauthenticated: setting(yesOrNo(), {
       default: false,
       description: 'Allows listening beyond loopback with neither password nor token.',
@@ -109,7 +121,7 @@ export const configSchema = z.object({
       default: '1GB',
       description: 'Rolls as soon as this much mail is unrolled.',
     }),
-    formats: setting(list('FORMAT', 1), {
+    formats: setting(list('FORMAT', { least: 1 }), {
       default: ['mbox'],
       description: 'The formats in each bag. Without mbox, the bytes also stay in mail.db.',
     }),
@@ -119,6 +131,30 @@ export const configSchema = z.object({
       path: true,
       description: 'JavaScript modules with formatters of your own.',
     }),
+  }),
+  retention: z.object({
+    maxMessages: setting(count(0), {
+      default: 0,
+      description: 'Deletes the oldest mail beyond this many messages. 0 keeps all. Not in a journal.',
+    }),
+  }),
+  webhooks: z.object({
+    urls: setting(
+      list('URL', {
+        each: /^https?:\/\/[\w.:[\]-]+(?:[/?]\S*)?$/i,
+        expected: 'a list of http or https URLs without a login',
+      }),
+      { default: [], secret: true, description: 'Each new message is posted to these.' },
+    ),
+    secret: optional(text('TEXT'), {
+      secret: true,
+      description: 'The key that signs the posts. Needed with any URL.',
+    }),
+    query: optional(text('QUERY'), { description: 'Posts only the messages that match.' }),
+  }),
+  faults: setting(faultList, {
+    default: [],
+    description: 'Scripted SMTP faults; JSON in a flag or variable. Not in a journal.',
   }),
   index: z.object({
     timeout: setting(duration(), {

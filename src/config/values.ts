@@ -10,7 +10,7 @@ export interface ListenAddress {
 
 type Kind<Value, Input> = z.ZodType<Value, Input>;
 
-function kind<Value, Input>(
+export function kind<Value, Input>(
   placeholder: string,
   expected: string,
   read: (input: unknown) => Value | undefined,
@@ -25,7 +25,7 @@ function kind<Value, Input>(
     .meta({ placeholder });
 }
 
-const typed = (input: unknown): string =>
+export const typed = (input: unknown): string =>
   typeof input === 'string' || typeof input === 'number' || typeof input === 'boolean'
     ? String(input).trim()
     : '';
@@ -50,11 +50,14 @@ export const yesOrNo = (): Kind<boolean, boolean> =>
         : undefined,
   );
 
-export const count = (): Kind<number, number> =>
-  kind('N', 'a whole number above zero', (input) =>
-    /^(\d+|\d{1,3}([,_]\d{3})+)$/.test(typed(input))
-      ? within(Number(typed(input).replace(/\D/g, '')), 1, Number.MAX_SAFE_INTEGER)
-      : undefined,
+export const count = (least = 1, most = Number.MAX_SAFE_INTEGER): Kind<number, number> =>
+  kind(
+    'N',
+    `a whole number from ${least}${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : ' up'}`,
+    (input) =>
+      /^(\d+|\d{1,3}([,_]\d{3})+)$/.test(typed(input))
+        ? within(Number(typed(input).replace(/\D/g, '')), least, most)
+        : undefined,
   );
 
 export const size = (most = Infinity): Kind<number, string | number> =>
@@ -70,14 +73,17 @@ export const duration = (): Kind<number, string> =>
     within(parseDuration(typed(input)), 1, 24 * 86_400_000),
   );
 
-export const list = (placeholder: string, least = 0): Kind<string[], string | readonly string[]> =>
-  kind(`${placeholder},…`, least > 0 ? 'a list that is not empty' : 'a list', (input) => {
+export const list = (
+  placeholder: string,
+  { least = 0, each = /./, expected = 'a list' } = {},
+): Kind<string[], string | readonly string[]> =>
+  kind(`${placeholder},…`, least > 0 ? `${expected} that is not empty` : expected, (input) => {
     const items = Array.isArray(input)
       ? input.map(typed)
       : typeof input === 'string'
         ? input.split(',').map(typed).filter(Boolean)
         : [''];
-    return items.includes('') || items.length < least ? undefined : items;
+    return !items.every((item) => each.test(item)) || items.length < least ? undefined : items;
   });
 
 /** A port alone stays on loopback. */

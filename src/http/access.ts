@@ -10,12 +10,16 @@ import { problem } from './problems.js';
 
 type HttpConfig = Config['http'];
 
-/** Health checks come without credentials, and say nothing about mail. */
-const OPEN_PATHS = ['/livez', '/readyz'];
+/** `/mail`, or `''` for the root. */
+export const basePathOf = ({ basePath }: HttpConfig): string =>
+  basePath.replace(/^\/?/, '/').replace(/\/$/, '');
 
-export function assertProtected({ listen, password, token, allowUnauthenticated }: HttpConfig): void {
-  if (isLoopback(listen.host) || password !== undefined || token !== undefined || allowUnauthenticated)
-    return;
+const hasLogin = ({ password, token, users }: HttpConfig): boolean =>
+  password !== undefined || token !== undefined || users.length > 0;
+
+export function assertProtected(config: HttpConfig): void {
+  const { listen } = config;
+  if (isLoopback(listen.host) || hasLogin(config) || config.allowUnauthenticated) return;
   throw new MailcaskError(
     'INVALID_CONFIG',
     `HTTP on ${hostAndPort(listen.host, listen.port)} would show all mail to the network; set http.password or http.token, or pass --http-allow-unauthenticated`,
@@ -54,23 +58,19 @@ export function refuseForeignCallers(config: HttpConfig): MiddlewareHandler {
 const same = (given: string, secret: string | undefined): boolean =>
   secret !== undefined && timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(sha256(secret)));
 
-export function requireCredentials({ password, token }: HttpConfig): MiddlewareHandler {
+export function requireCredentials(config: HttpConfig): MiddlewareHandler {
+  const { password, token, users } = config;
   return async (c, next) => {
-    if ((password === undefined && token === undefined) || OPEN_PATHS.includes(c.req.path)) return next();
+    if (!hasLogin(config)) return next();
     const [, scheme = '', value = ''] = /^(\w+) +(.*)$/.exec(c.req.header('authorization') ?? '') ?? [];
     if (/^bearer$/i.test(scheme) && same(value, token)) return next();
-    if (
-      /^basic$/i.test(scheme) &&
-      same(
-        Buffer.from(value, 'base64')
-          .toString()
-          .replace(/^[^:]*:/, ''),
-        password,
-      )
-    )
+    const login = /^basic$/i.test(scheme) ? Buffer.from(value, 'base64').toString() : '';
+    if (same(login.replace(/^[^:]*:/, ''), password) || users.some((user) => same(login, user)))
       return next();
     const challenge =
-      password === undefined ? 'Bearer realm="Mailcask"' : 'Basic realm="Mailcask", charset="UTF-8"';
+      password === undefined && users.length === 0
+        ? 'Bearer realm="Mailcask"'
+        : 'Basic realm="Mailcask", charset="UTF-8"';
     return problem(
       'UNAUTHORIZED',
       'The password or token is missing or wrong',

@@ -1,11 +1,15 @@
 // The HTTP API: what every request passes through, and where the routes hang.
 import { Hono } from 'hono';
-import type { Log } from '../base/log.js';
-import type { Cask } from '../cask.js';
-import { refuseForeignCallers, requireCredentials } from './access.js';
+import { basePathOf, refuseForeignCallers, requireCredentials } from './access.js';
 import { archiveRoutes } from './archive-routes.js';
+import { compatRoutes } from './compat/routes.js';
+import type { SinkContext } from './context.js';
+import { feedRoutes } from './feed-routes.js';
 import { messageRoutes } from './message-routes.js';
+import { openApiDocument } from './openapi.js';
 import { problem, problemFor } from './problems.js';
+import { route, type Route } from './route.js';
+import { healthRoutes, sinkRoutes } from './sink-routes.js';
 
 /** Whatever a browser is made to open here stays inert, and no other site can embed it. */
 const INERT = {
@@ -16,42 +20,50 @@ const INERT = {
   'cache-control': 'no-store',
 };
 
-export interface AppOptions {
-  cask: Cask;
-  log: Log;
-  /** Why the sink cannot take mail now, if it cannot. */
-  notReady: () => string | null;
-}
+export function createApp(context: SinkContext): Hono {
+  const { http } = context.cask.config;
+  const base = basePathOf(http);
+  const health = healthRoutes(context);
+  const routes: Route[] = [
+    ...[messageRoutes, feedRoutes, archiveRoutes, sinkRoutes].flatMap((make) => make(context)),
+    route(
+      {
+        method: 'get',
+        path: '/v1/openapi.json',
+        operationId: 'getOpenApi',
+        summary: 'This document',
+        replies: { 200: ['OpenAPI 3.1', 'application/json'] },
+      },
+      (c) => c.json(openApiDocument([...routes, ...health], base)),
+    ),
+  ];
 
-export function createApp({ cask, log, notReady }: AppOptions): Hono {
   const app = new Hono();
   app.use(async (c, next) => {
     await next();
     for (const [name, value] of Object.entries(INERT))
       if (!c.res.headers.has(name)) c.res.headers.set(name, value);
   });
-  app.use(refuseForeignCallers(cask.config.http), requireCredentials(cask.config.http));
-
-  app.get('/livez', (c) => c.text('ok\n'));
-  app.get('/readyz', (c) => {
-    const reason = notReady();
-    return reason === null ? c.text('ok\n') : problem('NOT_READY', `Mail cannot be taken: ${reason}`);
-  });
-  app.get('/v1/status', (c) => c.json(cask.status()));
-  app.route('/v1/messages', messageRoutes(cask));
-  app.route('/v1', archiveRoutes(cask));
+  app.use(refuseForeignCallers(http));
+  // Health checks come without credentials, say nothing about mail, and need not know the base path.
+  for (const { method, path, serve } of health) app.on(method, [...new Set([path, base + path])], serve);
+  app.use(requireCredentials(http));
+  for (const { method, path, serve } of routes) app.on(method, base + path, serve);
+  app.route(base, compatRoutes(context));
 
   app.notFound((c) => {
-    const matches = (pattern: string): boolean =>
-      new RegExp(`^${pattern.replace(/:\w+/g, '[^/]+')}$`).test(c.req.path);
-    const allow = app.routes
-      .filter(({ method, path }) => method !== 'ALL' && matches(path))
-      .map(({ method }) => method)
+    const matches = (path: string): boolean =>
+      new RegExp(`^${path.replace(/:\w+/g, '[^/]+')}$`).test(c.req.path);
+    const allow = routes
+      .flatMap(({ method, path }) => (matches(base + path) ? [method.toUpperCase()] : []))
       .join(', ');
     return allow
       ? problem('METHOD_NOT_ALLOWED', `${c.req.path} takes ${allow}`, {}, { allow })
-      : problem('NOT_FOUND', `There is no ${c.req.path}; mail is listed at /v1/messages`);
+      : problem(
+          'NOT_FOUND',
+          `There is no ${c.req.path}; the routes are described at ${base}/v1/openapi.json`,
+        );
   });
-  app.onError((error) => problemFor(error, log));
+  app.onError((error, c) => (c.req.raw.signal.aborted ? c.body(null, 204) : problemFor(error, context.log)));
   return app;
 }

@@ -24,7 +24,7 @@ export function download(
   });
 }
 
-function toStream(chunks: Chunks): ReadableStream<Uint8Array> {
+export function toStream(chunks: Chunks): ReadableStream<Uint8Array> {
   const iterator = (async function* () {
     yield* chunks;
   })();

@@ -1,8 +1,11 @@
-import { createServer } from 'node:http';
+import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { listen } from '../base/listen.js';
-import { createApp, type AppOptions } from './app.js';
+import { createApp } from './app.js';
+import { MailpitEvents } from './compat/mailpit-events.js';
+import type { SinkContext } from './context.js';
 import { problem } from './problems.js';
 
 const CLOSE_GRACE = 2000;
@@ -12,16 +15,23 @@ export interface HttpListener {
   close(): Promise<void>;
 }
 
-export async function listenForHttp(options: AppOptions): Promise<HttpListener> {
-  const handle = getRequestListener(createApp(options).fetch, {
+export async function listenForHttp(context: SinkContext): Promise<HttpListener> {
+  const app = createApp(context);
+  const handle = getRequestListener(app.fetch, {
     // The sink may run inside someone's tests, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,
     errorHandler: () => problem('INVALID_REQUEST', 'The URL or the Host header is malformed'),
   });
   const server = createServer((request, response) => void handle(request, response));
+  const events = new MailpitEvents(context, app);
+  server.on('upgrade', (request, socket, head) => {
+    if (request.headers.upgrade?.toLowerCase() === 'websocket') void events.upgrade(request, socket, head);
+    else declineUpgrade(server, request, socket, head);
+  });
   return {
-    address: await listen(server, options.cask.config.http.listen, 'HTTP'),
+    address: await listen(server, context.cask.config.http.listen, 'HTTP'),
     async close() {
+      await events.close();
       const deadline = performance.now() + CLOSE_GRACE;
       const closing = setInterval(
         () => (performance.now() > deadline ? server.closeAllConnections() : server.closeIdleConnections()),
@@ -31,4 +41,26 @@ export async function listenForHttp(options: AppOptions): Promise<HttpListener> 
       clearInterval(closing);
     },
   };
+}
+
+/**
+ * Java's HTTP client offers to switch to HTTP/2 on every request, and Node has by now taken the connection from
+ * the server. The request is put back without the offer.
+ */
+function declineUpgrade(
+  server: Server,
+  { method = '', url = '', httpVersion, headersDistinct }: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+): void {
+  const fields = Object.entries(headersDistinct).flatMap(([name, values = []]) =>
+    name === 'upgrade' ? [] : values.map((value) => `${name}: ${value}\r\n`),
+  );
+  socket.unshift(
+    Buffer.concat([
+      Buffer.from(`${method} ${url} HTTP/${httpVersion}\r\n${fields.join('')}\r\n`, 'latin1'),
+      head,
+    ]),
+  );
+  server.emit('connection', socket);
 }

@@ -1,50 +1,106 @@
-import { Hono } from 'hono';
 import { z } from 'zod';
-import type { Cask } from '../cask.js';
+import type { SinkContext } from './context.js';
 import { download } from './downloads.js';
-import { limitParameter, readBody, readQuery } from './requests.js';
+import { limitParameter, queryParameter } from './requests.js';
+import { route, type Route } from './route.js';
+import * as shapes from './shapes.js';
 
-const listParameters = z.strictObject({
-  q: z.string().default(''),
-  limit: limitParameter,
-  cursor: z.string().optional(),
-});
-/** A blank `q` is most likely a script's unset variable. */
-const deleteParameters = z.strictObject({
-  q: z.string().regex(/\S/, 'it is blank; leave it out to delete all mail').optional(),
-});
-const changes = z.strictObject({
-  read: z.boolean().optional(),
-  tags: z.array(z.string()).optional(),
-  mailbox: z.string().optional(),
-});
-
-export function messageRoutes(cask: Cask): Hono {
-  const routes = new Hono();
-  routes
-    .get('/', async (c) => {
-      const { q, ...page } = readQuery(c, listParameters);
-      return c.json(await cask.list(q, page));
-    })
-    .delete('/', async (c) => {
-      const { q = '' } = readQuery(c, deleteParameters);
-      await readBody(c, z.never('this route takes its query as ?q= and no body').optional());
-      return c.json({ deleted: await cask.deleteMatching(q) });
-    })
-    .get('/:id', async (c) => c.json(await cask.get(c.req.param('id'))))
-    .patch('/:id', async (c) => c.json(await cask.update(c.req.param('id'), await readBody(c, changes))))
-    .delete('/:id', async (c) => {
-      await cask.delete(c.req.param('id'));
-      return c.body(null, 204);
-    })
-    .get('/:id/raw', async (c) => {
-      const id = c.req.param('id');
-      const raw = await cask.raw(id);
-      return download(raw, { filename: `${id}.eml`, contentType: 'message/rfc822', size: raw.length });
-    })
-    .get('/:id/attachments/:attachment', async (c) => {
-      const { content, ...attachment } = await cask.attachment(c.req.param('id'), c.req.param('attachment'));
-      return download(content, attachment);
-    });
-  return routes;
+export function messageRoutes({ cask }: SinkContext): Route[] {
+  return [
+    route(
+      {
+        method: 'get',
+        path: '/v1/messages',
+        operationId: 'listMessages',
+        summary: 'List the messages that match a query, newest first',
+        query: z.strictObject({ q: queryParameter, limit: limitParameter, cursor: z.string().optional() }),
+        replies: {
+          200: [
+            'A page',
+            z.object({
+              messages: z.array(shapes.message),
+              cursor: z.string().nullable(),
+              behind: z.int().optional(),
+            }),
+          ],
+        },
+      },
+      async (c, { query: { q, ...page } }) => c.json(await cask.list(q, page)),
+    ),
+    route(
+      {
+        method: 'delete',
+        path: '/v1/messages',
+        operationId: 'deleteMessages',
+        summary: 'Delete the messages that match a query, or without one all',
+        // A blank `q` is most likely a script's unset variable.
+        query: z.strictObject({
+          q: z.string().regex(/\S/, 'it is blank; leave it out to delete all mail').optional(),
+        }),
+        body: z.never('this route takes its query as ?q= and no body').optional(),
+        replies: { 200: ['How many there were', z.object({ deleted: z.int() })] },
+      },
+      async (c, { query: { q = '' } }) => c.json({ deleted: await cask.deleteMatching(q) }),
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/messages/:id',
+        operationId: 'getMessage',
+        summary: 'Read a message',
+        replies: { 200: ['The full form', shapes.fullMessage] },
+      },
+      async (c, { id }) => c.json(await cask.get(id)),
+    ),
+    route(
+      {
+        method: 'patch',
+        path: '/v1/messages/:id',
+        operationId: 'updateMessage',
+        summary: 'Mark, tag or move a message',
+        body: z.strictObject({ read: z.boolean(), tags: z.array(z.string()), mailbox: z.string() }).partial(),
+        replies: { 200: ['The changed message', shapes.message] },
+      },
+      async (c, { id, body }) => c.json(await cask.update(id, body)),
+    ),
+    route(
+      {
+        method: 'delete',
+        path: '/v1/messages/:id',
+        operationId: 'deleteMessage',
+        summary: 'Delete a message',
+        replies: { 204: ['Deleted', null] },
+      },
+      async (c, { id }) => {
+        await cask.delete(id);
+        return c.body(null, 204);
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/messages/:id/raw',
+        operationId: 'getRaw',
+        summary: 'Download a message',
+        replies: { 200: ['Its bytes', 'message/rfc822'] },
+      },
+      async (_c, { id }) => {
+        const raw = await cask.raw(id);
+        return download(raw, { filename: `${id}.eml`, contentType: 'message/rfc822', size: raw.length });
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/messages/:id/attachments/:attachment',
+        operationId: 'getAttachment',
+        summary: 'Download an attachment',
+        replies: { 200: ['Its bytes', '*/*'] },
+      },
+      async (c, { id }) => {
+        const { content, ...attachment } = await cask.attachment(id, c.req.param('attachment') ?? '');
+        return download(content, attachment);
+      },
+    ),
+  ];
 }

@@ -5,14 +5,15 @@ import { MailcaskError } from '../base/errors.js';
 import { MB, formatSize } from '../base/units.js';
 import { DEFAULT_LIMIT, MAX_LIMIT } from '../cask.js';
 
-const MAX_BODY = MB;
-
-export const limitParameter = z
+export const queryParameter = z
   .string()
-  .regex(/^\d+$/, 'expected a whole number')
-  .transform(Number)
-  .pipe(z.number().min(1).max(MAX_LIMIT))
-  .default(DEFAULT_LIMIT);
+  .describe('A query, such as: from:ann@example.com invoice')
+  .default('');
+export const wholeNumber = z
+  .string()
+  .regex(/^\d{1,15}$/, 'expected a whole number')
+  .transform(Number);
+export const limitParameter = wholeNumber.pipe(z.number().min(1).max(MAX_LIMIT)).default(DEFAULT_LIMIT);
 
 function checked<Value>(schema: z.ZodType<Value>, input: unknown, place: string): Value {
   const result = schema.safeParse(input);
@@ -32,13 +33,13 @@ export function readQuery<Value>(c: Context, schema: z.ZodType<Value>): Value {
 }
 
 /** No body reads as undefined. */
-export async function readBody<Value>(c: Context, schema: z.ZodType<Value>): Promise<Value> {
+export async function readBody<Value>(c: Context, schema: z.ZodType<Value>, maxSize = MB): Promise<Value> {
   const chunks: Uint8Array[] = [];
-  let size = Number(c.req.header('content-length') ?? 0) > MAX_BODY ? Infinity : 0;
+  let size = Number(c.req.header('content-length') ?? 0) > maxSize ? Infinity : 0;
   for await (const chunk of (c.req.raw.body?.values({ preventCancel: true }) ??
     []) as AsyncIterable<Uint8Array>) {
-    if ((size += chunk.length) > MAX_BODY)
-      throw new MailcaskError('TOO_LARGE', `A request may have ${formatSize(MAX_BODY)}`);
+    if ((size += chunk.length) > maxSize)
+      throw new MailcaskError('TOO_LARGE', `A request may have ${formatSize(maxSize)}`);
     chunks.push(chunk);
   }
   const text = Buffer.concat(chunks).toString().trim();

@@ -102,13 +102,20 @@ export function describeAttachments(
   });
 }
 
+/** The decoded bytes of each attachment, in order. Read one before asking for the next, or not at all. */
+export async function* attachmentContents(raw: Buffer): AsyncGenerator<MimePart['content']> {
+  const ignore = (): void => undefined;
+  for await (const part of new MimeParts(ignore).read(repairFraming(raw, ignore))) {
+    if (!isBody(part)) yield part.content;
+  }
+}
+
 /** The decoded bytes of the attachment with this id; none if there is no such attachment. */
 export async function* streamAttachment(raw: Buffer, id: string): AsyncGenerator<Buffer> {
-  const ignore = (): void => undefined;
   let count = 0;
-  for await (const part of new MimeParts(ignore).read(repairFraming(raw, ignore))) {
-    if (isBody(part) || String(++count) !== id) continue;
-    yield* part.content;
+  for await (const content of attachmentContents(raw)) {
+    if (String(++count) !== id) continue;
+    yield* content;
     return;
   }
 }

@@ -12,6 +12,9 @@ export type Field = (typeof FIELDS)[number];
 /** Folded text has no control characters, so no name can pass for an address. */
 export const [ADDRESS_START, ADDRESS_END] = ['\x01', '\x02'];
 
+/** In the `to` field, parts the header's recipients from the envelope's. */
+export const ENVELOPE_START = '\x03';
+
 export const columnOf = (field: Field): string => `f_${field.replace('-', '_')}`;
 
 function withDomain(address: string, convert: (domain: string) => string): string {
@@ -62,7 +65,7 @@ export function searchFields(summary: Summary, envelope: Envelope): SearchFields
 
   const texts = {
     from: people('from', [summary.from ?? bare(envelope.from)]),
-    to: people('to', [...summary.to, ...envelope.to.map(bare)]),
+    to: people('to', summary.to) + ENVELOPE_START + people('to', envelope.to.map(bare)),
     cc: people('cc', summary.cc),
     bcc: people('bcc', [
       ...summary.bcc,

@@ -10,6 +10,7 @@ import type { Query } from './query.js';
 
 export interface IndexedMessage {
   key: number;
+  seq: number;
   message: Message;
   notes: IndexNotes;
 }
@@ -49,6 +50,11 @@ export class IndexReader {
     return this.#db.prepare<[object], Row>(sql).all(parameters).map(toIndexed);
   }
 
+  count(query: Query): number {
+    const { sql, parameters } = planQuery(query, { order: 'newest', limit: -1 }, '1', this.store);
+    return this.#db.prepare<[object], number>(`SELECT count(*) FROM (${sql})`).pluck().get(parameters) ?? 0;
+  }
+
   close(): void {
     this.#db.close();
   }
@@ -58,6 +64,7 @@ function toIndexed(row: Row): IndexedMessage {
   const { id, ...receipt } = toStored(row).receipt;
   return {
     key: row.key,
+    seq: row.seq,
     message: { id, threadId: row.thread, ...receipt, ...(JSON.parse(row.summary) as Summary) },
     notes: row.notes === null ? { warnings: [] } : (JSON.parse(row.notes) as IndexNotes),
   };

@@ -9,7 +9,7 @@ import type { SearchIndex } from './search-index.js';
 
 export const MAX_LIMIT = 1000;
 export const DEFAULT_LIMIT = 50;
-const LIST_PATIENCE = 5000;
+export const LIST_PATIENCE = 5000;
 const PAGE_SIZE = 200;
 
 export interface ListOptions {
@@ -17,6 +17,8 @@ export interface ListOptions {
   limit?: number | undefined;
   /** From the previous page. */
   cursor?: string | null | undefined;
+  /** @internal For APIs that page by position. */
+  offset?: number;
 }
 
 export interface MessagePage {
@@ -41,7 +43,7 @@ export class MailReader {
     private readonly signal: AbortSignal,
   ) {}
 
-  async list(text: string, { limit = DEFAULT_LIMIT, cursor }: ListOptions): Promise<MessagePage> {
+  async list(text: string, { limit = DEFAULT_LIMIT, cursor, offset }: ListOptions): Promise<MessagePage> {
     if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT) {
       throw new MailcaskError('INVALID_LIMIT', `The limit must be a whole number from 1 to ${MAX_LIMIT}`);
     }
@@ -54,7 +56,7 @@ export class MailReader {
       lastSeq,
       (reader) => {
         const behind = this.index.behind(lastSeq);
-        const found = reader.find(query, { order: 'newest', after, limit: limit + 1 });
+        const found = reader.find(query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
         return {
           messages: found.slice(0, limit).map(({ message }) => message),
@@ -64,6 +66,11 @@ export class MailReader {
       },
       LIST_PATIENCE,
     );
+  }
+
+  async count(text: string): Promise<number> {
+    const query = parseQuery(text, this.now());
+    return this.index.read(this.store.totals().lastSeq, (reader) => reader.count(query), LIST_PATIENCE);
   }
 
   /** All matches among the mail accepted so far, oldest first, a page at a time. */
@@ -123,6 +130,10 @@ export class MailReader {
     const bytes = await this.store.raw.read(id);
     if (!bytes) throw notFound(id);
     return bytes;
+  }
+
+  async full(message: Message): Promise<FullMessage> {
+    return this.expand({ ...message, bytes: await this.raw(message.id) });
   }
 
   /** Bodies are not in the index, which keeps it small; the message is parsed again. */

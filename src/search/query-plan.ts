@@ -7,6 +7,7 @@ import {
   ADDRESS_END,
   ADDRESS_FIELDS,
   ADDRESS_START,
+  ENVELOPE_START,
   addressWord,
   columnOf,
   type AddressField,
@@ -14,16 +15,23 @@ import {
 } from './fields.js';
 import { fold } from './fold.js';
 import { TRAITS } from './index-file.js';
+import type { FieldTerm } from './query-terms.js';
 import type { Query } from './query.js';
 
 const MAX_TRIGRAMS = 12;
 
+/** Up to this many new messages are tested one by one, which is cheaper than asking an index about all mail. */
+const FEW_ARRIVALS = 1000;
+
 export interface Page {
-  order: 'newest' | 'oldest';
-  /** The key of the last message of the previous page. */
+  /** By time of receipt, or as they were committed. */
+  order: 'newest' | 'oldest' | 'arrival';
+  /** The key of the last message of the previous page; its seq in the order of arrival. */
   after?: number | undefined;
   /** Leaves out mail that was committed later. */
   upToSeq?: number;
+  offset?: number | undefined;
+  /** Negative for all. */
   limit: number;
 }
 
@@ -37,23 +45,30 @@ export function planQuery(
 ): { sql: string; parameters: object } {
   const plan = new Plan(store);
   const parts = conjuncts(query);
-  const { from, key, where, covered } = plan.driver(parts);
+  const arrivedAfter = page.order === 'arrival' ? (page.after ?? 0) : undefined;
+  const bySeq =
+    arrivedAfter !== undefined &&
+    (parts.length === 0 || store.totals().lastSeq - arrivedAfter <= FEW_ARRIVALS);
+  const { from, key, where, covered } = bySeq ? BY_SEQ : plan.driver(parts);
+  const seq = bySeq ? 'm.seq' : '+m.seq';
   const { lowest, highest } = keyRange(parts, page, store);
   const conditions = [
     ...where,
     `${key} >= ${plan.bind(BigInt(lowest))} AND ${key} <= ${plan.bind(BigInt(highest))}`,
     's.seq = m.seq',
-    ...(page.upToSeq === undefined ? [] : [`+m.seq <= ${plan.bind(page.upToSeq)}`]),
+    ...(arrivedAfter === undefined ? [] : [`${seq} > ${plan.bind(arrivedAfter)}`]),
+    ...(page.upToSeq === undefined ? [] : [`${seq} <= ${plan.bind(page.upToSeq)}`]),
     ...parts.filter((part) => !covered.includes(part)).map((part) => plan.condition(part)),
   ];
   return {
     sql: `SELECT ${columns} FROM ${from} WHERE ${conditions.join(' AND ')}
-          ORDER BY ${key} ${page.order === 'newest' ? 'DESC' : 'ASC'} LIMIT ${plan.bind(page.limit)}`,
+          ORDER BY ${{ newest: `${key} DESC`, oldest: key, arrival: seq }[page.order]}
+          LIMIT ${plan.bind(page.limit)} OFFSET ${plan.bind(page.offset ?? 0)}`,
     parameters: plan.parameters,
   };
 }
 
-function conjuncts(query: Query): Query[] {
+export function conjuncts(query: Query): Query[] {
   return query.kind === 'and' ? query.parts.flatMap(conjuncts) : [query];
 }
 
@@ -81,6 +96,11 @@ const anyAddress = (fields: readonly AddressField[], address: string): string =>
     'OR',
   );
 
+function needleOf(term: FieldTerm): string {
+  if (term.kind === 'substring') return term.text;
+  return (term.address.startsWith('@') ? '' : ADDRESS_START) + term.address + ADDRESS_END;
+}
+
 /** The match of `words` that finds just what the query does, if there is one. */
 function exactWords(query: Query): string | undefined {
   switch (query.kind) {
@@ -102,6 +122,7 @@ function exactWords(query: Query): string | undefined {
 
 /** A match of `trigrams` that finds at least what the query does, if there is one. */
 function candidateTrigrams(query: Query): string | undefined {
+  if (query.kind === 'headerTo') return candidateTrigrams(query.term);
   if (query.kind === 'substring' || query.kind === 'address') {
     const characters = Array.from(query.kind === 'address' ? query.address : query.text);
     const all = [...new Set(characters.slice(2).map((_, at) => characters.slice(at, at + 3).join('')))];
@@ -121,6 +142,13 @@ interface Driver {
   /** The parts that need no further test. */
   covered: Query[];
 }
+
+const BY_SEQ: Driver = {
+  from: 'messages m CROSS JOIN summaries s ON s.key = m.key',
+  key: '+m.key',
+  where: [],
+  covered: [],
+};
 
 class Plan {
   readonly parameters: Record<string, string | number | bigint> = {};
@@ -193,12 +221,10 @@ class Plan {
       case 'mention':
         return `+s.key IN (SELECT rowid FROM words WHERE words MATCH ${this.bind(exactWords(query) ?? '')})`;
       case 'address':
-        return this.#contains(
-          query.fields,
-          (query.address.startsWith('@') ? '' : ADDRESS_START) + query.address + ADDRESS_END,
-        );
       case 'substring':
-        return this.#contains(query.fields, query.text);
+        return this.#contains(query.fields, needleOf(query));
+      case 'headerTo':
+        return `instr(s.f_to, ${this.bind(needleOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
       case 'thread':
         return `s.thread = ${this.bind(query.name)}`;
       case 'mailbox':

@@ -6,13 +6,17 @@ import { fold, wordsOf } from './fold.js';
 const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;
 
+export type FieldTerm =
+  /** A whole address, or `@domain`. */
+  | { kind: 'address'; fields: readonly AddressField[]; address: string }
+  | { kind: 'substring'; fields: readonly Field[]; text: string };
+
 export type Term =
   | { kind: 'words'; words: string[]; prefix: boolean }
   /** A whole address standing alone: in any address field, or in the text. */
   | { kind: 'mention'; address: string; words: string[] }
-  /** A whole address, or `@domain`. */
-  | { kind: 'address'; fields: readonly AddressField[]; address: string }
-  | { kind: 'substring'; fields: readonly Field[]; text: string }
+  | FieldTerm
+  | { kind: 'headerTo'; term: FieldTerm }
   | { kind: 'mailbox' | 'tag' | 'thread'; name: string }
   | { kind: 'is'; state: (typeof STATES)[number] }
   | { kind: 'has'; content: (typeof CONTENTS)[number] }
@@ -32,8 +36,10 @@ type Reader = (source: TermSource) => Term;
 const WHOLE_ADDRESS = /^(?:[^\s@]+|".+")?@[^\s@.]+(?:\.[^\s@.]+)+$/;
 
 const people =
-  (...fields: AddressField[]): Reader =>
-  ({ value }) => {
+  (...fields: AddressField[]) =>
+  ({ value }: TermSource): FieldTerm => {
+    const starred = /^\*(.*)\*$/s.exec(fold(value))?.[1];
+    if (starred?.trim()) return { kind: 'substring', fields, text: starred };
     const address = foldAddress(/<([^<>]+@[^<>]+)>$/.exec(value)?.[1] ?? value).trim();
     if (WHOLE_ADDRESS.test(address)) return { kind: 'address', fields, address };
     // `ann@host` may be whole or cut short, but it is not the end of `joann@host`.
@@ -77,6 +83,7 @@ function oneOf<Choice extends string>(choices: readonly Choice[], { value, fail 
 
 const READERS = new Map<string, Reader>([
   ...ADDRESS_FIELDS.map((field): [string, Reader] => [field, people(field)]),
+  ['header-to', (source) => ({ kind: 'headerTo', term: people('to')(source) })],
   ['addressed', people(...ADDRESS_FIELDS)],
   ['subject', header('subject')],
   ['message-id', header('message-id')],

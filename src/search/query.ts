@@ -25,6 +25,9 @@ export class QueryError extends MailcaskError {
   }
 }
 
+/** Any text as one value of a query. */
+export const quoteValue = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+
 /** An empty query matches all mail. `now` is what `newer:` and `older:` count back from. */
 export function parseQuery(text: string, now: number): Query {
   if (text.length > LIMITS.characters) {

@@ -1,20 +1,26 @@
 // Receives mail from anyone for anyone. The 250 is sent only when `accept` has put the message on disk.
+import { setMaxListeners } from 'node:events';
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { SMTPServerDataStream, SMTPServerSession } from 'smtp-server';
 import { errorCode, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import { listen } from '../base/listen.js';
 import type { Log } from '../base/log.js';
 import type { Arrival } from '../cask.js';
+import type { FaultStage } from '../config/fault-rules.js';
 import type { Config } from '../config/schema.js';
 import { toMailbox } from '../message/labels.js';
 import type { Envelope } from '../message/types.js';
 import { ByteBudget } from './byte-budget.js';
+import type { FaultAddresses, FaultScript } from './fault-script.js';
 import { SinkServer } from './server.js';
 
 const DISMISS_EVERY = 10;
 
 export interface SmtpListener {
   address: AddressInfo;
+  /** Since it started. */
+  counts: { accepted: number; acceptedBytes: number; refused: number };
   /** Stops listening, lets the messages in flight finish, and ends every connection. */
   close(): Promise<void>;
 }
@@ -22,17 +28,48 @@ export interface SmtpListener {
 export interface SmtpOptions {
   config: Config['smtp'];
   accept: (arrival: Arrival) => Promise<string>;
+  faults: FaultScript;
   log: Log;
 }
 
 const reply = (responseCode: number, message: string): Error =>
   Object.assign(new Error(message), { responseCode });
 
-export async function listenForSmtp({ config, accept, log }: SmtpOptions): Promise<SmtpListener> {
+export async function listenForSmtp({ config, accept, faults, log }: SmtpOptions): Promise<SmtpListener> {
   const budget = new ByteBudget(config.maxBytesInFlight);
-  let closing = false;
+  const counts = { accepted: 0, acceptedBytes: 0, refused: 0 };
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
 
-  async function receive(stream: SMTPServerDataStream, envelope: Envelope): Promise<string> {
+  /** Plays the scripted fault for this stage, if there is one, and then calls `done` with its reply. */
+  function pass(
+    stage: FaultStage,
+    session: SMTPServerSession,
+    addresses: FaultAddresses,
+    done: (error?: Error) => void,
+  ): void {
+    const fault = faults.take(stage, addresses);
+    if (!fault) {
+      done();
+      return;
+    }
+    log.info({ stage, fault: fault.id }, 'Playing a scripted fault');
+    const act = (): void => {
+      if (fault.drop) server.drop(session.id);
+      const code = fault.drop ? 421 : fault.code;
+      if (code !== undefined) counts.refused++;
+      done(code === undefined ? undefined : reply(code, fault.message ?? 'Scripted fault'));
+    };
+    // A shutdown cuts the delay short.
+    void sleep(fault.delay ?? 0, undefined, { signal: closing.signal }).then(act, act);
+  }
+
+  async function receive(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
+    const envelope = envelopeOf(session);
+    const passed = (stage: FaultStage): Promise<void> =>
+      new Promise((resolve, reject) =>
+        pass(stage, session, envelope, (error) => (error ? reject(error) : resolve())),
+      );
     try {
       const raw = await collect(stream, budget);
       if (!raw) {
@@ -40,8 +77,10 @@ export async function listenForSmtp({ config, accept, log }: SmtpOptions): Promi
           { from: envelope.from, size: stream.byteLength },
           'Refused a message larger than smtp.maxSize',
         );
+        counts.refused++;
         throw reply(552, 'Message too large');
       }
+      await passed('data');
       const id = await accept({ raw, envelope, mailbox: toMailbox(envelope.user ?? '') }).catch(
         (error: unknown) => {
           const cause = formatErrorForUser(error);
@@ -56,6 +95,9 @@ export async function listenForSmtp({ config, accept, log }: SmtpOptions): Promi
         },
       );
       log.info({ id, from: envelope.from, to: envelope.to, size: raw.length }, 'Received');
+      counts.accepted++;
+      counts.acceptedBytes += raw.length;
+      await passed('stored');
       return `OK: queued as ${id}`;
     } finally {
       budget.release(stream);
@@ -77,20 +119,26 @@ export async function listenForSmtp({ config, accept, log }: SmtpOptions): Promi
     authOptional: true,
     allowInsecureAuth: true,
     authMethods: ['PLAIN', 'LOGIN', 'CRAM-MD5', 'XOAUTH2'],
-    onAuth: ({ username = '' }, _session, done) => done(null, { user: { username } }),
-    onConnect: (_session, done) => done(),
-    onMailFrom: (_address, _session, done) => done(closing ? reply(421, 'Shutting down') : null),
-    onRcptTo: (_address, _session, done) => done(),
+    onConnect: (session, done) => pass('connect', session, {}, done),
+    onAuth: ({ username = '' }, session, done) =>
+      pass('auth', session, {}, (error) => done(error, { user: { username } })),
+    onMailFrom: ({ address }, session, done) =>
+      closing.signal.aborted
+        ? done(reply(421, 'Shutting down'))
+        : pass('mail', session, { from: address }, done),
+    onRcptTo: ({ address }, session, done) =>
+      pass('rcpt', session, { from: senderOf(session), to: [address] }, done),
     onData(stream, session, done) {
-      receive(stream, envelopeOf(session)).then((text) => done(null, text), done);
+      receive(stream, session).then((text) => done(null, text), done);
     },
   });
   server.on('error', (error) => log.debug({ error: formatErrorForLog(error) }, 'An SMTP connection failed'));
 
   return {
     address: await listen(server.server, config.listen, 'SMTP', config.maxConnections),
+    counts,
     async close() {
-      closing = true;
+      closing.abort();
       const deadline = performance.now() + config.shutdownTimeout;
       const dismissing = setInterval(
         () => server.dismiss({ all: performance.now() > deadline }),
@@ -104,20 +152,17 @@ export async function listenForSmtp({ config, accept, log }: SmtpOptions): Promi
   };
 }
 
-function envelopeOf({
-  envelope,
-  remoteAddress,
-  hostNameAppearsAs,
-  secure,
-  ...session
-}: SMTPServerSession): Envelope {
+const senderOf = ({ envelope }: SMTPServerSession): string =>
+  envelope.mailFrom ? envelope.mailFrom.address : '';
+
+function envelopeOf(session: SMTPServerSession): Envelope {
   return {
-    from: envelope.mailFrom ? envelope.mailFrom.address : '',
-    to: envelope.rcptTo.map(({ address }) => address),
-    remoteAddress,
-    helo: hostNameAppearsAs,
+    from: senderOf(session),
+    to: session.envelope.rcptTo.map(({ address }) => address),
+    remoteAddress: session.remoteAddress,
+    helo: session.hostNameAppearsAs,
     user: (session.user as { username: string } | undefined)?.username ?? null,
-    tls: secure,
+    tls: session.secure,
   };
 }
 

@@ -46,6 +46,11 @@ export class SinkServer extends SMTPServer {
     connection.init();
   }
 
+  /** Ends a connection without a word. */
+  drop(sessionId: string): void {
+    for (const connection of this.connections) if (connection.id === sessionId) connection._socket.destroy();
+  }
+
   /** Says goodbye to the connections that are between messages, or to all. */
   dismiss({ all = false } = {}): void {
     for (const connection of this.connections) {

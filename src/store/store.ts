@@ -48,7 +48,7 @@ export interface Removal {
   seq: number;
 }
 
-type Fact = 'storeId' | 'journal' | 'node' | 'pendingBag' | 'rollFailure' | 'createdAt';
+type Fact = 'storeId' | 'journal' | 'node' | 'pendingBag' | 'rollFailure' | 'createdAt' | `cursor:${string}`;
 
 const tagList = (tags: readonly string[]): string => JSON.stringify([...new Set(tags)]);
 
@@ -155,10 +155,23 @@ export class Store {
     );
   }
 
-  update(id: string, { read, tags, mailbox }: MessageChanges): void {
-    this.#sql(
+  /** Returns those of them that there are. */
+  update(ids: readonly string[], changesFor: (id: string) => MessageChanges): string[] {
+    const update = this.#sql(
       'UPDATE messages SET read = coalesce(?, read), tags = coalesce(?, tags), mailbox = coalesce(?, mailbox) WHERE id = ?',
-    ).run(read === undefined ? null : Number(read), tags ? tagList(tags) : null, mailbox ?? null, id);
+    );
+    const change = (id: string): boolean => {
+      const { read, tags, mailbox } = changesFor(id);
+      return (
+        update.run(read === undefined ? null : Number(read), tags ? tagList(tags) : null, mailbox ?? null, id)
+          .changes > 0
+      );
+    };
+    return this.#db.transaction(() => ids.filter(change)).immediate();
+  }
+
+  oldestIds(limit: number): string[] {
+    return this.#sql<string>('SELECT id FROM messages ORDER BY key LIMIT ?').pluck().all(limit);
   }
 
   /** The folder is asked each time, as another process may have made it a journal. */
@@ -168,13 +181,13 @@ export class Store {
     }
   }
 
-  /** Returns how many of them there were. */
-  remove(ids: readonly string[]): number {
+  /** Returns those of them that there were. */
+  remove(ids: readonly string[]): string[] {
     const remove = this.#sql('DELETE FROM messages WHERE id = ?');
     return this.#db
       .transaction(() => {
         this.assertDeletable();
-        return ids.reduce((count, id) => count + remove.run(id).changes, 0);
+        return ids.filter((id) => remove.run(id).changes > 0);
       })
       .immediate();
   }

@@ -1,4 +1,4 @@
-import type { FormatterOptions, RawEmail } from '../formatter.js';
+import type { FormatterOptions, CopiedEmail } from '../formatter.js';
 import { RawFormatter, type FolderEntry } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 import { zipStream } from './zip-stream.js';
@@ -15,13 +15,13 @@ export class EmlZipFormatter extends RawFormatter {
     return 'EML';
   }
 
-  formatRaw(emails: AsyncIterable<RawEmail>, options: FormatterOptions = {}): AsyncIterable<Uint8Array> {
+  formatRaw(emails: AsyncIterable<CopiedEmail>, options: FormatterOptions = {}): AsyncIterable<Uint8Array> {
     return zipStream(emlFiles(emails, options));
   }
 }
 
 async function* emlFiles(
-  emails: AsyncIterable<RawEmail>,
+  emails: AsyncIterable<CopiedEmail>,
   options: FormatterOptions,
 ): AsyncGenerator<FolderEntry> {
   for await (const email of emails) {

@@ -1,5 +1,5 @@
 import { FLAG_TAGS, toMaildirFolder } from '../../message/maildir-names.js';
-import type { FormatterOptions, RawEmail } from '../formatter.js';
+import type { FormatterOptions, CopiedEmail } from '../formatter.js';
 import { RawFormatter, type FolderEntry } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 import { zipStream } from './zip-stream.js';
@@ -16,13 +16,13 @@ export class MaildirFormatter extends RawFormatter {
     return 'Maildir';
   }
 
-  formatRaw(emails: AsyncIterable<RawEmail>, options?: FormatterOptions): AsyncIterable<Uint8Array> {
+  formatRaw(emails: AsyncIterable<CopiedEmail>, options?: FormatterOptions): AsyncIterable<Uint8Array> {
     return zipStream(this.formatFolder(emails, options));
   }
 
   /** A folder comes before what is in it. */
   async *formatFolder(
-    emails: AsyncIterable<RawEmail>,
+    emails: AsyncIterable<CopiedEmail>,
     options: FormatterOptions = {},
   ): AsyncGenerator<FolderEntry> {
     const made = new Set<string>();
@@ -49,7 +49,7 @@ export class MaildirFormatter extends RawFormatter {
 
 const within = (folder: string, path: string): string => (folder ? `${folder}/${path}` : path);
 
-function fileName({ id, read, tags }: RawEmail, received: Date): string {
+function fileName({ id, read, tags }: CopiedEmail, received: Date): string {
   const flags = Object.entries(FLAG_TAGS).flatMap(([letter, tag]) => (tags.includes(tag) ? [letter] : []));
   if (read) flags.push('S');
   const time = `${Math.floor(received.getTime() / 1000)}.M${received.getUTCMilliseconds() * 1000}`;

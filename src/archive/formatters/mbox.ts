@@ -1,7 +1,7 @@
 import { splitAtEmptyLine } from '../../message/header-block.js';
 import { encodeEntry, separatorLine, toMboxLines } from '../../message/mbox-entry.js';
 import { FormatterError } from '../errors.js';
-import type { FormatterOptions, RawEmail } from '../formatter.js';
+import type { FormatterOptions, CopiedEmail } from '../formatter.js';
 import { RawFormatter } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 
@@ -16,7 +16,7 @@ export class MboxFormatter extends RawFormatter {
   }
 
   async *formatRaw(
-    emails: AsyncIterable<RawEmail>,
+    emails: AsyncIterable<CopiedEmail>,
     options: FormatterOptions = {},
   ): AsyncGenerator<Uint8Array> {
     const { dialect = 'mboxrd' } = options;
@@ -36,7 +36,7 @@ export class MboxFormatter extends RawFormatter {
 }
 
 /** mboxcl2 quotes nothing, and says in Content-Length where the body ends. */
-function countedEntry(bytes: Buffer, { envelope, receivedAt }: RawEmail): Buffer {
+function countedEntry(bytes: Buffer, { envelope, receivedAt }: CopiedEmail): Buffer {
   const { lines } = toMboxLines(bytes);
   const { headerEnd, bodyStart } = splitAtEmptyLine(lines);
   const header = lines

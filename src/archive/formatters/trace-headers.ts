@@ -1,14 +1,14 @@
 // The envelope as header fields, for formats that have no other place for it.
 import { dropByteOrderMark } from '../../message/framing.js';
 import { FIELD_START } from '../../message/header-block.js';
-import type { FormatterOptions, RawEmail } from '../formatter.js';
+import type { FormatterOptions, CopiedEmail } from '../formatter.js';
 
 const oneLine = (text: string): string => text.replace(/[\p{Cc}\u2028\u2029<>]/gu, '_');
 const oneWord = (text: string): string => text.replace(/[^\w.:[\]-]/g, '_');
 
 /** The bytes to export: the message itself, after its trace headers if they are asked for. */
 export function exportedBytes(
-  { bytes, envelope, id, receivedAt }: RawEmail,
+  { bytes, envelope, id, receivedAt }: CopiedEmail,
   options: FormatterOptions,
 ): Buffer {
   if (!options.includeEnvelope) return bytes;

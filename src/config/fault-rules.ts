@@ -1,0 +1,91 @@
+// A scripted SMTP fault, as the config, the API and the library all take it.
+import { z } from 'zod';
+import { MailcaskError } from '../base/errors.js';
+import { parseTimeout } from '../base/units.js';
+import { choice, count, kind, text, typed, yesOrNo } from './values.js';
+
+export const FAULT_STAGES = ['connect', 'auth', 'mail', 'rcpt', 'data', 'stored'] as const;
+export type FaultStage = (typeof FAULT_STAGES)[number];
+
+const MAX_DELAY = 3_600_000;
+
+export interface FaultRule {
+  /** `data` is after the message's last line, and `stored` after it is on disk. Default: `rcpt` with `to`, `mail` with `from`, else `data`. */
+  stage?: FaultStage | undefined;
+  /** An address, or a pattern with `*`. `@example.com` is short for `*@example.com`. */
+  from?: string | undefined;
+  to?: string | undefined;
+  /** The reply, from 400 to 599, and its text. */
+  code?: number | undefined;
+  message?: string | undefined;
+  /** Before the reply: milliseconds, or a time such as `2s`. */
+  delay?: number | string | undefined;
+  /** Ends the connection without a reply. */
+  drop?: boolean | undefined;
+  /** Default: every time. */
+  times?: number | undefined;
+  /** From 0 to 1. The same `seed` gives the same sequence of hits. */
+  probability?: number | undefined;
+  seed?: number | undefined;
+}
+
+export type CheckedFaultRule = Omit<FaultRule, 'stage' | 'delay'> & {
+  stage: FaultStage;
+  delay?: number | undefined;
+};
+
+const upTo = (most: number, value: number | undefined): number | undefined =>
+  value !== undefined && value >= 0 && value <= most ? value : undefined;
+
+const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
+  .strictObject({
+    stage: choice(...FAULT_STAGES).optional(),
+    from: text('', 'an address or a pattern', /^.{1,300}$/).optional(),
+    to: text('', 'an address or a pattern', /^.{1,300}$/).optional(),
+    code: count(400, 599).optional(),
+    message: text('', 'one line', /^.{1,400}$/).optional(),
+    delay: kind<number, number | string>('', 'milliseconds or a time such as 2s, up to 1h', (input) =>
+      upTo(MAX_DELAY, parseTimeout(typed(input))),
+    ).optional(),
+    drop: yesOrNo().optional(),
+    times: count().optional(),
+    probability: kind<number, number>('', 'a number from 0 to 1', (input) =>
+      upTo(1, Number(typed(input) || NaN)),
+    ).optional(),
+    seed: count(0).optional(),
+  })
+  .transform((rule, context) => {
+    const stage = rule.stage ?? (rule.to ? 'rcpt' : rule.from ? 'mail' : 'data');
+    const before = (other: FaultStage): boolean => FAULT_STAGES.indexOf(stage) < FAULT_STAGES.indexOf(other);
+    if (rule.code === undefined && rule.delay === undefined && !rule.drop)
+      context.addIssue('a fault needs a code, a delay or drop');
+    if (rule.code !== undefined && rule.drop)
+      context.addIssue('a fault that drops the connection has no code');
+    if (rule.from && before('mail')) context.addIssue(`the sender is not known at the stage ${stage}`);
+    if (rule.to && before('rcpt')) context.addIssue(`the recipient is not known at the stage ${stage}`);
+    return { ...rule, stage };
+  });
+
+const problemOf = ({ issues: [issue] }: z.ZodError): string =>
+  [...(issue?.path.map(String) ?? []), issue?.message].join(': ');
+
+export function checkFaultRule(rule: unknown): CheckedFaultRule {
+  const result = faultRule.safeParse(rule);
+  if (!result.success) throw new MailcaskError('INVALID_FAULT', `Bad fault: ${problemOf(result.error)}`);
+  return result.data;
+}
+
+export const faultList: z.ZodType<CheckedFaultRule[], string | readonly FaultRule[]> = z
+  .custom<string | readonly FaultRule[]>()
+  .transform((input, context) => {
+    let rules: unknown = input;
+    try {
+      if (typeof input === 'string') rules = JSON.parse(input);
+    } catch {
+      // It is refused below, as not being a list.
+    }
+    const result = z.array(faultRule, 'expected a list of faults').safeParse(rules);
+    if (!result.success) context.addIssue(problemOf(result.error));
+    return result.data ?? [];
+  })
+  .meta({ placeholder: 'JSON' });

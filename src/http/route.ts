@@ -1,0 +1,38 @@
+// A route is declared once, with the schemas that both check its requests and describe it in the OpenAPI document.
+import type { Context } from 'hono';
+import type { z } from 'zod';
+import { readBody, readQuery } from './requests.js';
+
+/** A JSON schema, a media type, or null for no content. */
+export type Reply = readonly [description: string, content: z.ZodType | string | null];
+
+interface Description<Query, Body> {
+  method: 'get' | 'post' | 'patch' | 'delete';
+  /** With `:name` for a parameter. */
+  path: string;
+  operationId: string;
+  summary: string;
+  query?: z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  replies: Readonly<Record<number, Reply>>;
+}
+
+export interface Route extends Description<unknown, unknown> {
+  serve: (c: Context) => Promise<Response>;
+}
+
+export function route<Query = undefined, Body = undefined>(
+  description: Description<Query, Body>,
+  handle: (c: Context, input: { query: Query; body: Body; id: string }) => Response | Promise<Response>,
+): Route {
+  const { query, body } = description;
+  return {
+    ...description,
+    serve: async (c) =>
+      handle(c, {
+        query: (query && readQuery(c, query)) as Query,
+        body: (body && (await readBody(c, body))) as Body,
+        id: c.req.param('id') ?? '',
+      }),
+  };
+}

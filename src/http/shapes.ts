@@ -1,0 +1,136 @@
+// The JSON that the API answers with. The compiler holds each schema to the type that it describes.
+import { z } from 'zod';
+import type { ArchiveResult } from '../archive/manager.js';
+import type { Archive } from '../archive/rolls.js';
+import type { Status } from '../cask.js';
+import { FAULT_STAGES } from '../config/fault-rules.js';
+import type { FullMessage, Message } from '../message/types.js';
+import type { Fault } from '../smtp/fault-script.js';
+
+const [text, whole, time] = [z.string(), z.int(), z.iso.datetime()];
+const texts = z.array(text);
+const address = z.object({ name: text, address: text });
+const addresses = z.array(address);
+
+export const message = z.object({
+  id: text,
+  threadId: text,
+  mailbox: text,
+  receivedAt: time,
+  size: whole,
+  sha256: text,
+  read: z.boolean(),
+  tags: texts,
+  archive: text.nullable(),
+  envelope: z.object({
+    from: text,
+    to: texts,
+    remoteAddress: text.nullable(),
+    helo: text.nullable(),
+    user: text.nullable(),
+    tls: z.boolean(),
+  }),
+  messageId: text.nullable(),
+  date: time.nullable(),
+  subject: text,
+  snippet: text,
+  from: address.nullable(),
+  to: addresses,
+  cc: addresses,
+  bcc: addresses,
+  replyTo: addresses,
+  attachments: z.array(
+    z.object({
+      id: text,
+      filename: text,
+      contentType: text,
+      contentId: text.nullable(),
+      inline: z.boolean(),
+      size: whole,
+      sha256: text,
+    }),
+  ),
+}) satisfies z.ZodType<Message>;
+
+export const fullMessage = message.extend({
+  text,
+  html: text.nullable(),
+  headers: z.record(text, texts),
+  links: z.array(z.object({ href: text, text })),
+  codes: texts,
+  warnings: texts,
+}) satisfies z.ZodType<FullMessage>;
+
+export const archive = z.object({
+  id: text,
+  sequence: whole,
+  createdAt: time,
+  count: whole,
+  size: whole,
+  firstReceivedAt: time,
+  lastReceivedAt: time,
+  files: texts,
+}) satisfies z.ZodType<Archive>;
+
+export const rollResult = z.object({
+  count: whole,
+  location: text.nullable(),
+  size: whole,
+  files: z.array(z.object({ path: text, size: whole })),
+  formats: texts,
+  warnings: z.array(z.looseObject({ code: text, message: text, severity: z.enum(['ERROR', 'WARNING']) })),
+  warningCount: whole,
+  dryRun: z.boolean(),
+}) satisfies z.ZodType<ArchiveResult>;
+
+export const status = z.object({
+  node: text,
+  profile: z.enum(['catch-all', 'journal']),
+  messages: whole,
+  bytes: whole,
+  indexed: whole,
+  archived: whole,
+  unrolled: whole,
+  unrolledBytes: whole,
+  bags: whole,
+  lastRollAt: time.nullable(),
+  rollError: z.object({ at: time, message: text }).nullable(),
+  storeError: text.nullable(),
+  indexError: text.nullable(),
+  smtpPort: whole,
+  webhooks: z.array(z.object({ origin: text, pending: whole, error: text.nullable() })),
+}) satisfies z.ZodType<Status>;
+
+export const faultRule = z
+  .strictObject({
+    stage: z.enum(FAULT_STAGES),
+    from: text,
+    to: text,
+    code: whole.min(400).max(599),
+    message: text,
+    delay: z.union([whole, text]),
+    drop: z.boolean(),
+    times: whole.min(1),
+    probability: z.number().min(0).max(1),
+    seed: whole,
+  })
+  .partial();
+
+export const fault = faultRule.extend({
+  id: text,
+  stage: z.enum(FAULT_STAGES),
+  delay: whole.optional(),
+  hits: whole,
+}) satisfies z.ZodType<Fault>;
+
+export const problem = z.looseObject({ type: text, title: text, status: whole, detail: text, code: text });
+
+/** The schemas that the OpenAPI document gives names to. */
+export const NAMED = {
+  Message: message,
+  FullMessage: fullMessage,
+  Archive: archive,
+  Status: status,
+  Fault: fault,
+  Problem: problem,
+};

@@ -1,0 +1,88 @@
+// The faults that a test has asked the listener to play.
+import { randomUUID } from 'node:crypto';
+import { domainToUnicode } from 'node:url';
+import { MailcaskError } from '../base/errors.js';
+import { Random } from '../base/random.js';
+import { checkFaultRule, type CheckedFaultRule, type FaultStage } from '../config/fault-rules.js';
+
+const MAX_FAULTS = 1000;
+
+export interface Fault extends CheckedFaultRule {
+  id: string;
+  /** How often it has been played. */
+  hits: number;
+}
+
+export interface FaultAddresses {
+  from?: string;
+  to?: readonly string[];
+}
+
+export class FaultScript {
+  readonly #faults = new Map<string, { fault: Fault; random: Random }>();
+
+  /** A journal must never turn mail away on purpose. */
+  constructor(readonly allowed: boolean) {}
+
+  /** A fault with that id is replaced. */
+  add(rule: unknown, id: string = randomUUID()): Fault {
+    this.assertAllowed();
+    if (this.#faults.size >= MAX_FAULTS)
+      throw new MailcaskError('INVALID_FAULT', `There can be ${MAX_FAULTS} faults at once`);
+    const fault = { id, ...checkFaultRule(rule), hits: 0 };
+    this.#faults.set(id, { fault, random: new Random(fault.seed ?? 0) });
+    return { ...fault };
+  }
+
+  list(): Fault[] {
+    return Array.from(this.#faults.values(), ({ fault }) => ({ ...fault }));
+  }
+
+  remove(id: string): boolean {
+    return this.#faults.delete(id);
+  }
+
+  clear(): void {
+    this.#faults.clear();
+  }
+
+  assertAllowed(): void {
+    if (!this.allowed) throw new MailcaskError('FORBIDDEN', 'A journal plays no scripted faults');
+  }
+
+  /** The first fault that applies, which is counted as played. */
+  take(stage: FaultStage, { from = '', to = [] }: FaultAddresses): Fault | undefined {
+    for (const { fault, random } of this.#faults.values()) {
+      if (fault.stage !== stage || fault.hits >= (fault.times ?? Infinity)) continue;
+      if (
+        !matchesAny(fault.from, [from]) ||
+        !matchesAny(fault.to, to) ||
+        !random.chance(fault.probability ?? 1)
+      )
+        continue;
+      fault.hits++;
+      return fault;
+    }
+    return undefined;
+  }
+}
+
+function matchesAny(pattern: string | undefined, addresses: readonly string[]): boolean {
+  if (pattern === undefined) return true;
+  const spelled = pattern
+    .replace(/^@/, '*@')
+    .replace(/xn--[\w-]+/gi, (label) => domainToUnicode(label) || label);
+  const [first = '', ...others] = spelled.toLowerCase().split('*');
+  const last = others.pop();
+  return addresses.some((given) => {
+    const address = given.toLowerCase();
+    if (last === undefined) return address === first;
+    let at = first.length;
+    const inOrder = others.every((piece) => {
+      const found = address.indexOf(piece, at);
+      at = found + piece.length;
+      return found >= 0;
+    });
+    return address.startsWith(first) && inOrder && address.slice(at).endsWith(last);
+  });
+}
