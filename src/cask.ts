@@ -88,7 +88,7 @@ export class Cask {
     this.#shelf = new BagShelf(store, { node: config.node, now, signal });
     this.#rolls = new Rolls(store, this.#shelf, {
       compress: config.archive.compress,
-      unrolled: (upToSeq) => reader.withBytes(reader.unrolledPages(upToSeq)),
+      unrolled: (upToSeq, onDamaged) => reader.withBytes(reader.unrolledPages(upToSeq), onDamaged),
       now,
       signal,
     });

@@ -1,5 +1,5 @@
 // Opens a data folder: settles the config against what the folder remembers, and takes the server's lock.
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { registerModule } from './archive/formatter-modules.js';
@@ -8,6 +8,7 @@ import type { FileFormatterRegistry } from './archive/registry.js';
 import { makeFolder } from './base/durable-files.js';
 import { MailcaskError, failure, formatErrorForUser } from './base/errors.js';
 import { silentLog, type Log } from './base/log.js';
+import { matchOwner } from './base/ownership.js';
 import { Cask } from './cask.js';
 import { GivenConfig, badSetting } from './config/load.js';
 import type { Config, ConfigInput } from './config/schema.js';
@@ -48,7 +49,7 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
   const { role, log = silentLog, now = Date.now, indexWorker } = opening;
   const registry = await formatsOf(given, opening.registry ?? createRegistry());
   const folder = resolve(given.resolve().data);
-  if (role === 'reader' && !existsSync(folder)) {
+  if (role === 'reader' && !existsSync(join(folder, 'mail.db')) && !isEmptyFolder(folder)) {
     throw new MailcaskError(
       'NO_DATA',
       `There is no data folder at ${folder}; name one with --data, or start one with "mailcask serve"`,
@@ -67,6 +68,12 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
     store.setFact('createdAt', store.fact('createdAt') ?? String(now()));
     const cask = new Cask({ store, config, registry, log, now, indexWorker, onClose: () => lock?.release() });
     await cask.recover();
+    matchOwner(
+      store.path,
+      ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'].map((name) =>
+        join(folder, name),
+      ),
+    );
     return cask;
   } catch (error) {
     store?.close();
@@ -77,6 +84,10 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       error,
     );
   }
+}
+
+function isEmptyFolder(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() === true && readdirSync(path).length === 0;
 }
 
 async function formatsOf(

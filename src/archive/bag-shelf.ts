@@ -7,6 +7,7 @@ import { dirname, join } from 'node:path';
 import { setImmediate as yieldToIo, setTimeout as sleep } from 'node:timers/promises';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { errorCode } from '../base/errors.js';
+import { matchOwner } from '../base/ownership.js';
 import { MB } from '../base/units.js';
 import type { BagLedger } from '../store/bag-ledger.js';
 import { tryLock } from '../store/lock.js';
@@ -72,6 +73,7 @@ export class BagShelf {
       const { path, ...made } = bag;
       await (await BagReader.open(this.#draft)).verify(this.options.signal);
       makeFolder(dirname(made.folder));
+      this.#handToOwner(path);
       this.store.setFact('pendingBag', path);
       // The rename is the commit point. A crash before it leaves a draft, which start-up removes; a crash after
       // it leaves a whole bag, which start-up records.
@@ -109,6 +111,14 @@ export class BagShelf {
     const folder = join(this.folder, path);
     const written = Array.from(files, ([name, { size }]) => ({ path: join(folder, name), size }));
     return info.count === 0 ? undefined : { path, folder, count: info.count, files: written };
+  }
+
+  #handToOwner(path: string): void {
+    const parents = [0, 1, 2, 3].map((depth) => join(this.folder, ...path.split('/').slice(0, depth)));
+    const contents = readdirSync(this.#draft, { recursive: true, encoding: 'utf8' }).map((name) =>
+      join(this.#draft, name),
+    );
+    matchOwner(this.store.path, [...parents, this.#draft, ...contents]);
   }
 
   /** Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. */

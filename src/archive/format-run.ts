@@ -65,6 +65,10 @@ export class FormatRun {
     }
   }
 
+  warn(warning: ValidationIssue): void {
+    if (++this.warningCount <= MAX_WARNINGS_KEPT) this.warnings.push(warning);
+  }
+
   /** A run of the same kind whose count and warnings go nowhere. */
   trial(): FormatRun {
     return new FormatRun(this.formatter, this.expand, this.options);
@@ -81,8 +85,7 @@ export class FormatRun {
     placed.valid &&= result.valid;
     assertValid(this.formatter.getFormatName(), placed);
     this.count += count;
-    this.warningCount += placed.warnings.length;
-    this.warnings.push(...placed.warnings.slice(0, MAX_WARNINGS_KEPT - this.warnings.length));
+    for (const warning of placed.warnings) this.warn(warning);
   }
 
   async *#expanded(emails: AsyncIterable<RawEmail>): AsyncGenerator<Email> {

@@ -1,5 +1,5 @@
 // Runs rolls for a data folder and remembers how they went, where other processes can see it too.
-import { failure } from '../base/errors.js';
+import { failure, formatErrorForUser } from '../base/errors.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import type { BagShelf, MadeBag } from './bag-shelf.js';
@@ -41,7 +41,7 @@ export function toArchive({ path, sequence, count, size, files, ...times }: BagR
 
 export interface RollsOptions {
   compress: boolean;
-  unrolled: (upToSeq: number) => AsyncIterable<RawEmail>;
+  unrolled: (upToSeq: number, onDamaged: (error: unknown) => void) => AsyncIterable<RawEmail>;
   now: () => number;
   signal: AbortSignal;
 }
@@ -58,10 +58,17 @@ export class Rolls {
   ) {}
 
   async roll(runs: BagContent['runs'], dryRun: boolean): Promise<MadeBag | undefined> {
+    // A damaged message stays behind and is reported, so that it does not keep all others out of the archive.
+    const damage = new Set<string>();
+    const leaveBehind = (error: unknown): void => {
+      const message = `${formatErrorForUser(error)}; it was not rolled`;
+      if (!damage.has(message)) runs[0]?.warn({ code: 'DAMAGED', message, severity: 'WARNING' });
+      damage.add(message);
+    };
     const gather = (): BagContent | undefined => {
       const { unrolled, lastSeq } = this.store.totals();
       return unrolled > 0
-        ? { runs, compress: this.options.compress, emails: () => this.options.unrolled(lastSeq) }
+        ? { runs, compress: this.options.compress, emails: () => this.options.unrolled(lastSeq, leaveBehind) }
         : undefined;
     };
     if (dryRun) {
@@ -72,15 +79,14 @@ export class Rolls {
     this.#running.add(rolling);
     try {
       const bag = await rolling;
-      this.#remember(undefined);
+      this.#remember([...damage][0]);
       return bag;
     } catch (cause) {
       const error =
         cause instanceof FormatterError
           ? cause
           : failure('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
-      if (!this.options.signal.aborted)
-        this.#remember({ at: new Date(this.options.now()).toISOString(), message: error.message });
+      if (!this.options.signal.aborted) this.#remember(error.message);
       throw error;
     } finally {
       this.#running.delete(rolling);
@@ -96,7 +102,9 @@ export class Rolls {
     await Promise.allSettled(this.#running);
   }
 
-  #remember(outcome: RollFailure | undefined): void {
+  #remember(message: string | undefined): void {
+    const outcome =
+      message === undefined ? undefined : { at: new Date(this.options.now()).toISOString(), message };
     try {
       this.store.setFact('rollFailure', outcome && JSON.stringify(outcome));
       this.#unsaved = undefined;

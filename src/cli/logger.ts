@@ -3,6 +3,7 @@ import { pino } from 'pino';
 import type { Log } from '../base/log.js';
 import { printable } from '../base/printable.js';
 import type { Config } from '../config/schema.js';
+import { LogWriter } from './log-writer.js';
 
 interface Entry extends Record<string, unknown> {
   level: string;
@@ -26,28 +27,26 @@ function asText(line: string): string {
   return lines.map((text) => `${printable(text)}\n`).join('');
 }
 
-export function createLog(config: Config['log']): Log {
+/** `announce` writes at any log level, and in order with the log. */
+export function createLog(config: Config['log']): { log: Log; announce: (text: string) => void } {
   const render = logsText(config) ? asText : (line: string) => `${printable(line.trimEnd())}\n`;
-  let held = '';
-  const flush = (): void => {
-    // A log that cannot be written, as on a full disk, must not stop the mail; see output.ts.
-    if (held) process.stdout.write(held);
-    held = '';
-  };
-  process.once('exit', flush);
-  return pino(
+  const writer = new LogWriter((count) =>
+    render(
+      JSON.stringify({
+        level: 'warn',
+        time: new Date(),
+        msg: `Nothing read the log, and ${count} lines were dropped`,
+      }),
+    ),
+  );
+  const log = pino(
     {
       level: config.level,
       base: null,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    {
-      // The messages of one commit share one write.
-      write(line) {
-        if (!held) setImmediate(flush);
-        held += render(line);
-      },
-    },
+    { write: (line) => writer.write(render(line)) },
   );
+  return { log, announce: (text) => writer.write(text) };
 }

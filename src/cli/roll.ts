@@ -17,8 +17,8 @@ export function addRoll(program: Command): void {
       withCask(command, 'reader', async (cask) => {
         const result = await cask.archives.archiveEmails({ dryRun });
         if (json) return printJson(result);
-        if (result.location === null) return print('Nothing to roll.\n');
         printWarnings(result);
+        if (result.location === null) return print('Nothing to roll.\n');
         await print(
           `${dryRun ? 'Would roll' : 'Rolled'} ${counted(result.count, 'message')} (${formatSize(result.size)}) into ${result.location}\n`,
         );

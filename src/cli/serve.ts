@@ -3,7 +3,6 @@ import { hostAndPort } from '../base/listen.js';
 import { counted } from '../base/units.js';
 import type { RunningSink } from '../sink.js';
 import { addCommand, readConfig } from './command.js';
-import { print } from './output.js';
 
 export function addServe(program: Command): void {
   const command = addCommand(
@@ -24,14 +23,14 @@ export function addServe(program: Command): void {
       import('./logger.js'),
     ]);
     const logConfig = given.resolve().log;
-    const log = createLog(logConfig);
+    const { log, announce } = createLog(logConfig);
     const sink = await runSink(given, { log });
-    // Whoever asked for port 0 needs this line at any log level, and the sink runs even if it cannot be written.
-    await print(logsText(logConfig) ? banner(sink) : `${JSON.stringify(readyEntry(sink))}\n`).catch(
-      () => undefined,
-    );
+    // Whoever asked for port 0 needs this line at any log level.
+    announce(logsText(logConfig) ? banner(sink) : `${JSON.stringify(readyEntry(sink))}\n`);
 
     log.info({ signal: await stopRequested }, 'Finishing the messages in flight');
+    // Another Ctrl-C ends it now, which loses nothing that got a 250. Not at once, as npm passes the first one on.
+    setTimeout(() => process.once('SIGINT', () => process.exit(1)), 500).unref();
     await sink.close();
     log.info({}, 'Stopped');
   });

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { SinkContext } from './context.js';
-import { download } from './downloads.js';
+import { download, toStream } from './downloads.js';
 import { limitParameter, queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
@@ -12,7 +12,7 @@ const MEDIA_TYPES: Readonly<Record<string, string>> = {
   zip: 'application/zip',
 };
 
-export function archiveRoutes({ cask }: SinkContext): Route[] {
+export function archiveRoutes({ cask, log }: SinkContext): Route[] {
   return [
     route(
       {
@@ -43,7 +43,7 @@ export function archiveRoutes({ cask }: SinkContext): Route[] {
         path: '/v1/archives',
         operationId: 'roll',
         summary: 'Roll all unrolled mail into a bag',
-        query: z.strictObject({}),
+
         body: z
           .strictObject({ dryRun: z.boolean().default(false), formats: z.array(z.string()).default([]) })
           .prefault({}),
@@ -75,14 +75,14 @@ export function archiveRoutes({ cask }: SinkContext): Route[] {
         }),
         replies: { 200: ['The export', '*/*'] },
       },
-      async (_c, { query: { q, format, ...options } }) => {
+      async (c, { query: { q, format, ...options } }) => {
         if (format !== undefined) cask.registry.getFormatter(format);
         const { filename, chunks } = await cask.archives.streamEmails({
           query: q,
           ...(format && { format }),
           ...options,
         });
-        return download(chunks, {
+        return download(await toStream(c, chunks, log), {
           filename,
           contentType: MEDIA_TYPES[filename.split('.').at(-1) ?? ''] ?? '',
         });

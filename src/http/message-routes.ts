@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import type { SinkContext } from './context.js';
-import { download } from './downloads.js';
+import { download, toStream } from './downloads.js';
 import { limitParameter, queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-export function messageRoutes({ cask }: SinkContext): Route[] {
+export function messageRoutes({ cask, log }: SinkContext): Route[] {
   return [
     route(
       {
@@ -99,7 +99,7 @@ export function messageRoutes({ cask }: SinkContext): Route[] {
       },
       async (c, { id }) => {
         const { content, ...attachment } = await cask.attachment(id, c.req.param('attachment') ?? '');
-        return download(content, attachment);
+        return download(await toStream(c, content, log), attachment);
       },
     ),
   ];

@@ -1,6 +1,6 @@
 // A route is declared once, with the schemas that both check its requests and describe it in the OpenAPI document.
 import type { Context } from 'hono';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { readBody, readQuery } from './requests.js';
 
 /** A JSON schema, a media type, or null for no content. */
@@ -25,12 +25,13 @@ export function route<Query = undefined, Body = undefined>(
   description: Description<Query, Body>,
   handle: (c: Context, input: { query: Query; body: Body; id: string }) => Response | Promise<Response>,
 ): Route {
-  const { query, body } = description;
+  // A request that changes something never has a parameter passed over, as it may have meant "not really".
+  const { query = description.method === 'get' ? undefined : z.strictObject({}), body } = description;
   return {
     ...description,
     serve: async (c) =>
       handle(c, {
-        query: (query && readQuery(c, query)) as Query,
+        query: (query && readQuery<unknown>(c, query)) as Query,
         body: (body && (await readBody(c, body))) as Body,
         id: c.req.param('id') ?? '',
       }),

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { isStorableTime } from '../cask.js';
 import { LARGEST_MESSAGE } from '../config/schema.js';
+import { fromLines } from '../message/mbox-entry.js';
 import { ByteWindow } from './byte-window.js';
 import { asPlainText, gunzipped } from './decoding.js';
 import { readEmlx } from './emlx.js';
@@ -10,10 +11,11 @@ import { headerFacts } from './header-facts.js';
 import { NOT_MAIL, TOO_LARGE, failed, skipped, type Facts, type FoundMessage, type Item } from './items.js';
 import { readJson } from './json-reader.js';
 import { restoreMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
+import { SEPARATOR_LOOKAHEAD, readSeparator } from './mbox-separator.js';
 import {
   folderMailbox,
-  isCompanion,
   isInMaildir,
+  isShadowCopy,
   isOwnExport,
   isUnfinishedDelivery,
   maildirFacts,
@@ -43,7 +45,7 @@ export interface SourceFile {
 /** Never throws: what goes wrong is an item too. */
 export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
   const { file, path, named } = source;
-  if (!named && isCompanion(path)) {
+  if (!named && isShadowCopy(path)) {
     yield skipped(file, "a mail program's own file");
     return;
   }
@@ -129,11 +131,19 @@ async function* readOneMessage(window: ByteWindow, kind: FileKind, source: Sourc
   } else if (isInMaildir(path)) {
     yield described(source, 0, whole, maildirFacts(path, modified, source.keywords ?? []));
   } else {
-    yield described(source, 0, whole, {
-      receivedAt: timeInOwnName(name) ?? Date.parse(entries[0]?.receivedAt ?? ''),
-      mailbox: folderMailbox(path),
-    });
+    const receivedAt = timeInOwnName(name) ?? Date.parse(entries[0]?.receivedAt ?? '');
+    const message = described(source, 0, whole, { receivedAt, mailbox: folderMailbox(path) });
+    const warning = 'it has mbox separators but does not start with one, so it was imported as one message';
+    yield !/\.eml$/i.test(name) && hasSeparator(whole) ? { ...message, warning } : message;
   }
+}
+
+function hasSeparator(bytes: Buffer): boolean {
+  for (const { start, depth } of fromLines(bytes)) {
+    if (depth === 0 && readSeparator(bytes.toString('latin1', start, start + SEPARATOR_LOOKAHEAD), false))
+      return true;
+  }
+  return false;
 }
 
 async function firstTwoEntries(bytes: Buffer): Promise<MboxIndexEntry[]> {
@@ -150,7 +160,7 @@ async function firstTwoEntries(bytes: Buffer): Promise<MboxIndexEntry[]> {
 async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGenerator<Item> {
   const { file, path, named, dialect } = source;
   const mailbox = named ? undefined : mboxMailbox(path);
-  for await (const { entry, stored } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
+  for await (const { entry, stored, unsigned } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
     if (!stored) {
       yield failed(file, TOO_LARGE, entry.offset);
       continue;
@@ -166,7 +176,8 @@ async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGene
       restoreMessage(stored, entry.dialect),
       facts,
     );
-    yield deleted ? skipped(file, 'Thunderbird has marked it as deleted', entry.offset) : message;
+    // In any other mbox the mark is only a header field that the message came with.
+    yield deleted && unsigned ? skipped(file, 'Thunderbird has marked it as deleted', entry.offset) : message;
   }
 }
 

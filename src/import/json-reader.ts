@@ -10,7 +10,7 @@ import { recordItem } from './records.js';
 const MAX_RECORD = 500 * MB;
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
 const EMAILS_START =
-  /^\s*(\{\s*("\w+"\s*:\s*("[^"]*"|\d+|\{[^[]*?\})\s*,\s*)*?"emails"\s*:\s*\[|\[(?=\s*\{))/;
+  /^\s*(\{\s*("(exportDate|emailCount|metadata)"\s*:\s*("[^"]*"|\d+|\{[^[]{0,400}?\})\s*,\s*){0,3}"emails"\s*:\s*\[|\[(?=\s*\{))/;
 
 export function looksLikeExport(head: string): boolean {
   return (

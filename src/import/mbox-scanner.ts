@@ -37,7 +37,7 @@ export async function* scanMbox(
   window: ByteWindow,
   maxSize: number,
   declared?: MboxDialect,
-): AsyncGenerator<{ entry: MboxIndexEntry; stored: Buffer | undefined }> {
+): AsyncGenerator<{ entry: MboxIndexEntry; stored: Buffer | undefined; unsigned: boolean }> {
   const separatorAt = async (at: number, setOff: boolean): Promise<Separator | undefined> =>
     readSeparator(
       (await window.fill(at + SEPARATOR_LOOKAHEAD)).toString('latin1', at, at + SEPARATOR_LOOKAHEAD),
@@ -120,6 +120,7 @@ export async function* scanMbox(
         dialect,
       },
       stored,
+      unsigned: separator.unsigned,
     };
     window.skip(next);
   }

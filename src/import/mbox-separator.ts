@@ -17,6 +17,8 @@ export interface Separator {
   /** Empty for the placeholders that programs write when they have no sender. */
   sender: string;
   receivedAt: number | null;
+  /** A dash or nothing in place of the sender, which is how Thunderbird writes it. */
+  unsigned: boolean;
 }
 
 /** `text` starts at a line's start. `setOff` says that an empty line, or nothing, stands before it. */
@@ -30,17 +32,22 @@ export function readSeparator(text: string, setOff: boolean): Separator | undefi
       ? ''
       : Buffer.from(sender, 'latin1').toString().replace(/^<|>$/g, ''),
     receivedAt: parseDate(date),
+    unsigned: /^-?$/.test(sender),
   });
 
   const ctime = CTIME.exec(rest.trimEnd());
-  if (ctime && (setOff || FIELD_START.test(next)))
-    return found(rest.slice(0, ctime.index).trim(), ctime[1] ?? '');
-  // Other dates, or none, as Thunderbird writes: only a real header right after it makes this a separator.
-  const [, sender = '', date = ''] = /^ *(\S*) *(.*?) *$/.exec(rest) ?? [];
-  const plausible = date
-    ? /\d:\d/.test(date) && parseDate(date) !== null
-    : /^(-?|mailer-daemon|\S+@\S+)$/i.test(sender);
-  return (setOff || /^ *-? *$/.test(rest)) && plausible && MAIL_FIELD_START.test(next)
+  const named = rest.slice(0, ctime?.index).trim();
+  // Without a header after it, only the exact form will do: `From now until Fri Mar 6 10:00 2026` is a sentence.
+  if (ctime && (FIELD_START.test(next) || (setOff && !named.includes(' '))))
+    return found(named, ctime[1] ?? '');
+  // Other dates, or none: only a real header right after it makes this a separator.
+  const [sender = '', ...words] = rest.trim().split(/ +/);
+  const date = words.join(' ');
+  const plausible = !date || (/\d:\d/.test(date) && parseDate(date) !== null);
+  const [firstLine = '', secondLine = ''] = next.split('\n', 2);
+  const beforeHeader =
+    MAIL_FIELD_START.test(firstLine) || (FIELD_START.test(firstLine) && MAIL_FIELD_START.test(secondLine));
+  return (setOff || (!date && /^-?$/.test(sender))) && plausible && beforeHeader
     ? found(sender, date)
     : undefined;
 }

@@ -6,12 +6,10 @@ import type { Facts } from './items.js';
 const OWN_EML = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d\.\d{3})Z-\w+\.eml$/;
 const OWN_MAILDIR = /\.mailcask[:;!]2,/;
 const MAILDIR_NAME = /^\d{9,10}\.|[:;!]2,[A-Za-z]*$/;
-/** Indexes and settings that mail programs keep beside mail. Some hold header fields, and would pass for messages. */
-const COMPANIONS =
-  /^(\._.*|\.DS_Store|Thumbs\.db|dovecot[.-].*|courier(imap|pop).*|subscriptions|maildirfolder|maildirsize|\.uidvalidity|\.mbsyncstate|table_of_contents|Info\.plist|msgFilterRules\.dat|popstate\.dat|.*\.(msf|emlxpart|wdseml|mozeml))$/;
 
-export const isCompanion = (path: readonly string[]): boolean =>
-  COMPANIONS.test(path.at(-1) ?? '') || path.includes('__MACOSX');
+/** Resource forks and search copies, which would pass for the message that they stand beside. */
+export const isShadowCopy = (path: readonly string[]): boolean =>
+  /^\._|\.(emlxpart|wdseml|mozeml)$/.test(path.at(-1) ?? '') || path.includes('__MACOSX');
 
 export const isOwnExport = (name: string): boolean => OWN_EML.test(name) || OWN_MAILDIR.test(name);
 

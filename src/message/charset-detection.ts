@@ -41,11 +41,19 @@ export function detectCharset(bytes: Buffer): Guess {
 export function contradicts(bytes: Buffer, charset: string): boolean {
   const sample = sampleOf(bytes);
   const everyday = EVERYDAY_CODES.find((codes) => codes.charset === charset)?.everyday;
-  let guess: Guess | undefined;
-  if (charset === WESTERN || (everyday && shareOf(twoByteRuns(sample).flat(), everyday) < 0.7))
-    guess = detectNonLatin(sample);
-  else if (CYRILLIC.includes(charset)) guess = detectAlphabet(sample);
-  return guess !== undefined && guess.strong && guess.charset !== charset;
+  if (CYRILLIC.includes(charset)) {
+    const guess = detectAlphabet(sample);
+    return guess?.recognised === true && guess.charset !== charset;
+  }
+  if (charset !== WESTERN && !(everyday && shareOf(twoByteRuns(sample).flat(), everyday) < 0.7)) return false;
+  const guess = detectNonLatin(sample);
+  if (guess?.strong) return guess.charset !== charset;
+  // chardet is slow, so it is asked only if signs stand inside words where other Latin charsets have letters.
+  const odd =
+    sample
+      .toString('latin1')
+      .match(/(?<=[a-z])[\xb1\xb3\xb6\xb9\xbc\xbe\xbf\xec\xf0\xf8\xfd\xfe](?=[a-z])/g) ?? [];
+  return charset === WESTERN && odd.length >= 2 && detectLatin(sample) !== WESTERN;
 }
 
 /** Cheap for Latin text, whose 8-bit bytes stand alone. */
@@ -54,7 +62,7 @@ function detectNonLatin(sample: Buffer): Guess | undefined {
   if (eastAsian && eastAsian.share > 0.95) return eastAsian;
   // Russian in KOI8-R passes for Chinese, but for its words of odd length.
   const alphabet = detectAlphabet(sample);
-  return alphabet?.strong ? alphabet : (eastAsian ?? alphabet);
+  return alphabet?.recognised ? alphabet : (eastAsian ?? detectByRanges(sample) ?? alphabet);
 }
 
 /** Long mail may be ASCII for its first pages. */
@@ -90,18 +98,32 @@ function detectEastAsian(sample: Buffer): (Guess & { share: number }) | undefine
   return fit && { ...fit, strong: variety >= 8 };
 }
 
+/** Thai and DOS Cyrillic, which chardet does not know, by the bytes of all their letters and of the commonest. */
+function detectByRanges(sample: Buffer): Guess | undefined {
+  const bytes = Array.from((sample.toString('latin1').match(/[\x80-\xff]{3,}/g) ?? []).join(''));
+  if (bytes.length < 20 || new Set(bytes).size < 10) return undefined;
+  const fits = (all: RegExp, common: RegExp, share: number): boolean =>
+    shareOf(bytes, all) > 0.97 && shareOf(bytes, common) > share;
+  if (fits(/[\x80-\xaf\xe0-\xf1]/, /[\xa0\xa5\xa8\xad\xae]/, 0.25)) return { charset: 'cp866', strong: true };
+  const thai =
+    fits(/[\xa1-\xda\xe0-\xec]/, /[\xd1\xd2\xd4\xd5\xe0\xe8\xe9]/, 0.18) &&
+    shareOf(bytes, /[\xa1-\xbf]/) > 0.15;
+  return thai ? { charset: 'windows-874', strong: true } : undefined;
+}
+
 /** Cyrillic, Greek, Hebrew or Arabic, in which whole words are 8-bit. */
-function detectAlphabet(sample: Buffer): Guess | undefined {
+function detectAlphabet(sample: Buffer): (Guess & { recognised: boolean }) | undefined {
   const text = sample.toString('latin1');
   const letters = (text.match(/(?<![a-z])[\xa8\xb8\xc0-\xff]{3,}(?![a-z])/gi) ?? []).join('');
   const high = text.replace(/[^\x80-\xff]+/g, '').length;
   if (letters.length < high * 0.5 || new Set(letters).size < 4) return undefined;
   const best = analyse(sample).find(({ lang }) => /^(ru|el|he|ar)$/.test(lang ?? ''));
   const charset = best && best.confidence >= 20 && letters.length >= 20 && canonicalCharset(best.name);
-  if (charset) return { charset, strong: best.confidence >= 30 };
+  const strong = letters.length >= 20 && new Set(letters).size >= 10;
+  if (charset) return { charset, strong, recognised: best.confidence >= 30 };
   // Most letters are lower case, which the two Cyrillic charsets keep in opposite halves.
   const upperHalf = letters.replace(/[^\xe0-\xff]+/g, '').length;
-  return { charset: upperHalf * 2 >= letters.length ? 'windows-1251' : 'koi8-r', strong: false };
+  return { charset: upperHalf * 2 >= letters.length ? 'windows-1251' : 'koi8-r', strong, recognised: false };
 }
 
 function detectLatin(sample: Buffer): string {

@@ -34,14 +34,31 @@ interface Day {
 /** The time in milliseconds since 1970, or null if `value` is no date. */
 export function parseDate(value: string, warn: Warn = () => undefined): number | null {
   if (value.length > MAX_DATE_LENGTH) return null;
-  const lower = value.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase().replace(/\s+/g, ' ');
+  const lower = value
+    .normalize('NFD')
+    .replace(/\p{M}/gu, '')
+    .normalize('NFC')
+    .toLowerCase()
+    .replace(/\s+/g, ' ');
   const comment = /\(([^()]*)\)?/.exec(lower)?.[1] ?? '';
   const text = lower
     .replace(/\([^()]*\)?/g, ' ')
     .replace(/\b(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)/, '$1-$2-$3 $4:$5:$6')
     .replace(/(?<=\d)t(?=\d)/, ' ')
     .replace(/ +/g, ' ')
-    .replace(/(?<=\d) ?: ?(?=\d\d\b)/g, ':');
+    .replace(/(?<=\d) ?: ?(?=\d\d\b)/g, ':')
+    .replace(
+      /(?:(午後|下午|오후)|午前|上午|오전) ?(\d\d?:[\d:]+)/,
+      (_, afternoon: string | undefined, clock: string) => `${clock} ${afternoon ? 'pm' : 'am'}`,
+    )
+    // 10h30, 3 PM, and the 1000 GMT of RFC 733.
+    .replace(/(?<= \d\d?)h(?=\d\d\b)/, ':')
+    .replace(/(?<= \d\d?) ?(?=[ap]\.?m\b)/, ':00 ')
+    .replace(
+      /^([^:]*\d[ -][a-z]+[ -]\d{2,4} (?:at )?\d\d)(\d\d)(\d\d)?\b(?![^:]*:)/,
+      (_, start: string, minute: string, second: string | undefined) =>
+        `${start}:${minute}:${second ?? '00'}`,
+    );
 
   const time = TIME.exec(text) ?? DOTTED_TIME.exec(text);
   const before = time ? text.slice(0, time.index) : text;
@@ -50,7 +67,8 @@ export function parseDate(value: string, warn: Warn = () => undefined): number |
   const offset = OFFSET.exec(/\d/.test(before) ? after : (/ [+-]\d{4}/.exec(after)?.[0] ?? ''));
   const rest = offset ? after.replace(offset[0], ' ') : after;
   const american = time?.[5] !== undefined;
-  const day = readDay(before, american, warn) ?? readDay(`${before} ${rest}`, american, warn);
+  const day =
+    readDay(before, american, warn) ?? readDay(`${before} ${rest.replace(/ 0\d{3}\b/, '')}`, american, warn);
   if (!day || (!time && /\d:/.test(text))) return null;
 
   const [hour, minute, second] = [1, 2, 3].map((group) => Number(time?.[group] ?? 0)) as [
@@ -114,6 +132,8 @@ function numericZone([text, minus, hours, minutes = '0']: RegExpExecArray, warn:
 
 function namedZone(afterTime: string, comment: string, warn: Warn): number {
   const words = wordsOf(afterTime);
+  const commented = words.length === 0 && OFFSET.exec(comment);
+  if (commented) return numericZone(commented, warn);
   const known = zoneOffset(words) ?? zoneOffset(wordsOf(comment));
   if (known !== undefined) return known;
   // Some programs drop the plus sign.

@@ -1,7 +1,7 @@
 // Gives the parser a copy of a message in which header and body can be told apart. Sound mail is not copied.
 import iconv from 'iconv-lite';
 import { KB } from '../base/units.js';
-import { FIELD_START, MAIL_FIELD_START, readFields, splitAtEmptyLine } from './header-block.js';
+import { MAIL_FIELD_START, readFields, splitAtEmptyLine } from './header-block.js';
 import type { Warn } from './types.js';
 
 /** How far the repairs look for the end of a header. */
@@ -62,16 +62,23 @@ function separateHeader(raw: Buffer, warn: Warn): Buffer {
   const { headerEnd } = splitAtEmptyLine(raw);
   if (headerEnd === 0 || headerEnd > HEADER_WINDOW) return raw;
   const header = raw.toString('latin1', 0, headerEnd);
-  if (MAIL_FIELD_START.test(header) && !/\n(?![!-9;-~]+[ \t]*:|[ \t]|$)/.test(header)) return raw;
+  const unended = headerEnd === raw.length;
+  if (!unended && MAIL_FIELD_START.test(header) && !/\n(?![!-9;-~]+[ \t]*:(?!\/\/)|[ \t]|$)/.test(header))
+    return raw;
 
   const lines = header.split(/(?<=\n)/);
-  const lastKnown = lines.findLastIndex((line) => MAIL_FIELD_START.test(line));
+  const isStray = (line: string): boolean => !/^[!-9;-~]+[ \t]*:(?!\/\/)|^[ \t]/.test(line);
+  const known = lines.flatMap((line, index) => (MAIL_FIELD_START.test(line) ? [index] : []));
+  // One line such as `To: room 5` in the middle of a text makes no header.
+  const lastKnown = known.length === 1 && isStray(lines[0] ?? '') ? -1 : (known.at(-1) ?? -1);
   if (lastKnown < 0) {
     warn('The message has no header; all of it was read as text.');
     return Buffer.concat([CRLF, raw]);
   }
-  const isStray = (line: string): boolean => !FIELD_START.test(line) && !/^[ \t]/.test(line);
-  const bodyLine = lines.findIndex((line, index) => index > lastKnown && isStray(line));
+  // After a semicolon comes a parameter that was folded wrongly. With no empty line at all, `Error: …` is text.
+  const isBody = (line: string, index: number): boolean =>
+    isStray(line) ? !/;\s*$/.test(lines[index - 1] ?? '') : unended && /^[a-z]+:/i.test(line);
+  const bodyLine = lines.findIndex((line, index) => index > lastKnown && isBody(line, index));
   const headerLines = bodyLine < 0 ? lines : lines.slice(0, bodyLine);
   if (headerLines.some(isStray)) warn('A header line has no name; it was joined to the line before it.');
   if (bodyLine >= 0)

@@ -4,7 +4,7 @@ import { parseAddressHeader, type EmailAddress } from 'mailparser';
 import type { CharsetReader } from './charset.js';
 import type { Address } from './types.js';
 
-const ENCODED_WORD = /=\?([^?\s*]{0,60})(?:\*[^?\s]{0,20})?\?([bq])\?([^?]*)\?=/gi;
+const ENCODED_WORD = /=\?([^?\s*]{0,60})(?:\*[^?\s]{0,20})?\?([bq])\?([^?]*(?:\?(?!=)[^?]*){0,5})\?=/gi;
 const EIGHT_BIT_OR_ESCAPE = /[^\t -~]/;
 
 /** The charsets that the encoded words in a value name. */

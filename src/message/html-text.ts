@@ -33,7 +33,8 @@ export function readHtml(html: string): { text: string; links: Link[] } {
   };
 
   walkMarkup(
-    html,
+    // A title that is never closed would take the whole page for its text.
+    /<\/title/i.test(html) ? html : html.replace(/<title>/i, '<p>'),
     {
       open(name, attributes) {
         if (UNSEEN.has(name)) unseen = name;

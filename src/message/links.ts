@@ -5,7 +5,9 @@ const MAX_LINKS = 1000;
 /** A test that opens `links[0]`, or a page that lists links, must never be handed a script. */
 const LEADS_NOWHERE = /^\p{Cc}*(?:#|(?:javascript|vbscript|data|cid|file|blob|about):)/iu;
 
-export const URL_IN_TEXT = /\bhttps?:\/\/[^\s<>"\u3000-\u303f\uff00-\uff65]+/gi;
+/** It ends before the second half of a Markdown link, and where Chinese or Japanese text goes on without a space. */
+export const URL_IN_TEXT =
+  /\bhttps?:\/\/(?:(?!\]\(|(?<=[a-z\d])[\u3040-\u9fff\uac00-\ud7af])[^\s<>"\u3000-\u303f\uff00-\uff65]){1,16000}/gi;
 
 export function collectLinks(anchors: readonly Link[], text: string): Link[] {
   const links = new Map<string, Link>();

@@ -9,6 +9,8 @@ import type { Warn } from './types.js';
 import { uudecoded } from './uuencode.js';
 
 export const MAX_PARTS = 1000;
+/** Each guess parses all that is inside it again. */
+const MAX_GUESSED_BOUNDARIES = 3;
 const FEED_SIZE = 64 * KB;
 
 /** The splitter's view of a part. */
@@ -17,7 +19,7 @@ export interface MimeNode {
   readonly contentType: string | false;
   readonly multipart: string | false;
   readonly charset: string | false;
-  readonly encoding: string | false;
+  encoding: string | false;
   readonly disposition: string | false;
   readonly flowed: boolean;
   readonly delSp: boolean;
@@ -48,6 +50,8 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
   readonly leaves: MimeNode[] = [];
   /** The content of each multipart in which no part has begun. */
   readonly unsplit = new Map<MimeNode, Buffer[]>();
+  /** What stands before the first part, with that part's boundary line. */
+  preamble: Buffer[] | undefined;
   truncated = false;
   readonly #parents = new Set<MimeNode>();
 
@@ -75,8 +79,11 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
       this.root ??= chunk;
       if (chunk.parentNode) {
         this.#parents.add(chunk.parentNode);
+        if (chunk.parentNode === this.root) this.preamble ??= this.unsplit.get(this.root);
         this.unsplit.delete(chunk.parentNode);
       }
+      // Senders add quotes or a semicolon, and the splitter then decodes nothing.
+      chunk.encoding = /base64|quoted-printable/.exec(chunk.encoding || '')?.[0] ?? chunk.encoding;
       if (chunk.multipart) this.unsplit.set(chunk, []);
       else this.leaves.push(chunk);
     }
@@ -120,9 +127,10 @@ export class MimeParts {
 
   constructor(private readonly warn: Warn) {}
 
-  async *read(raw: Buffer): AsyncGenerator<MimePart> {
+  async *read(raw: Buffer, guesses = 0): AsyncGenerator<MimePart> {
     const parser = new PartParser(this.#budget, this.warn);
     let content: Readable | undefined;
+    let hasText = false;
     // mailparser leaves the open part hanging when it fails, and its reader would wait for ever.
     parser.on('error', () => content?.push(null));
     feed(parser, raw);
@@ -131,6 +139,8 @@ export class MimeParts {
         const node = parser.leaves.shift();
         if (item.type !== 'attachment' || !node) continue;
         content = item.content;
+        hasText ||=
+          /^text\/(plain|html)/.test(node.contentType || 'text/plain') && node.disposition !== 'attachment';
         yield {
           node,
           fields: fieldsOf(node),
@@ -156,14 +166,28 @@ export class MimeParts {
       this.warn(`The message has more than ${counted(MAX_PARTS, 'part')}; the rest were skipped.`);
       return;
     }
-    for (const [node, chunks] of parser.unsplit) yield* this.#readUnsplit(node, Buffer.concat(chunks));
+    for (const [node, chunks] of parser.unsplit)
+      yield* this.#readUnsplit(node, Buffer.concat(chunks), guesses);
+    const preamble =
+      hasText || parser.unsplit.size > 0
+        ? ''
+        : Buffer.concat(parser.preamble ?? [])
+            .toString('latin1')
+            .replace(/(^|\n)--.*\r?\n$/, '')
+            .trim();
+    if (!preamble || /\bmime\b|multi-?part|s\/mime|pgp/i.test(preamble)) return;
+    this.warn('The text stands before the first boundary, where mail programs do not show it.');
+    yield* this.read(Buffer.from(`\r\n${preamble}`, 'latin1'));
   }
 
   /** A multipart whose boundary never appears is split at the one that it seems to use, or read as text. */
-  async *#readUnsplit(node: MimeNode, body: Buffer): AsyncGenerator<MimePart> {
+  async *#readUnsplit(node: MimeNode, body: Buffer, guesses: number): AsyncGenerator<MimePart> {
     const start = body.toString('latin1', 0, FEED_SIZE);
     if (!start.trim()) return;
-    const boundary = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
+    const boundary =
+      guesses >= MAX_GUESSED_BOUNDARIES
+        ? undefined
+        : /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
     const encoding = node.encoding || '8bit';
     const charset = node.charset ? `; charset=${node.charset.replace(/[^\w.:-]/g, '')}` : '';
     const type = boundary
@@ -173,6 +197,6 @@ export class MimeParts {
       `The boundary of a multipart never appears; it was ${boundary ? 'split at the one it uses' : 'read as text'}.`,
     );
     const header = `Content-Type: ${type}\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n`;
-    yield* this.read(Buffer.concat([Buffer.from(header, 'latin1'), body]));
+    yield* this.read(Buffer.concat([Buffer.from(header, 'latin1'), body]), guesses + 1);
   }
 }

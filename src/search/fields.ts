@@ -31,9 +31,22 @@ export function foldAddress(address: string): string {
  * A word that stands for a whole address, or for `@domain`, in one field. It starts with a private-use
  * character, which folding takes out of all real text.
  */
-export function addressWord(field: AddressField, folded: string): string {
+export function addressWord(field: AddressField | 'text', folded: string): string {
   const spelled = folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => `z${sign.charCodeAt(0).toString(16)}`);
-  return `\ue000${ADDRESS_FIELDS.indexOf(field)}${spelled}`;
+  return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${spelled}`;
+}
+
+/** The words for the ASCII addresses that a text mentions. */
+export function mentionWords(text: string): string[] {
+  // Starting from the @ spares trying every word of the text.
+  const found = text.matchAll(/@(?<=([\w.+%=-]{1,64})@)[a-z\d-]{1,63}(?:\.[a-z\d-]{1,63}){1,10}/gi);
+  return [
+    ...new Set(
+      Array.from(found, ([domain, local = '']) =>
+        addressWord('text', (local.replace(/^[.=-]+/, '') + domain).toLowerCase()),
+      ),
+    ),
+  ];
 }
 
 export interface SearchFields {

@@ -1,4 +1,5 @@
 // The indexing thread: on each request it parses and indexes one batch from the watermark on.
+import { relative } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { MB, counted } from '../base/units.js';
@@ -98,6 +99,9 @@ class IndexBatches {
     } catch (error) {
       // Waiting would hold up all later mail for good. Any other failure may pass, so the batch is tried again.
       if (errorCode(error) !== 'DAMAGED') throw error;
+      const { cause } = error as { cause?: NodeJS.ErrnoException };
+      if (cause?.code === 'ENOENT' && cause.path)
+        this.#writer.noteMissing(relative(this.#store.folder, cause.path));
       const warnings = [`Only the envelope is searchable: ${formatErrorForUser(error)}.`];
       return { ...salvage(Buffer.alloc(0), ''), notes: { warnings } };
     }

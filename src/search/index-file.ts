@@ -1,5 +1,5 @@
 // index.db: its tables, and the rule that an index which does not fit is thrown away, never migrated.
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
@@ -28,6 +28,9 @@ const TABLES = `
   -- Every Message-ID that was seen or referred to, by its hash.
   CREATE TABLE threads (reference INTEGER PRIMARY KEY, thread TEXT NOT NULL);
   CREATE INDEX threads_by_thread ON threads (thread);
+
+  -- Files of bags, under the data folder, that were not there when their mail was indexed.
+  CREATE TABLE missing (path TEXT PRIMARY KEY) WITHOUT ROWID;
 
   CREATE VIRTUAL TABLE words USING fts5 (text, people, tokenize = 'ascii', content = '', contentless_delete = 1);
 
@@ -94,13 +97,18 @@ function tryOpen(store: Store): Database.Database | undefined {
   return undefined;
 }
 
-/** False for the index of another store, or of a later state of this one, as after a backup was put back. */
+/** False for the index of another store, of a later state of this one, or made while a bag was away that is back. */
 function describes(db: Database.Database, store: Store): boolean {
   const progress = db.prepare<[], Progress & { store_id: string }>('SELECT * FROM progress').get();
   return (
     progress !== undefined &&
     progress.store_id === store.fact('storeId') &&
     progress.seq <= store.totals().lastSeq &&
-    progress.removal <= store.lastRemoval()
+    progress.removal <= store.lastRemoval() &&
+    !db
+      .prepare<[], string>('SELECT path FROM missing')
+      .pluck()
+      .all()
+      .some((path) => existsSync(join(store.folder, path)))
   );
 }

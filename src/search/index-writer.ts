@@ -5,7 +5,7 @@ import type { ParsedMessage } from '../message/parse.js';
 import type { StoredMessage } from '../store/rows.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
-import { FIELDS, searchFields } from './fields.js';
+import { FIELDS, mentionWords, searchFields } from './fields.js';
 import { foldWords } from './fold.js';
 import { TRAITS, indexPath, type IndexNotes, type Progress } from './index-file.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
@@ -97,12 +97,17 @@ export class IndexWriter {
       texts.filename,
       receipt.envelope.from,
     ];
+    const searched = `${summary.subject}\n${text}`;
     return {
       key: BigInt(key),
-      text: foldWords(`${summary.subject}\n${text}`),
-      people: `${foldWords(people.join('\n'))} ${addressWords.join(' ')}`,
+      text: foldWords(searched),
+      people: `${foldWords(people.join('\n'))} ${[...addressWords, ...mentionWords(searched)].join(' ')}`,
       fields: columns.join('\n'),
     };
+  }
+
+  noteMissing(path: string): void {
+    this.#sql('INSERT OR IGNORE INTO missing VALUES (?)').run(path);
   }
 
   /** Removes the message with this key, unless it is a later one than `upToSeq`. */

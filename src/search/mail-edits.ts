@@ -7,7 +7,7 @@ import { fold } from './fold.js';
 import type { MailReader } from './mail-reader.js';
 import { quoteValue } from './query.js';
 
-const PRUNED_AT_ONCE = 200;
+const DELETED_AT_ONCE = 200;
 
 export type MailChange =
   { kind: 'updated'; ids: string[]; changes: MessageChanges } | { kind: 'deleted'; ids: string[] };
@@ -69,7 +69,14 @@ export class MailEdits extends EventEmitter<{ change: [MailChange] }> {
   }
 
   deleteMatching(query: string): Promise<number> {
-    const { reader } = this;
+    const { reader, store } = this;
+    // Deleting all mail is the way out of a full disk, on which the index cannot catch up.
+    if (!query.trim()) {
+      const { lastSeq } = store.totals();
+      return this.#deleteWhileAny(() =>
+        store.range(0, lastSeq, DELETED_AT_ONCE).map(({ receipt }) => receipt.id),
+      );
+    }
     return this.#deleteAll(async function* () {
       for await (const page of await reader.pages(query)) yield page.map(({ id }) => id);
     });
@@ -78,10 +85,15 @@ export class MailEdits extends EventEmitter<{ change: [MailChange] }> {
   async keepNewest(count: number): Promise<number> {
     const { store } = this;
     const excess = (): number => store.totals().messages - count;
-    if (excess() <= 0) return 0;
+    return excess() <= 0
+      ? 0
+      : this.#deleteWhileAny(() => store.oldestIds(Math.min(Math.max(excess(), 0), DELETED_AT_ONCE)));
+  }
+
+  #deleteWhileAny(next: () => string[]): Promise<number> {
     return this.#deleteAll(async function* () {
-      while (excess() > 0) {
-        yield store.oldestIds(Math.min(excess(), PRUNED_AT_ONCE));
+      for (let ids = next(); ids.length > 0; ids = next()) {
+        yield ids;
         await yieldToIo();
       }
     });

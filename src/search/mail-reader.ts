@@ -1,6 +1,6 @@
 // Every way of reading mail. Each waits until the index has what was accepted before it was called.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
-import { MailcaskError } from '../base/errors.js';
+import { MailcaskError, errorCode } from '../base/errors.js';
 import type { Attachment, FullMessage, Message } from '../message/types.js';
 import type { Store } from '../store/store.js';
 import type { IndexedMessage } from './index-reader.js';
@@ -109,12 +109,18 @@ export class MailReader {
     }
   }
 
-  /** Passes over a message that is deleted before its turn. */
-  async *withBytes(pages: AsyncIterable<Message[]>): AsyncGenerator<MessageWithBytes> {
+  /** Passes over a message that is deleted before its turn, and with `onDamaged` also a damaged one. */
+  async *withBytes(
+    pages: AsyncIterable<Message[]>,
+    onDamaged?: (error: unknown) => void,
+  ): AsyncGenerator<MessageWithBytes> {
     for await (const page of pages) {
       for (const message of page) {
         this.signal.throwIfAborted();
-        const bytes = await this.store.raw.read(message.id);
+        const bytes = await this.store.raw.read(message.id).catch((error: unknown) => {
+          if (!onDamaged || errorCode(error) !== 'DAMAGED') throw error;
+          onDamaged(error);
+        });
         if (bytes) yield { ...message, bytes };
       }
     }

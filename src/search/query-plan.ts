@@ -106,8 +106,13 @@ function exactWords(query: Query): string | undefined {
   switch (query.kind) {
     case 'words':
       return quote(query.words.join(' ')) + (query.prefix ? ' *' : '');
-    case 'mention':
-      return `(${anyAddress(ADDRESS_FIELDS, query.address)} OR text : ${quote(query.words.join(' '))})`;
+    case 'mention': {
+      const indexedWhole = /^[\w.+%-]+@[a-z\d.-]+$/.test(query.address);
+      const inText = indexedWhole
+        ? quote(addressWord('text', query.address))
+        : `text : ${quote(query.words.join(' '))}`;
+      return `(${anyAddress(ADDRESS_FIELDS, query.address)} OR ${inText})`;
+    }
     case 'address':
       return anyAddress(query.fields, query.address);
     case 'and':

@@ -65,11 +65,11 @@ export class SearchIndex {
   async read<Result>(seq: number, read: (reader: IndexReader) => Result, patience?: number): Promise<Result> {
     try {
       await this.#reach(seq, patience);
-      return read(this.#reader);
+      return read(this.#openReader());
     } catch (error) {
       if (!this.#blameIndex(error)) throw error;
       await this.#reach(seq, patience);
-      return read(this.#reader);
+      return read(this.#openReader());
     }
   }
 
@@ -127,6 +127,12 @@ export class SearchIndex {
     }
     if (!signal.aborted) this.failure = undefined;
     this.#running = undefined;
+  }
+
+  #openReader(): IndexReader {
+    if (!this.#reader.isOpen)
+      throw this.failure ?? new MailcaskError('INDEX_FAILED', 'index.db is being replaced');
+    return this.#reader;
   }
 
   #watermark(): number {

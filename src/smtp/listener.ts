@@ -16,6 +16,7 @@ import type { FaultAddresses, FaultScript } from './fault-script.js';
 import { SinkServer } from './server.js';
 
 const DISMISS_EVERY = 10;
+const STALL_TIMEOUT = 15_000;
 
 export interface SmtpListener {
   address: AddressInfo;
@@ -36,7 +37,7 @@ const reply = (responseCode: number, message: string): Error =>
   Object.assign(new Error(message), { responseCode });
 
 export async function listenForSmtp({ config, accept, faults, log }: SmtpOptions): Promise<SmtpListener> {
-  const budget = new ByteBudget(config.maxBytesInFlight);
+  const budget = new ByteBudget<SMTPServerDataStream>(config.maxBytesInFlight);
   const counts = { accepted: 0, acceptedBytes: 0, refused: 0 };
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
@@ -134,11 +135,21 @@ export async function listenForSmtp({ config, accept, faults, log }: SmtpOptions
   });
   server.on('error', (error) => log.debug({ error: formatErrorForLog(error) }, 'An SMTP connection failed'));
 
+  const address = await listen(server.server, config.listen, 'SMTP', config.maxConnections);
+  const watching = setInterval(
+    () => {
+      const stalled = budget.stalled();
+      if (stalled && !stalled.readableEnded) server.dismissSender(stalled);
+    },
+    Math.min(config.idleTimeout, STALL_TIMEOUT),
+  ).unref();
+
   return {
-    address: await listen(server.server, config.listen, 'SMTP', config.maxConnections),
+    address,
     counts,
     async close() {
       closing.abort();
+      clearInterval(watching);
       const deadline = performance.now() + config.shutdownTimeout;
       const dismissing = setInterval(
         () => server.dismiss({ all: performance.now() > deadline }),
@@ -167,7 +178,10 @@ function envelopeOf(session: SMTPServerSession): Envelope {
 }
 
 /** Undefined for a message over the limit, whose bytes are dropped from there on. Rejects if the client leaves. */
-function collect(stream: SMTPServerDataStream, budget: ByteBudget): Promise<Buffer | undefined> {
+function collect(
+  stream: SMTPServerDataStream,
+  budget: ByteBudget<SMTPServerDataStream>,
+): Promise<Buffer | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     stream.on('data', (chunk: Buffer) => {

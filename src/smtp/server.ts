@@ -1,7 +1,8 @@
 // smtp-server, bent where it has no option. This is the only file that touches its internals, which is why its
 // version is pinned; test/smtp guards each change.
+import { isUtf8 } from 'node:buffer';
 import type { Socket } from 'node:net';
-import { SMTPServer } from 'smtp-server';
+import { SMTPServer, type SMTPServerDataStream } from 'smtp-server';
 import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
 import { readAddressCommand } from './envelope-address.js';
 
@@ -21,9 +22,19 @@ class SinkConnection extends SMTPConnection {
     name: string,
     command: Buffer | string,
   ): ReturnType<SMTPConnection['_parseAddressCommand']> {
-    const read = readAddressCommand(command.toString());
+    const read = readAddressCommand(command.toString(isUtf8(Buffer.from(command)) ? 'utf8' : 'latin1'));
     const parsed = read && super._parseAddressCommand(name, read.plain);
     return parsed ? { ...parsed, address: read.address } : false;
+  }
+
+  /** The original keeps only the last of `ann@b` and `Ann@b`, and local parts may differ by case (RFC 5321 §2.4). */
+  override handler_RCPT(command: Buffer, done: () => void): void {
+    const address = this._parseAddressCommand('rcpt to', command);
+    const exact = address
+      ? this.session.envelope.rcptTo.findIndex((known) => known.address === address.address)
+      : -1;
+    this._rcptIndex = new Map(address && exact >= 0 ? [[address.address.toLowerCase(), exact]] : []);
+    super.handler_RCPT(command, done);
   }
 
   /** A sender that we have paused is not idle. */
@@ -55,9 +66,20 @@ export class SinkServer extends SMTPServer {
   dismiss({ all = false } = {}): void {
     for (const connection of this.connections) {
       if (!all && connection.session.envelope.mailFrom) continue;
-      connection.send(421, 'Shutting down');
-      // A client that never closes its side must not hold the shutdown up.
-      connection._socket.destroySoon();
+      sendAway(connection, 'Shutting down');
     }
   }
+
+  dismissSender(stream: SMTPServerDataStream): void {
+    for (const connection of this.connections) {
+      if (connection._dataStream === stream)
+        sendAway(connection, 'Too slow while others wait, try again later');
+    }
+  }
+}
+
+function sendAway(connection: SMTPConnection, reason: string): void {
+  connection.send(421, reason);
+  // A client that never closes its side must not hold anyone up.
+  connection._socket.destroySoon();
 }

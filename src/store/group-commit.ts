@@ -14,6 +14,7 @@ interface Waiting {
 export class GroupCommit {
   /** Why the latest commit failed; undefined once one succeeds. */
   failure: unknown;
+  #failedSize = 0;
   #waiting: Waiting[] = [];
 
   constructor(
@@ -39,7 +40,7 @@ export class GroupCommit {
   probe(): void {
     if (this.failure === undefined) return;
     try {
-      this.store.probe();
+      this.store.probe(this.#failedSize);
       this.failure = undefined;
     } catch (error) {
       this.failure = error;
@@ -53,6 +54,7 @@ export class GroupCommit {
       ids = this.store.append(group.map(({ arrival }) => ({ ...arrival, receivedAt })));
     } catch (error) {
       this.failure = error;
+      this.#failedSize = group[0]?.arrival.raw.length ?? 0;
       // One message that does not fit must not take the others with it. A lock would stop each of them again.
       const singly = group.length > 1 && !errorCode(error).startsWith('SQLITE_BUSY');
       for (const waiting of group) {

@@ -1,4 +1,5 @@
 // mail.db: the bytes and envelope of every message, and what users set. When a write returns, it is on disk.
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { MailcaskError } from '../base/errors.js';
@@ -58,6 +59,7 @@ export class Store {
   readonly raw: RawReader;
   readonly #db: Database.Database;
   readonly #sql: Prepare;
+  readonly #inode: number;
 
   constructor(
     readonly folder: string,
@@ -78,6 +80,7 @@ export class Store {
       db.close();
       throw error;
     }
+    this.#inode = statSync(this.path).ino;
     this.#sql = statementCache(db);
     this.bags = new BagLedger(db, this.#sql);
     this.raw = new RawReader(db, this.#sql, join(folder, 'archive'));
@@ -85,9 +88,7 @@ export class Store {
 
   /** Stores all of the messages in one commit, or none, and returns their ids. */
   append(messages: readonly NewMessage[]): string[] {
-    return this.#db
-      .transaction(() => messages.map((message) => this.#insert(message, hashOf(message))))
-      .immediate();
+    return this.#commit(() => messages.map((message) => this.#insert(message, hashOf(message))));
   }
 
   /** As `append`, but a message whose bytes are already in its mailbox is left out, and has null for an id. */
@@ -100,7 +101,22 @@ export class Store {
       const hash = hashOf(message);
       return present.get({ hash, mailbox: message.mailbox }) ? null : this.#insert(message, hash);
     };
-    return this.#db.transaction(() => messages.map(add)).immediate();
+    return this.#commit(() => messages.map(add));
+  }
+
+  /** A file that was deleted while open takes writes and syncs, and is gone when it is closed. */
+  #commit<Result>(write: () => Result): Result {
+    return this.#db
+      .transaction(() => {
+        if (statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode) {
+          throw new MailcaskError(
+            'STORE_GONE',
+            'mail.db was removed or replaced; Mailcask must be restarted',
+          );
+        }
+        return write();
+      })
+      .immediate();
   }
 
   #insert({ raw, envelope, mailbox, receivedAt, read = false, tags = [] }: NewMessage, hash: Buffer): string {
@@ -239,9 +255,11 @@ export class Store {
     else this.#sql('INSERT OR REPLACE INTO facts VALUES (?, ?)').run(name, value);
   }
 
-  /** Throws unless a small write reaches the disk. */
-  probe(): void {
-    this.#sql("INSERT OR REPLACE INTO facts VALUES ('probe', hex(randomblob(8)))").run();
+  /** Throws unless a write of this size, up to one piece, reaches the disk. */
+  probe(size: number): void {
+    const filler = Math.min(size, PIECE_SIZE);
+    this.#commit(() => this.#sql('INSERT OR REPLACE INTO pieces VALUES (0, 0, randomblob(?))').run(filler));
+    this.#sql('DELETE FROM pieces WHERE seq = 0').run();
   }
 
   /** Gives some unused pages back to the file system, briefly enough for a commit to wait. True if more are left. */

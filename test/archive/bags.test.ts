@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
+  chownSync,
   copyFileSync,
   cpSync,
   existsSync,
@@ -200,6 +201,23 @@ test('a bag goes when its last message does', async () => {
   expect([existsSync(bag), cask.listArchives()]).toEqual([false, []]);
   await put(cask, mail('c'));
   expect(await roll(cask)).toContain('00000002-');
+});
+
+test('a damaged message is left behind and reported, and the others are rolled', async () => {
+  const cask = await caskWith();
+  const [id] = [await put(cask, mail('a')), await put(cask, mail('b'))];
+  new Database(join(cask.folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
+  expect(await cask.archives.archiveEmails()).toMatchObject({ count: 1, warnings: [{ code: 'DAMAGED' }] });
+  expect(cask.status()).toMatchObject({ unrolled: 1, rollError: { message: expect.stringContaining(id) } });
+});
+
+test.runIf(process.getuid() === 0)("a roll by root leaves a service's folder to the service", async () => {
+  const cask = await caskWith();
+  await put(cask, mail('a'));
+  chownSync(join(cask.folder, 'mail.db'), 4321, 4321);
+  await roll(await caskWith({ data: cask.folder }));
+  const paths = readdirSync(cask.folder, { recursive: true }).filter((path) => !path.startsWith('mail.db-'));
+  expect(paths.filter((path) => statSync(join(cask.folder, path)).uid !== 4321)).toEqual([]);
 });
 
 describe('start-up', () => {

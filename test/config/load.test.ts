@@ -97,6 +97,26 @@ test.for([
   await expect(load(sources())).rejects.toThrow(message);
 });
 
+test("Mailpit's variables are honoured, below our own", async () => {
+  const env = {
+    MP_SMTP_BIND_ADDR: ':2525',
+    MP_UI_BIND_ADDR: '[::]:80',
+    MAILCASK_HTTP: '81',
+    MP_MAX_MESSAGES: '500',
+    MP_UI_AUTH: 'a:b,c d:e',
+    MP_WEBROOT: 'mail/',
+    MP_OTHER: 'x',
+  };
+  expect(await load({ env })).toMatchObject({
+    smtp: { listen: { host: '0.0.0.0', port: 2525 } },
+    http: { listen: { port: 81 }, users: ['a:b,c', 'd:e'], basePath: 'mail/' },
+    retention: { maxMessages: 500 },
+  });
+  await expect(load({ env: { MP_UI_AUTH: 'a:$2y$10$hash' } })).rejects.toThrow(
+    /^Bad value for http.users \(from MP_UI_AUTH\): .*not hashed$/,
+  );
+});
+
 test('the variables that Kubernetes sets for a service named mailcask are no mistake', async () => {
   const env = {
     MAILCASK_SERVICE_HOST: '10.0.0.1',

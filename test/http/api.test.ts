@@ -1,6 +1,8 @@
 import { once } from 'node:events';
+import { rmSync } from 'node:fs';
 import { get } from 'node:http';
 import { describe, expect, test } from 'vitest';
+import { silentLog } from '../../src/base/log.js';
 import { mail, put, sinkWith } from '../support/sink.js';
 
 async function expectProblem(pending, status, detail) {
@@ -84,6 +86,7 @@ describe('messages', () => {
     ['?q='],
     ['?q=%20'],
     ['?query=x'],
+    ['/any?dryRun=true'],
     ['?q=x&q=y'],
     ['?q=(hello'],
     ['', '{"ids":["x"]}'],
@@ -170,6 +173,16 @@ test('an export is streamed in the format that is asked for', async () => {
   expect(String(await sink.bytes('/v1/export?format=mbox')).match(/^From /gm)).toHaveLength(2);
   await expectProblem(sink.request('/v1/export?format=pst'), 400, /json, jsonl, mbox/);
   await expectProblem(sink.request('/v1/export?q=is:odd'), 400, /Bad query/);
+});
+
+test('an export that meets a damaged message is logged and cut off, never ended as if whole', async () => {
+  const errors = [];
+  const sink = await sinkWith({}, { log: { ...silentLog, error: (_, message) => errors.push(message) } });
+  await sink.send();
+  rmSync((await sink.cask.archives.archiveEmails()).location, { recursive: true });
+  await expectProblem(sink.request('/v1/export?format=mbox'), 500, /cannot be read/);
+  await expect(sink.bytes('/v1/export?format=json')).rejects.toThrow();
+  expect(errors.at(-1)).toMatch(/cut off: Message \w+ cannot be read/);
 });
 
 describe('access', () => {

@@ -69,13 +69,19 @@ test.for(Object.entries(DIALECTS))(
 test.for([
   ['From - \n', null],
   ['From \n', null],
+  ['From root\n', null],
+  ['From - \nStatus: RO\n', null],
   ['From MAILER-DAEMON  Tue Mar 03 10:00 2026\n', '2026-03-03T10:00:00.000Z'],
   ['From "a b"@c.d Tue Mar  3 10:00:00 EST 2026 remote from uunet\n', '2026-03-03T15:00:00.000Z'],
   ['From a@b.c Tue, 3 Mar 2026 10:00:00 +0100\n', '2026-03-03T09:00:00.000Z'],
 ])('%j separates messages', async ([separator, receivedAt]) => {
   const messages = await collect(
     readMbox(
-      inChunks(Buffer.from(`${separator}Subject: s\n\nFrom Monday 2 Mar 2026 10:00 on\n\n`.repeat(2))),
+      inChunks(
+        Buffer.from(
+          `${separator}Subject: s\n\nFrom now until Fri Mar 6 10:00 2026\nwe are closed\n\n`.repeat(2),
+        ),
+      ),
     ),
   );
   expect(messages).toMatchObject([{ receivedAt }, { receivedAt }]);

@@ -25,10 +25,10 @@ const EXPORTS = {
     {
       Inbox:
         entry('a', 'X-Mozilla-Status: 0005\r\nX-Mozilla-Keys: todo\r\n') +
-        entry('gone', 'X-Mozilla-Status: 0009\r\n'),
+        entry('gone', 'X-Mozilla-Status: 0009\r\n').replace('a@example.com', '-'),
       'Inbox.msf': '// <!-- <mdb:mork:z v="1.4"/> -->',
       Work: '',
-      'Work.sbd/2026': entry('b'),
+      'Work.sbd/subscriptions': entry('b', 'X-Mozilla-Status: 0008\r\n'),
     },
     { imported: 2, skipped: 3 },
     [
@@ -39,7 +39,7 @@ const EXPORTS = {
         receivedAt: '2026-03-04T09:00:00.000Z',
         envelope: { from: 'a@example.com' },
       },
-      { mailbox: 'Work/2026', read: false },
+      { mailbox: 'Work/subscriptions', read: false },
     ],
   ],
   Takeout: [
@@ -145,7 +145,11 @@ describe('what cannot be imported is named, and costs nothing else', () => {
   test.for([
     ['notes.txt', 'Just some words\n', /not mail/],
     ['settings.yaml', 'date: today\nname: x\n', /not mail/],
-    ['package.json', '{ "name": "x" }', /not mail/],
+    [
+      'other.json',
+      JSON.stringify(Object.fromEntries(Array.from({ length: 99 }, (_, v) => [`k${v}`, { v }]))),
+      /not mail/,
+    ],
     ['photo.eml', Buffer.from('89504e470d0a1a0a0000', 'hex'), /not mail/],
     ['outlook.pst', '!BDN\0\0', /Outlook/],
     ['cut.zip', 'PK\x03\x04cut short', /central directory/i],
@@ -217,6 +221,14 @@ describe('what cannot be imported is named, and costs nothing else', () => {
         [1, 2, 3, 5].map((at) => Buffer.from(text).lastIndexOf(emails[at])),
       );
     }
+  });
+
+  test('an mbox that has lost its first separator', async () => {
+    const { summary } = await imported(fileWith(`${mail('a')}\r\n${entry('b')}`));
+    expect(summary).toMatchObject({
+      imported: 1,
+      notes: [{ kind: 'warning', reason: expect.stringMatching(/as one message/) }],
+    });
   });
 
   test('a damaged message in a bag', async () => {

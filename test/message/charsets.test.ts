@@ -30,6 +30,13 @@ const SAMPLES = [
   ['euc-jp', 'ご注文の確認', JAPANESE],
 ];
 const ONLY_IN_LONGER_TEXT = [
+  ['cp866', '', RUSSIAN],
+  ['windows-874', '', 'สวัสดีครับ คำสั่งซื้อของคุณจะถูกจัดส่งในเช้าวันพรุ่งนี้ ขอบคุณที่ใช้บริการของเรา'],
+  [
+    'windows-1255',
+    '',
+    'שלום רב, ההזמנה שלך תישלח מחר בבוקר ותגיע אליך בתוך שלושה ימים. תודה שבחרת בנו ויום טוב.',
+  ],
   [
     'iso-8859-7',
     '',
@@ -48,18 +55,22 @@ const ONLY_IN_LONGER_TEXT = [
 ];
 
 describe.for([...SAMPLES, ...ONLY_IN_LONGER_TEXT])('text in %s', ([charset, subject, text]) => {
-  test.for(['', '; charset=us-ascii', '; charset=utf-8', '; charset=no-such-thing', `; charset=${charset}`])(
-    'is read under text/plain%s',
-    async (parameter) => {
-      const message = await read(
-        iconv.encode(`Subject: ${subject}\r\nContent-Type: text/plain${parameter}\r\n\r\n${text}`, charset),
-      );
-      expect(message).toMatchObject({ subject, text });
-      expect(message.warnings.some((warning) => warning.startsWith('The text'))).toBe(
-        !parameter.includes(charset),
-      );
-    },
-  );
+  test.for([
+    '',
+    '; charset=us-ascii',
+    '; charset=utf-8',
+    '; charset=no-such-thing',
+    ...(charset === 'windows-1252' ? [] : ['; charset=iso-8859-1']),
+    `; charset=${charset}`,
+  ])('is read under text/plain%s', async (parameter) => {
+    const message = await read(
+      iconv.encode(`Subject: ${subject}\r\nContent-Type: text/plain${parameter}\r\n\r\n${text}`, charset),
+    );
+    expect(message).toMatchObject({ subject, text });
+    expect(message.warnings.some((warning) => warning.startsWith('The text'))).toBe(
+      !parameter.includes(charset),
+    );
+  });
 });
 
 test.for(SAMPLES)('a short subject in %s is read with no body to go by', async ([charset, subject]) => {
@@ -70,6 +81,16 @@ test.for(SAMPLES)('a short subject in %s is read with no body to go by', async (
 
 test.for([
   ['iso-8859-1', 'utf-8', 'Grüße – €'],
+  [
+    'iso-8859-1',
+    'windows-1252',
+    'Kære Søren, vi har modtaget din ordre og sender den før søndag. Hvis du har spørgsmål, så hører vi gerne fra dig.',
+  ],
+  [
+    'iso-8859-1',
+    'windows-1252',
+    'Góðan daginn, við höfum móttekið pöntunina þína og hún verður send á morgun. Takk fyrir viðskiptin og hafðu það gott.',
+  ],
   ['gb2312', 'utf-8', SAMPLES[3][2]],
   ['iso-8859-1', 'gbk', SAMPLES[3][2]],
   ['gb2312', 'big5', SAMPLES[4][2]],

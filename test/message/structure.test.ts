@@ -28,6 +28,7 @@ test.for([
   ['an mbox separator', `From a@example.com Tue Mar  3 10:00:00 2026\r\n${CLEAN}`],
   ['no closing boundary', CLEAN.replace('\r\n--b--\r\n', '')],
   ['another boundary than it declares', CLEAN.replace('boundary=b', 'boundary=other')],
+  ['a parameter folded without a space', CLEAN.replace('; boundary', ';\r\nboundary')],
   ['no boundary parameter', CLEAN.replace('; boundary=b', '')],
   ['a header line without a name', CLEAN.replace('Subject', 'X-Long: a\r\nb\r\nSubject')],
   ['a header of two megabytes', `X-Junk: ${'x'.repeat(70)}\r\n`.repeat(27_000) + CLEAN],
@@ -43,6 +44,10 @@ test.for([
     'Subject: Cron\r\nBackup done\r\nNext: tomorrow',
     { subject: 'Cron', text: 'Backup done\nNext: tomorrow' },
   ],
+  ['Subject: Alert\nError: disk full\n', { subject: 'Alert', text: 'Error: disk full\n' }],
+  ['Subject: Reset\nhttps://example.com/r\n\nBye', { links: [{ href: 'https://example.com/r' }] }],
+  ['Hello Ann,\nTo: room 5\nBye', { text: 'Hello Ann,\nTo: room 5\nBye' }],
+  [multipart('mixed', 'b', file('a')).replace('--b', 'Hello\r\n--b'), { text: 'Hello' }],
   ['Error: disk full\r\n\r\nOn host a', { subject: '', text: 'Error: disk full\n\nOn host a', headers: {} }],
   [
     multipart('mixed', 'b', plain('Outer'), 'Content-Type: multipart/related; boundary=gone\r\n\r\nInner'),
@@ -182,6 +187,19 @@ test.for([
   ['Enter this to sign in:\n\n  904112\n\nAcme, Suite 4000, CA 94107', '904112'],
   ['Your code: K7Q-9XD. It expires on 2026-03-03 at 10:30.', 'K7Q-9XD'],
   ['Your code is A1B2C3', 'A1B2C3'],
+  ...[
+    'Use this code to sign in to your account:\n\n482913',
+    'Your account code is 482913',
+    'Confirm your order.\n\n482913',
+    '验证码是482913,5分钟内有效',
+    'Your code is 482913.Do not share',
+    'Code\n4 8 2 9 1 3',
+    'Use 482913 to log in',
+    'Одноразовый пароль: 482913',
+    'Váš ověřovací kód je 482913',
+    'Din engångskod är 482913',
+  ].map((text) => [text, '482913']),
+  ['Your code: 4829 1375', '48291375'],
   ['Your sign-in code:\n\nWXYZ-KMNP\n', 'WXYZ-KMNP'],
   ['Ihr Bestätigungscode lautet 55120.', '55120'],
   ['您的验证码是839201，五分钟内有效', '839201'],
@@ -190,4 +208,26 @@ test.for([
   ['Our ZIP code is 94107', undefined],
 ])('the likeliest code in %j is %s', ([text, code]) => {
   expect(findCodes('', text)[0]).toBe(code);
+});
+
+test.for([
+  ['Content-Transfer-Encoding: quoted-printable;\r\n\r\nCaf=C3=A9', { text: 'Café' }],
+  ['Content-Transfer-Encoding: "BASE64"\r\n\r\nQ2Fmw6k=', { text: 'Café' }],
+  ['Subject: =?iso-8859-1?Q?Qu=E9_tal??= =?utf-8?Q?=C2=BF?=\r\n\r\n', { subject: 'Qué tal?¿' }],
+  [html('<head><title>Hi</head><body><p>Text'), { text: 'Hi\n\nText' }],
+  [
+    plain('[https://a.example/c](https://a.example/c) 点击https://b.example/?t=abc完成'),
+    { links: [{ href: 'https://a.example/c' }, { href: 'https://b.example/?t=abc' }] },
+  ],
+  [`Subject: ${'pin '.repeat(200_000)}\r\n\r\n123456`, { codes: ['123456'] }],
+])('sloppy mail is read as it was meant (%#)', async ([raw, expected]) => {
+  expect(await read(raw)).toMatchObject(expected);
+});
+
+test('boundaries are guessed only a few levels deep', async () => {
+  const wrong = 'Content-Type: multipart/mixed; boundary=z\n\n';
+  const { text } = await read(
+    `${wrong}${Array.from({ length: 900 }, (_, at) => `--b${at}\n${wrong}`).join('')}Inside`,
+  );
+  expect(text).toMatch(/^--b3\n[^]*Inside$/);
 });

@@ -1,4 +1,4 @@
-import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
@@ -122,4 +122,23 @@ test("a message that takes a deleted one's key has none of its words", async () 
   await sink.cask.delete(id);
   await sink.send({ subject: 'pear' });
   expect([await sink.subjects('apple'), await sink.subjects('pear')]).toEqual([[], ['pear']]);
+});
+
+test('an index that was made while a bag was away is made again when it is back', async () => {
+  const data = scratch();
+  const search = async () => {
+    const cask = await caskWith({ data });
+    const counts = [await cask.count(), await cask.count('needle')];
+    await cask.close();
+    return counts;
+  };
+  const first = await caskWith({ data });
+  await put(first, mail('rolled', 'needle'));
+  await first.archives.archiveEmails();
+  await first.close();
+  renameSync(join(data, 'archive'), join(data, 'away'));
+  rmSync(join(data, 'index.db'));
+  expect(await search()).toEqual([1, 0]);
+  renameSync(join(data, 'away'), join(data, 'archive'));
+  expect(await search()).toEqual([1, 1]);
 });

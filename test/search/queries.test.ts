@@ -33,7 +33,7 @@ const MAIL = {
     from: 'bounce@lists.example',
     raw: `Subject: d\n\nAND OR NEAR हिन्दी ＦＵＬＬ ${'filler '.repeat(400)} write to ann@example.com`,
   },
-  e: { at: Date.now() - 3_600_000, raw: 'From: root@host\nSubject: e\n\napple pear' },
+  e: { at: Date.now() - 3_600_000, raw: 'From: root@host\nSubject: e\n\napple pear jo.ann@example.com' },
 };
 
 let cask;
@@ -143,7 +143,10 @@ const TERMS = Object.entries({
   'newer:30m': '',
   'older:7d': 'abcd',
   'larger:2k': 'd',
-  'smaller:50': 'e',
+  'smaller:70': 'e',
+  'header-to:audit@example.org': '',
+  'header-to:example': 'a',
+  'from:*ann@example.com*': 'abc',
 });
 
 test.for([

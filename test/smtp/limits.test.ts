@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { ByteBudget } from '../../src/smtp/byte-budget.js';
 import { mail, sinkWith } from '../support/sink.js';
 import { idIn, sendAll } from '../support/smtp-client.js';
@@ -53,18 +52,20 @@ test('messages larger than the whole budget all get through', async () => {
   for (const [at, id] of ids.entries()) expect((await sink.cask.raw(id)).equals(raws[at])).toBe(true);
 });
 
-test('a sender waits while the budget is spent, and is not taken for idle', async () => {
+test('a large message waits while the budget is spent; a small one passes, and a dawdler is sent away', async () => {
   const sink = await sinkWith({ smtp: { maxBytesInFlight: '10KB', idleTimeout: '1s' } });
   const [holder, waiter] = [await sink.client(), await sink.client()];
   await holder.begin();
-  holder.socket.write(ofSize(20_000));
+  await new Promise((resolve) => holder.socket.write(ofSize(20_000_000), resolve));
   const trickle = setInterval(() => holder.socket.write('more\r\n'), 50);
-  await waiter.say('NOOP');
-  const sent = waiter.send(ofSize(500_000));
-  expect(await Promise.race([sent, sleep(1500, 'waiting')])).toBe('waiting');
-  clearInterval(trickle);
-  holder.close();
-  expect(await sent).toMatch(/^250 /);
+  onTestFinished(() => clearInterval(trickle));
+  const replies = [];
+  await Promise.all(
+    [waiter.send(ofSize(500_000)), holder.reply(), sink.send().then(() => 'small')].map(async (reply) =>
+      replies.push((await reply).slice(0, 5)),
+    ),
+  );
+  expect(replies).toEqual(['small', '421 4', '250 2']);
 });
 
 test('over the budget only one sender goes on, and the next when that one is done', () => {
@@ -79,7 +80,7 @@ test('over the budget only one sender goes on, and the next when that one is don
   });
   const [budget, senders] = [new ByteBudget(100), [sender(), sender(), sender()]];
   const paused = () => senders.map((one) => one.paused);
-  for (const one of senders) budget.take(one, 101);
+  for (const one of senders) budget.take(one, 100_000);
   expect(paused()).toEqual([false, true, true]);
   budget.release(senders[0]);
   expect(paused()).toEqual([false, false, true]);

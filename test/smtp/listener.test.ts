@@ -244,6 +244,23 @@ describe('the protocol', () => {
     },
   );
 
+  test('recipients that differ only in case or in 8-bit bytes are all kept', async () => {
+    const sink = await sinkWith();
+    const client = await sink.client();
+    await client.say('MAIL FROM:<>');
+    for (const local of ['a', 'A', 'a', '\xe4', '\xf6']) {
+      client.socket.write(`RCPT TO:<${local}@b>\r\n`, 'latin1');
+      await client.reply();
+    }
+    await client.say('DATA');
+    expect((await sink.cask.get(idIn(await client.say('.')))).envelope.to).toEqual([
+      'a@b',
+      'A@b',
+      'ä@b',
+      'ö@b',
+    ]);
+  });
+
   test('any lines arrive unchanged, however the packets are cut', async () => {
     const sink = await sinkWith();
     const client = await sink.client();

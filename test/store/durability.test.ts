@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { bagsIn, caskWith, indexOf, mail, scratch, serve } from '../support/sink.js';
+import { bagsIn, caskWith, indexOf, mail, scratch, serve, sinkWith } from '../support/sink.js';
 import { SmtpClient, idIn, sendAll } from '../support/smtp-client.js';
 import { testWith } from '../support/tools.js';
 
@@ -131,4 +132,22 @@ testWith('prlimit')('a failed write gives 4xx, and the sink recovers by itself',
     'After',
     'Before',
   ]);
+});
+
+test('once mail.db has been deleted under it, the sink acknowledges nothing', async () => {
+  const sink = await sinkWith();
+  rmSync(sink.data, { recursive: true });
+  expect(await (await sink.client()).send(mail('Lost'))).toMatch(/^451 .*mail.db was removed/);
+  expect((await sink.request('/readyz')).status).toBe(503);
+});
+
+test('a log that nobody reads holds up neither mail nor the exit', async () => {
+  const server = await serve(scratch());
+  server.child.stdout.pause();
+  const client = await SmtpClient.connect(server.smtp);
+  for (let count = 0; count < 600; count++)
+    idIn(await client.send(mail('Logged'), `${'x'.repeat(1500)}@example.com`));
+  server.child.kill();
+  expect(await once(server.child, 'exit')).toEqual([0, null]);
+  server.child.stdout.resume();
 });

@@ -20,7 +20,7 @@ interface Content {
   MIME: { Parts: Content[] } | null;
 }
 
-export function addMailHogRoutes(app: Hono, { cask }: SinkContext): void {
+export function addMailHogRoutes(app: Hono, { cask, log }: SinkContext): void {
   async function page(c: Context, query: string): Promise<Response> {
     const { start, limit } = readQuery(c, paging);
     const { messages } = await cask.list(query, {
@@ -40,7 +40,7 @@ export function addMailHogRoutes(app: Hono, { cask }: SinkContext): void {
       }
       yield `],"count":${count}}`;
     }
-    return new Response(toStream(json()), { headers: { 'content-type': 'application/json' } });
+    return new Response(await toStream(c, json(), log), { headers: { 'content-type': 'application/json' } });
   }
 
   app.get('/api/v2/messages', (c) => page(c, ''));

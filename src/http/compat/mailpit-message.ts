@@ -6,14 +6,14 @@ import { readFields } from '../../message/header-block.js';
 import type { FullMessage } from '../../message/types.js';
 import { basePathOf } from '../access.js';
 import type { SinkContext } from '../context.js';
-import { download } from '../downloads.js';
+import { download, toStream } from '../downloads.js';
 import { isAttached, sharedFields } from './mailpit-shapes.js';
 
 /** The page may be styled, show its own images and have its links followed. It runs nothing and fetches nothing else. */
 const VIEW_POLICY =
   "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'; frame-ancestors 'self'";
 
-export function addMailpitMessageRoutes(app: Hono, { cask }: SinkContext): void {
+export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): void {
   async function resolve(id: string): Promise<string> {
     if (id !== 'latest') return id;
     const [latest] = (await cask.list('', { limit: 1 })).messages;
@@ -72,7 +72,7 @@ export function addMailpitMessageRoutes(app: Hono, { cask }: SinkContext): void 
       await resolve(c.req.param('id')),
       c.req.param('part'),
     );
-    return download(content, attachment);
+    return download(await toStream(c, content, log), attachment);
   });
 
   app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
