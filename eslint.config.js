@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const FRONT_ENDS = ['cli', 'http', 'smtp', 'import', 'testing', 'sink', 'index'];
+const FRONT_ENDS = ['cli', 'http', 'smtp', 'import', 'testing', 'generate', 'webhooks', 'sink', 'index'];
 
 /** Imports point one way: front ends → cask → search, archive → store → message → base. */
 function layer(files, forbidden, { sql = false } = {}) {
@@ -34,7 +34,7 @@ export default defineConfig(
   layer(['src/store/**'], [...FRONT_ENDS, 'cask', 'archive', 'search'], { sql: true }),
   layer(['src/search/**'], [...FRONT_ENDS, 'cask', 'archive'], { sql: true }),
   layer(['src/archive/**'], [...FRONT_ENDS, 'cask', 'search']),
-  layer(['src/{cli,http,smtp,import,testing}/**'], ['store', 'search']),
+  layer(['src/{cli,http,smtp,import,testing,generate,webhooks}/**'], ['store', 'search']),
   {
     files: ['src/cask.ts'],
     rules: {

@@ -8,6 +8,7 @@ export default defineConfig({
     // Generous, because no test is about speed. A zone far from UTC shows any use of the machine's own.
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    maxConcurrency: 50,
     maxWorkers: '100%',
     expect: { poll: { timeout: 30_000, interval: 25 } },
     env: { TZ: 'Pacific/Chatham' },

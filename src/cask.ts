@@ -19,7 +19,7 @@ import type { MessageChanges, NewMessage, Store } from './store/store.js';
 export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
 export type { MailChange } from './search/mail-edits.js';
 export { MAX_WAIT, type WaitOptions, type WaitResult } from './search/mail-feed.js';
-export { QueryError, quoteValue } from './search/query.js';
+export { QueryError, checkQuery } from './search/query.js';
 export type { Arrival } from './store/group-commit.js';
 export { isStorableTime } from './store/ids.js';
 export type { MessageChanges, NewMessage } from './store/store.js';

@@ -1,33 +1,47 @@
 #!/usr/bin/env node
 // The `mailcask` command. Exit status: 0, 1 for a failure, 2 for usage.
-import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { errorCode, formatErrorForUser } from './base/errors.js';
+import { DESCRIPTION, VERSION } from './base/version.js';
 import { addExport } from './cli/export.js';
+import { addGenerate } from './cli/generate.js';
 import { addImport } from './cli/import.js';
 import { addList } from './cli/list.js';
 import { addRoll } from './cli/roll.js';
+import { addSendmail } from './cli/sendmail.js';
 import { addServe } from './cli/serve.js';
 import { addShow } from './cli/show.js';
 import { addStatus } from './cli/status.js';
-
-const { version, description } = JSON.parse(
-  readFileSync(new URL('../package.json', import.meta.url), 'utf8'),
-) as Record<string, string>;
+import { addWait } from './cli/wait.js';
 
 const program = new Command('mailcask')
-  .description(description ?? '')
-  .version(version ?? '')
+  .description(DESCRIPTION)
+  .version(VERSION)
   .enablePositionalOptions()
   .exitOverride()
   .configureOutput({
     outputError: (text, write) =>
       write(`mailcask: ${formatErrorForUser(text.replace(/^error: /, '').trim())}\n`),
   });
-for (const add of [addServe, addList, addShow, addStatus, addRoll, addExport, addImport]) add(program);
+for (const add of [
+  addServe,
+  addList,
+  addShow,
+  addStatus,
+  addWait,
+  addRoll,
+  addExport,
+  addImport,
+  addSendmail,
+  addGenerate,
+])
+  add(program);
 
 try {
-  await program.parseAsync();
+  // A link named sendmail is that command.
+  const implied = basename(process.argv[1] ?? '') === 'sendmail' ? ['sendmail'] : [];
+  await program.parseAsync([...implied, ...process.argv.slice(2)], { from: 'user' });
 } catch (error) {
   const code = errorCode(error);
   if (error instanceof CommanderError) {

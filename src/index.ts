@@ -23,6 +23,8 @@ export {
   type MessageChanges,
   type MessagePage,
   type Status,
+  type WaitOptions,
+  type WaitResult,
 } from './cask.js';
 export {
   MboxFile,
@@ -33,3 +35,10 @@ export {
 } from './import/mbox-reader.js';
 export type { Address, Attachment, Envelope, FullMessage, Link, Message } from './message/types.js';
 export { openCask, type CaskOptions } from './open-cask.js';
+export type { FaultRule } from './config/fault-rules.js';
+export { generateMail, type GenerateOptions, type GeneratedMail } from './generate/generate-mail.js';
+export type { Draft, KindContext, MailKind } from './generate/kinds.js';
+export type { Fault } from './smtp/fault-script.js';
+export { connectSink, type ConnectOptions } from './testing/connect-sink.js';
+export { startSink } from './testing/start-sink.js';
+export type { Inbox, MailFilter, MailPattern, Sink, WaitForOptions } from './testing/types.js';

@@ -4,7 +4,7 @@ import { Roller } from './archive/roller.js';
 import { MailcaskError, formatErrorForUser } from './base/errors.js';
 import { hostAndPort, reachable } from './base/listen.js';
 import { silentLog, type Log } from './base/log.js';
-import type { Cask } from './cask.js';
+import { checkQuery, type Cask } from './cask.js';
 import { badSetting, type GivenConfig } from './config/load.js';
 import type { ListenAddress } from './config/values.js';
 import { assertProtected, basePathOf } from './http/access.js';
@@ -99,7 +99,7 @@ function checkSettings(given: GivenConfig, cask: Cask): void {
     refuse('webhooks.secret', 'webhooks are signed, so it must be set');
   if (!webhooks.urls.every((url) => URL.canParse(url))) refuse('webhooks.urls', 'one of them is no URL');
   try {
-    cask.feed.check(webhooks.query ?? '');
+    checkQuery(webhooks.query ?? '');
   } catch (error) {
     refuse('webhooks.query', formatErrorForUser(error));
   }

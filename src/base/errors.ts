@@ -25,6 +25,7 @@ const SYSTEM_CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^(ENOTDIR|EEXIST)$/, 'a file is in the way'],
   [/^EISDIR$/, 'a folder is in the way'],
   [/^EADDRINUSE$/, 'the port is in use'],
+  [/^ECONNREFUSED$/, 'nothing listens there'],
   [/^EADDRNOTAVAIL$/, 'this machine has no such address'],
   [/^(ENOTFOUND|EAI_AGAIN)$/, 'the host name is unknown'],
   [/^SQLITE_BUSY/, 'another process has locked the database'],

@@ -26,6 +26,13 @@ function toRow({ id, receivedAt, from, to, envelope, size, subject }: Message): 
   ];
 }
 
+export async function printMessages(messages: readonly Message[], view: View): Promise<void> {
+  const { markdownTable, terminalTable } = await import('./table.js');
+  const rows = messages.map(toRow);
+  const width = process.stdout.isTTY ? process.stdout.columns || Infinity : Infinity;
+  await print(view === 'markdown' ? markdownTable(COLUMNS, rows) : terminalTable(COLUMNS, rows, width));
+}
+
 export function addList(program: Command): void {
   const command = addCommand(program, 'list', 'List the messages that match a query, newest first.');
   takeView(takeQuery(command))
@@ -36,11 +43,8 @@ export function addList(program: Command): void {
       return withCask(command, 'reader', async (cask) => {
         const page = await cask.list(query, options);
         if (viewOf(options) === 'json') return printJson(page);
-        const { markdownTable, terminalTable } = await import('./table.js');
-        const rows = page.messages.map(toRow);
-        if (viewOf(options) === 'markdown') await print(markdownTable(COLUMNS, rows));
-        else if (rows.length > 0)
-          await print(terminalTable(COLUMNS, rows, process.stdout.isTTY ? process.stdout.columns : Infinity));
+        if (page.messages.length > 0 || viewOf(options) === 'markdown')
+          await printMessages(page.messages, viewOf(options));
         else printNote(query ? 'No message matches.' : 'There is no mail.');
         if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
         if (page.behind)

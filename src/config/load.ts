@@ -28,6 +28,8 @@ export interface ConfigSources {
   file?: string | undefined;
   /** Settings given in code, shaped like the file. They beat all others. */
   options?: object;
+  /** The same, but all others beat them. */
+  defaults?: object;
 }
 
 /** The settings that were given, each checked, before a profile fills in the rest. */
@@ -39,8 +41,10 @@ export class GivenConfig {
     env = {},
     file = env.MAILCASK_CONFIG,
     options,
+    defaults,
   }: ConfigSources): Promise<GivenConfig> {
     const given = new GivenConfig();
+    given.#addTree(defaults, '', 'the defaults');
     if (file) given.#addTree(await readConfigFile(file), '', file, dirname(resolve(file)));
     given.#addMailpitVariables(env);
     for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);

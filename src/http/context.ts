@@ -16,16 +16,3 @@ export interface SinkContext {
   /** Aborts when a shutdown begins. */
   stopping: AbortSignal;
 }
-
-/** Aborts when the caller leaves or the sink stops. Call `release` when done, as the sink's signal lives long. */
-export function untilEitherEnds(
-  caller: AbortSignal,
-  stopping: AbortSignal,
-): { signal: AbortSignal; release: () => void } {
-  const ended = new AbortController();
-  for (const source of [caller, stopping]) {
-    if (source.aborted) ended.abort(source.reason);
-    source.addEventListener('abort', () => ended.abort(source.reason), { signal: ended.signal });
-  }
-  return { signal: ended.signal, release: () => ended.abort() };
-}

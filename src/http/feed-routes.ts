@@ -2,9 +2,10 @@
 import { streamSSE } from 'hono/streaming';
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
+import { eitherSignal } from '../base/signals.js';
 import { counted, parseTimeout } from '../base/units.js';
-import type { MailChange } from '../cask.js';
-import { untilEitherEnds, type SinkContext } from './context.js';
+import { checkQuery, type MailChange } from '../cask.js';
+import type { SinkContext } from './context.js';
 import { problem, problemFor } from './problems.js';
 import { queryParameter, wholeNumber } from './requests.js';
 import { route, type Route } from './route.js';
@@ -45,7 +46,7 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
         },
       },
       async (c, { query: { q, ...options } }) => {
-        const { signal, release } = untilEitherEnds(c.req.raw.signal, stopping);
+        const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
         const { complete, nearMisses, ...result } = await cask
           .wait(q, { ...options, signal })
           .finally(release);
@@ -67,11 +68,11 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
         const lastId = c.req.header('last-event-id') ?? String(cask.feed.end());
         if (!/^\d{1,15}$/.test(lastId))
           throw new MailcaskError('INVALID_REQUEST', 'Last-Event-ID is not one that this stream gave');
-        cask.feed.check(q);
+        checkQuery(q);
         // nginx would hold the events back.
         c.header('x-accel-buffering', 'no');
         return streamSSE(c, async (stream) => {
-          const { signal, release } = untilEitherEnds(c.req.raw.signal, stopping);
+          const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
           stream.onAbort(release);
           let unsent = 0;
           const tell = ({ kind, ...change }: MailChange): void => {

@@ -81,8 +81,10 @@ export function sinkRoutes({ cask, smtp, webhooks, faults }: SinkContext): Route
         summary: 'Remove a scripted fault',
         replies: { 204: ['Removed', null] },
       },
-      (c, { id }) =>
-        faults.remove(id) ? c.body(null, 204) : problem('NOT_FOUND', `There is no fault ${id}`),
+      (c, { id }) => {
+        faults.remove(id);
+        return c.body(null, 204);
+      },
     ),
   ];
 }

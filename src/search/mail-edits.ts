@@ -1,11 +1,11 @@
 // Changes and deletes mail, a page at a time, and tells listeners in this process.
 import { EventEmitter } from 'node:events';
 import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { quoteValue } from '../base/query-value.js';
 import { checkLabel, checkTags } from '../message/labels.js';
 import type { MessageChanges, Store } from '../store/store.js';
 import { fold } from './fold.js';
 import type { MailReader } from './mail-reader.js';
-import { quoteValue } from './query.js';
 
 const DELETED_AT_ONCE = 200;
 

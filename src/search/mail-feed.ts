@@ -102,11 +102,6 @@ export class MailFeed {
     }
   }
 
-  /** Throws if the query cannot be understood. */
-  check(text: string): void {
-    parseQuery(text, this.now());
-  }
-
   /** Yields whenever the position moves, until the signal aborts. */
   async *follow(text: string, from: number, signal: AbortSignal): AsyncGenerator<Arrivals> {
     const query = parseQuery(text, this.now());

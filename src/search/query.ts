@@ -25,15 +25,17 @@ export class QueryError extends MailcaskError {
   }
 }
 
-/** Any text as one value of a query. */
-export const quoteValue = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
-
 /** An empty query matches all mail. `now` is what `newer:` and `older:` count back from. */
 export function parseQuery(text: string, now: number): Query {
   if (text.length > LIMITS.characters) {
     throw new QueryError(`a query may have ${LIMITS.characters} characters`, text, LIMITS.characters);
   }
   return new QueryParser(text, now).parse();
+}
+
+/** Throws if the query cannot be understood. */
+export function checkQuery(text: string): void {
+  parseQuery(text, 0);
 }
 
 /** `operator` is the one that a group stands under, as in `from:(ann OR bo)`. */

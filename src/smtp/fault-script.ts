@@ -38,8 +38,9 @@ export class FaultScript {
     return Array.from(this.#faults.values(), ({ fault }) => ({ ...fault }));
   }
 
-  remove(id: string): boolean {
-    return this.#faults.delete(id);
+  /** A fault that is not there is no error. */
+  remove(id: string): void {
+    this.#faults.delete(id);
   }
 
   clear(): void {

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatErrorForUser } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { sha256 } from '../base/sha256.js';
+import { eitherSignal } from '../base/signals.js';
 import { counted } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import type { Message } from '../message/types.js';
@@ -109,14 +110,7 @@ export class Webhook {
     const timestamp = String(Math.floor(now() / 1000));
     const key = secret.startsWith('whsec_') ? Buffer.from(secret.slice(6), 'base64') : secret;
     const signature = createHmac('sha256', key).update(`${message.id}.${timestamp}.${body}`).digest('base64');
-    const late = new AbortController();
-    const timer = setTimeout(
-      () => late.abort(new Error(`no answer in ${ANSWER_WITHIN / 1000} s`)),
-      ANSWER_WITHIN,
-    );
-    const stop = (): void => late.abort();
-    this.#stopping.signal.throwIfAborted();
-    this.#stopping.signal.addEventListener('abort', stop);
+    const { signal, release } = eitherSignal(AbortSignal.timeout(ANSWER_WITHIN), this.#stopping.signal);
     try {
       const response = await fetch(url, {
         method: 'POST',
@@ -129,13 +123,12 @@ export class Webhook {
         },
         // Mail goes only where the user said.
         redirect: 'manual',
-        signal: late.signal,
+        signal,
       });
       await response.body?.cancel();
       if (!response.ok) throw new Error(`the answer was ${response.status}`);
     } finally {
-      clearTimeout(timer);
-      this.#stopping.signal.removeEventListener('abort', stop);
+      release();
     }
   }
 }

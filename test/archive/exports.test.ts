@@ -217,7 +217,7 @@ test("the documented example of a user's formatter serves rolls and exports", as
   const config = fileWith(
     JSON.stringify({
       data: folder,
-      archive: { formatters: [resolve('docs/examples/xml-formatter.js')], formats: ['mbox', 'xml'] },
+      archive: { formatters: [resolve('examples/xml-formatter.js')], formats: ['mbox', 'xml'] },
     }),
   );
   const { stdout } = await mailcask(['export', '--config', config, '--format', 'xml', '--output', '-']);

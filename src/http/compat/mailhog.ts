@@ -2,7 +2,7 @@
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
 import { errorCode } from '../../base/errors.js';
-import { quoteValue } from '../../cask.js';
+import { quoteValue } from '../../base/query-value.js';
 import { FIELD_START, splitAtEmptyLine } from '../../message/header-block.js';
 import type { Message } from '../../message/types.js';
 import type { SinkContext } from '../context.js';

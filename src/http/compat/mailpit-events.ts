@@ -5,10 +5,11 @@ import type { Duplex } from 'node:stream';
 import type { Hono } from 'hono';
 import type { WebSocket, WebSocketServer } from 'ws';
 import { formatErrorForLog } from '../../base/errors.js';
+import { eitherSignal } from '../../base/signals.js';
 import { KB, MB } from '../../base/units.js';
 import { VERSION } from '../../base/version.js';
 import type { MailChange } from '../../cask.js';
-import { untilEitherEnds, type SinkContext } from '../context.js';
+import type { SinkContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
 
 const MAX_UNSENT = 8 * MB;
@@ -61,7 +62,7 @@ export class MailpitEvents {
   async #serve(client: WebSocket): Promise<void> {
     const { cask, stopping, log } = this.context;
     const left = new AbortController();
-    const { signal, release } = untilEitherEnds(left.signal, stopping);
+    const { signal, release } = eitherSignal(left.signal, stopping);
     client.on('close', () => left.abort()).on('error', () => left.abort());
     const fail = (error: unknown): void => {
       if (!signal.aborted)

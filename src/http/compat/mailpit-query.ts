@@ -1,7 +1,7 @@
 // From Mailpit's search language to ours.
 import { MailcaskError } from '../../base/errors.js';
 import { parseSize } from '../../base/units.js';
-import { quoteValue } from '../../cask.js';
+import { quoteValue } from '../../base/query-value.js';
 import { parseDate } from '../../message/date.js';
 
 const refuse = (problem: string): MailcaskError =>

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import type { Hono } from 'hono';
 import { z } from 'zod';
 import { VERSION } from '../../base/version.js';
-import { quoteValue } from '../../cask.js';
+import { quoteValue } from '../../base/query-value.js';
 import type { SinkContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';

@@ -1,0 +1,15 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { failure } from './errors.js';
+
+/** The default export of a user's module, as a list. Nothing has checked that the items are what they should be. */
+export async function importDefault<Item>(path: string): Promise<Item[]> {
+  try {
+    if (!existsSync(path)) throw new Error('no such file');
+    const { default: exported } = (await import(pathToFileURL(path).href)) as { default?: Item | Item[] };
+    if (!exported) throw new Error('it has no default export');
+    return Array.isArray(exported) ? exported : [exported];
+  } catch (error) {
+    throw failure('INVALID_MODULE', `The module ${path} cannot be loaded`, error);
+  }
+}

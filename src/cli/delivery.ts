@@ -1,0 +1,33 @@
+// Where `sendmail` and `generate` send to: a running sink, or with only a data folder named, straight into that.
+import { reachable } from '../base/listen.js';
+import { silentLog } from '../base/log.js';
+import type { GivenConfig } from '../config/load.js';
+import type { ListenAddress } from '../config/values.js';
+
+export async function withDestination(
+  given: GivenConfig,
+  use: (address: ListenAddress) => Promise<void>,
+): Promise<void> {
+  if (given.originOf('smtp.listen') || !given.originOf('data'))
+    return use(reachable(given.resolve().smtp.listen));
+
+  // A listener of our own, so that both ways have the same limits and the same envelope.
+  const [{ openConfigured }, { listenForSmtp }, { FaultScript }] = await Promise.all([
+    import('../open-cask.js'),
+    import('../smtp/listener.js'),
+    import('../smtp/fault-script.js'),
+  ]);
+  const cask = await openConfigured(given, { role: 'writer' });
+  try {
+    const config = { ...cask.config.smtp, listen: { host: '127.0.0.1', port: 0 } };
+    const listener = await listenForSmtp({
+      config,
+      accept: (arrival) => cask.accept(arrival),
+      faults: new FaultScript(false),
+      log: silentLog,
+    });
+    await use({ ...config.listen, port: listener.address.port }).finally(() => listener.close());
+  } finally {
+    await cask.close();
+  }
+}

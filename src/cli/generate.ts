@@ -1,0 +1,138 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Option, type Command } from 'commander';
+import type { CopiedEmail } from '../archive/formatter.js';
+import { MailcaskError } from '../base/errors.js';
+import { importDefault } from '../base/modules.js';
+import { sha256 } from '../base/sha256.js';
+import { counted } from '../base/units.js';
+import type { GeneratedMail } from '../generate/generate-mail.js';
+import type { MailKind } from '../generate/kinds.js';
+import { DEFAULT_MAILBOX } from '../message/labels.js';
+import { addCommand, readConfig } from './command.js';
+import { withDestination } from './delivery.js';
+import { print, printJson } from './output.js';
+
+interface Flags {
+  count: number;
+  seed: string;
+  kinds?: Record<string, number>;
+  module: string[];
+  start?: Date;
+  output?: string;
+  format?: 'mbox' | 'maildir';
+  json?: true;
+}
+
+function toWeights(text: string): Record<string, number> {
+  return Object.fromEntries(
+    text
+      .split(',')
+      .map((item) => item.split('='))
+      .map(([name = '', weight = '1']) => [name.trim(), Number(weight)]),
+  );
+}
+
+export function addGenerate(program: Command): void {
+  const command = addCommand(
+    program,
+    'generate',
+    'Make realistic mail, and send it to a sink or write it to a mailbox.',
+    /^smtp\.listen$/,
+  );
+  command
+    .option('--count <N>', 'How many messages.', Number, 100)
+    .option('--seed <SEED>', 'The same seed gives the same bytes.', '1')
+    .option(
+      '--kinds <NAME[=WEIGHT],…>',
+      'Only these of conversation, newsletter, marketing, attachments, verification, spam, and your own.',
+      toWeights,
+    )
+    .option(
+      '--module <FILE>',
+      'A JavaScript module whose default export is a kind, or a list of them.',
+      (path, earlier: string[]) => [...earlier, path],
+      [],
+    )
+    .option('--start <DATE>', "The first message's date. Default: 2026-01-05", (text) => new Date(text))
+    .option(
+      '--output <PATH>',
+      'Write to this new mbox or Maildir instead of sending; - for an mbox on standard output.',
+    )
+    .addOption(
+      new Option('--format <FORMAT>', 'Of the output. Default: mbox for - and *.mbox, else maildir').choices([
+        'mbox',
+        'maildir',
+      ]),
+    )
+    .option('--json', 'Print the report as JSON.')
+    .action(async (flags: Flags) => {
+      const { count, seed, start, output } = flags;
+      const { generateMail } = await import('../generate/generate-mail.js');
+      const kinds: MailKind[] = [];
+      for (const path of flags.module) kinds.push(...(await importDefault<MailKind>(resolve(path))));
+      const mails = generateMail({ count, seed, start, kinds, weights: flags.kinds });
+
+      if (output !== undefined)
+        await write(mails, output, flags.format ?? (/^-$|\.mbox$/i.test(output) ? 'mbox' : 'maildir'));
+      else if (flags.format) throw new MailcaskError('INVALID_USAGE', '--format needs --output');
+      else await send(mails, command);
+      if (output === '-') return;
+      await (flags.json
+        ? printJson({ count, seed, output: output ?? null })
+        : print(`${output ? 'Wrote' : 'Sent'} ${counted(count, 'message')} from seed ${seed}\n`));
+    });
+}
+
+async function send(mails: AsyncIterable<GeneratedMail>, command: Command): Promise<void> {
+  const { openSmtpSession } = await import('../smtp/client.js');
+  await withDestination(await readConfig(command), async (address) => {
+    const session = await openSmtpSession(address);
+    try {
+      for await (const { envelope, raw } of mails) await session.send(envelope, raw);
+    } finally {
+      session.close();
+    }
+  });
+}
+
+async function write(
+  mails: AsyncIterable<GeneratedMail>,
+  output: string,
+  format: 'mbox' | 'maildir',
+): Promise<void> {
+  const [{ MboxFormatter }, { MaildirFormatter }, { writeFolder }, { writeNewFile }] = await Promise.all([
+    import('../archive/formatters/mbox.js'),
+    import('../archive/formatters/maildir.js'),
+    import('../archive/export-files.js'),
+    import('../base/durable-files.js'),
+  ]);
+  if (output === '-') {
+    if (format !== 'mbox') throw new MailcaskError('INVALID_USAGE', 'only an mbox can go to standard output');
+    for await (const chunk of new MboxFormatter().formatRaw(asCopies(mails))) await print(chunk);
+  } else if (existsSync(output) && (format === 'mbox' || readdirSync(output).length > 0)) {
+    // It may be someone's real mailbox.
+    throw new MailcaskError(
+      'OUTPUT_EXISTS',
+      `${output} exists; generated mail is only written to a new file or an empty folder`,
+    );
+  } else if (format === 'mbox') {
+    await writeNewFile(output, new MboxFormatter().formatRaw(asCopies(mails)));
+  } else {
+    await writeFolder(new MaildirFormatter().formatFolder(asCopies(mails)), output);
+  }
+}
+
+async function* asCopies(mails: AsyncIterable<GeneratedMail>): AsyncGenerator<CopiedEmail> {
+  for await (const { raw, envelope, date } of mails) {
+    yield {
+      id: sha256(raw).slice(0, 20),
+      bytes: raw,
+      envelope: { ...envelope, remoteAddress: null, helo: null, user: null, tls: false },
+      receivedAt: date.toISOString(),
+      mailbox: DEFAULT_MAILBOX,
+      read: false,
+      tags: [],
+    };
+  }
+}

@@ -1,0 +1,119 @@
+// Stands in for /usr/sbin/sendmail, as PHP and cron call it.
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { userInfo } from 'node:os';
+import { buffer } from 'node:stream/consumers';
+import { Option, type Command } from 'commander';
+import { MailcaskError, failure } from '../base/errors.js';
+import { hostAndPort } from '../base/listen.js';
+import type { ListenAddress } from '../config/values.js';
+import { addCommand, readConfig } from './command.js';
+import { withDestination } from './delivery.js';
+
+interface Flags {
+  t?: true;
+  i?: true;
+  o: string[];
+  f?: string;
+  r?: string;
+  F?: string;
+  b: 'm' | 's';
+  S?: string;
+}
+
+export function addSendmail(program: Command): void {
+  const command = addCommand(
+    program,
+    'sendmail',
+    'Send the message on standard input to a sink, as sendmail would.',
+    /^smtp\.listen$/,
+  );
+  command
+    .argument('[recipients...]')
+    .option('-t', 'Also take recipients from To, Cc and Bcc.')
+    .option('-i', 'A line with only a dot does not end the message. -oi is the same.')
+    .option('-f <ADDRESS>', 'The envelope sender. Default: the address in From, or the user name.')
+    .option('-F <NAME>', "The sender's name, for a message that has no From.")
+    .addOption(
+      new Option('-b <MODE>', '-bs speaks SMTP on standard input and output.')
+        .choices(['m', 's'])
+        .default('m'),
+    )
+    .option('-S <HOST:PORT>', 'The same as --smtp.')
+    .addOption(
+      new Option('-o <OPTION>')
+        .argParser((value, earlier: string[]) => [...earlier, value])
+        .default([])
+        .hideHelp(),
+    )
+    .action(async (recipients: string[], flags: Flags) => {
+      if (flags.S) command.setOptionValue('smtp', flags.S);
+      await withDestination(await readConfig(command), (address) =>
+        flags.b === 's' ? relayDialogue(address) : send(address, recipients, flags),
+      );
+    });
+  // -r is an old -f. The others concern queues and notices, which a sink does not have.
+  for (const flag of [
+    '-r <ADDRESS>',
+    '-B <TYPE>',
+    '-N <NOTICES>',
+    '-R <RETURN>',
+    '-V <ID>',
+    '-O <OPTION>',
+    '-L <LABEL>',
+    '-v',
+    '-m',
+    '-n',
+    '-G',
+    '-U',
+  ]) {
+    command.addOption(new Option(flag).hideHelp());
+  }
+}
+
+async function send(address: ListenAddress, recipients: string[], flags: Flags): Promise<void> {
+  const [{ prepareSubmission }, { openSmtpSession }] = await Promise.all([
+    import('../message/submission.js'),
+    import('../smtp/client.js'),
+  ]);
+  const { envelope, raw } = prepareSubmission(await buffer(process.stdin), {
+    recipients,
+    readRecipients: flags.t ?? false,
+    dotEnds: !flags.i && !flags.o.includes('i'),
+    sender: flags.f ?? flags.r,
+    fullName: flags.F,
+    user: userName(),
+  });
+  if (envelope.to.length === 0)
+    throw new MailcaskError(
+      'INVALID_USAGE',
+      'there is no recipient; name one, or pass -t to take them from the header',
+    );
+  const session = await openSmtpSession(address);
+  await session.send(envelope, raw);
+  session.close();
+}
+
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under a number that has no name.
+    return 'nobody';
+  }
+}
+
+async function relayDialogue({ host, port }: ListenAddress): Promise<void> {
+  const socket = connect({ host, port, noDelay: true });
+  // Ending our side with the input would cut off the replies to commands that were sent ahead.
+  process.stdin.pipe(socket, { end: false });
+  process.stdin.once('end', () => socket.setTimeout(5000, () => socket.destroy()));
+  socket.pipe(process.stdout, { end: false });
+  try {
+    await once(socket, 'close');
+  } catch (error) {
+    throw failure('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error);
+  } finally {
+    process.stdin.destroy();
+  }
+}

@@ -1,0 +1,56 @@
+import type { Command } from 'commander';
+import { errorCode, type MailcaskError } from '../base/errors.js';
+import { printableLines } from '../base/printable.js';
+import type { MailView } from '../testing/types.js';
+import { addCommand, queryOf, takeQuery, withCask } from './command.js';
+import { printMessages } from './list.js';
+import { printJson } from './output.js';
+
+interface Flags {
+  count: number;
+  timeout: string;
+  url?: string;
+  json?: true;
+}
+
+export function addWait(program: Command): void {
+  const command = addCommand(
+    program,
+    'wait',
+    'Wait until messages match a query, counting those that are there.',
+  );
+  takeQuery(command)
+    .option('--count <N>', 'How many.', Number, 1)
+    .option('--timeout <TIME>', 'Such as 10s; a bare number is milliseconds.', '10s')
+    .option('--url <URL>', 'Ask the sink at this URL, not the data folder. Default: MAILCASK_URL')
+    .option('--json', 'Print the full messages as JSON.')
+    .action(async (words: string[], flags: Flags) => {
+      const query = queryOf(words);
+      const url =
+        flags.url ?? (command.getOptionValue('data') === undefined ? process.env.MAILCASK_URL : undefined);
+      if (url) {
+        const { connectSink } = await import('../testing/connect-sink.js');
+        return report(await connectSink(url, { token: process.env.MAILCASK_HTTP_TOKEN }), query, flags);
+      }
+      const { createMailView, mailOf } = await import('../testing/mail-view.js');
+      return withCask(command, 'reader', (cask) =>
+        report(
+          createMailView(mailOf(cask), { query: '', description: '' }, new AbortController().signal),
+          query,
+          flags,
+        ),
+      );
+    });
+}
+
+async function report(view: MailView, query: string, { count, timeout, json }: Flags): Promise<void> {
+  try {
+    const messages = await view.waitFor(query, { count, timeout });
+    await (json ? printJson({ messages }) : printMessages(messages, 'table'));
+  } catch (error) {
+    if (errorCode(error) !== 'TIMEOUT') throw error;
+    // The one error that takes several lines, as it lists the nearest messages.
+    process.stderr.write(`mailcask: ${printableLines((error as MailcaskError).message)}\n`);
+    process.exitCode = 1;
+  }
+}

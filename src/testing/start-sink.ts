@@ -1,0 +1,58 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { GivenConfig } from '../config/load.js';
+import type { CaskOptions } from '../open-cask.js';
+import { runSink } from '../sink.js';
+import { createSink } from './create-sink.js';
+import { mailOf } from './mail-view.js';
+import type { Sink } from './types.js';
+
+/** A test that ends in the middle of a send should not wait half a minute to close. */
+const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { listen: 0 } };
+
+/**
+ * Starts a sink in this process: on free loopback ports, in a temporary folder, and silent. The options are the
+ * config file's keys; variables and config files are not read. A folder given as `data` is kept.
+ *
+ * @example
+ * await using sink = await startSink();
+ * const inbox = sink.inbox();
+ * await signUp(inbox.address, sink.smtp);
+ * const mail = await inbox.waitFor({ subject: /confirm/i });
+ */
+export async function startSink({ registry, logger, ...options }: CaskOptions = {}): Promise<Sink> {
+  const temporary = options.data === undefined ? mkdtempSync(join(tmpdir(), 'mailcask-')) : undefined;
+  const removeFolder = (): void => {
+    if (temporary) rmSync(temporary, { recursive: true, force: true });
+  };
+  try {
+    const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporary }, options });
+    const running = await runSink(given, { registry, log: logger });
+    const { cask, faults } = running;
+    // The first wait would otherwise pay for loading the parser.
+    const preloading = setImmediate(() => void import('../message/parse.js').catch(() => undefined));
+    const later = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
+    return createSink({
+      smtp: running.smtp,
+      url: running.url,
+      ...mailOf(cask),
+      raw: (id) => cask.raw(id),
+      attachment: async (id, attachmentId) => buffer((await cask.attachment(id, attachmentId)).content),
+      faults: {
+        add: (rule) => later(() => faults.add(rule)),
+        list: () => later(() => faults.list()),
+        remove: (id) => later(() => faults.remove(id)),
+        clear: () => later(() => faults.clear()),
+      },
+      async close() {
+        clearImmediate(preloading);
+        await running.close().finally(removeFolder);
+      },
+    });
+  } catch (error) {
+    removeFolder();
+    throw error;
+  }
+}

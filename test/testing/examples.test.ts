@@ -1,0 +1,36 @@
+import { execFile, execFileSync } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { sinkWith } from '../support/sink.js';
+import { testWith } from '../support/tools.js';
+
+const outerEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(VITEST|MAILCASK_|FORCE_COLOR)/.test(name)),
+);
+const run = async (command, env) =>
+  (await promisify(execFile)('sh', ['-c', command], { env: { ...outerEnv, NO_COLOR: '1', ...env } })).stdout;
+
+test('the vitest example passes', async () => {
+  expect(await run('node_modules/.bin/vitest run --root examples --test-timeout 30000')).toMatch(
+    /Tests +2 passed/,
+  );
+});
+
+testWith('chromium')('the Playwright example passes', async () => {
+  const env = {
+    MAILCASK_URL: (await sinkWith()).url,
+    CHROMIUM: String(execFileSync('sh', ['-c', 'command -v chromium'])).trim(),
+  };
+  expect(await run('node_modules/.bin/playwright test --config examples --timeout 50000', env)).toContain(
+    '1 passed',
+  );
+});
+
+testWith('curl')('the curl example gets its code', async () => {
+  const { url, smtp } = await sinkWith();
+  const answer = await run('sh examples/curl.sh', {
+    MAILCASK_URL: url,
+    MAILCASK_SMTP: `${smtp.host}:${smtp.port}`,
+  });
+  expect(JSON.parse(answer).messages[0].codes[0]).toBe('482913');
+});
