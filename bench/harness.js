@@ -4,8 +4,9 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { SmtpClient } from '../test/support/smtp-client.js';
 
-const SENDS = 100;
+const SENDS = 50;
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 async function timed(action) {
@@ -28,36 +29,34 @@ const SUBJECTS = {
     const [load, { startSink }] = await timed(() => import('../dist/index.js'));
     const [start, sink] = await timed(startSink);
     const transport = (await import('nodemailer')).createTransport(sink.smtp);
-    const trips = [];
-    while (trips.length < SENDS) {
-      const inbox = sink.inbox();
-      // The wait is timed from the same moment as the send, so it includes it.
-      const [[send], [wait]] = await Promise.all([
-        timed(() =>
-          transport.sendMail({
-            from: 'a@example.com',
-            to: inbox.address,
-            subject: 'Confirm',
-            html: '<p>Code: 123456</p>',
-          }),
-        ),
-        timed(() => inbox.waitFor({ subject: /confirm/i })),
-      ]);
-      trips.push({ send, wait });
-    }
+    const trips = async (send) => {
+      const times = [];
+      while (times.length < SENDS) {
+        const inbox = sink.inbox();
+        // The wait is timed from the same moment as the send, so it includes it.
+        times.push(
+          await Promise.all([
+            timed(() => send(inbox.address)),
+            timed(() => inbox.waitFor({ subject: /confirm/i })),
+          ]),
+        );
+      }
+      const [sends, waits] = [0, 1].map((which) => times.map((pair) => pair[which][0]));
+      return { firstSend: sends[0], firstWait: waits[0], send: median(sends), wait: median(waits) };
+    };
+    const usual = await trips((to) =>
+      transport.sendMail({ from: 'a@example.com', to, subject: 'Confirm', html: '<p>Code: 123456</p>' }),
+    );
+    // Most of a nodemailer send is a delayed TCP acknowledgement, which this client does not run into.
+    const bare = await trips(async (to) => {
+      const client = await SmtpClient.connect(sink.smtp);
+      await client.send('Subject: Confirm\r\n\r\nCode: 123456\r\n', 'a@example.com', to);
+      client.close();
+    });
     await sink.close();
     const [again, second] = await timed(startSink);
     await second.close();
-    const [first, ...later] = trips;
-    return {
-      load,
-      start,
-      again,
-      firstSend: first.send,
-      firstWait: first.wait,
-      send: median(later.map(({ send }) => send)),
-      wait: median(later.map(({ wait }) => wait)),
-    };
+    return { load, start, again, ...usual, bareSend: bare.send, bareWait: bare.wait };
   },
 
   async maildev() {
@@ -102,3 +101,4 @@ report('First start alone', of('mailcask', 'start'), of('maildev', 'start'), 'Ma
 report('A later start', of('mailcask', 'again'), of('maildev', 'again'), 'MailDev');
 report('The first wait', of('mailcask', 'firstWait'), of('mailcask', 'firstSend'), 'its send');
 report('A later wait', of('mailcask', 'wait'), of('mailcask', 'send'), 'its send');
+report('A later wait, bare client', of('mailcask', 'bareWait'), of('mailcask', 'bareSend'), 'its send');

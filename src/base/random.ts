@@ -35,8 +35,9 @@ export class Random {
   /** `count` different items, or all if there are fewer. */
   some<Item>(items: readonly Item[], count: number): Item[] {
     const left = [...items];
-    return Array.from({ length: Math.min(count, left.length) }, () =>
-      left.splice(this.integer(0, left.length - 1), 1),
-    ).flat(1) as Item[];
+    const chosen: Item[] = [];
+    while (chosen.length < count && left.length > 0)
+      chosen.push(...left.splice(this.integer(0, left.length - 1), 1));
+    return chosen;
   }
 }

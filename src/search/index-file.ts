@@ -77,6 +77,8 @@ function tryOpen(store: Store): Database.Database | undefined {
   const version = (): unknown => db.pragma('user_version', { simple: true });
   const isEmpty = (): boolean => db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
   try {
+    // A new index that a power cut damages is made again, so making it needs no syncs.
+    db.pragma('synchronous = OFF');
     enableWal(db);
     if (isEmpty()) {
       db.transaction(() => {
@@ -86,6 +88,7 @@ function tryOpen(store: Store): Database.Database | undefined {
         db.pragma(`user_version = ${INDEX_VERSION}`);
       }).immediate();
     }
+    db.pragma('synchronous = NORMAL');
     if (version() === INDEX_VERSION && describes(db, store)) return db;
   } catch (error) {
     if (!isCorruption(error)) {

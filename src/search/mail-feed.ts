@@ -105,15 +105,12 @@ export class MailFeed {
   /** Yields whenever the position moves, until the signal aborts. */
   async *follow(text: string, from: number, signal: AbortSignal): AsyncGenerator<Arrivals> {
     const query = parseQuery(text, this.now());
-    for (
-      let position = Math.min(from, this.end());
-      !signal.aborted;
-      await this.#grown(position, LOOK_AGAIN)
-    ) {
+    let position = Math.min(from, this.end());
+    while (!signal.aborted) {
       const arrivals = await this.#look(query, position, FOLLOWED_AT_ONCE);
-      if (arrivals.position === position) continue;
-      yield arrivals;
+      if (arrivals.position > position) yield arrivals;
       position = arrivals.position;
+      await this.#grown(position, LOOK_AGAIN);
     }
   }
 

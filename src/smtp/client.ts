@@ -29,7 +29,7 @@ export async function openSmtpSession({ host, port }: ListenAddress): Promise<Sm
     send: (envelope, raw) =>
       attempt((done) =>
         connection.send({ ...envelope, use8BitMime: true }, raw, (error, info) =>
-          done(error ?? info?.rejectedErrors?.[0]),
+          done(error ?? info.rejectedErrors?.[0]),
         ),
       ),
     close: () => connection.quit(),
