@@ -125,12 +125,13 @@ function startHousekeeping(cask: Cask, now: () => number, log: Log): { close(): 
       .finally(() => (pruning = undefined));
   };
   roller.start();
-  upkeep();
+  // Starting the indexing thread takes a moment that the caller need not wait for.
+  const first = setImmediate(upkeep);
   const timer = setInterval(upkeep, UPKEEP_EVERY).unref();
   return {
     async close() {
       roller.stop();
-
+      clearImmediate(first);
       clearInterval(timer);
       await pruning;
     },

@@ -114,6 +114,9 @@ export class GivenConfig {
     }
     // `smtp: 127.0.0.1:25` is short for `smtp.listen`, as the flag is.
     const setting = SETTINGS.find((candidate) => candidate.key === key || candidate.key === `${key}.listen`);
+    // A blank in a file is most often a template that was not filled, and `profile:` must not mean catch-all.
+    if (setting && !isGroup && tree === null && base)
+      throw badSetting(key, origin, 'it is blank; give a value or leave the key out');
     if (setting) this.#add(setting, tree, origin, base);
     else if (!isGroup)
       throw unknownName(

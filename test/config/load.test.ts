@@ -75,6 +75,7 @@ test.for([
     () => ({ file: file('archive: { every: 15 }') }),
     /archive.every \(from .*mailcask.yaml\): expected a time such as 15m.*got "15"/,
   ],
+  [() => ({ file: file('profile:') }), /profile .*it is blank/],
   [() => ({ file: file('archive: hourly') }), /archive \(from .*\): expected keys/],
   [() => ({ file: file('a: [1\nb: 2') }), /not valid YAML or JSON: .*line 2/],
   [() => ({ file: file('node: a\nnode: b') }), /unique/],
