@@ -2,9 +2,11 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { userInfo } from 'node:os';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { Option, type Command } from 'commander';
 import { MailcaskError, failure } from '../base/errors.js';
+import { splitLines } from '../base/lines.js';
 import { hostAndPort } from '../base/listen.js';
 import type { ListenAddress } from '../config/values.js';
 import { addCommand, readConfig } from './command.js';
@@ -103,11 +105,18 @@ function userName(): string {
   }
 }
 
+/** Local programs end their lines as they like, and only CRLF ends a message in SMTP. */
+async function* withCrlf(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const { bytes } of splitLines(input))
+    yield Buffer.concat([bytes, Buffer.from(bytes.at(-1) === 0x0d ? '\n' : '\r\n')]);
+}
+
 async function relayDialogue({ host, port }: ListenAddress): Promise<void> {
   const socket = connect({ host, port, noDelay: true });
   // Ending our side with the input would cut off the replies to commands that were sent ahead.
-  process.stdin.pipe(socket, { end: false });
-  process.stdin.once('end', () => socket.setTimeout(5000, () => socket.destroy()));
+  const input = Readable.from(withCrlf(process.stdin));
+  input.on('error', () => socket.destroy()).pipe(socket, { end: false });
+  input.once('end', () => socket.setTimeout(5000, () => socket.destroy()));
   socket.pipe(process.stdout, { end: false });
   try {
     await once(socket, 'close');

@@ -116,7 +116,8 @@ function text(source: TermSource): Term {
   if (words.length === 0) return header('subject')(source);
   const address = foldAddress(value);
   if (WHOLE_ADDRESS.test(address)) return { kind: 'mention', address, words };
-  return { kind: 'words', words, prefix: !quoted };
+  // `C++` has ended its word, and is no prefix of `cat`.
+  return { kind: 'words', words, prefix: !quoted && /[\p{L}\p{M}\p{N}*]$/u.test(value) };
 }
 
 /** A year, a month, a day or a moment in ISO 8601 order; UTC unless it has an offset. */

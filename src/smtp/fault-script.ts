@@ -27,6 +27,9 @@ export class FaultScript {
   /** A fault with that id is replaced. */
   add(rule: unknown, id: string = randomUUID()): Fault {
     this.assertAllowed();
+    if (this.#faults.size >= MAX_FAULTS) {
+      for (const { id: spent, hits, times } of this.list()) if (hits === times) this.#faults.delete(spent);
+    }
     if (this.#faults.size >= MAX_FAULTS)
       throw new MailcaskError('INVALID_FAULT', `There can be ${MAX_FAULTS} faults at once`);
     const fault = { id, ...checkFaultRule(rule), hits: 0 };

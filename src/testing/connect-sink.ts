@@ -93,7 +93,10 @@ export async function connectSink(url: string, { token, smtp }: ConnectOptions =
         if (result.messages.length > 0 || left <= LONGEST_REQUEST) return result;
       }
     },
-    deleteMatching: (query) => request('DELETE', query ? `messages?q=${part(query)}` : 'messages'),
+    delete: (id) => request('DELETE', `messages/${part(id)}`),
+    async deleteAll() {
+      await request('DELETE', 'messages');
+    },
     raw: (id) => request('GET', `messages/${part(id)}/raw`),
     attachment: (id, attachmentId) =>
       request('GET', `messages/${part(id)}/attachments/${part(attachmentId)}`),

@@ -2,16 +2,22 @@ import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { MailcaskError } from '../base/errors.js';
 import { quoteValue } from '../base/query-value.js';
+import type { Message } from '../message/types.js';
 import { createMailView } from './mail-view.js';
+import { comparable } from './patterns.js';
 import type { Sink, SinkBackend } from './types.js';
 
 export function createSink(backend: SinkBackend): Sink {
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
+  const inboxFaults: string[] = [];
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => {
     closing.abort(new MailcaskError('CLOSED', 'The sink has been closed'));
-    return (closed ??= backend.close());
+    // A sink that runs on would collect them. If it has gone, so have they.
+    return (closed ??= Promise.allSettled(inboxFaults.map((id) => backend.faults.remove(id))).then(() =>
+      backend.close(),
+    ));
   };
   return {
     ...createMailView(backend, { query: '', description: '' }, closing.signal),
@@ -33,11 +39,20 @@ export function createSink(backend: SinkBackend): Sink {
         query: `to:${quoteValue(address)}`,
         description: ` for ${address}`,
         taken: new Set<string>(),
+        // The query also finds a To header whose recipient was refused, and folds accents. Imported mail has no envelope.
+        holds: ({ envelope, to }: Message) =>
+          (envelope.to.length > 0 ? envelope.to : to.map((one) => one.address)).some(
+            (one) => comparable(one) === comparable(address),
+          ),
       };
       return {
         ...createMailView(backend, scope, closing.signal),
         address,
-        fail: (rule) => backend.faults.add({ ...rule, to: address }),
+        async fail(rule) {
+          const fault = await backend.faults.add({ ...rule, to: address });
+          inboxFaults.push(fault.id);
+          return fault;
+        },
       };
     },
     raw: (id) => backend.raw(id),

@@ -1,5 +1,5 @@
 // Waits, lists and clears over a part of a sink's mail: all of it, or one inbox.
-import { MailcaskError } from '../base/errors.js';
+import { MailcaskError, errorCode } from '../base/errors.js';
 import { counted, parseTimeout } from '../base/units.js';
 import { checkQuery, type Cask } from '../cask.js';
 import type { FullMessage, Message } from '../message/types.js';
@@ -16,6 +16,8 @@ export interface Scope {
   query: string;
   /** Such as ` for ann@example.com`. */
   description: string;
+  /** Which of the query's matches belong to it, if not all. */
+  holds?: (message: Message) => boolean;
   /** The ids that waits have returned, if they are to be passed over. */
   taken?: Set<string>;
 }
@@ -39,7 +41,10 @@ function toMilliseconds(timeout: number | string): number {
 export function mailOf(cask: Cask): MailSource {
   return {
     next: (query, cursor, timeout, signal) => cask.wait(query, { cursor, timeout, signal }),
-    deleteMatching: (query) => cask.deleteMatching(query),
+    delete: (id) => cask.delete(id),
+    async deleteAll() {
+      await cask.deleteMatching('');
+    },
   };
 }
 
@@ -78,7 +83,7 @@ export function createMailView(source: MailSource, scope: Scope, closed: AbortSi
           if (!known.has(message.id)) misses.push({ message, reasons: [] });
         return;
       }
-      if (taken?.has(mail.id)) {
+      if (taken?.has(mail.id) || scope.holds?.(mail) === false) {
         if (cursor === (floors.get(query) ?? '0')) floors.set(query, result.cursor);
         misses.unshift({ message: mail, reasons: [] });
       } else {
@@ -115,33 +120,27 @@ export function createMailView(source: MailSource, scope: Scope, closed: AbortSi
     if (!Number.isInteger(count) || count < 1)
       throw new MailcaskError('INVALID_WAIT', 'The count must be a whole number above zero');
     const milliseconds = toMilliseconds(timeout);
-    const found: FullMessage[] = [];
+    let found: FullMessage[] = [];
     const misses: Miss[] = [];
-    try {
-      for await (const mail of scan(filter, milliseconds, scope.taken, misses)) {
-        // Another wait may have taken it while a predicate ran.
-        if (scope.taken?.has(mail.id)) continue;
-        scope.taken?.add(mail.id);
-        if (found.push(mail) === count) return options.count === undefined ? mail : found;
-      }
-      const others = misses
-        .filter(({ message }) => !found.some(({ id }) => id === message.id))
-        .slice(0, NEAREST_SHOWN);
-      const outcome = found.length > 0 ? `only ${found.length} came` : 'none came';
-      const nearest =
-        others.length > 0
-          ? `The nearest that did arrive:${others.map(explain).join('')}`
-          : 'The sink has no other mail.';
-      throw new MailcaskError(
-        'TIMEOUT',
-        `Waited ${milliseconds} ms for ${counted(count, 'message')}${matching(filter)}, and ${outcome}. ${nearest}`,
-      );
-    } catch (error) {
-      // A wait that fails takes nothing.
-      for (const { id } of found) scope.taken?.delete(id);
-      floors.clear();
-      throw error;
+    for await (const mail of scan(filter, milliseconds, scope.taken, misses)) {
+      // Nothing is taken until the wait is complete, so another may have been first, and one that fails takes nothing.
+      found = [...found, mail].filter(({ id }) => !scope.taken?.has(id));
+      if (found.length < count) continue;
+      for (const { id } of found) scope.taken?.add(id);
+      return options.count === undefined ? mail : found;
     }
+    const others = misses
+      .filter(({ message }) => !found.some(({ id }) => id === message.id))
+      .slice(0, NEAREST_SHOWN);
+    const outcome = found.length > 0 ? `only ${found.length} came` : 'none came';
+    const nearest =
+      others.length > 0
+        ? `The nearest that did arrive:${others.map(explain).join('')}`
+        : 'The sink has no other mail.';
+    throw new MailcaskError(
+      'TIMEOUT',
+      `Waited ${milliseconds} ms for ${counted(count, 'message')}${matching(filter)}, and ${outcome}. ${nearest}`,
+    );
   }
 
   return {
@@ -160,7 +159,12 @@ export function createMailView(source: MailSource, scope: Scope, closed: AbortSi
       return all.reverse();
     },
     async clear() {
-      await source.deleteMatching(scope.query);
+      if (!scope.holds) return source.deleteAll();
+      for await (const { id } of scan('', 0, undefined)) {
+        await source.delete(id).catch((error: unknown) => {
+          if (errorCode(error) !== 'NOT_FOUND') throw error;
+        });
+      }
     },
   };
 }

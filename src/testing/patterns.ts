@@ -12,6 +12,10 @@ type Check = (mail: FullMessage, pattern: Pattern) => boolean;
 
 const lower = (text: string): string => text.normalize().toLowerCase();
 
+/** An address without its letter case, and with its domain in Unicode. */
+export const comparable = (address: string): string =>
+  lower(address).replace(/[^@]*xn--[^@]*$/, domainToUnicode);
+
 /** `search`, unlike `test`, does not move a global expression on. */
 const matches = (text: string, pattern: Pattern): boolean =>
   typeof pattern === 'string' ? lower(text).includes(lower(pattern)) : text.search(pattern) >= 0;
@@ -29,7 +33,7 @@ const people =
       if (typeof pattern !== 'string' || !/^\S*@[^\s<>]+\.[^\s<>]+$/.test(pattern)) {
         return [address, name, formatAddresses({ name, address })].some((text) => matches(text, pattern));
       }
-      const wanted = lower(pattern).replace(/[^@]*xn--[^@]*$/, domainToUnicode);
+      const wanted = comparable(pattern);
       return wanted.startsWith('@') ? lower(address).endsWith(wanted) : lower(address) === wanted;
     });
 

@@ -89,7 +89,8 @@ export interface MailSource {
     timeout: number,
     signal: AbortSignal,
   ): Promise<{ messages: FullMessage[]; cursor: string; nearMisses?: Message[] }>;
-  deleteMatching(query: string): Promise<unknown>;
+  delete(id: string): Promise<unknown>;
+  deleteAll(): Promise<void>;
 }
 
 /** What differs between a sink in this process and one elsewhere. */

@@ -67,6 +67,8 @@ export class Webhook {
         for await (const { found, position } of feed.follow(query, this.#position, signal)) {
           for (const { seq, message } of found) {
             this.#noteDeleted(seq - 1);
+            // It may have gone while the ones before it were posted.
+            if (feed.countBetween(seq - 1, seq) === 0) continue;
             await this.#post(message);
             this.#advance(seq);
           }

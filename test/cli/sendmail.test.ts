@@ -51,7 +51,7 @@ test('without -i a lone dot ends the message, which needs no header', async () =
 test('-bs speaks SMTP on standard input and output', async () => {
   const { status, stdout, message } = await sent(
     ['-bs'],
-    'EHLO php\r\nMAIL FROM:<a@b.c>\r\nRCPT TO:<d@e.f>\r\nDATA\r\nSubject: Piped\r\n\r\n.\r\nQUIT\r\n',
+    'EHLO php\r\nMAIL FROM:<a@b.c>\r\nRCPT TO:<d@e.f>\r\nDATA\r\nSubject: Piped\n\n.\nQUIT\r\n',
   );
   expect([status, stdout]).toEqual([
     0,

@@ -126,6 +126,28 @@ describe.for([
     await expect(sink.faults.add({ to: 'a@b.c' })).rejects.toThrow(/needs a code/);
   });
 
+  test('an inbox has only what was delivered to its very address', async () => {
+    const { sink, inbox, send } = await withInbox();
+    await inbox.fail({ code: 550 });
+    await send('Partly refused', { to: [inbox.address, 'jose@example.com'] });
+    for (const other of [inbox, sink.inbox('josé@example.com')]) {
+      await other.expectNone('', { timeout: 0 });
+      await other.clear();
+    }
+    expect(await sink.inbox('JOSE@example.com').list()).toHaveLength(1);
+  });
+
+  test('a wait for several keeps nothing from other waits', async () => {
+    const { inbox, send } = await withInbox();
+    await send('Only');
+    const several = inbox.waitFor('', { count: 2, timeout: '1m' });
+    several.catch(() => {});
+    await inbox.list();
+    expect((await inbox.waitFor()).subject).toBe('Only');
+    for (const subject of 'ab') await send(subject);
+    expect(subjectsOf(await several)).toEqual(['a', 'b']);
+  });
+
   test('closing ends a pending wait', async () => {
     const { sink, inbox } = await withInbox();
     const expectation = expect(inbox.waitFor('', { timeout: '1m' })).rejects.toMatchObject({
@@ -178,4 +200,11 @@ test.for([
     env: { ...process.env, TMPDIR, FORCE_COLOR: undefined },
   });
   expect([result, readdirSync(TMPDIR)]).toEqual([{ stdout: 'Hi 0 0 false\n', stderr: '' }, []]);
+});
+
+test('the published types compile without skipLibCheck', async () => {
+  const flags =
+    '--ignoreConfig --noEmit --strict --module nodenext --target esnext --types node dist/index.d.ts';
+  const result = await promisify(execFile)('node_modules/.bin/tsc', flags.split(' ')).catch((error) => error);
+  expect([result.stdout, result.code]).toEqual(['', undefined]);
 });

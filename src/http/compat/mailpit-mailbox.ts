@@ -43,7 +43,8 @@ export function addMailpitMailboxRoutes(app: Hono, { cask }: SinkContext): void 
 
   app.delete('/api/v1/search', async (c) => {
     const { query, tz } = readQuery(c, z.object(search));
-    await cask.deleteMatching(fromMailpitQuery(query, tz));
+    await readBody(c, goObject({}).optional());
+    await cask.deleteMatching(fromMailpitQuery(query, tz, { exact: true }));
     return c.text('ok');
   });
 

@@ -7,12 +7,19 @@ import { parseDate } from '../../message/date.js';
 const refuse = (problem: string): MailcaskError =>
   new MailcaskError('INVALID_QUERY', `Bad query: ${problem}`);
 
-/** `timeZone` is that of dates without one; by default the machine's, as in Mailpit. */
-export function fromMailpitQuery(search: string, timeZone?: string): string {
+/** Words with nothing but common joiners between them. The index of bodies has no other signs. */
+const ONLY_WORDS = /^[\p{L}\p{N}](?:[\p{L}\p{M}\p{N} .,'@_:/-]*[\p{L}\p{M}\p{N}])?$/u;
+
+/**
+ * `timeZone` is that of dates without one; by default the machine's, as in Mailpit. With `exact`, as for a delete,
+ * a term is refused if its signs would be passed over.
+ */
+export function fromMailpitQuery(search: string, timeZone?: string, { exact = false } = {}): string {
+  if (timeZone) offsetAt(0, timeZone);
   if (search.split('"').length % 2 === 0) throw refuse('a quote is never closed');
   const terms = (search.match(/(?:"[^"]*"|[^\s"])+/g) ?? []).map((term) => {
     const [, not = '', text = ''] = /^([-!](?=.))?(.*)$/s.exec(term) ?? [];
-    return (not && '-') + toTerm(text.replaceAll('"', ''), timeZone || undefined);
+    return (not && '-') + toTerm(text.replaceAll('"', ''), timeZone || undefined, exact);
   });
   if (terms.length === 0) throw refuse('it is empty');
   return terms.join(' ');
@@ -21,10 +28,11 @@ export function fromMailpitQuery(search: string, timeZone?: string): string {
 /** Anywhere in the subject or an address; by word and prefix in the body, which has no index of substrings. */
 export function containing(text: string): string {
   const word = text.toLowerCase().replace(/[\s()"“”„:-]/g, '.');
-  return `(${word} OR subject:${quoteValue(text)} OR addressed:${quoteValue(`*${text}*`)})`;
+  const inBody = /[\p{L}\p{N}]/u.test(word) ? `${word} OR ` : '';
+  return `(${inBody}subject:${quoteValue(text)} OR addressed:${quoteValue(`*${text}*`)})`;
 }
 
-function toTerm(text: string, timeZone: string | undefined): string {
+function toTerm(text: string, timeZone: string | undefined, exact: boolean): string {
   const [, name = '', value = ''] = /^([a-z-]+):(.*)$/is.exec(text) ?? [];
   const operator = name.toLowerCase();
   const term = (ours: string, written = value): string => {
@@ -39,6 +47,8 @@ function toTerm(text: string, timeZone: string | undefined): string {
   if (operator === 'before' || operator === 'after')
     return term(operator, new Date(toTime(value, timeZone)).toISOString());
   if (!text.trim()) throw refuse('a term is empty');
+  if (exact && !ONLY_WORDS.test(text))
+    throw refuse(`the signs in "${text}" cannot be matched in a body; use subject: or leave them out`);
   return containing(text);
 }
 
