@@ -3,7 +3,18 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const FRONT_ENDS = ['cli', 'http', 'smtp', 'import', 'testing', 'generate', 'webhooks', 'sink', 'index'];
+const FRONT_ENDS = [
+  'cli',
+  'http',
+  'smtp',
+  'import',
+  'web',
+  'testing',
+  'generate',
+  'webhooks',
+  'sink',
+  'index',
+];
 
 /** Imports point one way: front ends → cask → search, archive → store → message → base. */
 function layer(files, forbidden, { sql = false } = {}) {
@@ -18,9 +29,9 @@ export default defineConfig(
   { ignores: ['dist', 'data'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['**/*.{ts,tsx}'], extends: [tseslint.configs.recommended] },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -34,7 +45,7 @@ export default defineConfig(
   layer(['src/store/**'], [...FRONT_ENDS, 'cask', 'archive', 'search'], { sql: true }),
   layer(['src/search/**'], [...FRONT_ENDS, 'cask', 'archive'], { sql: true }),
   layer(['src/archive/**'], [...FRONT_ENDS, 'cask', 'search']),
-  layer(['src/{cli,http,smtp,import,testing,generate,webhooks}/**'], ['store', 'search']),
+  layer(['src/{cli,http,smtp,import,testing,generate,webhooks,web}/**'], ['store', 'search']),
   {
     files: ['src/cask.ts'],
     rules: {

@@ -1,4 +1,6 @@
 // The opened data folder: store, index and bags. Every front end goes through it.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { BagShelf } from './archive/bag-shelf.js';
 import { ArchiveManager, type MailAccess } from './archive/manager.js';
@@ -9,6 +11,7 @@ import type { Log } from './base/log.js';
 import type { Config } from './config/schema.js';
 
 import type { Attachment, FullMessage, Message } from './message/types.js';
+import type { Histogram } from './search/histogram.js';
 import { MailEdits } from './search/mail-edits.js';
 import { MailFeed, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
@@ -17,6 +20,7 @@ import { GroupCommit, type Arrival } from './store/group-commit.js';
 import type { MessageChanges, NewMessage, Store } from './store/store.js';
 
 export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
+export type { Histogram } from './search/histogram.js';
 export type { MailChange } from './search/mail-edits.js';
 export { MAX_WAIT, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 export { QueryError, checkQuery } from './search/query.js';
@@ -142,6 +146,16 @@ export class Cask {
     return this.feed.wait(query, options);
   }
 
+  /** @internal */
+  histogram(query: string): Promise<Histogram> {
+    return this.#reader.histogram(query);
+  }
+
+  /** The mailboxes in use, in order. */
+  mailboxes(): string[] {
+    return this.#store.names('mailbox');
+  }
+
   /** The tags in use, in order. */
   tags(): string[] {
     return this.#store.names('tag');
@@ -174,7 +188,14 @@ export class Cask {
 
   /** Newest first. `before` is the sequence number of the last bag of the previous page. */
   listArchives({ before = Number.MAX_SAFE_INTEGER, limit = 1000 } = {}): Archive[] {
-    return this.#store.bags.list(before, limit).map(toArchive);
+    const recording = this.#store.bags.unsettled('recording').map(({ path }) => path);
+    const stateOf = (path: string): Archive['state'] =>
+      !existsSync(join(this.#shelf.folder, path))
+        ? 'missing'
+        : recording.includes(path)
+          ? 'recording'
+          : 'sealed';
+    return this.#store.bags.list(before, limit).map((bag) => toArchive(bag, stateOf(bag.path)));
   }
 
   /** Answers at once, without waiting for the index. */
@@ -193,7 +214,7 @@ export class Cask {
       unrolled,
       unrolledBytes,
       bags: this.#store.bags.count(),
-      lastRollAt: last ? toArchive(last).createdAt : null,
+      lastRollAt: last ? new Date(last.createdAt).toISOString() : null,
       rollError: this.#rolls.lastFailure(),
       storeError: worded(this.#commits.failure),
       indexError: worded(this.#index.failure),

@@ -23,9 +23,14 @@ export interface Archive {
   firstReceivedAt: string;
   lastReceivedAt: string;
   files: string[];
+  /** `recording` while a roll is finishing; `missing` if its folder is gone. */
+  state: 'sealed' | 'recording' | 'missing';
 }
 
-export function toArchive({ path, sequence, count, size, files, ...times }: BagRecord): Archive {
+export function toArchive(
+  { path, sequence, count, size, files, ...times }: BagRecord,
+  state: Archive['state'],
+): Archive {
   const iso = (time: number): string => new Date(time).toISOString();
   return {
     id: path,
@@ -36,6 +41,7 @@ export function toArchive({ path, sequence, count, size, files, ...times }: BagR
     firstReceivedAt: iso(times.firstReceivedAt),
     lastReceivedAt: iso(times.lastReceivedAt),
     files,
+    state,
   };
 }
 

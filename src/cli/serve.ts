@@ -48,7 +48,7 @@ function readyEntry(sink: RunningSink): object {
   return {
     level: 'info',
     time: new Date().toISOString(),
-    msg: `Mailcask is ready: send mail to smtp://${smtp} and read it at ${sink.url}/v1/messages`,
+    msg: `Mailcask is ready: send mail to smtp://${smtp} and read it at ${sink.url}/`,
     smtp,
     http: sink.url,
     data: sink.cask.folder,
@@ -61,7 +61,7 @@ function banner(sink: RunningSink): string {
   return `Mailcask is ready.
 
   Send mail to   smtp://${hostAndPort(sink.smtp.host, sink.smtp.port)}  (any address, any or no login)
-  Read it at     ${sink.url}/v1/messages
+  Read it at     ${sink.url}/
   It is kept in  ${sink.cask.folder}  (${profile}, ${counted(messages, 'message')})
 
 Try it from another terminal:

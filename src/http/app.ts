@@ -7,9 +7,11 @@ import type { SinkContext } from './context.js';
 import { feedRoutes } from './feed-routes.js';
 import { messageRoutes } from './message-routes.js';
 import { openApiDocument } from './openapi.js';
+import { addPageRoutes } from './page-routes.js';
 import { problem, problemFor } from './problems.js';
 import { route, type Route } from './route.js';
 import { healthRoutes, sinkRoutes } from './sink-routes.js';
+import { viewRoutes } from './view-routes.js';
 
 /** Whatever a browser is made to open here stays inert, and no other site can embed it. */
 const INERT = {
@@ -25,7 +27,7 @@ export function createApp(context: SinkContext): Hono {
   const base = basePathOf(http);
   const health = healthRoutes(context);
   const routes: Route[] = [
-    ...[messageRoutes, feedRoutes, archiveRoutes, sinkRoutes].flatMap((make) => make(context)),
+    ...[messageRoutes, viewRoutes, feedRoutes, archiveRoutes, sinkRoutes].flatMap((make) => make(context)),
     route(
       {
         method: 'get',
@@ -50,6 +52,7 @@ export function createApp(context: SinkContext): Hono {
   app.use(requireCredentials(http));
   for (const { method, path, serve } of routes) app.on(method, base + path, serve);
   app.route(base, compatRoutes(context));
+  addPageRoutes(app, base);
 
   app.notFound((c) => {
     const matches = (path: string): boolean =>

@@ -1,4 +1,7 @@
+import { basename, join } from 'node:path';
 import { z } from 'zod';
+import { bagAsTar } from '../archive/bag-tar.js';
+import { MailcaskError } from '../base/errors.js';
 import type { SinkContext } from './context.js';
 import { download, toStream } from './downloads.js';
 import { limitParameter, queryParameter } from './requests.js';
@@ -56,6 +59,25 @@ export function archiveRoutes({ cask, log }: SinkContext): Route[] {
         for (const format of body.formats) cask.registry.getFormatter(format);
         const result = await cask.archives.archiveEmails(body);
         return c.json(result, result.count > 0 && !result.dryRun ? 201 : 200);
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/archives/:id',
+        operationId: 'downloadArchive',
+        summary: 'Download the bag with this sequence number',
+        replies: { 200: ['The bag', 'application/x-tar'] },
+      },
+      async (c, { id }) => {
+        const [bag] = /^\d{1,15}$/.test(id) ? cask.listArchives({ before: Number(id) + 1, limit: 1 }) : [];
+        if (bag?.sequence !== Number(id) || bag.state === 'missing')
+          throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
+        const tar = bagAsTar(join(cask.folder, 'archive', bag.id));
+        return download(await toStream(c, tar, log), {
+          filename: `${basename(bag.id)}.tar`,
+          contentType: '',
+        });
       },
     ),
     route(

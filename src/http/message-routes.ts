@@ -5,6 +5,14 @@ import { limitParameter, queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
+/** A blank `q` is most likely a script's unset variable. */
+const selection = z.strictObject({
+  q: z.string().regex(/\S/, 'it is blank; leave it out to mean all mail').optional(),
+});
+const changes = z
+  .strictObject({ read: z.boolean(), tags: z.array(z.string()), mailbox: z.string() })
+  .partial();
+
 export function messageRoutes({ cask, log }: SinkContext): Route[] {
   return [
     route(
@@ -33,14 +41,26 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         path: '/v1/messages',
         operationId: 'deleteMessages',
         summary: 'Delete the messages that match a query, or without one all',
-        // A blank `q` is most likely a script's unset variable.
-        query: z.strictObject({
-          q: z.string().regex(/\S/, 'it is blank; leave it out to delete all mail').optional(),
-        }),
+        query: selection,
         body: z.never('this route takes its query as ?q= and no body').optional(),
         replies: { 200: ['How many there were', z.object({ deleted: z.int() })] },
       },
       async (c, { query: { q = '' } }) => c.json({ deleted: await cask.deleteMatching(q) }),
+    ),
+    route(
+      {
+        method: 'patch',
+        path: '/v1/messages',
+        operationId: 'updateMessages',
+        summary: 'Mark, tag or move the messages that match a query, or without one all',
+        query: selection,
+        body: changes,
+        replies: { 204: ['Changed', null] },
+      },
+      async (c, { query: { q = '' }, body }) => {
+        await cask.edits.updateMatching(q, body);
+        return c.body(null, 204);
+      },
     ),
     route(
       {
@@ -58,7 +78,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         path: '/v1/messages/:id',
         operationId: 'updateMessage',
         summary: 'Mark, tag or move a message',
-        body: z.strictObject({ read: z.boolean(), tags: z.array(z.string()), mailbox: z.string() }).partial(),
+        body: changes,
         replies: { 200: ['The changed message', shapes.message] },
       },
       async (c, { id, body }) => c.json(await cask.update(id, body)),

@@ -2,8 +2,9 @@
 import { z } from 'zod';
 import type { ArchiveResult } from '../archive/manager.js';
 import type { Archive } from '../archive/rolls.js';
-import type { Status } from '../cask.js';
+import type { Histogram, Status } from '../cask.js';
 import { FAULT_STAGES } from '../config/fault-rules.js';
+import type { Compatibility } from '../message/compatibility-types.js';
 import type { FullMessage, Message } from '../message/types.js';
 import type { Fault } from '../smtp/fault-script.js';
 
@@ -70,7 +71,40 @@ export const archive = z.object({
   firstReceivedAt: time,
   lastReceivedAt: time,
   files: texts,
+  state: z.enum(['sealed', 'recording', 'missing']),
 }) satisfies z.ZodType<Archive>;
+
+export const histogram = z.object({
+  total: whole,
+  capped: z.boolean(),
+  buckets: z.array(z.object({ from: time, to: time, count: whole })),
+}) satisfies z.ZodType<Histogram>;
+
+export const compatibility = z.object({
+  elements: whole,
+  tests: whole,
+  features: z.array(
+    z.object({
+      slug: text,
+      title: text,
+      description: text,
+      url: text,
+      category: text,
+      count: whole,
+      clients: z.array(
+        z.object({
+          name: text,
+          family: text,
+          platform: text,
+          version: text,
+          support: z.enum(['yes', 'partial', 'no']),
+          notes: texts,
+        }),
+      ),
+      notes: z.record(text, text),
+    }),
+  ),
+}) satisfies z.ZodType<Compatibility>;
 
 export const rollResult = z.object({
   count: whole,

@@ -55,6 +55,12 @@ export class IndexReader {
     return this.#db.prepare<[object], number>(`SELECT count(*) FROM (${sql})`).pluck().get(parameters) ?? 0;
   }
 
+  /** When the newest matches were received. */
+  times(query: Query, limit: number): number[] {
+    const { sql, parameters } = planQuery(query, { order: 'newest', limit }, 'm.received_at', this.store);
+    return this.#db.prepare<[object], number>(sql).pluck().all(parameters);
+  }
+
   close(): void {
     this.#db.close();
   }

@@ -3,6 +3,7 @@ import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { MailcaskError, errorCode } from '../base/errors.js';
 import type { Attachment, FullMessage, Message } from '../message/types.js';
 import type { Store } from '../store/store.js';
+import { MOST_COUNTED, toHistogram, type Histogram } from './histogram.js';
 import type { IndexedMessage } from './index-reader.js';
 import { parseQuery } from './query.js';
 import type { SearchIndex } from './search-index.js';
@@ -17,7 +18,7 @@ export interface ListOptions {
   limit?: number | undefined;
   /** From the previous page. */
   cursor?: string | null | undefined;
-  /** @internal For APIs that page by position. */
+  /** Skips this many first. A cursor is faster, and is not moved by arrivals. */
   offset?: number;
 }
 
@@ -71,6 +72,15 @@ export class MailReader {
   async count(text: string): Promise<number> {
     const query = parseQuery(text, this.now());
     return this.index.read(this.store.totals().lastSeq, (reader) => reader.count(query), LIST_PATIENCE);
+  }
+
+  async histogram(text: string): Promise<Histogram> {
+    const query = parseQuery(text, this.now());
+    return this.index.read(
+      this.store.totals().lastSeq,
+      (reader) => toHistogram(reader.times(query, MOST_COUNTED)),
+      LIST_PATIENCE,
+    );
   }
 
   /** All matches among the mail accepted so far, oldest first, a page at a time. */

@@ -118,7 +118,7 @@ describe('messages', () => {
     for (const path of ['nope', 'nope/raw', `${id}/attachments/1`])
       await expectProblem(sink.request(`/v1/messages/${path}`), 404, /no /);
     await expectProblem(sink.request('/v1/messages/nope', { method: 'PATCH', json: {} }), 404, /no message/);
-    await expectProblem(sink.request('/v1/messages', { method: 'PUT' }), 405, /GET, DELETE/);
+    await expectProblem(sink.request('/v1/messages', { method: 'PUT' }), 405, /GET, DELETE, PATCH/);
   });
 
   test('raw mail and attachments are downloads that cannot run', async () => {

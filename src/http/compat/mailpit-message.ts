@@ -7,6 +7,7 @@ import type { FullMessage } from '../../message/types.js';
 import { basePathOf } from '../access.js';
 import type { SinkContext } from '../context.js';
 import { download, toStream } from '../downloads.js';
+import { withHtml } from '../view-routes.js';
 import { isAttached, sharedFields } from './mailpit-shapes.js';
 
 /** The page may be styled, show its own images and have its links followed. It runs nothing and fetches nothing else. */
@@ -62,6 +63,12 @@ export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): 
     return c.json(Object.fromEntries([...headers].sort(([a], [b]) => (a < b ? -1 : 1))));
   });
 
+  app.get('/api/v1/message/:id/html-check', async (c) => {
+    const { html } = await cask.get(await resolve(c.req.param('id')));
+    if (html === null) throw new MailcaskError('INVALID_REQUEST', 'This message has no HTML');
+    return c.json((await import('./mailpit-html-check.js')).htmlCheck(html));
+  });
+
   app.get('/api/v1/message/:id/raw', async (c) => {
     const raw = await cask.raw(await resolve(c.req.param('id')));
     return new Response(raw, { headers: { 'content-type': 'text/plain; charset=utf-8' } });
@@ -77,15 +84,17 @@ export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): 
 
   app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
     const [id = '', extension] = c.req.param('file').split('.');
-    const message = await cask.get(await resolve(id));
-    if (extension === 'txt') return c.text(message.text);
-    if (message.html === null) throw new MailcaskError('NOT_FOUND', 'This message has no HTML part');
-    const html = message.html.replace(/\bcid:([^\s"'<>()]+)/gi, (url, name: string) => {
-      const part = message.attachments.find(
-        ({ contentId }) => contentId !== null && [contentId, encodeURIComponent(contentId)].includes(name),
-      );
-      return part ? `${basePathOf(cask.config.http)}/api/v1/message/${message.id}/part/${part.id}` : url;
-    });
+    if (extension === 'txt') return c.text((await cask.get(await resolve(id))).text);
+    const [message, { partNamed, safeHtml }] = await Promise.all([
+      withHtml(cask, await resolve(id)),
+      import('../../message/safe-html.js'),
+    ]);
+    const inline = (name: string): string | undefined => {
+      const part = partNamed(message.attachments, name);
+      return part && `${basePathOf(cask.config.http)}/api/v1/message/${message.id}/part/${part.id}`;
+    };
+    // Tests look at remote addresses and click links here, so both stay as they are. The policy keeps them from loading.
+    const html = safeHtml(message.html, { inline, remote: true, linksInNewTab: false });
     return c.html(html, 200, { 'content-security-policy': VIEW_POLICY, 'x-dns-prefetch-control': 'off' });
   });
 }

@@ -119,6 +119,8 @@ test("search speaks Mailpit's language", async () => {
     ['message-id:one@', 'I'],
     ['plain OR invoice', ''],
     ['re:(x', ''],
+    ['P++', ''],
+    [':)', ''],
     [`larger:${size}`, 'I'],
     [`-larger:${size}`, 'P'],
     ['after:2020/01/31', 'IP'],
@@ -174,6 +176,7 @@ test('a malformed body or query is a 400 and deletes nothing', async () => {
     '{"ID":["x"]}',
     '["x"]',
     'null',
+    '{"IDs":["x"],"ids":[]}',
     '{"IDs":[1]}',
     '{"IDs":null,"id":null}',
   ].map((body) => ['messages', body]);
@@ -186,12 +189,15 @@ test('a malformed body or query is a 400 and deletes nothing', async () => {
     '?query=""',
     '?query="a',
     '?query=is:odd',
+    '?query=P%2B%2B',
+    '?query=plain&tz=Mars',
     '?query=larger:x',
     '?query=after:2020-01-01&tz=Mars',
   ];
   for (const [path, body] of [
     ...bodies,
     ['messages?query=x'],
+    ['search?query=plain', '{bad'],
     ...queries.map((query) => [`search${query}`]),
   ]) {
     expect(
@@ -255,12 +261,27 @@ test('chaos is played, and reset by an empty body', async () => {
   await sink.send();
 });
 
+test('html-check names what some clients lack', async () => {
+  const { client, sink, ids } = await filled();
+  await sink.send({ html: '<div style="display:grid">x</div>' });
+  const { Warnings, Total } = await client.htmlCheck();
+  expect(Warnings[0]).toMatchObject({ Slug: 'css-display-grid', Score: { Found: 1 } });
+  expect(Warnings[0].Results).toContainEqual(
+    expect.objectContaining({ Family: 'outlook', Platform: 'windows', Support: 'no' }),
+  );
+  expect([Total.Unsupported > 0, Math.round(Total.Supported + Total.Partial + Total.Unsupported)]).toEqual([
+    true,
+    100,
+  ]);
+  await expect(client.htmlCheck(ids[0])).rejects.toThrow(/400/);
+});
+
 test('what is not offered answers 501', async () => {
   const { client, ids } = await filled();
   for (const call of [
     () => client.linkCheck(),
     () => client.spamAssassinCheck(),
-    () => client.htmlCheck(),
+
     () => client.getAttachmentThumbnail(ids[1], '1'),
     () => client.releaseMessage(ids[1], { To: [] }),
   ]) {

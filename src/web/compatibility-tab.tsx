@@ -1,0 +1,56 @@
+import type { VNode } from 'preact';
+import type { Compatibility, Feature, Support } from '../message/compatibility-types.js';
+import { messageUrl, useApi } from './api.js';
+import { Facts, When } from './pieces.js';
+
+export function CompatibilityTab({ id }: { id: string }): VNode {
+  return (
+    <When loaded={useApi<Compatibility>(messageUrl(id, '/compatibility'))}>
+      {({ features }) => (
+        <div class="features">
+          <p class="quiet">
+            {features.length > 0
+              ? 'What this HTML uses that some mail clients lack, the least supported first.'
+              : 'No tested mail client lacks what this HTML uses.'}{' '}
+            The data is from caniemail.com.
+          </p>
+          {features.map((feature) => (
+            <FeatureRow feature={feature} />
+          ))}
+        </div>
+      )}
+    </When>
+  );
+}
+
+function FeatureRow({ feature: { title, count, clients, notes } }: { feature: Feature }): VNode {
+  const having = (wanted: Support): Feature['clients'] => clients.filter(({ support }) => support === wanted);
+  const named = (wanted: Support): string =>
+    having(wanted)
+      .map((client) => client.name + client.notes.map((note) => ` [${note}]`).join(''))
+      .join(', ');
+  return (
+    <details>
+      <summary>
+        <span class="grow">
+          <code>{title}</code> <span class="quiet">× {count}</span>
+        </span>
+        <span class="quiet">
+          {having('yes').length} of {clients.length} clients
+        </span>
+        <span class="meter">
+          {(['yes', 'partial', 'no'] as const).map((support) => (
+            <span class={support} style={{ flexGrow: String(having(support).length) }} />
+          ))}
+        </span>
+      </summary>
+      <Facts
+        rows={[
+          ['Lacking', named('no')],
+          ['Partial', named('partial')],
+          ...Object.entries(notes).map(([number, note]) => [`[${number}]`, note] as const),
+        ]}
+      />
+    </details>
+  );
+}

@@ -1,0 +1,203 @@
+// One message: who it is from and to, what came with it, and its tabs.
+import type { VNode } from 'preact';
+import { useEffect } from 'preact/hooks';
+import { formatSize } from '../base/units.js';
+import { formatAddresses } from '../message/address-text.js';
+import type { FullMessage, Message } from '../message/types.js';
+import { addTag, move, update } from './actions.js';
+import { apiUrl, messageUrl, useApi, type Page } from './api.js';
+import { CompatibilityTab } from './compatibility-tab.js';
+import { Marked } from './highlight.js';
+import { CopyButton, Facts, Icon, IconButton, When, fullTime, shortTime } from './pieces.js';
+import { href, term, type Place } from './place.js';
+import { HeadersTab, HtmlTab, LinksTab, SourceTab } from './tabs.js';
+
+interface ReaderProps {
+  place: Place;
+  marks: RegExp | undefined;
+  version: number;
+  attempt: (action: Promise<unknown>) => void;
+  onClose: () => void;
+  /** Undefined where the profile forbids it. */
+  onDelete: (() => void) | undefined;
+}
+
+export function Reader({ place, marks, version, attempt, onClose, onDelete }: ReaderProps): VNode {
+  const loaded = useApi<FullMessage>(messageUrl(place.id));
+  const full = loaded.data;
+  // The conversation is light to load again, and has this message's current tags and mailbox too.
+  const thread =
+    useApi<Page>(full && apiUrl('messages', { q: `thread:${full.threadId}`, limit: '200' }), version).data
+      ?.messages ?? [];
+  useEffect(() => {
+    if (full?.read === false) attempt(update({ messages: [full] }, { read: true }));
+  }, [full]);
+  const message = full && { ...full, ...thread.find(({ id }) => id === full.id) };
+
+  return (
+    <article class="reader" aria-label="Message">
+      <div class="toolbar">
+        <IconButton name="back" label="Back to the list" onClick={onClose} />
+        <span class="grow" />
+        {message && (
+          <>
+            <IconButton
+              name="unread"
+              label="Mark as unread"
+              onClick={() => attempt(update({ messages: [message] }, { read: false }).then(onClose))}
+            />
+            <IconButton name="tag" label="Add a tag" onClick={() => attempt(addTag([message]))} />
+            <IconButton name="folder" label="Move" onClick={() => attempt(move({ messages: [message] }))} />
+            <a
+              class="button plain"
+              href={messageUrl(message.id, '/raw')}
+              download
+              title="Download .eml"
+              aria-label="Download .eml"
+            >
+              <Icon name="download" />
+            </a>
+            {onDelete && <IconButton name="trash" label="Delete" onClick={onDelete} />}
+          </>
+        )}
+      </div>
+      <When loaded={{ ...loaded, data: message }}>
+        {(shown) => (
+          <div class="sheet">
+            <Heading
+              message={shown}
+              marks={marks}
+              onUntag={(tag) =>
+                attempt(update({ messages: [shown] }, { tags: shown.tags.filter((other) => other !== tag) }))
+              }
+            />
+            {thread.length > 1 && <Conversation thread={thread} place={place} />}
+            <Tabs message={shown} place={place} marks={marks} />
+          </div>
+        )}
+      </When>
+    </article>
+  );
+}
+
+function Heading({
+  message,
+  marks,
+  onUntag,
+}: {
+  message: FullMessage;
+  marks: RegExp | undefined;
+  onUntag: (tag: string) => void;
+}): VNode {
+  const { id, to, cc, bcc, envelope, codes, attachments } = message;
+  const named = new Set([...to, ...cc, ...bcc].map(({ address }) => address.toLowerCase()));
+  const blind = envelope.to
+    .filter((address) => !named.has(address.toLowerCase()))
+    .map((address) => ({ name: '', address }));
+  const people = { From: message.from, To: to, Cc: cc, Bcc: [...bcc, ...blind], 'Reply-To': message.replyTo };
+  const rows = Object.entries(people).map(([label, list]) => [label, formatAddresses(list)] as const);
+  return (
+    <header>
+      <h2 dir="auto">
+        <Marked text={message.subject || '(no subject)'} marks={marks} />
+      </h2>
+      <Facts
+        rows={[
+          ...rows.map(([label, text]) => [label, text && <Marked text={text} marks={marks} />] as const),
+          ['Received', `${fullTime(message.receivedAt)} · ${formatSize(message.size)} · ${message.mailbox}`],
+        ]}
+      />
+      <div class="extras">
+        {codes.map((code) => (
+          <span class="card code">
+            Code <b>{code}</b> <CopyButton text={code} />
+          </span>
+        ))}
+        {attachments.map(({ id: part, filename, size }) => (
+          <a class="card file" href={messageUrl(id, `/attachments/${part}`)} download>
+            <Icon name="clip" /> <bdi>{filename}</bdi> <span class="quiet">{formatSize(size)}</span>
+          </a>
+        ))}
+        {message.tags.map((tag) => (
+          <span class="chip tag">
+            <a href={href({ q: term('tag', tag) })}>{tag}</a>
+            <button type="button" aria-label={`Remove the tag ${tag}`} onClick={() => onUntag(tag)}>
+              ×
+            </button>
+          </span>
+        ))}
+      </div>
+      {message.warnings.length > 0 && (
+        <ul class="notice" aria-label="Warnings">
+          {message.warnings.map((warning) => (
+            <li>{warning}</li>
+          ))}
+        </ul>
+      )}
+    </header>
+  );
+}
+
+function Conversation({ thread, place }: { thread: readonly Message[]; place: Place }): VNode {
+  return (
+    <details class="conversation">
+      <summary>Conversation of {thread.length} messages</summary>
+      {thread.toReversed().map(({ id, from, snippet, receivedAt }) => (
+        <a class="line" href={href({ q: place.q, id })} aria-current={id === place.id}>
+          <bdi class="sender">{from?.name || from?.address}</bdi>
+          <bdi class="grow quiet">{snippet}</bdi>
+          <span class="quiet">{shortTime(receivedAt)}</span>
+        </a>
+      ))}
+    </details>
+  );
+}
+
+function Tabs({
+  message,
+  place,
+  marks,
+}: {
+  message: FullMessage;
+  place: Place;
+  marks: RegExp | undefined;
+}): VNode {
+  const { html, links } = message;
+  const tabs = [
+    html !== null && { name: 'html', title: 'HTML', content: <HtmlTab id={message.id} html={html} /> },
+    {
+      name: 'text',
+      title: 'Text',
+      content: (
+        <pre class="prose" dir="auto">
+          <Marked text={message.text || '(no text)'} marks={marks} />
+        </pre>
+      ),
+    },
+    links.length > 0 && {
+      name: 'links',
+      title: `Links (${links.length})`,
+      content: <LinksTab links={links} />,
+    },
+    { name: 'headers', title: 'Headers', content: <HeadersTab message={message} /> },
+    { name: 'source', title: 'Source', content: <SourceTab id={message.id} /> },
+    html !== null && {
+      name: 'compatibility',
+      title: 'Compatibility',
+      content: <CompatibilityTab id={message.id} />,
+    },
+  ].filter((tab) => tab !== false);
+  const shown = tabs.find(({ name }) => name === place.tab) ?? tabs[0];
+  return (
+    <>
+      <nav class="tabs" aria-label="Views of the message">
+        {tabs.map((tab) => (
+          <a href={href({ ...place, tab: tab.name })} aria-current={tab === shown ? 'page' : undefined}>
+            {tab.title}
+          </a>
+        ))}
+      </nav>
+      {shown?.content}
+    </>
+  );
+}
