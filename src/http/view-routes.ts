@@ -6,6 +6,7 @@ import { MailcaskError } from '../base/errors.js';
 import { MB } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import type { FullMessage } from '../message/types.js';
+import { fold } from '../search/fold.js';
 import type { SinkContext } from './context.js';
 import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
@@ -18,6 +19,11 @@ const MAX_NAMES = 1000;
 function policy(remote: boolean): string {
   const web = remote ? ' http: https:' : '';
   return `sandbox allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'${web}; img-src data:${web}; font-src data:${web}; form-action 'none'; base-uri 'none'; frame-ancestors 'self'`;
+}
+
+/** One spelling of each name, since a query for `Work` also finds `work`. */
+function distinct(names: readonly string[]): string[] {
+  return [...new Map(names.map((name) => [fold(name), name])).values()].slice(0, MAX_NAMES);
 }
 
 export async function withHtml(cask: Cask, id: string): Promise<FullMessage & { html: string }> {
@@ -124,8 +130,8 @@ export function viewRoutes({ cask }: SinkContext): Route[] {
       },
       (c) =>
         c.json({
-          mailboxes: cask.mailboxes().slice(0, MAX_NAMES),
-          tags: cask.tags().slice(0, MAX_NAMES),
+          mailboxes: distinct(cask.mailboxes()),
+          tags: distinct(cask.tags()),
           formats: cask.registry.getSupportedFormats(),
         }),
     ),

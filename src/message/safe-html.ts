@@ -13,8 +13,10 @@ const TAGS = [
 ];
 const ATTRIBUTES = (
   'style class id name title lang dir role aria-* data-* href target rel src alt width height align valign bgcolor background border ' +
-  'cellpadding cellspacing colspan rowspan span color face size text link nowrap hspace vspace start type usemap shape coords media hidden'
+  'cellpadding cellspacing colspan rowspan span color face size text link nowrap hspace vspace start type usemap shape coords media hidden open'
 ).split(' ');
+/** A URL may hold a semicolon, as those of web fonts do. */
+const IMPORT = /@import\s{0,100}(?:url\([^)]{0,2000}\)|"[^"]{0,2000}"|'[^']{0,2000}')?[^;{}]{0,2000};?/gi;
 const REMOTE = /^\s*(https?:)?\/\//i;
 
 export interface SafeHtmlOptions {
@@ -29,13 +31,20 @@ export function safeHtml(html: string, { inline, remote, linksInNewTab }: SafeHt
   if (count(/<(?!br|img|p\b|td|tr|li)[a-z]/gi) - count(/<\//g) > MAX_UNCLOSED_TAGS) {
     return `<pre style="white-space: pre-wrap">${escapeHtml(readHtml(html).text)}</pre>`;
   }
-  const resource = (url: string): string | undefined => {
+  let base: string | undefined;
+  /** A relative URL without a <base> would lead to the sink itself. */
+  const absolute = (url: string): string | undefined => {
+    if (REMOTE.test(url) || URL.canParse(url)) return url;
+    return URL.canParse(url, base) ? new URL(url, base).href : undefined;
+  };
+  const resource = (written: string): string | undefined => {
+    const url = absolute(written) ?? '';
     if (/^\s*cid:/i.test(url)) return inline(url.trim().slice(4));
     return /^\s*data:(image|font)\//i.test(url) || (remote && REMOTE.test(url)) ? url : undefined;
   };
   const css = (text: string): string =>
     text
-      .replace(/@import[^;]{0,2000};?/gi, (rule) => (remote ? rule : ''))
+      .replace(IMPORT, (rule) => (remote ? rule : ''))
       .replace(/url\(\s*(["']?)([^"'()]*)\1\s*\)/gi, (all, _quote, url: string) => {
         const allowed = resource(url);
         return allowed === undefined ? 'none' : allowed === url ? all : `url(${allowed})`;
@@ -51,8 +60,10 @@ export function safeHtml(html: string, { inline, remote, linksInNewTab }: SafeHt
     allowVulnerableTags: true,
     parseStyleAttributes: false,
     transformTags: {
-      '*': (tagName, { src, background, style, ...kept }) => {
+      '*': (tagName, { href, src, background, style, ...kept }) => {
+        if (tagName === 'base' && href && REMOTE.test(href)) base ??= href;
         const changed = {
+          href: href && (href.startsWith('#') ? href : absolute(href)),
           src: src && resource(src),
           background: background && resource(background),
           style: style && css(style),
@@ -72,7 +83,9 @@ export function safeHtml(html: string, { inline, remote, linksInNewTab }: SafeHt
     },
   });
   // Without its doctype a page is laid out by other rules than its sender saw.
-  const doctype = /^\s*<!doctype/i.test(html) ? '<!doctype html>' : '';
+  const doctype = /^(?:\s|<\?[^>]*>|<!--(?:(?!-->)[^])*-->)*<!doctype/i.test(html.slice(0, 4000))
+    ? '<!doctype html>'
+    : '';
   return (
     doctype +
     clean.replace(/(<style[^>]*>)([^]*?)(?=<\/style>)/g, (_, tag: string, rules: string) => tag + css(rules))

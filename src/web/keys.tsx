@@ -13,7 +13,8 @@ export function useKeys(handlers: Record<string, (() => void) | undefined>): voi
         (event.key === 'Enter' && target.closest('a, button, summary'));
       if (!handler || taken || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
-      handler();
+      // A held key may walk the list, but not empty it.
+      if (!event.repeat || event.key !== 'Delete') handler();
     };
     addEventListener('keydown', listener);
     return () => removeEventListener('keydown', listener);

@@ -38,11 +38,13 @@ export class LiveList {
 
   start(onChange: () => void): void {
     this.#onChange = onChange;
+    document.addEventListener('visibilitychange', this.#followVisibility);
     this.#load();
   }
 
   stop(): void {
     this.#onChange = undefined;
+    document.removeEventListener('visibilitychange', this.#followVisibility);
     this.#events?.close();
     clearTimeout(this.#timer);
   }
@@ -53,6 +55,12 @@ export class LiveList {
     this.#set({ loading: true });
     this.#load(cursor);
   }
+
+  /** A browser has six connections to a host, so tabs that nobody sees give theirs back. */
+  readonly #followVisibility = (): void => {
+    if (document.hidden) this.#events?.close();
+    else this.#refreshSoon(0);
+  };
 
   /** One request at a time, so that an older answer never overwrites a newer one. */
   #load(after?: string): void {
@@ -91,7 +99,8 @@ export class LiveList {
   }
 
   #listen(): void {
-    if (!this.#onChange || (this.#events && this.#events.readyState !== EventSource.CLOSED)) return;
+    const listening = this.#events && this.#events.readyState !== EventSource.CLOSED;
+    if (!this.#onChange || listening || document.hidden) return;
     const events = (this.#events = new EventSource(apiUrl('events')));
     const changed = (event: MessageEvent<string>): void => {
       const { ids, changes } = JSON.parse(event.data) as { ids: string[]; changes?: Partial<Message> };

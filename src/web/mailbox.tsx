@@ -1,6 +1,6 @@
 // The list with its toolbar, beside the open message.
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
 import { addTag, move, remove, update, type Target } from './actions.js';
 import { apiUrl, useApi, type Names, type Status } from './api.js';
@@ -8,8 +8,9 @@ import { highlightsOf } from './highlight.js';
 import { Histogram, type Counts } from './histogram.js';
 import { useKeys } from './keys.js';
 import type { LiveList } from './live-list.js';
+import { useNeighbours } from './neighbours.js';
 import { Icon, IconButton } from './pieces.js';
-import { go, type Place } from './place.js';
+import { go, goInstead, type Place } from './place.js';
 import { Reader } from './reader.js';
 import { Rows } from './rows.js';
 import { Welcome } from './welcome.js';
@@ -33,32 +34,42 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
   const canDelete = status?.profile === 'catch-all';
 
   const current = id || pointer;
-  const at = messages.findIndex((message) => message.id === current);
+  const { listed, next, previous } = useNeighbours(messages, current);
   const isSelected = (one: string): boolean => selection === 'all' || selection.has(one);
   const selected = messages.filter((message) => isSelected(message.id));
-  const target: Target = selection === 'all' ? { q } : { messages: selected };
+  const total = q
+    ? counts && counted(counts.total, 'message') + (counts.capped ? ' or more' : '')
+    : status && counted(status.messages, 'message');
+  const target: Target = selection === 'all' ? { q, total } : { messages: selected };
+  // A selection that shows nothing must not take in the mail that comes next.
+  useLayoutEffect(() => setSelection(new Set()), [messages.length === 0]);
 
   function toggle(one: string): void {
     const ids = selected.map((message) => message.id);
     setSelection(new Set(isSelected(one) ? ids.filter((other) => other !== one) : [...ids, one]));
   }
 
-  function point(to: string | undefined): void {
+  function point(to: string | undefined, navigate = go): void {
     setPointer(to ?? '');
     // Enter must open this row, not press the link that was last clicked.
     (document.activeElement as HTMLElement | null)?.blur();
-    if (id) go({ q, id: to ?? '' });
+    if (id) navigate({ q, id: to ?? '' });
   }
 
-  async function deleteSelected(): Promise<void> {
-    if (!(await remove(target))) return;
-    if (id && isSelected(id)) go({ q });
-    setSelection(new Set());
+  function onSelected(action: Promise<boolean>): void {
+    attempt(action.then((done) => done && setSelection(new Set())));
+  }
+
+  async function deleteSelected(): Promise<boolean> {
+    const done = await remove(target, current);
+    if (done && id && isSelected(id)) goInstead({ q });
+    return done;
   }
 
   async function deleteCurrent(): Promise<void> {
-    const next = at < 0 ? undefined : (messages[at + 1] ?? messages[at - 1]);
-    if (current && (await remove({ messages: [{ id: current }] }))) point(next?.id);
+    if (!id && !listed) return;
+    await remove({ messages: [{ id: current }] }, current);
+    point(next ?? previous, goInstead);
   }
 
   function close(): void {
@@ -66,20 +77,20 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
     go({ q });
   }
 
+  const fallback = listed ? current : (next ?? previous ?? messages[0]?.id ?? current);
   useKeys({
-    j: () => point((messages[at + 1] ?? messages[at])?.id),
-    k: () => point(messages[Math.max(at - 1, 0)]?.id),
+    j: () => point(next ?? fallback),
+    k: () => point(previous ?? fallback),
     x: () => toggle(current),
     Enter: () => go({ q, id: current }),
     Escape: close,
-    Delete: canDelete ? () => attempt(selected.length > 0 ? deleteSelected() : deleteCurrent()) : undefined,
+    Delete: canDelete
+      ? () => (selected.length > 0 ? onSelected(deleteSelected()) : attempt(deleteCurrent()))
+      : undefined,
   });
 
   if (status?.messages === 0 && messages.length === 0 && !q && !id && !loading)
     return <Welcome smtpPort={status.smtpPort} />;
-  const total = q
-    ? counts && counted(counts.total, 'message') + (counts.capped ? ' or more' : '')
-    : status && counted(status.messages, 'message');
   return (
     <div class={id ? 'mailbox reading' : 'mailbox'}>
       <section class="list" aria-label="List">
@@ -105,19 +116,23 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
               <IconButton
                 name="read"
                 label="Mark selected as read"
-                onClick={() => attempt(update(target, { read: true }))}
+                onClick={() => onSelected(update(target, { read: true }))}
               />
               <IconButton
                 name="unread"
                 label="Mark selected as unread"
-                onClick={() => attempt(update(target, { read: false }))}
+                onClick={() => onSelected(update(target, { read: false }))}
               />
               {selection !== 'all' && (
-                <IconButton name="tag" label="Tag selected" onClick={() => attempt(addTag(selected))} />
+                <IconButton name="tag" label="Tag selected" onClick={() => onSelected(addTag(selected))} />
               )}
-              <IconButton name="folder" label="Move selected" onClick={() => attempt(move(target))} />
+              <IconButton name="folder" label="Move selected" onClick={() => onSelected(move(target))} />
               {canDelete && (
-                <IconButton name="trash" label="Delete selected" onClick={() => attempt(deleteSelected())} />
+                <IconButton
+                  name="trash"
+                  label="Delete selected"
+                  onClick={() => onSelected(deleteSelected())}
+                />
               )}
             </>
           ) : (

@@ -23,6 +23,11 @@ export function go(place: Partial<Place>): void {
   location.hash = href(place);
 }
 
+/** Leaves no entry for Back, as after a delete. */
+export function goInstead(place: Partial<Place>): void {
+  location.replace(href(place));
+}
+
 export function usePlace(): Place {
   const [place, setPlace] = useState(currentPlace);
   useEffect(() => {

@@ -154,8 +154,55 @@ browserTest('mail is opened, tagged and deleted by keyboard and in bulk', async 
   await page.getByRole('checkbox', { name: 'Select all' }).check();
   await button(page, 'Mark selected as read').click();
   await expect.poll(() => sink.subjects('is:unread')).toEqual(['e']);
+  await button(page, 'Delete selected').waitFor({ state: 'detached' });
+  await page.getByRole('checkbox', { name: 'Select all' }).check();
   await button(page, 'Delete selected').click();
   await expect.poll(() => sink.subjects()).toEqual(['e', 'c']);
+});
+
+browserTest('Delete takes only the message in view, and only one however long it is held', async () => {
+  const sink = await sinkWith();
+  for (const subject of 'abcdef') await sink.send({ subject });
+  const page = await openPage(`${sink.url}/#q=is:unread`);
+  const questions = [];
+  page.on('dialog', (dialog) => (questions.push(dialog.message()), dialog.dismiss()));
+  const shows = (name) => page.getByRole('heading', { name, exact: true }).waitFor();
+  await page.locator('.row .subject').getByText('d', { exact: true }).click();
+  await expect.poll(subjects(page)).toEqual([...'fecba']);
+  await page.keyboard.press('j');
+  await shows('c');
+  await page.keyboard.down('Delete');
+  await shows('b');
+  for (let repeat = 0; repeat < 5; repeat++) await page.keyboard.down('Delete');
+  await page.keyboard.up('Delete');
+  await expect.poll(subjects(page)).toEqual([...'fea']);
+  await page.keyboard.press('Escape');
+  await page.getByText('Choose a message').waitFor();
+  await page.keyboard.press('Delete');
+  await page.getByRole('checkbox', { name: 'Select f', exact: true }).check();
+  await page.keyboard.press('Delete');
+  await expect.poll(() => questions).toEqual(['Delete 1 selected message?']);
+  expect(await sink.subjects()).toEqual([...'fedba']);
+});
+
+browserTest('hidden tabs give their connection back, and catch up when shown', async () => {
+  const sink = await sinkWith();
+  await sink.send({ subject: 'a' });
+  const first = await openPage(sink.url);
+  const hide = (page, hidden) =>
+    page.evaluate((value) => {
+      Object.defineProperty(globalThis.document, 'hidden', { value, configurable: true });
+      globalThis.document.dispatchEvent(new Event('visibilitychange'));
+    }, hidden);
+  for (let page = first, tabs = 0; tabs < 7; tabs++) {
+    await expect.poll(subjects(page)).toEqual(['a']);
+    await hide(page, true);
+    page = await first.context().newPage();
+    await page.goto(sink.url);
+  }
+  await sink.send({ subject: 'b' });
+  await hide(first, false);
+  await expect.poll(subjects(first)).toEqual(['b', 'a']);
 });
 
 browserTest(
@@ -308,3 +355,11 @@ for (const [look, options] of Object.entries({
     await check('view=archives', '.chip');
   });
 }
+
+test('names that a query cannot tell apart are listed once', async () => {
+  const sink = await sinkWith();
+  await sink.send({ subject: 'a' });
+  const body = JSON.stringify({ tags: ['Work', 'work', 'résumé', 'resume'] });
+  await fetch(`${sink.url}/v1/messages?q=subject:a`, { method: 'PATCH', body });
+  expect((await (await fetch(`${sink.url}/v1/names`)).json()).tags).toEqual(['work', 'résumé']);
+});
