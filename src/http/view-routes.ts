@@ -6,7 +6,7 @@ import { MailcaskError } from '../base/errors.js';
 import { MB } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import type { FullMessage } from '../message/types.js';
-import { fold } from '../search/fold.js';
+import { fold } from '../base/fold.js';
 import type { SinkContext } from './context.js';
 import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';

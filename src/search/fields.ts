@@ -1,7 +1,7 @@
 // What the header operators search, and how an address is written down so that it can be matched whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
 import type { Address, Envelope, Summary } from '../message/types.js';
-import { fold } from './fold.js';
+import { fold } from '../base/fold.js';
 
 export const ADDRESS_FIELDS = ['from', 'to', 'cc', 'bcc', 'reply-to'] as const;
 export const FIELDS = [...ADDRESS_FIELDS, 'subject', 'message-id', 'filename'] as const;

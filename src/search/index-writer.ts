@@ -6,7 +6,7 @@ import type { StoredMessage } from '../store/rows.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS, mentionWords, searchFields } from './fields.js';
-import { foldWords } from './fold.js';
+import { foldWords } from '../base/fold.js';
 import { TRAITS, indexPath, type IndexNotes, type Progress } from './index-file.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
 

@@ -4,7 +4,7 @@ import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { quoteValue } from '../base/query-value.js';
 import { checkLabel, checkTags } from '../message/labels.js';
 import type { MessageChanges, Store } from '../store/store.js';
-import { fold } from './fold.js';
+import { fold } from '../base/fold.js';
 import type { MailReader } from './mail-reader.js';
 
 const DELETED_AT_ONCE = 200;

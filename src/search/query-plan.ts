@@ -13,7 +13,7 @@ import {
   type AddressField,
   type Field,
 } from './fields.js';
-import { fold } from './fold.js';
+import { fold } from '../base/fold.js';
 import { TRAITS } from './index-file.js';
 import type { FieldTerm } from './query-terms.js';
 import type { Query } from './query.js';

@@ -1,7 +1,7 @@
 // What one `operator:value` of a query means.
 import { parseDuration, parseSize } from '../base/units.js';
 import { ADDRESS_FIELDS, ADDRESS_START, foldAddress, type AddressField, type Field } from './fields.js';
-import { fold, wordsOf } from './fold.js';
+import { fold, wordsOf } from '../base/fold.js';
 
 const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;
