@@ -75,3 +75,8 @@ export function formatErrorForLog(error: unknown): LoggedError {
   };
   return describe(error, 0);
 }
+
+/** For `.catch`, where a message may have been deleted meanwhile. */
+export function ignoreNotFound(error: unknown): undefined {
+  if (errorCode(error) !== 'NOT_FOUND') throw error;
+}

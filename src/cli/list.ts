@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
+import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { addCommand, queryOf, takeQuery, takeView, viewOf, withCask, type View } from './command.js';
 import { print, printJson, printNote } from './output.js';
@@ -14,7 +15,7 @@ const COLUMNS = [
 ];
 
 function toRow({ id, receivedAt, from, to, envelope, size, subject }: Message): string[] {
-  const [first = '', ...others] = envelope.to.length > 0 ? envelope.to : to.map(({ address }) => address);
+  const [first = '', ...others] = recipientsOf({ envelope, to });
   const recipients = others.length > 0 ? `${first} +${others.length}` : first;
   return [
     id,

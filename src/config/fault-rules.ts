@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
 import { parseTimeout } from '../base/units.js';
-import { choice, count, kind, text, typed, yesOrNo } from './values.js';
+import { choice, count, kind, text, typed, yesOrNo, within } from './values.js';
 
 export const FAULT_STAGES = ['connect', 'auth', 'mail', 'rcpt', 'data', 'stored'] as const;
 export type FaultStage = (typeof FAULT_STAGES)[number];
@@ -34,9 +34,6 @@ export type CheckedFaultRule = Omit<FaultRule, 'stage' | 'delay'> & {
   delay?: number | undefined;
 };
 
-const upTo = (most: number, value: number | undefined): number | undefined =>
-  value !== undefined && value >= 0 && value <= most ? value : undefined;
-
 const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
   .strictObject({
     stage: choice(...FAULT_STAGES).optional(),
@@ -45,12 +42,12 @@ const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
     code: count(400, 599).optional(),
     message: text('', 'one line', /^.{1,400}$/).optional(),
     delay: kind<number, number | string>('', 'milliseconds or a time such as 2s, up to 1h', (input) =>
-      upTo(MAX_DELAY, parseTimeout(typed(input))),
+      within(parseTimeout(typed(input)), 0, MAX_DELAY),
     ).optional(),
     drop: yesOrNo().optional(),
     times: count().optional(),
     probability: kind<number, number>('', 'a number from 0 to 1', (input) =>
-      upTo(1, Number(typed(input) || NaN)),
+      within(Number(typed(input) || NaN), 0, 1),
     ).optional(),
     seed: count(0).optional(),
   })

@@ -30,7 +30,7 @@ export const typed = (input: unknown): string =>
     ? String(input).trim()
     : '';
 
-const within = (value: number | undefined, least: number, most: number): number | undefined =>
+export const within = (value: number | undefined, least: number, most: number): number | undefined =>
   value !== undefined && value >= least && value <= most ? value : undefined;
 
 export const text = (placeholder: string, expected = 'some text', pattern = /./): Kind<string, string> =>

@@ -1,6 +1,7 @@
 // Writes to index.db. The write lock doubles as the right to index, so two processes never do the same work.
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
+import { isAttached } from '../message/derived.js';
 import type { ParsedMessage } from '../message/parse.js';
 import type { StoredMessage } from '../store/rows.js';
 import { statementCache, type Prepare } from '../store/statements.js';
@@ -75,9 +76,7 @@ export class IndexWriter {
     const { texts, addressWords } = searchFields(summary, receipt.envelope);
     const columns = FIELDS.map((field) => texts[field]);
     const traits =
-      (summary.attachments.some(({ inline, contentId }) => !inline || contentId === null)
-        ? TRAITS.attachment
-        : 0) |
+      (summary.attachments.some(isAttached) ? TRAITS.attachment : 0) |
       (summary.attachments.some(({ inline }) => inline) ? TRAITS.inline : 0) |
       (parsed.bodies.html === null ? 0 : TRAITS.html) |
       (parsed.warnings.length + notes.warnings.length > 0 ? TRAITS.warning : 0);

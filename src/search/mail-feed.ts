@@ -1,5 +1,5 @@
 // Mail in the order of its arrival, for those who wait for it or follow it. A position in that order is a seq.
-import { MailcaskError, errorCode } from '../base/errors.js';
+import { MailcaskError, ignoreNotFound } from '../base/errors.js';
 import type { FullMessage, Message } from '../message/types.js';
 import type { Store } from '../store/store.js';
 import { LIST_PATIENCE, MAX_LIMIT, type MailReader } from './mail-reader.js';
@@ -89,9 +89,7 @@ export class MailFeed {
       const arrivals = await this.#look(query, position, count - messages.length);
       position = arrivals.position;
       for (const { seq, message } of arrivals.found) {
-        const full = await this.reader.full(message).catch((error: unknown) => {
-          if (errorCode(error) !== 'NOT_FOUND') throw error;
-        });
+        const full = await this.reader.full(message).catch(ignoreNotFound);
         if (full) messages.push(full);
         cursor = String(seq);
       }

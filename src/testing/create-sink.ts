@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { MailcaskError } from '../base/errors.js';
 import { quoteValue } from '../base/query-value.js';
+import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { createMailView } from './mail-view.js';
 import { comparable } from './patterns.js';
@@ -40,10 +41,8 @@ export function createSink(backend: SinkBackend): Sink {
         description: ` for ${address}`,
         taken: new Set<string>(),
         // The query also finds a To header whose recipient was refused, and folds accents. Imported mail has no envelope.
-        holds: ({ envelope, to }: Message) =>
-          (envelope.to.length > 0 ? envelope.to : to.map((one) => one.address)).some(
-            (one) => comparable(one) === comparable(address),
-          ),
+        holds: (message: Message) =>
+          recipientsOf(message).some((one) => comparable(one) === comparable(address)),
       };
       return {
         ...createMailView(backend, scope, closing.signal),

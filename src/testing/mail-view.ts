@@ -1,5 +1,5 @@
 // Waits, lists and clears over a part of a sink's mail: all of it, or one inbox.
-import { MailcaskError, errorCode } from '../base/errors.js';
+import { MailcaskError, ignoreNotFound } from '../base/errors.js';
 import { counted, parseTimeout } from '../base/units.js';
 import { checkQuery, type Cask } from '../cask.js';
 import type { FullMessage, Message } from '../message/types.js';
@@ -161,9 +161,7 @@ export function createMailView(source: MailSource, scope: Scope, closed: AbortSi
     async clear() {
       if (!scope.holds) return source.deleteAll();
       for await (const { id } of scan('', 0, undefined)) {
-        await source.delete(id).catch((error: unknown) => {
-          if (errorCode(error) !== 'NOT_FOUND') throw error;
-        });
+        await source.delete(id).catch(ignoreNotFound);
       }
     },
   };

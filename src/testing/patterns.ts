@@ -5,6 +5,7 @@ import { isRegExp } from 'node:util/types';
 import { MailcaskError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { formatAddresses } from '../message/address-text.js';
+import { recipientsOf } from '../message/derived.js';
 import type { Address, FullMessage, Message } from '../message/types.js';
 import type { MailFilter, MailPattern, Pattern } from './types.js';
 
@@ -93,7 +94,7 @@ export function describeFilter(filter: MailFilter): string {
 }
 
 export function describeMessage({ subject, from, to, envelope }: Message): string {
-  const recipients = envelope.to.length > 0 ? envelope.to : to.map(({ address }) => address);
+  const recipients = recipientsOf({ envelope, to });
   const shown = recipients.slice(0, 3).join(', ') + (recipients.length > 3 ? ', …' : '');
   return printable(
     `${JSON.stringify(subject.slice(0, 100))} from ${from?.address || envelope.from || '<>'} to ${shown}`,

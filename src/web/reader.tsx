@@ -3,6 +3,7 @@ import type { VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
+import { blindCopiesOf } from '../message/derived.js';
 import type { FullMessage, Message } from '../message/types.js';
 import { addTag, move, update } from './actions.js';
 import { apiUrl, messageUrl, useApi, type Page } from './api.js';
@@ -89,12 +90,15 @@ function Heading({
   marks: RegExp | undefined;
   onUntag: (tag: string) => void;
 }): VNode {
-  const { id, to, cc, bcc, envelope, codes, attachments } = message;
-  const named = new Set([...to, ...cc, ...bcc].map(({ address }) => address.toLowerCase()));
-  const blind = envelope.to
-    .filter((address) => !named.has(address.toLowerCase()))
-    .map((address) => ({ name: '', address }));
-  const people = { From: message.from, To: to, Cc: cc, Bcc: [...bcc, ...blind], 'Reply-To': message.replyTo };
+  const { id, to, cc, codes, attachments } = message;
+
+  const people = {
+    From: message.from,
+    To: to,
+    Cc: cc,
+    Bcc: blindCopiesOf(message),
+    'Reply-To': message.replyTo,
+  };
   const rows = Object.entries(people).map(([label, list]) => [label, formatAddresses(list)] as const);
   return (
     <header>

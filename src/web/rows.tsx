@@ -1,6 +1,7 @@
 // The list itself. Only the rows in view are in the page, so its length costs nothing.
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { isAttached, recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { Marked } from './highlight.js';
 import { Icon, fullTime, shortTime } from './pieces.js';
@@ -89,7 +90,7 @@ export function Rows({ messages, place, marks, current, isSelected, onToggle, on
 
 function RowLink({ message, marks, to }: { message: Message; marks: RegExp | undefined; to: string }): VNode {
   const { from, envelope, attachments, mailbox, tags } = message;
-  const recipient = envelope.to[0] ?? message.to[0]?.address;
+  const [recipient] = recipientsOf(message);
   return (
     <a href={to}>
       <span class="line">
@@ -109,9 +110,7 @@ function RowLink({ message, marks, to }: { message: Message; marks: RegExp | und
         <bdi class="grow subject">
           <Marked text={message.subject || '(no subject)'} marks={marks} />
         </bdi>
-        {attachments.some(({ inline, contentId }) => !inline || !contentId) && (
-          <Icon name="clip" label="Has attachments" />
-        )}
+        {attachments.some(isAttached) && <Icon name="clip" label="Has attachments" />}
       </span>
       <span class="line">
         <bdi class="grow quiet">

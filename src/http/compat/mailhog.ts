@@ -1,7 +1,7 @@
 // MailHog's routes. Its JSON has the MIME tree with nothing decoded, so that is read straight from the bytes.
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
-import { errorCode } from '../../base/errors.js';
+import { ignoreNotFound } from '../../base/errors.js';
 import { quoteValue } from '../../base/query-value.js';
 import { FIELD_START, splitAtEmptyLine } from '../../message/header-block.js';
 import type { Message } from '../../message/types.js';
@@ -33,9 +33,7 @@ export function addMailHogRoutes(app: Hono, { cask, log }: SinkContext): void {
       let count = 0;
       yield `{"total":${total},"start":${start},"items":[`;
       for (const message of messages) {
-        const raw = await cask.raw(message.id).catch((error: unknown) => {
-          if (errorCode(error) !== 'NOT_FOUND') throw error;
-        });
+        const raw = await cask.raw(message.id).catch(ignoreNotFound);
         if (raw) yield (count++ > 0 ? ',' : '') + asciiJson(toItem(message, raw));
       }
       yield `],"count":${count}}`;

@@ -2,13 +2,14 @@
 import { createHash } from 'node:crypto';
 import type { Hono } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
+import { isAttached } from '../../message/derived.js';
 import { readFields } from '../../message/header-block.js';
 import type { FullMessage } from '../../message/types.js';
 import { basePathOf } from '../access.js';
 import type { SinkContext } from '../context.js';
 import { download, toStream } from '../downloads.js';
 import { withHtml } from '../view-routes.js';
-import { isAttached, sharedFields } from './mailpit-shapes.js';
+import { sharedFields } from './mailpit-shapes.js';
 
 /** The page may be styled, show its own images and have its links followed. It runs nothing and fetches nothing else. */
 const VIEW_POLICY =

@@ -1,26 +1,21 @@
 // Our messages in Mailpit's JSON.
-import type { Address, Attachment, Message } from '../../message/types.js';
+import { blindCopiesOf, isAttached } from '../../message/derived.js';
+import type { Address, Message } from '../../message/types.js';
 
 const toAddress = ({ name, address }: Address): object => ({ Name: name, Address: address });
 
-/** Mailpit's other kind is `Inline`. */
-export const isAttached = ({ inline, contentId }: Attachment): boolean => !inline || contentId === null;
-
 /** What a summary and a full message share. */
 export function sharedFields(message: Message): object {
-  const { envelope, to, cc, bcc } = message;
-  // Mailpit writes the recipients that no header names into a Bcc header. We only report them as if it had.
-  const named = new Set([...to, ...cc, ...bcc].map(({ address }) => address.toLowerCase()));
-  const blind = envelope.to
-    .filter((address) => !named.has(address.toLowerCase()))
-    .map((address) => ({ name: '', address }));
+  const { envelope, to, cc } = message;
+
   return {
     ID: message.id,
     MessageID: message.messageId?.slice(1, -1) ?? '',
     From: toAddress(message.from ?? { name: '', address: envelope.from }),
     To: to.map(toAddress),
     Cc: cc.map(toAddress),
-    Bcc: [...bcc, ...blind].map(toAddress),
+    // Mailpit writes the recipients that no header names into a Bcc header. We only report them as if it had.
+    Bcc: blindCopiesOf(message).map(toAddress),
     ReplyTo: message.replyTo.map(toAddress),
     Subject: message.subject,
     Tags: message.tags.toSorted(),
