@@ -16,7 +16,9 @@ const FRONT_ENDS = [
   'index',
 ];
 
-/** Imports point one way: front ends → cask → search, archive → store → message → base. */
+const ABOVE_DATA = [...FRONT_ENDS, 'cask', 'data-folder', 'custody', 'proof'];
+
+/** Imports point one way: front ends → cask → custody, proof → search, archive → store → message → base. */
 function layer(files, forbidden, { sql = false } = {}) {
   const patterns = [
     { regex: `^(\\.\\./)+(${forbidden.join('|')})(/|\\.js$)`, message: 'Imports point towards message/.' },
@@ -40,14 +42,17 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
-  layer(['src/base/**'], [...FRONT_ENDS, 'cask', 'config', 'archive', 'search', 'store', 'message']),
-  layer(['src/message/**', 'src/config/**'], [...FRONT_ENDS, 'cask', 'archive', 'search', 'store']),
-  layer(['src/store/**'], [...FRONT_ENDS, 'cask', 'archive', 'search'], { sql: true }),
-  layer(['src/search/**'], [...FRONT_ENDS, 'cask', 'archive'], { sql: true }),
-  layer(['src/archive/**'], [...FRONT_ENDS, 'cask', 'search']),
+  layer(['src/base/**'], [...ABOVE_DATA, 'config', 'archive', 'search', 'store', 'message']),
+  layer(['src/message/**', 'src/config/**'], [...ABOVE_DATA, 'archive', 'search', 'store']),
+  layer(['src/store/**'], [...ABOVE_DATA, 'archive', 'search'], { sql: true }),
+  layer(['src/search/**'], [...ABOVE_DATA, 'archive'], { sql: true }),
+  layer(['src/archive/**'], [...ABOVE_DATA, 'search']),
+  layer(['src/custody/**'], [...FRONT_ENDS, 'cask']),
+  // A rebuild reads a bag that has no mbox with the importer's readers.
+  layer(['src/proof/**'], [...FRONT_ENDS.filter((name) => name !== 'import'), 'cask']),
   layer(['src/{cli,http,smtp,import,testing,generate,webhooks,web}/**'], ['store', 'search']),
   {
-    files: ['src/cask.ts'],
+    files: ['src/{cask,data-folder}.ts'],
     rules: {
       'no-restricted-imports': [
         'error',

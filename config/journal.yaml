@@ -8,15 +8,31 @@ profile: journal
 # Names this machine in archive paths.
 # node: journal-1
 
+# "mailcask certs" makes these. Paths are relative to this file.
+# tls:
+#   cert: ../certs/server.pem
+#   key: ../certs/server.key
+
 smtp:
-  # The listener takes mail from anyone who can reach it, without TLS. Keep it on loopback or a private network.
+  # Beyond loopback, it needs users or allowNetworks.
   listen: 127.0.0.1:1025
   maxSize: 150MB
+  # requireTls: true
+  # users: ['postfix:<from "mailcask hash">']
+  # allowNetworks: [10.0.0.0/8]
 
 http:
   listen: 127.0.0.1:8025
-  # Better given as MAILCASK_HTTP_TOKEN than written here.
-  # token: choose-one
+  # tls: true
+  # tokens:
+  #   - { name: auditor, role: reader, token: 'sha256:<of the token>' }
+
+# Without it, mail is kept for ever.
+# retention:
+#   maxAge: 7y2d
+
+verify:
+  every: 7d
 
 archive:
   # Mail is rolled on this schedule, or as soon as either threshold is reached.

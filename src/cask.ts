@@ -1,61 +1,35 @@
-// The opened data folder: store, index and bags. Every front end goes through it.
+// The opened data folder, as one caller may use it. Every front end goes through it, so this is where a reader is
+// confined to its mailboxes and where the audit log learns who did what.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { setImmediate as yieldToIo } from 'node:timers/promises';
-import { BagShelf } from './archive/bag-shelf.js';
 import { ArchiveManager, type MailAccess } from './archive/manager.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
-import { Rolls, toArchive, type Archive, type RollFailure } from './archive/rolls.js';
-import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
-import type { Log } from './base/log.js';
+import { toArchive, type Archive } from './archive/rolls.js';
+import { MailcaskError } from './base/errors.js';
 import type { Config } from './config/schema.js';
-
+import { AuditTrail } from './custody/audit-trail.js';
+import { Custody } from './custody/custody.js';
+import { Holds } from './custody/holds.js';
+import { MailEdits, type MailChange } from './custody/mail-edits.js';
+import type { DataFolder, Status } from './data-folder.js';
 import type { Attachment, FullMessage, Message } from './message/types.js';
 import type { Histogram } from './search/histogram.js';
-import { MailEdits } from './search/mail-edits.js';
 import { MailFeed, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
-import { SearchIndex } from './search/search-index.js';
-import { GroupCommit, type Arrival } from './store/group-commit.js';
+import type { Actor } from './store/audit-log.js';
+import type { Arrival } from './store/group-commit.js';
 import type { MessageChanges, NewMessage, Store } from './store/store.js';
 
-export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
+export type { MailChange } from './custody/mail-edits.js';
+export type { Status } from './data-folder.js';
 export type { Histogram } from './search/histogram.js';
-export type { MailChange } from './search/mail-edits.js';
 export { MAX_WAIT, type WaitOptions, type WaitResult } from './search/mail-feed.js';
+export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
 export { QueryError, checkQuery } from './search/query.js';
+export type { Actor, AuditEntry } from './store/audit-log.js';
 export type { Arrival } from './store/group-commit.js';
 export { isStorableTime } from './store/ids.js';
 export type { MessageChanges, NewMessage } from './store/store.js';
-
-export interface Status {
-  node: string;
-  profile: Config['profile'];
-  messages: number;
-  bytes: number;
-  indexed: number;
-  archived: number;
-  unrolled: number;
-  unrolledBytes: number;
-  bags: number;
-  lastRollAt: string | null;
-  /** Null once a roll has succeeded since. */
-  rollError: RollFailure | null;
-  /** Why this process could not store, or index, the last time that it tried. */
-  storeError: string | null;
-  indexError: string | null;
-}
-
-/** @internal */
-export interface CaskParts {
-  store: Store;
-  config: Config & { node: string };
-  registry: FileFormatterRegistry;
-  log: Log;
-  now: () => number;
-  indexWorker?: URL | undefined;
-  onClose: () => void;
-}
 
 /** A data folder, opened with `openCask`. Reading an id that it does not have throws `NOT_FOUND`. */
 export class Cask {
@@ -63,47 +37,55 @@ export class Cask {
   readonly config: Config;
   readonly registry: FileFormatterRegistry;
   readonly archives: ArchiveManager;
+  readonly holds: Holds;
+  readonly custody: Custody;
   /** @internal */
   readonly mailAccess: MailAccess;
   /** @internal */
   readonly feed: MailFeed;
   /** @internal */
   readonly edits: MailEdits;
-  readonly #parts: CaskParts;
+  readonly #shared: DataFolder;
   readonly #store: Store;
-  readonly #index: SearchIndex;
   readonly #reader: MailReader;
-  readonly #commits: GroupCommit;
-  readonly #shelf: BagShelf;
-  readonly #rolls: Rolls;
-  readonly #closing = new AbortController();
-  #closed: Promise<void> | undefined;
+  readonly #trail: AuditTrail;
+  readonly #confined: boolean;
 
   /** @internal */
-  constructor(parts: CaskParts) {
-    const { store, config, registry, log, now } = (this.#parts = parts);
-    const { signal } = this.#closing;
+  constructor(shared: DataFolder, actor: Actor, mailboxes?: readonly string[]) {
+    const { store, config, registry, now } = shared.parts;
+    const { index, shelf, rolls } = (this.#shared = shared);
     [this.folder, this.config, this.registry, this.#store] = [store.folder, config, registry, store];
-    this.#index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
-    const reader = (this.#reader = new MailReader(store, this.#index, now, signal));
-    this.feed = new MailFeed(store, this.#index, reader, now);
-    this.edits = new MailEdits(store, reader, config.profile === 'journal', () => this.#tidy());
-    this.#commits = new GroupCommit(store, now, () => this.#index.wake());
-    this.#shelf = new BagShelf(store, { node: config.node, now, signal });
-    this.#rolls = new Rolls(store, this.#shelf, {
-      compress: config.archive.compress,
-      unrolled: (upToSeq, onDamaged) => reader.withBytes(reader.unrolledPages(upToSeq), onDamaged),
+    this.#confined = mailboxes !== undefined;
+    const reader = (this.#reader = new MailReader(
+      store,
+      index,
       now,
-      signal,
+      shared.signal,
+      mailboxes?.map((name) => name.toLowerCase()),
+    ));
+    const trail = (this.#trail = new AuditTrail(store, actor, now, shared.recentLooks));
+    const holds = (this.holds = new Holds({ store, index, reader, trail, seal: () => shelf.roll() }));
+    this.feed = new MailFeed(store, index, reader, now);
+    this.edits = new MailEdits({
+      ...{ store, reader, holds, trail },
+      journal: config.profile === 'journal',
+      announce: (...news) => shared.announce(...news),
+      tidy: () => shared.tidy(),
     });
+    this.custody = new Custody({ shared, trail, holds, edits: this.edits });
     this.mailAccess = {
       rollFormats: config.archive.formats,
       now,
-      select: async (query) => reader.withBytes(await reader.pages(query)),
+      select: async (query, format) => {
+        const pages = await reader.pages(query);
+        trail.note(format === undefined ? { action: 'search', query } : { action: 'export', query, format });
+        return reader.withBytes(pages);
+      },
       expand: (email) => reader.expand(email),
       roll: async (runs, dryRun) => {
-        const bag = await this.#rolls.roll(runs, dryRun);
-        if (bag && !dryRun) await this.#tidy();
+        const bag = await rolls.roll(runs, dryRun);
+        if (bag && !dryRun) await shared.tidy();
         return bag;
       },
     };
@@ -111,11 +93,30 @@ export class Cask {
   }
 
   /**
+   * The same folder for another caller, who with `mailboxes` reads only those. What a caller may change is for the
+   * front end to check.
+   * @internal
+   */
+  as(actor: Actor, mailboxes?: readonly string[]): Cask {
+    return new Cask(this.#shared, actor, mailboxes);
+  }
+
+  /**
+   * Throws `DISK_FULL` if mail of this size would be refused.
+   * @internal
+   */
+  assertRoom(size = 0): void {
+    const lack = this.#shared.lackOfRoom(size);
+    if (lack) throw lack;
+  }
+
+  /**
    * Resolves with the message's id once its bytes and envelope are on disk.
    * @internal
    */
-  accept(arrival: Arrival): Promise<string> {
-    return this.#commits.add(arrival);
+  async accept(arrival: Arrival): Promise<string> {
+    this.assertRoom(arrival.raw.length);
+    return this.#shared.commits.add(arrival);
   }
 
   /**
@@ -123,125 +124,147 @@ export class Cask {
    * @internal
    */
   addUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
+    this.assertRoom();
     const ids = this.#store.appendUnlessPresent(messages);
-    this.#index.wake();
+    this.#shared.index.wake();
     return ids;
   }
 
   /** One page of the messages that match the query. */
   list(query = '', options: ListOptions = {}): Promise<MessagePage> {
-    return this.#reader.list(query, options);
+    return this.#searched(query, this.#reader.list(query, options));
   }
 
   count(query = ''): Promise<number> {
-    return this.#reader.count(query);
+    return this.#searched(query, this.#reader.count(query));
   }
 
   async get(id: string): Promise<FullMessage> {
-    return this.#reader.full(await this.#reader.summary(id));
+    return this.#read(id, undefined, this.#reader.full(await this.#reader.summary(id)));
   }
 
   /** Resolves when `count` messages match, counting those that are there already, or when the time is up. */
-  wait(query = '', options: WaitOptions = {}): Promise<WaitResult> {
-    return this.feed.wait(query, options);
+  async wait(query = '', options: WaitOptions = {}): Promise<WaitResult> {
+    const result = await this.#searched(query, this.feed.wait(query, options));
+    if (result.messages.length > 0)
+      this.#trail.note({ action: 'read', messages: result.messages.map(({ id }) => id) });
+    return result;
+  }
+
+  /**
+   * The arrivals after a position, and meanwhile to `onChange` what this process changes, until the signal aborts.
+   * @internal
+   */
+  follow(
+    query: string,
+    from: number,
+    signal: AbortSignal,
+    onChange: (change: MailChange) => void,
+  ): ReturnType<MailFeed['follow']> {
+    this.#trail.note({ action: 'search', query });
+    const { changes } = this.#shared;
+    const tell = (change: MailChange, mailboxes: readonly string[]): void => {
+      const ids = change.ids.filter((_id, at) => this.#reader.sees(mailboxes[at] ?? ''));
+      if (ids.length > 0) onChange({ ...change, ids });
+    };
+    if (!signal.aborted) changes.on('change', tell);
+    signal.addEventListener('abort', () => changes.off('change', tell), { once: true });
+    return this.feed.follow(query, from, signal);
   }
 
   /** @internal */
   histogram(query: string): Promise<Histogram> {
-    return this.#reader.histogram(query);
+    return this.#searched(query, this.#reader.histogram(query));
   }
 
   /** The mailboxes in use, in order. */
   mailboxes(): string[] {
-    return this.#store.names('mailbox');
+    return this.#store.catalogue.names('mailbox').filter((name) => this.#reader.sees(name));
   }
 
   /** The tags in use, in order. */
   tags(): string[] {
-    return this.#store.names('tag');
+    return this.#confined
+      ? this.#store.catalogue.tagsIn(this.mailboxes())
+      : this.#store.catalogue.names('tag');
   }
 
   /** The bytes exactly as they were received. */
   raw(id: string): Promise<Buffer> {
-    return this.#reader.raw(id);
+    return this.#read(id, 'raw', this.#reader.raw(id));
+  }
+
+  /** The bytes of the message inside a journal report; of any other message, the same as `raw`. */
+  original(id: string): Promise<Buffer> {
+    return this.#read(id, 'original', this.#reader.original(id));
   }
 
   attachment(id: string, attachmentId: string): Promise<Attachment & { content: AsyncIterable<Buffer> }> {
-    return this.#reader.attachment(id, attachmentId);
+    return this.#read(id, `attachment ${attachmentId}`, this.#reader.attachment(id, attachmentId));
   }
 
   /** `tags` replaces the list. */
   async update(id: string, changes: MessageChanges): Promise<Message> {
-    this.edits.update([id], changes);
-    return this.#reader.summary(id);
+    await this.edits.update([id], changes);
+    return this.#read(id, undefined, this.#reader.summary(id));
   }
 
-  /** Throws `FORBIDDEN` in a journal. */
+  /** Throws `FORBIDDEN` in a journal, and `HELD` if a hold keeps the message. */
   async delete(id: string): Promise<void> {
-    if ((await this.edits.delete([id])) === 0) throw notFound(id);
+    const { deleted, held } = await this.edits.delete([id]);
+    if (held > 0)
+      throw new MailcaskError(
+        'HELD',
+        `Message ${id} is under a legal hold: ${(await this.holds.on(id)).join(', ')}`,
+      );
+    if (deleted === 0) throw notFound(id);
   }
 
-  /** Deletes every match, and says how many there were. The empty query matches all mail. */
-  deleteMatching(query: string): Promise<number> {
-    return this.edits.deleteMatching(query);
+  /** Deletes every match that no hold keeps, and says how many those were. The empty query matches all mail. */
+  async deleteMatching(query: string): Promise<number> {
+    return (await this.edits.deleteMatching(query)).deleted;
   }
 
   /** Newest first. `before` is the sequence number of the last bag of the previous page. */
   listArchives({ before = Number.MAX_SAFE_INTEGER, limit = 1000 } = {}): Archive[] {
-    const recording = this.#store.bags.unsettled('recording').map(({ path }) => path);
-    const stateOf = (path: string): Archive['state'] =>
-      !existsSync(join(this.#shelf.folder, path))
-        ? 'missing'
-        : recording.includes(path)
-          ? 'recording'
-          : 'sealed';
-    return this.#store.bags.list(before, limit).map((bag) => toArchive(bag, stateOf(bag.path)));
+    return this.#store.bags
+      .list(before, limit)
+      .map((bag) => toArchive(bag, existsSync(join(this.#shared.shelf.folder, bag.path))));
   }
 
   /** Answers at once, without waiting for the index. */
   status(): Status {
-    const { messages, bytes, unrolled, unrolledBytes } = this.#store.totals();
-    const last = this.#store.bags.last();
-    const worded = (error: unknown): string | null =>
-      error === undefined ? null : formatErrorForUser(error);
-    return {
-      node: this.#parts.config.node,
-      profile: this.#store.fact('journal') ? 'journal' : this.config.profile,
-      messages,
-      bytes,
-      indexed: Math.max(0, messages - this.#index.behind()),
-      archived: messages - unrolled,
-      unrolled,
-      unrolledBytes,
-      bags: this.#store.bags.count(),
-      lastRollAt: last ? new Date(last.createdAt).toISOString() : null,
-      rollError: this.#rolls.lastFailure(),
-      storeError: worded(this.#commits.failure),
-      indexError: worded(this.#index.failure),
-    };
+    if (!this.#confined) return this.#shared.status(this.#store.totals());
+    // The rest tells of other people's mail.
+    const others = { bags: 0, holds: 0, oldestUnrolledAt: null, lastVerify: null, rollError: null };
+    return { ...this.#shared.status(this.#store.catalogue.amountsIn(this.mailboxes())), ...others };
   }
 
   /** Resolves once all mail accepted so far is searchable. */
   async indexed(): Promise<void> {
-    await this.#index.read(this.#store.totals().lastSeq, () => undefined);
+    await this.#shared.index.read(this.#store.totals().lastSeq, () => undefined);
   }
 
   /** @internal */
-  rollState(): { unrolled: number; unrolledBytes: number; lastRollAt: number } {
-    return {
-      ...this.#store.totals(),
-      lastRollAt: this.#store.bags.last()?.createdAt ?? Number(this.#store.fact('createdAt')),
-    };
+  get deletedCount(): number {
+    return this.#shared.deletedCount;
   }
 
-  /**
-   * Finishes what a crash interrupted. A failure here leaves all mail readable, and the next roll reports it.
-   * @internal
-   */
-  async recover(): Promise<void> {
-    await this.#shelf
-      .recover()
-      .catch((error: unknown) => this.#warn('An unfinished roll could not be settled', error));
+  /** @internal */
+  rollState(): {
+    unrolled: number;
+    unrolledBytes: number;
+    unsealed: boolean;
+    createdAt: number;
+    lastRollAt: number;
+  } {
+    const createdAt = Number(this.#store.fact('createdAt'));
+    return {
+      ...this.#store.totals(),
+      unsealed: this.#store.audit.hasUnsealed(),
+      createdAt,
+      lastRollAt: this.#store.bags.last()?.createdAt ?? createdAt,
+    };
   }
 
   /**
@@ -249,36 +272,26 @@ export class Cask {
    * @internal
    */
   upkeep(): void {
-    this.#index.warmUp();
-    this.#index.wake();
-    this.#commits.probe();
+    this.#shared.index.warmUp();
+    this.#shared.index.wake();
+    this.#shared.commits.probe();
   }
 
   /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */
   close(): Promise<void> {
-    return (this.#closed ??= (async () => {
-      this.#commits.flush();
-      this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
-      await this.#index.close();
-      await this.#rolls.ended();
-      this.#store.close();
-      this.#parts.onClose();
-    })());
+    return this.#shared.close();
   }
 
-  /** Gives disk space back. What it leaves undone harms nothing, and the next call picks it up. */
-  async #tidy(): Promise<void> {
-    try {
-      await this.#shelf.removeEmptied();
-      this.#index.tidy();
-      this.#index.wake();
-      while (this.#store.releaseSpace()) await yieldToIo();
-    } catch (error) {
-      if (!this.#closing.signal.aborted) this.#warn('Disk space could not be given back', error);
-    }
+  /** The entry is on disk before the caller has the answer. */
+  async #searched<Result>(query: string, answer: Promise<Result>): Promise<Result> {
+    const result = await answer;
+    this.#trail.note({ action: 'search', query });
+    return result;
   }
 
-  #warn(message: string, error: unknown): void {
-    this.#parts.log.warn({ error: formatErrorForLog(error) }, `${message}: ${formatErrorForUser(error)}`);
+  async #read<Result>(id: string, part: string | undefined, answer: Promise<Result>): Promise<Result> {
+    const result = await answer;
+    this.#trail.note({ action: 'read', messages: [id], ...(part && { part }) });
+    return result;
   }
 }

@@ -4,15 +4,23 @@ import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { errorCode, formatErrorForUser } from './base/errors.js';
 import { DESCRIPTION, VERSION } from './base/version.js';
+import { addAudit } from './cli/audit.js';
+import { addBackup } from './cli/backup.js';
+import { addCerts } from './cli/certs.js';
+import { addExpire } from './cli/expire.js';
 import { addExport } from './cli/export.js';
 import { addGenerate } from './cli/generate.js';
+import { addHash } from './cli/hash.js';
+import { addHold } from './cli/hold.js';
 import { addImport } from './cli/import.js';
 import { addList } from './cli/list.js';
+import { addRebuild } from './cli/rebuild.js';
 import { addRoll } from './cli/roll.js';
 import { addSendmail } from './cli/sendmail.js';
 import { addServe } from './cli/serve.js';
 import { addShow } from './cli/show.js';
 import { addStatus } from './cli/status.js';
+import { addVerify } from './cli/verify.js';
 import { addWait } from './cli/wait.js';
 
 const program = new Command('mailcask')
@@ -33,6 +41,14 @@ for (const add of [
   addRoll,
   addExport,
   addImport,
+  addVerify,
+  addRebuild,
+  addBackup,
+  addExpire,
+  addHold,
+  addAudit,
+  addCerts,
+  addHash,
   addSendmail,
   addGenerate,
 ])

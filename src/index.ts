@@ -18,6 +18,7 @@ export { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/err
 export type { Log } from './base/log.js';
 export {
   QueryError,
+  type AuditEntry,
   type Cask,
   type ListOptions,
   type MessageChanges,
@@ -33,7 +34,21 @@ export {
   type MboxMessage,
   type MboxOptions,
 } from './import/mbox-reader.js';
-export type { Address, Attachment, Envelope, FullMessage, Link, Message } from './message/types.js';
+export type {
+  Address,
+  Attachment,
+  Envelope,
+  FullMessage,
+  Journal,
+  JournalRecipient,
+  Link,
+  Message,
+} from './message/types.js';
+export type { AuditPage } from './custody/audit-trail.js';
+export type { Hold } from './custody/holds.js';
+export type { Expiry } from './custody/retention.js';
+export type { Backup } from './proof/backup.js';
+export type { Verification } from './proof/verification.js';
 export { openCask, type CaskOptions } from './open-cask.js';
 export type { FaultRule } from './config/fault-rules.js';
 export { generateMail, type GenerateOptions, type GeneratedMail } from './generate/generate-mail.js';

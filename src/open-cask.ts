@@ -2,16 +2,24 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
+import { listBags } from './archive/bag-listing.js';
+import { BagReader } from './archive/bag-reader.js';
 import { registerModule } from './archive/formatter-modules.js';
 import { createRegistry } from './archive/formatters/built-in.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
+import { rememberBag } from './archive/bag-recording.js';
+import { KEY_FILE, readSigningKey } from './archive/signing.js';
+import { accountName } from './base/account.js';
 import { makeFolder } from './base/durable-files.js';
 import { MailcaskError, failure, formatErrorForUser } from './base/errors.js';
 import { silentLog, type Log } from './base/log.js';
 import { matchOwner } from './base/ownership.js';
 import { Cask } from './cask.js';
+import { checkForFolder } from './config/cross-checks.js';
 import { GivenConfig, badSetting } from './config/load.js';
 import type { Config, ConfigInput } from './config/schema.js';
+import { DataFolder } from './data-folder.js';
+
 import { tryLock, type Lock } from './store/lock.js';
 import { Store } from './store/store.js';
 
@@ -26,6 +34,10 @@ export interface CaskOptions extends ConfigInput {
 export interface Opening {
   /** Only a reader needs the folder to exist, and only a reader leaves no trace of its settings in it. */
   role: 'reader' | 'writer' | 'server';
+  /** For the audit log. Default: `library`. */
+  via?: 'cli' | undefined;
+  /** Throws to refuse the settled config, before the folder remembers any of it. */
+  check?: (config: Config) => void;
   registry?: FileFormatterRegistry | undefined;
   log?: Log | undefined;
   now?: (() => number) | undefined;
@@ -52,7 +64,9 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
   if (role === 'reader' && !existsSync(join(folder, 'mail.db')) && !isEmptyFolder(folder)) {
     throw new MailcaskError(
       'NO_DATA',
-      `There is no data folder at ${folder}; name one with --data, or start one with "mailcask serve"`,
+      existsSync(join(folder, 'archive'))
+        ? `${folder} has bags but no mail.db; "mailcask rebuild" makes it again`
+        : `There is no data folder at ${folder}; name one with --data, or start one with "mailcask serve"`,
     );
   }
   let lock: Lock | undefined;
@@ -64,17 +78,28 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       if (!lock) throw new MailcaskError('IN_USE', 'another Mailcask server is already running on it');
     }
     store = new Store(folder);
-    const config = reconcile(given, store, role !== 'reader');
+    if (store.fact('createdAt') === undefined) await resumeFromBags(store, log);
+    const config = reconcile(given, store);
+    opening.check?.(config);
+    remember(given, config, store, role);
     store.setFact('createdAt', store.fact('createdAt') ?? String(now()));
-    const cask = new Cask({ store, config, registry, log, now, indexWorker, onClose: () => lock?.release() });
-    await cask.recover();
+    const shared = new DataFolder({
+      store,
+      config,
+      registry,
+      log,
+      now,
+      indexWorker,
+      onClose: () => lock?.release(),
+    });
+    await shared.recover({ makeKey: role !== 'reader' });
     matchOwner(
       store.path,
       ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'].map((name) =>
         join(folder, name),
       ),
     );
-    return cask;
+    return new Cask(shared, { actor: accountName(), via: opening.via ?? 'library' });
   } catch (error) {
     store?.close();
     lock?.release();
@@ -105,8 +130,18 @@ async function formatsOf(
   return registry;
 }
 
-function reconcile(given: GivenConfig, store: Store, remember: boolean): Config & { node: string } {
-  const isJournal = store.fact('journal') !== undefined;
+/** A new mail.db beside old bags: losing the file must not end a journal, its chain or its signatures. */
+async function resumeFromBags(store: Store, log: Log): Promise<void> {
+  const archive = join(store.folder, 'archive');
+  const last = listBags(archive).at(-1);
+  if (!last) return;
+  log.warn({}, 'mail.db is new and does not know the bags beside it; "mailcask rebuild" reads them in');
+  const bag = await BagReader.open(join(archive, last.path)).catch(() => undefined);
+  if (bag) rememberBag(store, bag);
+}
+
+function reconcile(given: GivenConfig, store: Store): Config & { node: string } {
+  const isJournal = store.isJournal();
   const config = given.resolve(isJournal ? 'journal' : 'catch-all');
   if (isJournal && config.profile !== 'journal') {
     const origin = given.originOf('profile') ?? '';
@@ -120,9 +155,29 @@ function reconcile(given: GivenConfig, store: Store, remember: boolean): Config 
     config.node ??
     store.fact('node') ??
     (/[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0] ?? 'mailcask').toLowerCase();
-  if (remember) {
-    store.setFact('node', node);
-    if (config.profile === 'journal') store.setFact('journal', 'yes');
-  }
+  checkForFolder(given, config);
+  if (config.archive.signingKey) readSigningKey(config.archive.signingKey);
   return { ...config, node };
+}
+
+/** Commands on the folder must act as its server does, whether or not they are given its config. */
+function remember(
+  given: GivenConfig,
+  config: Config & { node: string },
+  store: Store,
+  role: Opening['role'],
+): void {
+  const { sign, signingKey } = config.archive;
+  // Even a reader may roll, and a chain that is signed once stays so.
+  if (sign || signingKey) store.setFact('signingKey', signingKey ?? store.fact('signingKey') ?? KEY_FILE);
+  if (role === 'reader') return;
+  store.setFact('node', config.node);
+  if (config.profile === 'journal') store.setFact('journal', 'yes');
+  for (const [fact, key, on] of [
+    ['journalReports', 'index.journalReports', config.index.journalReports],
+    ['audit', 'audit.enabled', config.audit.enabled],
+  ] as const) {
+    if (given.originOf(key)) store.setFact(fact, on ? 'yes' : 'no');
+    else if (role === 'server') store.setFact(fact, undefined);
+  }
 }

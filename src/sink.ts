@@ -1,35 +1,47 @@
 // A running sink: a data folder with its listeners and its background work, started and stopped in the right order.
 import { setMaxListeners } from 'node:events';
-import { Roller } from './archive/roller.js';
+
+import type { AddressInfo } from 'node:net';
 import { MailcaskError, formatErrorForUser } from './base/errors.js';
 import { hostAndPort, reachable } from './base/listen.js';
-import { silentLog, type Log } from './base/log.js';
+import { silentLog } from './base/log.js';
 import { checkQuery, type Cask } from './cask.js';
+import { checkForServer } from './config/cross-checks.js';
 import { badSetting, type GivenConfig } from './config/load.js';
+import type { Config } from './config/schema.js';
 import type { ListenAddress } from './config/values.js';
+import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
 import { openConfigured, type Opening } from './open-cask.js';
 import { FaultScript } from './smtp/fault-script.js';
 import { listenForSmtp } from './smtp/listener.js';
+import { Policy } from './smtp/policy.js';
+import { MAILCASK } from './store/audit-log.js';
+import { Certificates } from './tls/certificates.js';
 import { Webhook } from './webhooks/webhook.js';
-
-const UPKEEP_EVERY = 1000;
 
 export interface RunningSink {
   cask: Cask;
   faults: FaultScript;
   /** Where a client on this machine reaches it. */
   smtp: ListenAddress;
+  smtps: ListenAddress | undefined;
+  lmtp: ListenAddress | undefined;
   url: string;
+  certificates: Certificates | undefined;
   /** Finishes the messages in flight, then frees everything. */
   close(): Promise<void>;
 }
 
 export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'> = {}): Promise<RunningSink> {
   const { log = silentLog, now = Date.now } = opening;
-  assertProtected(given.resolve().http);
-  const cask = await openConfigured(given, { ...opening, role: 'server' });
+  const check = (config: Config): void => checkSettings(given, config);
+  // Once before a folder is made, and once with what the folder remembers.
+  check(given.resolve());
+  const { tls } = given.resolve();
+  const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
+  const cask = await openConfigured(given, { ...opening, role: 'server', check });
   const { config } = cask;
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
@@ -44,7 +56,6 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
     })());
 
   try {
-    checkSettings(given, cask);
     const faults = new FaultScript(config.profile !== 'journal');
     for (const rule of config.faults) faults.add(rule);
     const { urls, secret = '', query = '' } = config.webhooks;
@@ -52,17 +63,22 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
     const webhooks = [...new Set(urls)].map(
       (url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }),
     );
-    background.push(...webhooks, startHousekeeping(cask, now, log));
+    background.push(...webhooks, startHousekeeping({ cask: cask.as(MAILCASK), certificates, now, log }));
 
     const smtp = await listenForSmtp({
       config: config.smtp,
-      accept: (arrival) => cask.accept(arrival),
+      smtps: config.smtps.listen,
+      lmtp: config.lmtp.listen,
+      policy: new Policy(config.smtp, now),
+      certificates,
+      cask,
       faults,
       log,
     });
     listeners.push(smtp);
-    const http = await listenForHttp({
-      cask,
+    const http = await listenForHttp(cask, {
+      config,
+      certificates,
       faults,
       smtp,
       webhooks,
@@ -72,12 +88,16 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
       stopping: stopping.signal,
     });
     listeners.push(http);
-    const { host, port } = reachable({ host: http.address.address, port: http.address.port });
+    const at = ({ address, port }: AddressInfo): ListenAddress => reachable({ host: address, port });
+    const { host, port } = at(http.address);
     return {
       cask,
       faults,
-      smtp: reachable({ host: smtp.address.address, port: smtp.address.port }),
-      url: `http://${hostAndPort(host, port)}${basePathOf(config.http)}`,
+      certificates,
+      smtp: at(smtp.address),
+      smtps: smtp.smtps && at(smtp.smtps),
+      lmtp: smtp.lmtp && at(smtp.lmtp),
+      url: `${config.http.tls ? 'https' : 'http'}://${hostAndPort(host, port)}${basePathOf(config.http)}`,
       close,
     };
   } catch (error) {
@@ -86,54 +106,12 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
   }
 }
 
-/** What the schema cannot check one key at a time. */
-function checkSettings(given: GivenConfig, cask: Cask): void {
-  const { profile, faults, retention, webhooks } = cask.config;
-  const refuse = (key: string, problem: string): never => {
-    throw badSetting(key, given.originOf(key), problem);
-  };
-  if (profile === 'journal' && faults.length > 0) refuse('faults', 'a journal plays no scripted faults');
-  if (profile === 'journal' && retention.maxMessages > 0)
-    refuse('retention.maxMessages', 'a journal keeps all its mail');
-  if (webhooks.urls.length > 0 && !webhooks.secret)
-    refuse('webhooks.secret', 'webhooks are signed, so it must be set');
-  if (!webhooks.urls.every((url) => URL.canParse(url))) refuse('webhooks.urls', 'one of them is no URL');
+function checkSettings(given: GivenConfig, config: Config): void {
+  assertProtected(config.http);
+  checkForServer(given, config);
   try {
-    checkQuery(webhooks.query ?? '');
+    checkQuery(config.webhooks.query ?? '');
   } catch (error) {
-    refuse('webhooks.query', formatErrorForUser(error));
+    throw badSetting('webhooks.query', given.originOf('webhooks.query'), formatErrorForUser(error));
   }
-}
-
-function startHousekeeping(cask: Cask, now: () => number, log: Log): { close(): Promise<void> } {
-  const roller = new Roller({
-    ...cask.config.archive,
-    lastRollAt: cask.rollState().lastRollAt,
-    unrolled: () => cask.rollState(),
-    roll: () => cask.archives.archiveEmails(),
-    now,
-    log,
-  });
-  const { maxMessages } = cask.config.retention;
-  let pruning: Promise<unknown> | undefined;
-  const upkeep = (): void => {
-    cask.upkeep();
-    if (maxMessages === 0) return;
-    pruning ??= cask.edits
-      .keepNewest(maxMessages)
-      .catch((error: unknown) => log.error({}, `Old mail could not be deleted: ${formatErrorForUser(error)}`))
-      .finally(() => (pruning = undefined));
-  };
-  roller.start();
-  // Starting the indexing thread takes a moment that the caller need not wait for.
-  const first = setImmediate(upkeep);
-  const timer = setInterval(upkeep, UPKEEP_EVERY).unref();
-  return {
-    async close() {
-      roller.stop();
-      clearImmediate(first);
-      clearInterval(timer);
-      await pruning;
-    },
-  };
 }

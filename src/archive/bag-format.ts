@@ -3,10 +3,15 @@ import { MailcaskError } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
 import type { EntryShape } from '../message/mbox-entry.js';
 import type { Receipt } from '../message/types.js';
+import { isStorableTime } from '../store/ids.js';
 import type { EntryPlace } from '../store/mbox-file.js';
 
 export const BAG_FORMAT = 1;
 export const INDEX_FILE = 'messages.index.jsonl';
+export const AUDIT_FILE = 'audit.jsonl';
+export const BAG_KEY_FILE = 'signing-key.pem';
+export const TAG_MANIFEST = 'tagmanifest-sha256.txt';
+export const SIGNATURE_FILE = `${TAG_MANIFEST}.sig`;
 export const MBOX_FILES = ['messages.mbox', 'messages.mbox.gz'];
 export const DECLARATION = 'BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n';
 
@@ -16,6 +21,10 @@ export interface BagInfo {
   createdAt: number;
   /** SHA-256 of the previous bag's tag manifest; undefined for the first. */
   previous: string | undefined;
+  /** The first signed bag, from which on none may be unsigned or missing; undefined if this one is not signed. */
+  signedSince: number | undefined;
+  journal: boolean;
+  /** 0 in a bag that only seals the audit log. */
   count: number;
   firstReceivedAt: number;
   lastReceivedAt: number;
@@ -33,6 +42,23 @@ export interface MboxPosition extends EntryShape {
 
 /** A line of the index. It has no position in a bag without an mbox. */
 export type IndexLine = Omit<Receipt, 'archive'> & (MboxPosition | { offset?: undefined });
+
+/** Undefined for a line that a message cannot be stored by. */
+export function parseIndexLine(text: string): IndexLine | undefined {
+  try {
+    const line = JSON.parse(text) as IndexLine;
+    const { id, sha256, size, receivedAt, mailbox, envelope, tags } = line;
+    const texts: unknown[] = [id, sha256, mailbox, envelope.from, ...envelope.to, ...tags];
+    const numbers = Object.values({ ...placeOf(line), size, eol: 0, addedNewline: 0 });
+    return texts.every((value) => typeof value === 'string') &&
+      numbers.every(Number.isSafeInteger) &&
+      isStorableTime(Date.parse(receivedAt))
+      ? line
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 export function placeOf(line: IndexLine): EntryPlace | undefined {
   if (line.offset === undefined) return undefined;
@@ -62,6 +88,8 @@ export function formatBagInfo(info: BagInfo): string {
     'Mailcask-Node': info.node,
     'Mailcask-Sequence': info.sequence,
     'Mailcask-Previous-Tag-Manifest-SHA256': info.previous,
+    'Mailcask-Signed-Since': info.signedSince,
+    'Mailcask-Profile': info.journal ? 'journal' : undefined,
     'Mailcask-Created': iso(info.createdAt),
     'Mailcask-Message-Count': info.count,
     'Mailcask-First-Received': iso(info.firstReceivedAt),
@@ -92,6 +120,8 @@ export function parseBagInfo(text: string): BagInfo {
     sequence: Number(value('Sequence')),
     createdAt: Date.parse(value('Created')),
     previous: values.get('Previous-Tag-Manifest-SHA256'),
+    signedSince: values.has('Signed-Since') ? Number(value('Signed-Since')) : undefined,
+    journal: values.get('Profile') === 'journal',
     count: Number(value('Message-Count')),
     firstReceivedAt: Date.parse(value('First-Received')),
     lastReceivedAt: Date.parse(value('Last-Received')),

@@ -4,22 +4,19 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { setImmediate as yieldToIo, setTimeout as sleep } from 'node:timers/promises';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
-import { errorCode } from '../base/errors.js';
+import { isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
-import { MB } from '../base/units.js';
-import type { BagLedger } from '../store/bag-ledger.js';
-import { tryLock } from '../store/lock.js';
+import { tryLock, waitForLock } from '../store/lock.js';
 import type { Store } from '../store/store.js';
-import { bagPath, placeOf } from './bag-format.js';
+import { removeEmptied } from './bag-expiry.js';
+import { bagPath } from './bag-format.js';
+import { listBags } from './bag-listing.js';
 import { BagReader } from './bag-reader.js';
-import { writeBag, type BagContent, type BagIdentity } from './bag-writer.js';
+import { placeContents, recordOf } from './bag-recording.js';
+import { NO_MAIL, writeBag, type BagIdentity, type BagMail } from './bag-writer.js';
 import type { ExportedFile } from './export-files.js';
-
-/** Recording is cut into short commits, so that arriving mail never waits long for one. */
-const RECORDED_AT_ONCE = { messages: 500, bytes: 8 * MB };
-const LOCK_POLL = 25;
+import { currentSigningKey } from './signing.js';
 
 export interface ShelfOptions {
   node: string;
@@ -38,6 +35,7 @@ export class BagShelf {
   readonly folder: string;
   readonly #draft: string;
   readonly #lockPath: string;
+  readonly #working = new Set<Promise<unknown>>();
 
   constructor(
     private readonly store: Store,
@@ -48,27 +46,53 @@ export class BagShelf {
     this.#lockPath = join(store.folder, 'roll.lock');
   }
 
-  /** Finishes or discards what a crash left half done, unless another process is rolling and so has done it. */
-  async recover(): Promise<void> {
+  /** Finishes or discards what was left half done, unless another is at work here and so will do it. */
+  async settle({ makeKey = false } = {}): Promise<void> {
     const lock = tryLock(this.#lockPath);
-    try {
-      if (lock) await this.#settle();
-    } finally {
-      lock?.release();
-    }
+    if (!lock) return;
+    const settling = this.#settle().then(() => makeKey && currentSigningKey(this.store, this.options.now()));
+    await this.#track(settling.finally(() => lock.release()));
   }
 
-  /** Waits its turn, then makes a bag of what `gather` gives. Undefined if that is nothing. */
-  async roll(gather: () => BagContent | undefined): Promise<MadeBag | undefined> {
-    let lock = tryLock(this.#lockPath);
-    while (!lock) {
-      await sleep(LOCK_POLL, undefined, { signal: this.options.signal });
-      lock = tryLock(this.#lockPath);
-    }
+  /** Waits its turn, and runs `work` while no bag is added or taken away. */
+  whileStill<Result>(work: () => Promise<Result>): Promise<Result> {
+    return this.#track(
+      waitForLock(this.#lockPath, this.options.signal).then(async (lock) => {
+        try {
+          await this.#settle();
+          const result = await work();
+          await this.#removeEmptied();
+          return result;
+        } finally {
+          lock.release();
+        }
+      }),
+    );
+  }
+
+  /** Makes a bag of the mail that `gather` gives and the unsealed audit log. Undefined if there is neither. */
+  roll(gather: () => BagMail = () => NO_MAIL): Promise<MadeBag | undefined> {
+    return this.whileStill(() => this.#add(gather()));
+  }
+
+  /** What `roll` would make. */
+  measure(mail: BagMail): Promise<MadeBag | undefined> {
+    return this.#write(undefined, mail);
+  }
+
+  async ended(): Promise<void> {
+    await Promise.allSettled(this.#working);
+  }
+
+  #track<Result>(work: Promise<Result>): Promise<Result> {
+    this.#working.add(work);
+    return work.finally(() => this.#working.delete(work));
+  }
+
+  async #add(mail: BagMail): Promise<MadeBag | undefined> {
+    if (mail === NO_MAIL && !this.store.audit.hasUnsealed()) return undefined;
     try {
-      await this.#settle();
-      const content = gather();
-      const bag = content && (await this.#write(this.#draft, content));
+      const bag = await this.#write(this.#draft, mail);
       if (!bag) return undefined;
       const { path, ...made } = bag;
       await (await BagReader.open(this.#draft)).verify(this.options.signal);
@@ -79,38 +103,22 @@ export class BagShelf {
       // it leaves a whole bag, which start-up records.
       await rename(this.#draft, made.folder);
       await this.#record(path, await BagReader.open(made.folder));
-      await this.removeEmptied();
       return made;
     } finally {
       // If this fails, the next roll says why.
       await rm(this.#draft, { recursive: true, force: true }).catch(() => undefined);
-      lock.release();
     }
   }
 
-  /** What `roll` would make. */
-  measure(content: BagContent): Promise<MadeBag | undefined> {
-    return this.#write(undefined, content);
-  }
-
-  /** Takes away the bags whose last message has been deleted. */
-  async removeEmptied(): Promise<void> {
-    for (const { sequence, path } of this.store.bags.unsettled('emptied')) {
-      await rm(join(this.folder, path), { recursive: true, force: true });
-      this.store.bags.markRemoved(sequence);
-    }
-  }
-
-  async #write(
-    draft: string | undefined,
-    content: BagContent,
-  ): Promise<(MadeBag & { path: string }) | undefined> {
-    const identity = await this.#nextIdentity();
-    const { info, files } = await writeBag(draft, identity, content);
+  async #write(draft: string | undefined, mail: BagMail): Promise<(MadeBag & { path: string }) | undefined> {
+    const key = draft === undefined ? undefined : currentSigningKey(this.store, this.options.now());
+    const identity = await this.#nextIdentity(key !== undefined);
+    const audit = this.store.audit.hasUnsealed() ? this.store.audit.sealedIn(null) : undefined;
+    const { info, files } = await writeBag(draft, identity, { ...mail, audit, key });
     const path = bagPath(identity.node, identity.sequence, identity.createdAt);
     const folder = join(this.folder, path);
     const written = Array.from(files, ([name, { size }]) => ({ path: join(folder, name), size }));
-    return info.count === 0 ? undefined : { path, folder, count: info.count, files: written };
+    return info.count === 0 && !audit ? undefined : { path, folder, count: info.count, files: written };
   }
 
   #handToOwner(path: string): void {
@@ -122,47 +130,55 @@ export class BagShelf {
   }
 
   /** Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. */
-  async #nextIdentity(): Promise<BagIdentity> {
+  async #nextIdentity(signed: boolean): Promise<BagIdentity> {
     const stranger = this.#unrecorded().at(-1);
-    const bag = stranger === undefined ? undefined : await BagReader.open(join(this.folder, stranger));
-    const last = bag ? { ...bag.info, tagManifestSha256: bag.tagManifestSha256 } : this.store.bags.last();
+    const last =
+      stranger === undefined
+        ? this.store.bags.last()
+        : recordOf(stranger, await BagReader.open(join(this.folder, stranger)));
+    const sequence = (last?.sequence ?? 0) + 1;
     return {
       node: this.options.node,
-      sequence: (last?.sequence ?? 0) + 1,
+      sequence,
       // Bags are looked for from the last one's month on, so time must not go back.
       createdAt: Math.max(this.options.now(), last?.createdAt ?? 0),
       previous: last?.tagManifestSha256,
+      signedSince: signed ? (last?.signedSince ?? sequence) : undefined,
+      journal: this.store.isJournal(),
     };
   }
 
   async #settle(): Promise<void> {
     if (existsSync(this.#draft)) await rm(this.#draft, { recursive: true });
     for (const { path } of this.store.bags.unsettled('recording'))
-      await this.#place(await BagReader.open(join(this.folder, path)));
+      await placeContents(this.store, await BagReader.open(join(this.folder, path)));
     const pending = this.store.fact('pendingBag');
-    const unfinished =
-      pending !== undefined &&
-      pending !== this.store.bags.last()?.path &&
-      existsSync(join(this.folder, pending));
-    for (const path of unfinished ? [pending] : this.#unrecorded()) {
+    const unrecorded = this.#unrecorded(pending?.split('/')[0]);
+    const unfinished = pending !== undefined && unrecorded.includes(pending);
+    for (const path of unfinished ? [pending] : unrecorded) {
       const bag = await BagReader.open(join(this.folder, path));
       // A recorded bag goes with its last known message, so one that may hold unknown mail is not recorded.
       if (!unfinished && !(await this.#holdsOnlyUnrolled(bag))) break;
       try {
         await bag.verify(this.options.signal);
       } catch (error) {
-        if (!/^(DAMAGED|Z_.*)$/.test(errorCode(error))) throw error;
-        // All of its mail is still in mail.db, and goes into the next bag.
-        await rm(bag.folder, { recursive: true });
+        if (!isDamage(error)) throw error;
+        // All that our own unfinished bag holds is still in mail.db, and goes into the next one.
+        if (unfinished || !(bag.hasAudit || bag.publicKey)) await rm(bag.folder, { recursive: true });
         break;
       }
       await this.#record(path, bag);
     }
     this.store.setFact('pendingBag', undefined);
-    await this.removeEmptied();
+    await this.#removeEmptied();
+  }
+
+  #removeEmptied(): Promise<void> {
+    return removeEmptied(this.store, this.options.now, () => this.#add(NO_MAIL));
   }
 
   async #holdsOnlyUnrolled(bag: BagReader): Promise<boolean> {
+    if (!existsSync(join(bag.folder, 'data'))) return false;
     let count = 0;
     for await (const { id } of bag.lines()) {
       if (this.store.get(id)?.receipt.archive !== null) return false;
@@ -174,59 +190,17 @@ export class BagShelf {
   async #record(path: string, bag: BagReader): Promise<void> {
     syncFolder(dirname(bag.folder));
     syncFolder(this.folder);
-    const { info, files, mbox, tagManifestSha256 } = bag;
-    const { sequence, createdAt, count, firstReceivedAt, lastReceivedAt, payloadSize: size } = info;
-    this.store.bags.add({
-      sequence,
-      path,
-      createdAt,
-      count,
-      size,
-      firstReceivedAt,
-      lastReceivedAt,
-      files,
-      mbox,
-      tagManifestSha256,
-    });
+    this.store.bags.add(recordOf(path, bag));
     this.store.setFact('pendingBag', undefined);
-    await this.#place(bag);
+    await placeContents(this.store, bag);
   }
 
-  async #place(bag: BagReader): Promise<void> {
-    let batch: Parameters<BagLedger['place']>[1][number][] = [];
-    let bytes = 0;
-    for await (const line of bag.lines()) {
-      batch.push({ id: line.id, place: placeOf(line) });
-      bytes += line.size;
-      if (batch.length < RECORDED_AT_ONCE.messages && bytes < RECORDED_AT_ONCE.bytes) continue;
-      this.store.bags.place(bag.info.sequence, batch);
-      [batch, bytes] = [[], 0];
-      await yieldToIo();
-    }
-    this.store.bags.place(bag.info.sequence, batch);
-    this.store.bags.seal(bag.info.sequence);
-  }
-
-  /** This node's bags on disk that come after the last recorded one, in order. */
-  #unrecorded(): string[] {
+  /** The node's bags on disk that come after the last recorded one, in order. */
+  #unrecorded(node = this.options.node): string[] {
     const last = this.store.bags.last();
-    const [, lastYear = '', lastMonth = ''] = last?.path.split('/') ?? [];
-    const below = (path: string, pattern: RegExp): string[] =>
-      existsSync(join(this.folder, path))
-        ? readdirSync(join(this.folder, path))
-            .filter((name) => pattern.test(name))
-            .sort()
-        : [];
-    const { node } = this.options;
-    return below(node, /^\d{4}$/)
-      .flatMap((year) =>
-        year < lastYear ? [] : below(`${node}/${year}`, /^\d\d$/).map((month) => `${year}/${month}`),
-      )
-      .filter((month) => month >= `${lastYear}/${lastMonth}`)
-      .flatMap((month) =>
-        below(`${node}/${month}`, /^\d{8,}-\d{8}T\d{6}Z$/)
-          .filter((name) => parseInt(name, 10) > (last?.sequence ?? 0))
-          .map((name) => `${node}/${month}/${name}`),
-      );
+    const fromMonth = last?.path.split('/').slice(1, 3).join('/') ?? '';
+    return listBags(this.folder, { node, fromMonth }).flatMap(({ path, sequence }) =>
+      sequence > (last?.sequence ?? 0) ? path : [],
+    );
   }
 }

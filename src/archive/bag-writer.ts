@@ -1,15 +1,23 @@
 // Writes the files of one bag into a folder, each synced. Without a folder it only measures them.
+import { sign, type KeyObject } from 'node:crypto';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import {
   fillNewFile,
   makeFolder,
   syncFolder,
   writeNewFile,
+  type Chunks,
   type WrittenFile,
 } from '../base/durable-files.js';
+import type { AuditRow } from '../store/audit-log.js';
 import {
+  AUDIT_FILE,
+  BAG_KEY_FILE,
   DECLARATION,
   INDEX_FILE,
+  SIGNATURE_FILE,
+  TAG_MANIFEST,
   formatBagInfo,
   formatManifest,
   type BagInfo,
@@ -19,15 +27,26 @@ import { indexLine, writeMbox } from './bag-mbox.js';
 import { streamExtension, type FormatRun } from './format-run.js';
 import type { RawEmail } from './formatter.js';
 import { MboxFormatter } from './formatters/mbox.js';
+import { publicPem } from './signing.js';
 
-export interface BagContent {
+export interface BagMail {
   runs: readonly FormatRun[];
   /** Called once for each format. */
   emails: () => AsyncIterable<RawEmail>;
   compress: boolean;
 }
 
-export type BagIdentity = Pick<BagInfo, 'node' | 'sequence' | 'createdAt' | 'previous'>;
+export const NO_MAIL: BagMail = { runs: [], emails: () => Readable.from([]), compress: false };
+
+interface BagContent extends BagMail {
+  audit: Iterable<AuditRow> | undefined;
+  key: KeyObject | undefined;
+}
+
+export type BagIdentity = Pick<
+  BagInfo,
+  'node' | 'sequence' | 'createdAt' | 'previous' | 'signedSince' | 'journal'
+>;
 
 export async function writeBag(
   folder: string | undefined,
@@ -67,19 +86,37 @@ export async function writeBag(
   files.set(`data/${INDEX_FILE}`, index);
 
   const payloadSize = [...files.values()].reduce((sum, { size }) => sum + size, 0);
+  if (tally.count === 0) tally.firstReceivedAt = tally.lastReceivedAt = identity.createdAt;
   const info = { ...identity, ...tally, payloadSize, payloadFiles: files.size };
-  if (!folder || info.count === 0) return { info, files };
+  if (folder && (info.count > 0 || content.audit)) await writeTags(folder, info, files, content);
+  return { info, files };
+}
 
+/** The audit log is a tag file, so it stays when the payload expires. */
+async function writeTags(
+  folder: string,
+  info: BagInfo,
+  payload: ReadonlyMap<string, WrittenFile>,
+  { audit, key }: BagContent,
+): Promise<void> {
   const tags: [string, string][] = [];
-  for (const [name, text] of Object.entries({
-    'bagit.txt': DECLARATION,
-    'bag-info.txt': formatBagInfo(info),
-    'manifest-sha256.txt': formatManifest(Array.from(files, ([path, { sha256 }]) => [path, sha256] as const)),
-  })) {
-    tags.push([name, (await writeNewFile(at(name), [text])).sha256]);
-  }
-  await writeNewFile(at('tagmanifest-sha256.txt'), [formatManifest(tags)]);
+  const add = async (name: string, chunks: Chunks): Promise<void> => {
+    tags.push([name, (await writeNewFile(join(folder, name), chunks)).sha256]);
+  };
+  await add('bagit.txt', [DECLARATION]);
+  await add('bag-info.txt', [formatBagInfo(info)]);
+  await add('manifest-sha256.txt', [
+    formatManifest(Array.from(payload, ([path, { sha256 }]) => [path, sha256] as const)),
+  ]);
+  if (audit) await add(AUDIT_FILE, linesOf(audit));
+  if (key) await add(BAG_KEY_FILE, [publicPem(key)]);
+  const manifest = Buffer.from(formatManifest(tags));
+  await writeNewFile(join(folder, TAG_MANIFEST), [manifest]);
+  if (key) await writeNewFile(join(folder, SIGNATURE_FILE), [sign(null, manifest, key)]);
   syncFolder(join(folder, 'data'));
   syncFolder(folder);
-  return { info, files };
+}
+
+function* linesOf(rows: Iterable<AuditRow>): Generator<string> {
+  for (const { line } of rows) yield `${line}\n`;
 }

@@ -4,7 +4,7 @@ import { join, relative, resolve } from 'node:path';
 import { MailcaskError, failure } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
 import type { MadeBag } from './bag-shelf.js';
-import type { BagContent } from './bag-writer.js';
+import type { BagMail } from './bag-writer.js';
 import { FormatterError } from './errors.js';
 import { exportToPath, type ExportedFile } from './export-files.js';
 import { FormatRun, streamExtension, type Expand } from './format-run.js';
@@ -13,16 +13,16 @@ import { MaildirFormatter } from './formatters/maildir.js';
 import { extensionOf, type FileFormatterRegistry } from './registry.js';
 import type { ValidationIssue } from './validation.js';
 
-const OWN_FILES = /^((mail|index)\.db(-wal|-shm)?|(roll|serve)\.lock|archive([/\\].*)?)$/;
+const OWN_FILES = /^((mail|index)\.db(-wal|-shm)?|(roll|serve)\.lock|signing\.(key|pub)|archive([/\\].*)?)$/;
 
 /** What the manager needs of a data folder. */
 export interface MailAccess {
   rollFormats: readonly string[];
   now: () => number;
-  /** Oldest first. */
-  select(query: string): Promise<AsyncIterable<RawEmail>>;
+  /** Oldest first. With a format, the audit log notes an export. */
+  select(query: string, format: string | undefined): Promise<AsyncIterable<RawEmail>>;
   expand: Expand;
-  roll(runs: BagContent['runs'], dryRun: boolean): Promise<MadeBag | undefined>;
+  roll(runs: BagMail['runs'], dryRun: boolean): Promise<MadeBag | undefined>;
 }
 
 /** An open `Cask`. */
@@ -54,7 +54,7 @@ export interface ExportOptions extends StreamOptions {
 
 export interface ArchiveResult {
   count: number;
-  /** The bag, or the export's (first) file. Null if there was nothing to roll. */
+  /** The bag, or the export's (first) file. Null if there was neither mail nor an audit log to roll. */
   location: string | null;
   size: number;
   files: ExportedFile[];
@@ -117,7 +117,7 @@ export class ArchiveManager {
     const mail = this.source.mailAccess;
     const { run, notices } = this.#exportRun(format, options);
     const path = this.#outputPath(output, run.formatter);
-    const emails = await mail.select(query);
+    const emails = await mail.select(query, dryRun ? undefined : extensionOf(run.formatter));
     const files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity }).catch(
       (error: unknown) => {
         throw error instanceof MailcaskError
@@ -131,7 +131,7 @@ export class ArchiveManager {
   /** The same as one stream of bytes, which is never split. */
   async streamEmails({ query = '', format, ...options }: StreamOptions = {}): Promise<ExportStream> {
     const { run, notices } = this.#exportRun(format, options);
-    const chunks = run.stream(await this.source.mailAccess.select(query));
+    const chunks = run.stream(await this.source.mailAccess.select(query, extensionOf(run.formatter)));
     return {
       filename: this.#defaultName(streamExtension(run.formatter)),
       chunks,

@@ -1,9 +1,9 @@
 // Runs rolls for a data folder and remembers how they went, where other processes can see it too.
 import { failure, formatErrorForUser } from '../base/errors.js';
-import type { BagRecord } from '../store/bag-ledger.js';
+import type { RecordedBag } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import type { BagShelf, MadeBag } from './bag-shelf.js';
-import type { BagContent } from './bag-writer.js';
+import { NO_MAIL, type BagMail } from './bag-writer.js';
 import { FormatterError } from './errors.js';
 import type { RawEmail } from './formatter.js';
 
@@ -23,13 +23,14 @@ export interface Archive {
   firstReceivedAt: string;
   lastReceivedAt: string;
   files: string[];
-  /** `recording` while a roll is finishing; `missing` if its folder is gone. */
-  state: 'sealed' | 'recording' | 'missing';
+  /** `recording` while a roll is finishing; `expired` once only its tag files are left; `missing` if its folder is gone. */
+  state: 'sealed' | 'recording' | 'expired' | 'missing';
+  signed: boolean;
 }
 
 export function toArchive(
-  { path, sequence, count, size, files, ...times }: BagRecord,
-  state: Archive['state'],
+  { path, sequence, count, size, files, state, signedSince, ...times }: RecordedBag,
+  isThere: boolean,
 ): Archive {
   const iso = (time: number): string => new Date(time).toISOString();
   return {
@@ -41,7 +42,8 @@ export function toArchive(
     firstReceivedAt: iso(times.firstReceivedAt),
     lastReceivedAt: iso(times.lastReceivedAt),
     files,
-    state,
+    state: !isThere ? 'missing' : state === 'emptied' || state === 'removed' ? 'expired' : state,
+    signed: signedSince !== null,
   };
 }
 
@@ -53,7 +55,6 @@ export interface RollsOptions {
 }
 
 export class Rolls {
-  readonly #running = new Set<Promise<unknown>>();
   /** A failure that could not be written down, as on a full disk. */
   #unsaved: RollFailure | undefined;
 
@@ -63,7 +64,7 @@ export class Rolls {
     private readonly options: RollsOptions,
   ) {}
 
-  async roll(runs: BagContent['runs'], dryRun: boolean): Promise<MadeBag | undefined> {
+  async roll(runs: BagMail['runs'], dryRun: boolean): Promise<MadeBag | undefined> {
     // A damaged message stays behind and is reported, so that it does not keep all others out of the archive.
     const damage = new Set<string>();
     const leaveBehind = (error: unknown): void => {
@@ -71,20 +72,15 @@ export class Rolls {
       if (!damage.has(message)) runs[0]?.warn({ code: 'DAMAGED', message, severity: 'WARNING' });
       damage.add(message);
     };
-    const gather = (): BagContent | undefined => {
+    const gather = (): BagMail => {
       const { unrolled, lastSeq } = this.store.totals();
       return unrolled > 0
         ? { runs, compress: this.options.compress, emails: () => this.options.unrolled(lastSeq, leaveBehind) }
-        : undefined;
+        : NO_MAIL;
     };
-    if (dryRun) {
-      const content = gather();
-      return content && this.shelf.measure(content);
-    }
-    const rolling = this.shelf.roll(gather);
-    this.#running.add(rolling);
+    if (dryRun) return this.shelf.measure(gather());
     try {
-      const bag = await rolling;
+      const bag = await this.shelf.roll(gather);
       this.#remember([...damage][0]);
       return bag;
     } catch (cause) {
@@ -94,18 +90,12 @@ export class Rolls {
           : failure('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
       if (!this.options.signal.aborted) this.#remember(error.message);
       throw error;
-    } finally {
-      this.#running.delete(rolling);
     }
   }
 
   /** Null once a roll has succeeded since. */
   lastFailure(): RollFailure | null {
     return this.#unsaved ?? (JSON.parse(this.store.fact('rollFailure') ?? 'null') as RollFailure | null);
-  }
-
-  async ended(): Promise<void> {
-    await Promise.allSettled(this.#running);
   }
 
   #remember(message: string | undefined): void {

@@ -1,6 +1,15 @@
 // File operations whose result survives a power cut once they return.
 import { createHash } from 'node:crypto';
-import { closeSync, fsyncSync, mkdirSync, openSync, statSync } from 'node:fs';
+import {
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { errorCode } from './errors.js';
@@ -58,16 +67,33 @@ export function writeNewFile(path: string | undefined, chunks: Chunks): Promise<
   });
 }
 
-/** A new or renamed file is only safe once the folder that names it is synced. */
-export function syncFolder(path: string): void {
-  // Windows cannot open a folder for this.
-  if (process.platform === 'win32') return;
-  const descriptor = openSync(path, 'r');
+export function syncFile(path: string, flags = 'r+'): void {
+  const descriptor = openSync(path, flags);
   try {
     fsyncSync(descriptor);
   } finally {
     closeSync(descriptor);
   }
+}
+
+/** A new or renamed file is only safe once the folder that names it is synced. */
+export function syncFolder(path: string): void {
+  // Windows cannot open a folder for this.
+  if (process.platform !== 'win32') syncFile(path, 'r');
+}
+
+/** Syncs a finished file, and gives it its final name. */
+export function putInPlace(draft: string, path: string): void {
+  syncFile(draft);
+  renameSync(draft, path);
+  syncFolder(dirname(path));
+}
+
+/** A reader finds the old content or the new, never a part. */
+export function replaceFile(path: string, content: string | Buffer, mode = 0o666): void {
+  rmSync(`${path}.new`, { force: true });
+  writeFileSync(`${path}.new`, content, { mode });
+  putInPlace(`${path}.new`, path);
 }
 
 /** Makes a folder with its missing parents, and syncs each folder that gained an entry. */

@@ -80,3 +80,8 @@ export function formatErrorForLog(error: unknown): LoggedError {
 export function ignoreNotFound(error: unknown): undefined {
   if (errorCode(error) !== 'NOT_FOUND') throw error;
 }
+
+/** Whether the error means that stored data is gone or changed, and not that it cannot be read just now. */
+export function isDamage(error: unknown): boolean {
+  return error instanceof SyntaxError || /^(DAMAGED$|ENOENT$|ENOTDIR$|EISDIR$|Z_)/.test(errorCode(error));
+}

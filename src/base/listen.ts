@@ -1,15 +1,13 @@
 import { once } from 'node:events';
-import { BlockList, isIP, type AddressInfo, type Server } from 'node:net';
+import type { AddressInfo, Server } from 'node:net';
 import { failure } from './errors.js';
+import { networkMatcher } from './networks.js';
 
-const LOOPBACK = new BlockList();
-LOOPBACK.addSubnet('127.0.0.0', 8);
-LOOPBACK.addAddress('::1', 'ipv6');
+const isLoopbackAddress = networkMatcher(['127.0.0.0/8', '::1']);
 
 /** `host` is a name or an address, without brackets. */
 export function isLoopback(host: string): boolean {
-  const family = isIP(host);
-  return family ? LOOPBACK.check(host, family === 6 ? 'ipv6' : 'ipv4') : /(^|\.)localhost\.?$/i.test(host);
+  return isLoopbackAddress(host) || /(^|\.)localhost\.?$/i.test(host);
 }
 
 export function hostAndPort(host: string, port: number): string {

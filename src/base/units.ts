@@ -19,7 +19,7 @@ export function formatSize(bytes: number): string {
   return `${Number((bytes / KB ** power).toFixed(1))} ${SIZE_UNITS[power] ?? ''}`;
 }
 
-const DAY = 86_400_000;
+export const DAY = 86_400_000;
 const TIME_UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(ms|milliseconds?)$/, 1],
   [/^(s|secs?|seconds?)$/, 1000],

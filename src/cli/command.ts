@@ -61,7 +61,11 @@ export async function withCask(
 ): Promise<void> {
   const given = await readConfig(command);
   const { openConfigured } = await import('../open-cask.js');
-  const cask = await openConfigured(given, { role, log: { ...silentLog, warn: note, error: note } });
+  const cask = await openConfigured(given, {
+    role,
+    via: 'cli',
+    log: { ...silentLog, warn: note, error: note },
+  });
   try {
     await use(cask);
   } finally {

@@ -12,17 +12,19 @@ export async function withDestination(
     return use(reachable(given.resolve().smtp.listen));
 
   // A listener of our own, so that both ways have the same limits and the same envelope.
-  const [{ openConfigured }, { listenForSmtp }, { FaultScript }] = await Promise.all([
+  const [{ openConfigured }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
     import('../open-cask.js'),
     import('../smtp/listener.js'),
     import('../smtp/fault-script.js'),
+    import('../smtp/policy.js'),
   ]);
-  const cask = await openConfigured(given, { role: 'writer' });
+  const cask = await openConfigured(given, { role: 'writer', via: 'cli' });
   try {
     const config = { ...cask.config.smtp, listen: { host: '127.0.0.1', port: 0 } };
     const listener = await listenForSmtp({
       config,
-      accept: (arrival) => cask.accept(arrival),
+      cask,
+      policy: new Policy(),
       faults: new FaultScript(false),
       log: silentLog,
     });

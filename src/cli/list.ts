@@ -14,8 +14,9 @@ const COLUMNS = [
   { title: 'Subject' },
 ];
 
-function toRow({ id, receivedAt, from, to, envelope, size, subject }: Message): string[] {
-  const [first = '', ...others] = recipientsOf({ envelope, to });
+function toRow(message: Message): string[] {
+  const { id, receivedAt, from, envelope, size, subject } = message;
+  const [first = '', ...others] = recipientsOf(message);
   const recipients = others.length > 0 ? `${first} +${others.length}` : first;
   return [
     id,

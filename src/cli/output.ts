@@ -40,3 +40,13 @@ export function printWarnings({
   if (warningCount > WARNINGS_SHOWN)
     printNote(`… and ${counted(warningCount - WARNINGS_SHOWN, 'more warning')}`);
 }
+
+export async function printTable(titles: readonly string[], rows: readonly string[][]): Promise<void> {
+  const { terminalTable } = await import('./table.js');
+  await print(
+    terminalTable(
+      titles.map((title) => ({ title })),
+      rows,
+    ),
+  );
+}

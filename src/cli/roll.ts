@@ -8,7 +8,7 @@ export function addRoll(program: Command): void {
     program,
     'roll',
     'Roll all unrolled mail into a bag now.',
-    /^(node|archive\.(formats|compress|formatters))$/,
+    /^(node|archive\.(formats|compress|formatters|sign|signingKey))$/,
   );
   command
     .option('--dry-run', 'Say what would be rolled, and write nothing.')
@@ -19,6 +19,10 @@ export function addRoll(program: Command): void {
         if (json) return printJson(result);
         printWarnings(result);
         if (result.location === null) return print('Nothing to roll.\n');
+        if (result.count === 0)
+          return print(
+            `No mail to roll. ${dryRun ? 'Would seal' : 'Sealed'} the audit log into ${result.location}\n`,
+          );
         await print(
           `${dryRun ? 'Would roll' : 'Rolled'} ${counted(result.count, 'message')} (${formatSize(result.size)}) into ${result.location}\n`,
         );

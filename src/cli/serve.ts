@@ -25,6 +25,8 @@ export function addServe(program: Command): void {
     const logConfig = given.resolve().log;
     const { log, announce } = createLog(logConfig);
     const sink = await runSink(given, { log });
+    // Certificates are read again by themselves. SIGHUP, the usual way to ask for it, must not end the server.
+    if (sink.certificates) process.on('SIGHUP', () => sink.certificates?.refresh());
     // Whoever asked for port 0 needs this line at any log level.
     announce(logsText(logConfig) ? banner(sink) : `${JSON.stringify(readyEntry(sink))}\n`);
 
@@ -36,7 +38,23 @@ export function addServe(program: Command): void {
   });
 }
 
-function tryIt({ smtp, url }: RunningSink): string[] {
+function isOpen({ cask }: RunningSink): boolean {
+  const { users, requireTls, allowNetworks, allowSenders, allowRecipients, proxyFrom } = cask.config.smtp;
+  return (
+    !requireTls &&
+    [users, allowNetworks, allowSenders, allowRecipients, proxyFrom].every(({ length }) => length === 0)
+  );
+}
+
+function furtherPorts({ smtps, lmtp }: RunningSink): [protocol: string, address: string][] {
+  return Object.entries({ smtps, lmtp }).flatMap(([protocol, address]) =>
+    address ? [[protocol, hostAndPort(address.host, address.port)]] : [],
+  );
+}
+
+function tryIt(sink: RunningSink): string[] {
+  const { smtp, url } = sink;
+  if (!isOpen(sink)) return [];
   return [
     `printf 'Subject: Hello\\r\\n\\r\\nIt works.\\r\\n' | curl -s smtp://${hostAndPort(smtp.host, smtp.port)} --mail-from me@example.com --mail-rcpt you@example.com -T -`,
     `curl -s ${url}/v1/messages`,
@@ -50,6 +68,7 @@ function readyEntry(sink: RunningSink): object {
     time: new Date().toISOString(),
     msg: `Mailcask is ready: send mail to smtp://${smtp} and read it at ${sink.url}/`,
     smtp,
+    ...Object.fromEntries(furtherPorts(sink)),
     http: sink.url,
     data: sink.cask.folder,
     try: tryIt(sink),
@@ -58,15 +77,14 @@ function readyEntry(sink: RunningSink): object {
 
 function banner(sink: RunningSink): string {
   const { profile, messages } = sink.cask.status();
+  const further = furtherPorts(sink).map(
+    ([protocol, address]) => `\n                 ${protocol}://${address}`,
+  );
   return `Mailcask is ready.
 
-  Send mail to   smtp://${hostAndPort(sink.smtp.host, sink.smtp.port)}  (any address, any or no login)
+  Send mail to   smtp://${hostAndPort(sink.smtp.host, sink.smtp.port)}${isOpen(sink) ? '  (any address, any or no login)' : ''}${further.join('')}
   Read it at     ${sink.url}/
   It is kept in  ${sink.cask.folder}  (${profile}, ${counted(messages, 'message')})
 
-Try it from another terminal:
-
-  ${tryIt(sink).join('\n  ')}
-
-`;
+${isOpen(sink) ? `Try it from another terminal:\n\n  ${tryIt(sink).join('\n  ')}\n\n` : ''}`;
 }

@@ -11,10 +11,11 @@ export function addShow(program: Command): void {
       '--raw',
       'Print the bytes as they were received. On a terminal, control characters are spelled out.',
     )
-    .action((id: string, options: { format: View; raw?: true }) =>
+    .option('--original', 'As --raw, but of the message inside a journal report.')
+    .action((id: string, options: { format: View; raw?: true; original?: true }) =>
       withCask(command, 'reader', async (cask) => {
-        if (options.raw) {
-          const raw = await cask.raw(id);
+        if (options.raw ?? options.original) {
+          const raw = await (options.original ? cask.original(id) : cask.raw(id));
           return print(process.stdout.isTTY ? printableLines(raw.toString().replaceAll('\r\n', '\n')) : raw);
         }
         const message = await cask.get(id);

@@ -17,6 +17,14 @@ export function addStatus(program: Command): void {
         ['Archived', `${number(status.archived)} in ${counted(status.bags, 'bag')}`],
         ['Unrolled', `${number(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
         ['Last roll', status.lastRollAt ?? 'never'],
+        [
+          'Verified',
+          status.lastVerify
+            ? `${status.lastVerify.at} (${counted(status.lastVerify.problemCount, 'problem')})`
+            : 'never',
+        ],
+        ['Holds', number(status.holds)],
+        ['Free disk', formatSize(status.freeBytes)],
         ...(status.rollError
           ? [['Roll error', `${status.rollError.at} ${status.rollError.message}`] as const]
           : []),

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
 import { parseTimeout } from '../base/units.js';
-import { choice, count, kind, text, typed, yesOrNo, within } from './values.js';
+import { choice, count, kind, objectList, problemOf, text, typed, yesOrNo, within } from './values.js';
 
 export const FAULT_STAGES = ['connect', 'auth', 'mail', 'rcpt', 'data', 'stored'] as const;
 export type FaultStage = (typeof FAULT_STAGES)[number];
@@ -63,26 +63,10 @@ const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
     return { ...rule, stage };
   });
 
-const problemOf = ({ issues: [issue] }: z.ZodError): string =>
-  [...(issue?.path.map(String) ?? []), issue?.message].join(': ');
-
 export function checkFaultRule(rule: unknown): CheckedFaultRule {
   const result = faultRule.safeParse(rule);
   if (!result.success) throw new MailcaskError('INVALID_FAULT', `Bad fault: ${problemOf(result.error)}`);
   return result.data;
 }
 
-export const faultList: z.ZodType<CheckedFaultRule[], string | readonly FaultRule[]> = z
-  .custom<string | readonly FaultRule[]>()
-  .transform((input, context) => {
-    let rules: unknown = input;
-    try {
-      if (typeof input === 'string') rules = JSON.parse(input);
-    } catch {
-      // It is refused below, as not being a list.
-    }
-    const result = z.array(faultRule, 'expected a list of faults').safeParse(rules);
-    if (!result.success) context.addIssue(problemOf(result.error));
-    return result.data ?? [];
-  })
-  .meta({ placeholder: 'JSON' });
+export const faultList = objectList(faultRule, 'a list of faults');

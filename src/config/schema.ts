@@ -1,42 +1,10 @@
 // Every setting, once. The flags, the variables, the file's keys, the defaults and docs/configuration.md
 // all come from here.
 import { z } from 'zod';
-import { MB } from '../base/units.js';
 import { faultList } from './fault-rules.js';
-import { choice, count, duration, list, listenAddress, schedule, size, text, yesOrNo } from './values.js';
-
-/** A JSON export holds a message in one string, in base64 and as text, and Node's strings end at 512 MB. */
-export const LARGEST_MESSAGE = 200 * MB;
-
-export interface SettingNotes {
-  description: string;
-  /** As a person would type it. */
-  default?: unknown;
-  /** The default under the journal profile. */
-  journal?: unknown;
-  /** Relative to the config file that sets it. */
-  path?: true;
-  /** Never shown in an error. */
-  secret?: true;
-}
-
-export const notes = z.registry<SettingNotes & { placeholder: string }>();
-
-function setting<Value, Input>(
-  kind: z.ZodType<Value, Input>,
-  about: SettingNotes & { default: Input },
-): z.ZodPrefault<z.ZodType<Value, Input>> {
-  return kind
-    .prefault(about.default as never)
-    .register(notes, { ...about, placeholder: String(kind.meta()?.placeholder) });
-}
-
-function optional<Value, Input>(
-  kind: z.ZodType<Value, Input>,
-  about: SettingNotes,
-): z.ZodOptional<z.ZodType<Value, Input>> {
-  return kind.optional().register(notes, { ...about, placeholder: String(kind.meta()?.placeholder) });
-}
+import { listenerSettings } from './listener-settings.js';
+import { optional, setting } from './setting.js';
+import { age, choice, count, duration, list, schedule, size, sizeOrZero, text, yesOrNo } from './values.js';
 
 export const configSchema = z.object({
   data: setting(text('DIR'), { default: './data', path: true, description: 'The data folder.' }),
@@ -52,61 +20,7 @@ export const configSchema = z.object({
         "This machine's name in archive paths. The folder remembers it; the first default is the host name.",
     },
   ),
-  smtp: z.object({
-    listen: setting(listenAddress(), {
-      default: '127.0.0.1:1025',
-      description: 'Where to receive mail. Port 0 picks a free one.',
-    }),
-    maxSize: setting(size(LARGEST_MESSAGE), {
-      default: '50MB',
-      journal: '150MB',
-      description: 'The largest message.',
-    }),
-    maxRecipients: setting(count(), { default: 1000, description: 'Recipients of one message.' }),
-    maxConnections: setting(count(), { default: 2000, description: 'Connections open at once.' }),
-    maxBytesInFlight: setting(size(), {
-      default: '128MB',
-      description: 'Bytes received but not yet on disk, over all connections.',
-    }),
-    idleTimeout: setting(duration(), { default: '5m', description: 'How long a client may stay silent.' }),
-    shutdownTimeout: setting(duration(), {
-      default: '30s',
-      description: 'How long a shutdown waits for messages in flight.',
-    }),
-  }),
-  http: z.object({
-    listen: setting(listenAddress(), {
-      default: '127.0.0.1:8025',
-      description: 'Where to serve the API. Port 0 picks a free one.',
-    }),
-    password: optional(text('TEXT'), {
-      secret: true,
-      description: 'Asks for this password by Basic authentication, with any user name.',
-    }),
-    token: optional(text('TEXT'), {
-      secret: true,
-      description: 'Asks for this token as "Authorization: Bearer".',
-    }),
-    users: setting(
-      list('USER:PASSWORD', {
-        each: /^[^:]+:(?!\$2[aby]\$|\$apr1\$|\$[56]\$|\{S?SHA\})./,
-        expected: 'a list of user:password, not hashed',
-      }),
-      { default: [], secret: true, description: 'Asks for one of these logins by Basic authentication.' },
-    ),
-    basePath: setting(text('PATH', 'a path such as /mail', /^\/?(?:[\w~-][\w.~-]*(?:\/|$))*$(?<=.)/), {
-      default: '/',
-      description: 'Serves everything under this path.',
-    }),
-    allowUnauthenticated: setting(yesOrNo(), {
-      default: false,
-      description: 'Allows listening beyond loopback with neither password nor token.',
-    }),
-    allowedHosts: setting(list('HOST'), {
-      default: [],
-      description: 'More names that Host and Origin may have, such as that of a reverse proxy.',
-    }),
-  }),
+  ...listenerSettings,
   archive: z.object({
     every: setting(schedule(), {
       default: '1h',
@@ -131,11 +45,55 @@ export const configSchema = z.object({
       path: true,
       description: 'JavaScript modules with formatters of your own.',
     }),
+    sign: setting(yesOrNo(), {
+      default: false,
+      journal: true,
+      description: 'Signs each bag. A journal always does, and so does a folder that once has.',
+    }),
+    signingKey: optional(text('FILE'), {
+      path: true,
+      description:
+        'An Ed25519 key in PEM. The folder remembers the path; the first default is a new signing.key in it.',
+    }),
+    publicKeys: setting(list('FILE'), {
+      default: [],
+      path: true,
+      description:
+        'The keys that bags must be signed with, in PEM. Without it, those of signing.pub in the data folder.',
+    }),
   }),
   retention: z.object({
+    maxAge: optional(age(), {
+      description: 'Expires mail this long after its receipt. Without it, mail is kept for ever.',
+    }),
     maxMessages: setting(count(0), {
       default: 0,
-      description: 'Deletes the oldest mail beyond this many messages. 0 keeps all. Not in a journal.',
+      description: 'Expires the oldest mail beyond this many messages. 0 keeps all. Not in a journal.',
+    }),
+    maxBytes: setting(sizeOrZero(), {
+      default: 0,
+      description: 'Expires the oldest mail beyond this size. 0 keeps all. Not in a journal.',
+    }),
+  }),
+  verify: z.object({
+    every: setting(schedule(), {
+      default: 'off',
+      journal: '7d',
+      description: 'When the server verifies its folder: an interval, a cron expression, or off.',
+    }),
+  }),
+  audit: z.object({
+    enabled: setting(yesOrNo(), {
+      default: false,
+      journal: true,
+      description: 'Logs who searches, reads, exports, changes and deletes. A journal always does.',
+    }),
+  }),
+  disk: z.object({
+    minFree: setting(sizeOrZero(), {
+      default: '64MB',
+      journal: '1GB',
+      description: 'Answers 452 while the disk has less room than this.',
     }),
   }),
   webhooks: z.object({
@@ -157,6 +115,12 @@ export const configSchema = z.object({
     description: 'Scripted SMTP faults; JSON in a flag or variable. Not in a journal.',
   }),
   index: z.object({
+    journalReports: setting(yesOrNo(), {
+      default: false,
+      journal: true,
+      description:
+        'Believes Exchange journal reports, X-Envelope-To and X-Gm-Original-To, which any sender can forge.',
+    }),
     timeout: setting(duration(), {
       default: '30s',
       description: 'How long parsing one message may take before it is indexed by its header alone.',

@@ -1,6 +1,7 @@
 // The schema as a flat list, with each setting's name as a key, a flag and a variable.
 import { z } from 'zod';
-import { configSchema, notes, type SettingNotes } from './schema.js';
+import { configSchema } from './schema.js';
+import { notes, type SettingNotes } from './setting.js';
 
 export interface Setting extends SettingNotes {
   /** `archive.maxMessages` */

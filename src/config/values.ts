@@ -1,6 +1,7 @@
 // The kinds of value that settings have. Each takes what a person types, in a flag, a variable or a file.
 import { Cron } from 'croner';
 import { z } from 'zod';
+import { parseNetwork } from '../base/networks.js';
 import { formatSize, parseDuration, parseSize } from '../base/units.js';
 
 export interface ListenAddress {
@@ -67,6 +68,14 @@ export const size = (most = Infinity): Kind<number, string | number> =>
     (input) => within(parseSize(typed(input)), 1, most),
   );
 
+export const sizeOrZero = (): Kind<number, string | number> =>
+  kind('SIZE', 'a size such as 50MB, or 0', (input) => parseSize(typed(input)));
+
+export const age = (): Kind<number, string> =>
+  kind('AGE', 'an age with its unit, such as 12h, 30d or 7y', (input) =>
+    within(parseDuration(typed(input)), 1, Infinity),
+  );
+
 /** Node's timers overflow after 24.8 days. */
 export const duration = (): Kind<number, string> =>
   kind('TIME', 'a time with its unit, such as 30s or 15m, of at most 24d', (input) =>
@@ -75,7 +84,11 @@ export const duration = (): Kind<number, string> =>
 
 export const list = (
   placeholder: string,
-  { least = 0, each = /./, expected = 'a list' } = {},
+  {
+    least = 0,
+    each = /./,
+    expected = 'a list',
+  }: { least?: number; each?: Pick<RegExp, 'test'>; expected?: string } = {},
 ): Kind<string[], string | readonly string[]> =>
   kind(`${placeholder},…`, least > 0 ? `${expected} that is not empty` : expected, (input) => {
     const items = Array.isArray(input)
@@ -85,6 +98,41 @@ export const list = (
         : [''];
     return !items.every((item) => each.test(item)) || items.length < least ? undefined : items;
   });
+
+export const networks = (): Kind<string[], string | readonly string[]> =>
+  list('CIDR', {
+    each: { test: (item) => parseNetwork(item) !== undefined },
+    expected: 'a list of addresses and networks, such as 192.0.2.7, 10.0.0.0/8',
+  });
+
+export const addressPatterns = (): Kind<string[], string | readonly string[]> =>
+  list('ADDRESS', {
+    each: /^(<>|[^<>]*[@*][^<>]*)$/,
+    expected: 'a list such as ann@example.com, @example.com, *@*.example.com',
+  });
+
+export const problemOf = ({ issues: [issue] }: z.ZodError): string =>
+  [...(issue?.path.map(String) ?? []), issue?.message].join(': ');
+
+/** A list of objects, which a flag or variable gives as JSON. */
+export const objectList = <Value, Input>(
+  item: Kind<Value, Input>,
+  expected: string,
+): Kind<Value[], string | readonly Input[]> =>
+  z
+    .custom<string | readonly Input[]>()
+    .transform((input, context) => {
+      let items: unknown = input;
+      try {
+        if (typeof input === 'string') items = JSON.parse(input);
+      } catch {
+        // It is refused below, as not being a list.
+      }
+      const result = z.array(item, `expected ${expected}`).safeParse(items);
+      if (!result.success) context.addIssue(problemOf(result.error));
+      return result.data ?? [];
+    })
+    .meta({ placeholder: 'JSON' });
 
 /** A port alone stays on loopback. */
 export const listenAddress = (): Kind<ListenAddress, string | number> =>

@@ -1,10 +1,10 @@
-// Who may call. A server on loopback is still open to every web page in the user's browser: directly, which
+// From where one may call. A server on loopback is still open to every web page in the user's browser: directly, which
 // Origin gives away, or through a DNS name that points here, which Host does.
-import { timingSafeEqual } from 'node:crypto';
+
 import type { MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../base/errors.js';
 import { hostAndPort, isLoopback } from '../base/listen.js';
-import { sha256 } from '../base/sha256.js';
+
 import type { Config } from '../config/schema.js';
 import { problem } from './problems.js';
 
@@ -14,8 +14,8 @@ type HttpConfig = Config['http'];
 export const basePathOf = ({ basePath }: HttpConfig): string =>
   basePath.replace(/^\/?/, '/').replace(/\/$/, '');
 
-const hasLogin = ({ password, token, users }: HttpConfig): boolean =>
-  password !== undefined || token !== undefined || users.length > 0;
+export const hasLogin = ({ password, token, users, tokens }: HttpConfig): boolean =>
+  password !== undefined || token !== undefined || users.length + tokens.length > 0;
 
 export function assertProtected(config: HttpConfig): void {
   const { listen } = config;
@@ -52,30 +52,5 @@ export function refuseForeignCallers(config: HttpConfig): MiddlewareHandler {
       return problem('FORBIDDEN', 'Requests from pages of another origin are refused');
     }
     return next();
-  };
-}
-
-const same = (given: string, secret: string | undefined): boolean =>
-  secret !== undefined && timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(sha256(secret)));
-
-export function requireCredentials(config: HttpConfig): MiddlewareHandler {
-  const { password, token, users } = config;
-  return async (c, next) => {
-    if (!hasLogin(config)) return next();
-    const [, scheme = '', value = ''] = /^(\w+) +(.*)$/.exec(c.req.header('authorization') ?? '') ?? [];
-    if (/^bearer$/i.test(scheme) && same(value, token)) return next();
-    const login = /^basic$/i.test(scheme) ? Buffer.from(value, 'base64').toString() : '';
-    if (same(login.replace(/^[^:]*:/, ''), password) || users.some((user) => same(login, user)))
-      return next();
-    const challenge =
-      password === undefined && users.length === 0
-        ? 'Bearer realm="Mailcask"'
-        : 'Basic realm="Mailcask", charset="UTF-8"';
-    return problem(
-      'UNAUTHORIZED',
-      'The password or token is missing or wrong',
-      {},
-      { 'www-authenticate': challenge },
-    );
   };
 }

@@ -1,9 +1,12 @@
 // The HTTP API: what every request passes through, and where the routes hang.
 import { Hono } from 'hono';
-import { basePathOf, refuseForeignCallers, requireCredentials } from './access.js';
+import type { Cask } from '../cask.js';
+import { basePathOf, refuseForeignCallers } from './access.js';
 import { archiveRoutes } from './archive-routes.js';
+import { requireCaller } from './callers.js';
 import { compatRoutes } from './compat/routes.js';
 import type { SinkContext } from './context.js';
+import { custodyRoutes } from './custody-routes.js';
 import { feedRoutes } from './feed-routes.js';
 import { messageRoutes } from './message-routes.js';
 import { openApiDocument } from './openapi.js';
@@ -22,12 +25,14 @@ const INERT = {
   'cache-control': 'no-store',
 };
 
-export function createApp(context: SinkContext): Hono {
-  const { http } = context.cask.config;
+export function createApp(cask: Cask, context: SinkContext): Hono {
+  const { http } = context.config;
   const base = basePathOf(http);
-  const health = healthRoutes(context);
+  const health = healthRoutes(cask, context);
   const routes: Route[] = [
-    ...[messageRoutes, viewRoutes, feedRoutes, archiveRoutes, sinkRoutes].flatMap((make) => make(context)),
+    ...[messageRoutes, viewRoutes, feedRoutes, archiveRoutes, custodyRoutes, sinkRoutes].flatMap((make) =>
+      make(context),
+    ),
     route(
       {
         method: 'get',
@@ -49,7 +54,7 @@ export function createApp(context: SinkContext): Hono {
   app.use(refuseForeignCallers(http));
   // Health checks come without credentials, say nothing about mail, and need not know the base path.
   for (const { method, path, serve } of health) app.on(method, [...new Set([path, base + path])], serve);
-  app.use(requireCredentials(http));
+  app.use(requireCaller(cask));
   for (const { method, path, serve } of routes) app.on(method, base + path, serve);
   app.route(base, compatRoutes(context));
   addPageRoutes(app, base);

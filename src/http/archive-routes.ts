@@ -1,6 +1,5 @@
-import { basename, join } from 'node:path';
+import { basename } from 'node:path';
 import { z } from 'zod';
-import { bagAsTar } from '../archive/bag-tar.js';
 import { MailcaskError } from '../base/errors.js';
 import type { SinkContext } from './context.js';
 import { download, toStream } from './downloads.js';
@@ -15,13 +14,14 @@ const MEDIA_TYPES: Readonly<Record<string, string>> = {
   zip: 'application/zip',
 };
 
-export function archiveRoutes({ cask, log }: SinkContext): Route[] {
+export function archiveRoutes({ log }: SinkContext): Route[] {
   return [
     route(
       {
         method: 'get',
         path: '/v1/archives',
         operationId: 'listArchives',
+        right: 'read-all',
         summary: 'List the bags, newest first',
         query: z.strictObject({
           limit: limitParameter,
@@ -34,7 +34,7 @@ export function archiveRoutes({ cask, log }: SinkContext): Route[] {
           200: ['A page', z.object({ archives: z.array(shapes.archive), cursor: z.string().nullable() })],
         },
       },
-      (c, { query: { limit, cursor } }) => {
+      (c, { cask, query: { limit, cursor } }) => {
         const found = cask.listArchives({ limit: limit + 1, ...(cursor && { before: Number(cursor) }) });
         const last = found.length > limit ? found[limit - 1] : undefined;
         return c.json({ archives: found.slice(0, limit), cursor: last ? String(last.sequence) : null });
@@ -55,10 +55,10 @@ export function archiveRoutes({ cask, log }: SinkContext): Route[] {
           200: ['Nothing to roll, or a dry run', shapes.rollResult],
         },
       },
-      async (c, { body }) => {
+      async (c, { cask, body }) => {
         for (const format of body.formats) cask.registry.getFormatter(format);
         const result = await cask.archives.archiveEmails(body);
-        return c.json(result, result.count > 0 && !result.dryRun ? 201 : 200);
+        return c.json(result, result.location !== null && !result.dryRun ? 201 : 200);
       },
     ),
     route(
@@ -66,16 +66,15 @@ export function archiveRoutes({ cask, log }: SinkContext): Route[] {
         method: 'get',
         path: '/v1/archives/:id',
         operationId: 'downloadArchive',
+        right: 'read-all',
         summary: 'Download the bag with this sequence number',
         replies: { 200: ['The bag', 'application/x-tar'] },
       },
-      async (c, { id }) => {
-        const [bag] = /^\d{1,15}$/.test(id) ? cask.listArchives({ before: Number(id) + 1, limit: 1 }) : [];
-        if (bag?.sequence !== Number(id) || bag.state === 'missing')
-          throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
-        const tar = bagAsTar(join(cask.folder, 'archive', bag.id));
+      async (c, { cask, id }) => {
+        if (!/^\d{1,15}$/.test(id)) throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
+        const { path, tar } = await cask.custody.bagAsTar(Number(id));
         return download(await toStream(c, tar, log), {
-          filename: `${basename(bag.id)}.tar`,
+          filename: `${basename(path)}.tar`,
           contentType: '',
         });
       },
@@ -97,7 +96,7 @@ export function archiveRoutes({ cask, log }: SinkContext): Route[] {
         }),
         replies: { 200: ['The export', '*/*'] },
       },
-      async (c, { query: { q, format, ...options } }) => {
+      async (c, { cask, query: { q, format, ...options } }) => {
         if (format !== undefined) cask.registry.getFormatter(format);
         const { filename, chunks } = await cask.archives.streamEmails({
           query: q,

@@ -1,12 +1,14 @@
 import type { Log } from '../base/log.js';
-import type { Cask } from '../cask.js';
+import type { Config } from '../config/schema.js';
 import type { FaultScript } from '../smtp/fault-script.js';
 import type { SmtpListener } from '../smtp/listener.js';
+import type { Certificates } from '../tls/certificates.js';
 import type { Webhook } from '../webhooks/webhook.js';
 
-/** What the routes serve. */
+/** What the routes serve, other than mail, which each request gets from its caller. */
 export interface SinkContext {
-  cask: Cask;
+  config: Config;
+  certificates: Certificates | undefined;
   faults: FaultScript;
   smtp: SmtpListener;
   webhooks: readonly Webhook[];

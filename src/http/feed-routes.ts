@@ -18,7 +18,7 @@ const MAX_UNSENT = 10_000;
 
 const waited = { messages: z.array(shapes.fullMessage), cursor: z.string() };
 
-export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
+export function feedRoutes({ stopping, log }: SinkContext): Route[] {
   return [
     route(
       {
@@ -45,7 +45,7 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
           ],
         },
       },
-      async (c, { query: { q, ...options } }) => {
+      async (c, { cask, query: { q, ...options } }) => {
         const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
         const { complete, nearMisses, ...result } = await cask
           .wait(q, { ...options, signal })
@@ -64,7 +64,7 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
         query: z.strictObject({ q: queryParameter }),
         replies: { 200: ['Server-sent events: message, updated, deleted', 'text/event-stream'] },
       },
-      (c, { query: { q } }) => {
+      (c, { cask, query: { q } }) => {
         const lastId = c.req.header('last-event-id') ?? String(cask.feed.end());
         if (!/^\d{1,15}$/.test(lastId))
           throw new MailcaskError('INVALID_REQUEST', 'Last-Event-ID is not one that this stream gave');
@@ -79,12 +79,12 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
             if (++unsent > MAX_UNSENT) stream.abort();
             else void stream.writeSSE({ event: kind, data: JSON.stringify(change) }).then(() => unsent--);
           };
-          cask.edits.on('change', tell);
           const heartbeat = setInterval(() => void stream.write(':\n\n'), HEARTBEAT);
           try {
+            const arrivals = cask.follow(q, Number(lastId), signal, tell);
             // An id without data is no event, and gives a client that reconnects a place to go on from.
             await stream.write(`id: ${Math.min(Number(lastId), cask.feed.end())}\nretry: 1000\n\n`);
-            for await (const { found } of cask.feed.follow(q, Number(lastId), signal)) {
+            for await (const { found } of arrivals) {
               for (const { seq, message } of found)
                 await stream.writeSSE({ event: 'message', id: String(seq), data: JSON.stringify(message) });
             }
@@ -93,7 +93,6 @@ export function feedRoutes({ cask, stopping, log }: SinkContext): Route[] {
               await stream.writeSSE({ event: 'error', data: await problemFor(error, log).text() });
           } finally {
             clearInterval(heartbeat);
-            cask.edits.off('change', tell);
             release();
           }
         });

@@ -1,8 +1,12 @@
-import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
 import { listen } from '../base/listen.js';
+import type { Cask } from '../cask.js';
+import type { Certificates } from '../tls/certificates.js';
 import { createApp } from './app.js';
 import { MailpitEvents } from './compat/mailpit-events.js';
 import type { SinkContext } from './context.js';
@@ -15,21 +19,23 @@ export interface HttpListener {
   close(): Promise<void>;
 }
 
-export async function listenForHttp(context: SinkContext): Promise<HttpListener> {
-  const app = createApp(context);
+export async function listenForHttp(cask: Cask, context: SinkContext): Promise<HttpListener> {
+  const { config, certificates } = context;
+  const app = createApp(cask, context);
   const handle = getRequestListener(app.fetch, {
     // The sink may run inside someone's tests, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,
     errorHandler: () => problem('INVALID_REQUEST', 'The URL or the Host header is malformed'),
   });
-  const server = createServer((request, response) => void handle(request, response));
-  const events = new MailpitEvents(context, app);
+  const serve: RequestListener = (request, response) => void handle(request, response);
+  const server = config.http.tls && certificates ? secureServer(certificates, serve) : createServer(serve);
+  const events = new MailpitEvents(cask, context, app);
   server.on('upgrade', (request, socket, head) => {
     if (request.headers.upgrade?.toLowerCase() === 'websocket') void events.upgrade(request, socket, head);
     else declineUpgrade(server, request, socket, head);
   });
   return {
-    address: await listen(server, context.cask.config.http.listen, 'HTTP'),
+    address: await listen(server, config.http.listen, 'HTTP'),
     async close() {
       await events.close();
       const deadline = performance.now() + CLOSE_GRACE;
@@ -41,6 +47,16 @@ export async function listenForHttp(context: SinkContext): Promise<HttpListener>
       clearInterval(closing);
     },
   };
+}
+
+function secureServer(certificates: Certificates, serve: RequestListener): Server {
+  // A client that never finishes its handshake is no HTTP connection yet, and would hold a shutdown up.
+  const server = createSecureServer(
+    { handshakeTimeout: 10_000, SNICallback: (name, done) => done(null, certificates.contextFor(name)) },
+    serve,
+  );
+  certificates.follow(({ pem }) => server.setSecureContext(pem));
+  return server;
 }
 
 /**
@@ -62,5 +78,5 @@ function declineUpgrade(
       head,
     ]),
   );
-  server.emit('connection', socket);
+  server.emit(socket instanceof TLSSocket ? 'secureConnection' : 'connection', socket);
 }

@@ -13,7 +13,10 @@ const changes = z
   .strictObject({ read: z.boolean(), tags: z.array(z.string()), mailbox: z.string() })
   .partial();
 
-export function messageRoutes({ cask, log }: SinkContext): Route[] {
+const asEml = (name: string, bytes: Buffer): Response =>
+  download(bytes, { filename: `${name}.eml`, contentType: 'message/rfc822', size: bytes.length });
+
+export function messageRoutes({ log }: SinkContext): Route[] {
   return [
     route(
       {
@@ -33,7 +36,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
           ],
         },
       },
-      async (c, { query: { q, ...page } }) => c.json(await cask.list(q, page)),
+      async (c, { cask, query: { q, ...page } }) => c.json(await cask.list(q, page)),
     ),
     route(
       {
@@ -43,9 +46,17 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         summary: 'Delete the messages that match a query, or without one all',
         query: selection,
         body: z.never('this route takes its query as ?q= and no body').optional(),
-        replies: { 200: ['How many there were', z.object({ deleted: z.int() })] },
+        replies: {
+          200: [
+            'How many were deleted, and how many holds have kept, if any',
+            z.object({ deleted: z.int(), held: z.int().optional() }),
+          ],
+        },
       },
-      async (c, { query: { q = '' } }) => c.json({ deleted: await cask.deleteMatching(q) }),
+      async (c, { cask, query: { q = '' } }) => {
+        const { deleted, held } = await cask.edits.deleteMatching(q);
+        return c.json({ deleted, ...(held > 0 && { held }) });
+      },
     ),
     route(
       {
@@ -57,7 +68,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         body: changes,
         replies: { 204: ['Changed', null] },
       },
-      async (c, { query: { q = '' }, body }) => {
+      async (c, { cask, query: { q = '' }, body }) => {
         await cask.edits.updateMatching(q, body);
         return c.body(null, 204);
       },
@@ -70,7 +81,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         summary: 'Read a message',
         replies: { 200: ['The full form', shapes.fullMessage] },
       },
-      async (c, { id }) => c.json(await cask.get(id)),
+      async (c, { cask, id }) => c.json(await cask.get(id)),
     ),
     route(
       {
@@ -81,7 +92,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         body: changes,
         replies: { 200: ['The changed message', shapes.message] },
       },
-      async (c, { id, body }) => c.json(await cask.update(id, body)),
+      async (c, { cask, id, body }) => c.json(await cask.update(id, body)),
     ),
     route(
       {
@@ -91,7 +102,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         summary: 'Delete a message',
         replies: { 204: ['Deleted', null] },
       },
-      async (c, { id }) => {
+      async (c, { cask, id }) => {
         await cask.delete(id);
         return c.body(null, 204);
       },
@@ -104,10 +115,17 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         summary: 'Download a message',
         replies: { 200: ['Its bytes', 'message/rfc822'] },
       },
-      async (_c, { id }) => {
-        const raw = await cask.raw(id);
-        return download(raw, { filename: `${id}.eml`, contentType: 'message/rfc822', size: raw.length });
+      async (_c, { cask, id }) => asEml(id, await cask.raw(id)),
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/messages/:id/original',
+        operationId: 'getOriginal',
+        summary: 'Download the message inside a journal report, or else the message itself',
+        replies: { 200: ['Its bytes', 'message/rfc822'] },
       },
+      async (_c, { cask, id }) => asEml(`${id}-original`, await cask.original(id)),
     ),
     route(
       {
@@ -117,7 +135,7 @@ export function messageRoutes({ cask, log }: SinkContext): Route[] {
         summary: 'Download an attachment',
         replies: { 200: ['Its bytes', '*/*'] },
       },
-      async (c, { id }) => {
+      async (c, { cask, id }) => {
         const { content, ...attachment } = await cask.attachment(id, c.req.param('attachment') ?? '');
         return download(await toStream(c, content, log), attachment);
       },

@@ -8,6 +8,13 @@ type JsonSchema = z.core.JSONSchema.BaseSchema;
 
 const NAMES = new Map<unknown, string>(Object.entries(NAMED).map(([name, schema]) => [schema, name]));
 
+const CALLERS = {
+  none: 'Needs no login.',
+  read: 'For readers and admins.',
+  'read-all': 'For admins, and readers who are not confined to mailboxes.',
+  admin: 'For admins.',
+};
+
 function jsonSchema(schema: z.ZodType, io: 'input' | 'output', spelledOut?: z.ZodType): JsonSchema {
   const json = z.toJSONSchema(schema, {
     // Replies may gain fields, so they too are described as open objects, which is what the input side does.
@@ -38,7 +45,16 @@ function describeReply([description, content]: Reply, status: number): object {
   };
 }
 
-function describeRoute({ path, operationId, summary, query, body, replies, method }: Route): object {
+function describeRoute({
+  path,
+  operationId,
+  summary,
+  query,
+  body,
+  replies,
+  method,
+  right = method === 'get' ? 'read' : 'admin',
+}: Route): object {
   const inPath = Array.from(path.matchAll(/:(\w+)/g), ([, name]) => ({
     name,
     in: 'path',
@@ -56,6 +72,7 @@ function describeRoute({ path, operationId, summary, query, body, replies, metho
   return {
     operationId,
     summary,
+    description: CALLERS[right],
     parameters: [...inPath, ...inQuery],
     ...(requestBody && { requestBody }),
     responses: {

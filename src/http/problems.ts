@@ -12,12 +12,16 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   NOT_FOUND: 404,
   TIMEOUT: 404,
   METHOD_NOT_ALLOWED: 405,
+  HELD: 409,
+  EXISTS: 409,
   TOO_LARGE: 413,
   VALIDATION_FAILED: 422,
   NOT_OFFERED: 501,
   CLOSED: 503,
   INDEX_FAILED: 503,
   NOT_READY: 503,
+  AUDIT_FAILED: 503,
+  DISK_FULL: 507,
 };
 
 export function problem(

@@ -1,6 +1,8 @@
 // A route is declared once, with the schemas that both check its requests and describe it in the OpenAPI document.
 import type { Context } from 'hono';
 import { z } from 'zod';
+import type { Cask } from '../cask.js';
+import { caskOf, requireRight, type Right } from './callers.js';
 import { readBody, readQuery } from './requests.js';
 
 /** A JSON schema, a media type, or null for no content. */
@@ -12,6 +14,8 @@ interface Description<Query, Body> {
   path: string;
   operationId: string;
   summary: string;
+  /** What a GET needs, if more than `read`; `none` is for those that are served before any login. */
+  right?: Right | 'none';
   query?: z.ZodType<Query>;
   body?: z.ZodType<Body>;
   replies: Readonly<Record<number, Reply>>;
@@ -23,17 +27,26 @@ export interface Route extends Description<unknown, unknown> {
 
 export function route<Query = undefined, Body = undefined>(
   description: Description<Query, Body>,
-  handle: (c: Context, input: { query: Query; body: Body; id: string }) => Response | Promise<Response>,
+  handle: (
+    c: Context,
+    input: { cask: Cask; query: Query; body: Body; id: string },
+  ) => Response | Promise<Response>,
 ): Route {
   // A request that changes something never has a parameter passed over, as it may have meant "not really".
   const { query = description.method === 'get' ? undefined : z.strictObject({}), body } = description;
   return {
     ...description,
-    serve: async (c) =>
-      handle(c, {
+    async serve(c) {
+      const { right = 'read' } = description;
+      if (right !== 'none') requireRight(c, right);
+      return handle(c, {
+        get cask() {
+          return caskOf(c);
+        },
         query: (query && readQuery<unknown>(c, query)) as Query,
         body: (body && (await readBody(c, body))) as Body,
         id: c.req.param('id') ?? '',
-      }),
+      });
+    },
   };
 }

@@ -51,6 +51,21 @@ export const message = z.object({
       sha256: text,
     }),
   ),
+  journal: z
+    .object({
+      report: z.boolean(),
+      sender: text.nullable(),
+      onBehalfOf: text.nullable(),
+      recipients: z.array(
+        z.object({
+          address: text,
+          field: z.enum(['to', 'cc', 'bcc', 'recipient']),
+          expanded: text.nullable(),
+          forwarded: text.nullable(),
+        }),
+      ),
+    })
+    .optional(),
 }) satisfies z.ZodType<Message>;
 
 export const fullMessage = message.extend({
@@ -71,7 +86,8 @@ export const archive = z.object({
   firstReceivedAt: time,
   lastReceivedAt: time,
   files: texts,
-  state: z.enum(['sealed', 'recording', 'missing']),
+  state: z.enum(['sealed', 'recording', 'expired', 'missing']),
+  signed: z.boolean(),
 }) satisfies z.ZodType<Archive>;
 
 export const histogram = z.object({
@@ -127,11 +143,16 @@ export const status = z.object({
   unrolled: whole,
   unrolledBytes: whole,
   bags: whole,
+  holds: whole,
   lastRollAt: time.nullable(),
+  oldestUnrolledAt: time.nullable(),
+  freeBytes: z.number(),
+  lastVerify: z.object({ at: time, ok: z.boolean(), problemCount: whole }).nullable(),
   rollError: z.object({ at: time, message: text }).nullable(),
   storeError: text.nullable(),
   indexError: text.nullable(),
   smtpPort: whole,
+  caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),
   webhooks: z.array(z.object({ origin: text, pending: whole, error: text.nullable() })),
 }) satisfies z.ZodType<Status>;
 

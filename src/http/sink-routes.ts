@@ -1,19 +1,35 @@
 // The state of the running sink, and the faults that it is to play.
 import { z } from 'zod';
+import type { Cask } from '../cask.js';
 import type { SinkContext } from './context.js';
+import { METRICS_TYPE, metricsText } from './metrics.js';
 import { problem } from './problems.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-export function healthRoutes({ cask, stopping }: SinkContext): Route[] {
+export function healthRoutes(cask: Cask, { stopping }: SinkContext): Route[] {
   const replies = { 200: ['Yes', 'text/plain'] } as const;
   return [
     route(
-      { method: 'get', path: '/livez', operationId: 'live', summary: 'Whether the process runs', replies },
+      {
+        method: 'get',
+        path: '/livez',
+        operationId: 'live',
+        summary: 'Whether the process runs',
+        right: 'none',
+        replies,
+      },
       (c) => c.text('ok\n'),
     ),
     route(
-      { method: 'get', path: '/readyz', operationId: 'ready', summary: 'Whether mail can be taken', replies },
+      {
+        method: 'get',
+        path: '/readyz',
+        operationId: 'ready',
+        summary: 'Whether mail can be taken',
+        right: 'none',
+        replies,
+      },
       (c) => {
         const reason = stopping.aborted ? 'the sink is shutting down' : cask.status().storeError;
         return reason === null ? c.text('ok\n') : problem('NOT_READY', `Mail cannot be taken: ${reason}`);
@@ -22,7 +38,8 @@ export function healthRoutes({ cask, stopping }: SinkContext): Route[] {
   ];
 }
 
-export function sinkRoutes({ cask, smtp, webhooks, faults }: SinkContext): Route[] {
+export function sinkRoutes(context: SinkContext): Route[] {
+  const { smtp, webhooks, faults } = context;
   return [
     route(
       {
@@ -32,18 +49,33 @@ export function sinkRoutes({ cask, smtp, webhooks, faults }: SinkContext): Route
         summary: 'Count the mail, and say what is failing',
         replies: { 200: ['The status', shapes.status] },
       },
-      (c) =>
-        c.json({
+      (c, { cask }) => {
+        const { name, right, mailboxes = null } = c.get('caller');
+        return c.json({
           ...cask.status(),
           smtpPort: smtp.address.port,
-          webhooks: webhooks.map((webhook) => webhook.status()),
-        }),
+          webhooks: mailboxes ? [] : webhooks.map((webhook) => webhook.status()),
+          caller: { name, role: right === 'admin' ? 'admin' : 'reader', mailboxes },
+        });
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/metrics',
+        operationId: 'getMetrics',
+        summary: 'Give the metrics to Prometheus',
+        right: 'read-all',
+        replies: { 200: ['The text format', 'text/plain'] },
+      },
+      (c, { cask }) => c.body(metricsText(cask, context), 200, { 'content-type': METRICS_TYPE }),
     ),
     route(
       {
         method: 'get',
         path: '/v1/faults',
         operationId: 'listFaults',
+        right: 'read-all',
         summary: 'List the scripted faults',
         replies: { 200: ['In the order that they are tried', z.object({ faults: z.array(shapes.fault) })] },
       },

@@ -7,7 +7,6 @@ import { MB } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import type { FullMessage } from '../message/types.js';
 import { fold } from '../base/fold.js';
-import type { SinkContext } from './context.js';
 import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
@@ -40,7 +39,7 @@ async function inlineImages(
   const { attachmentContents } = await import('../message/attachments.js');
   const images = [];
   let [at, room] = [0, MAX_INLINED];
-  for await (const content of attachmentContents(await cask.raw(id))) {
+  for await (const content of attachmentContents(await cask.original(id))) {
     const part = attachments[at++];
     if (!part?.contentId || part.size > room) continue;
     room -= part.size;
@@ -52,7 +51,7 @@ async function inlineImages(
   return images;
 }
 
-export function viewRoutes({ cask }: SinkContext): Route[] {
+export function viewRoutes(): Route[] {
   return [
     route(
       {
@@ -68,7 +67,7 @@ export function viewRoutes({ cask }: SinkContext): Route[] {
         }),
         replies: { 200: ['A page that runs nothing', 'text/html'] },
       },
-      async (c, { id, query: { remote } }) => {
+      async (c, { cask, id, query: { remote } }) => {
         const [message, { partNamed, safeHtml }] = await Promise.all([
           withHtml(cask, id),
           import('../message/safe-html.js'),
@@ -95,7 +94,7 @@ export function viewRoutes({ cask }: SinkContext): Route[] {
         summary: 'Say which mail clients lack the HTML and CSS that a message uses',
         replies: { 200: ['The features that some client lacks', shapes.compatibility] },
       },
-      async (c, { id }) => {
+      async (c, { cask, id }) => {
         const { checkCompatibility } = await import('../message/compatibility.js');
         return c.json(checkCompatibility((await withHtml(cask, id)).html));
       },
@@ -109,7 +108,7 @@ export function viewRoutes({ cask }: SinkContext): Route[] {
         query: z.strictObject({ q: queryParameter }),
         replies: { 200: ['The newest 20,000 at most', shapes.histogram] },
       },
-      async (c, { query: { q } }) => c.json(await cask.histogram(q)),
+      async (c, { cask, query: { q } }) => c.json(await cask.histogram(q)),
     ),
     route(
       {
@@ -128,7 +127,7 @@ export function viewRoutes({ cask }: SinkContext): Route[] {
           ],
         },
       },
-      (c) =>
+      (c, { cask }) =>
         c.json({
           mailboxes: distinct(cask.mailboxes()),
           tags: distinct(cask.tags()),

@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { isStorableTime } from '../cask.js';
-import { LARGEST_MESSAGE } from '../config/schema.js';
+import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import { fromLines } from '../message/mbox-entry.js';
 import { ByteWindow } from './byte-window.js';
 import { asPlainText, gunzipped } from './decoding.js';

@@ -1,6 +1,6 @@
 // What the readers find. Every file, and every entry of one, becomes exactly one item.
 import { formatSize } from '../base/units.js';
-import { LARGEST_MESSAGE } from '../config/schema.js';
+import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import type { Envelope } from '../message/types.js';
 
 export interface Origin {

@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { MailcaskError } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
-import { LARGEST_MESSAGE } from '../config/schema.js';
+import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import { ByteWindow } from './byte-window.js';
 import { asPlainText, gunzipped, isGzip } from './decoding.js';
 import { restoreMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';

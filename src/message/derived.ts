@@ -1,17 +1,33 @@
 // What follows from a message's fields. The web page uses it too, so it imports nothing from Node.
-import type { Address, Attachment, Message } from './types.js';
+import type { Address, Attachment, JournalRecipient, Message } from './types.js';
 
 /** False for a part that only the HTML shows. */
 export const isAttached = ({ inline, contentId }: Attachment): boolean => !inline || contentId === null;
 
-/** The envelope's, or for imported mail without one, those of To. */
-export function recipientsOf({ envelope, to }: Pick<Message, 'envelope' | 'to'>): string[] {
-  return envelope.to.length > 0 ? envelope.to : to.map(({ address }) => address);
+/** The envelope's recipients, and those that the journaling server named. */
+export function deliveredTo({ envelope, journal }: Pick<Message, 'envelope' | 'journal'>): string[] {
+  return journal
+    ? [...new Set([...journal.recipients.map(({ address }) => address), ...envelope.to])]
+    : envelope.to;
 }
 
-/** Bcc, and the envelope's recipients that no header names. */
-export function blindCopiesOf({ envelope, to, cc, bcc }: Message): Address[] {
+/** Those, or for imported mail without any, the addresses of To. */
+export function recipientsOf(message: Pick<Message, 'envelope' | 'journal' | 'to'>): string[] {
+  const delivered = deliveredTo(message);
+  return delivered.length > 0 ? delivered : message.to.map(({ address }) => address);
+}
+
+/** Bcc, and the recipients that no header names. */
+export function blindCopiesOf(message: Message): Address[] {
+  const { to, cc, bcc } = message;
   const named = new Set([...to, ...cc, ...bcc].map(({ address }) => address.toLowerCase()));
-  const unnamed = envelope.to.filter((address) => !named.has(address.toLowerCase()));
+  const unnamed = deliveredTo(message).filter((address) => !named.has(address.toLowerCase()));
   return [...bcc, ...unnamed.map((address) => ({ name: '', address }))];
+}
+
+/** `dev@example.com (cc, member of team@example.com)`, for people to read. */
+export function journalRecipientsOf({ journal }: Pick<Message, 'journal'>): string {
+  const describe = ({ address, field, expanded, forwarded }: JournalRecipient): string =>
+    `${address} (${[field, expanded && `member of ${expanded}`, forwarded && `forwarded from ${forwarded}`].filter(Boolean).join(', ')})`;
+  return journal?.recipients.map(describe).join(', ') ?? '';
 }

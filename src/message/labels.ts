@@ -20,7 +20,7 @@ export function toMailbox(name: string): string {
 }
 
 /** For a name that a user chose. */
-export function checkLabel(kind: 'mailbox' | 'tag', name: string): string {
+export function checkLabel(kind: 'mailbox' | 'tag' | 'hold', name: string): string {
   const label = toLabel(name);
   if (!label || label !== name.trim()) {
     throw new MailcaskError(

@@ -1,5 +1,6 @@
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from './address-text.js';
+import { journalRecipientsOf } from './derived.js';
 import type { FullMessage } from './types.js';
 
 /** Labelled lines that describe a message to a person. The values are not escaped, and none is empty. */
@@ -20,6 +21,9 @@ export function overviewOf(
       'Envelope',
       envelope.to.length > 0 ? `from <${envelope.from}> to ${envelope.to.join(', ')}` : envelope.from,
     ],
+    ['Sender', message.journal?.sender ?? null],
+    ['On behalf of', message.journal?.onBehalfOf ?? null],
+    ['Delivered to', journalRecipientsOf(message)],
     ['Mailbox', message.mailbox],
     ['Tags', message.tags.join(', ')],
     ['Id', message.id],

@@ -26,10 +26,13 @@ export interface AttachedFile {
 
 export interface ParsedMessage {
   summary: Summary;
+  fields: HeaderField[];
   bodies: Bodies;
   /** The ids in References and In-Reply-To, oldest first. */
   references: string[];
   files: AttachedFile[];
+  /** Text that is searched although it is no part of the message shown. */
+  unshown?: string;
   warnings: string[];
   /** The rest of the full form, which the index does not need and so does not pay for. */
   content(): Content;
@@ -111,6 +114,7 @@ class Reading {
     };
     return {
       summary,
+      fields,
       bodies,
       references: ['references', 'in-reply-to'].flatMap((name) => messageIds(firstValue(fields, name))),
       files: attachments.map((attachment, index) => ({

@@ -48,6 +48,24 @@ export interface Receipt {
   envelope: Envelope;
 }
 
+export interface JournalRecipient {
+  address: string;
+  /** `recipient` where it is not known which field named it. */
+  field: 'to' | 'cc' | 'bcc' | 'recipient';
+  /** The list that it is a member of, or the address that forwards to it. */
+  expanded: string | null;
+  forwarded: string | null;
+}
+
+/** What the journaling server said of the delivery. */
+export interface Journal {
+  /** True if the stored bytes are a journal report, and all other fields are those of the message inside. */
+  report: boolean;
+  sender: string | null;
+  onBehalfOf: string | null;
+  recipients: JournalRecipient[];
+}
+
 /** The parsed fields that a list shows. */
 export interface Summary {
   /** With its angle brackets. */
@@ -61,6 +79,8 @@ export interface Summary {
   bcc: Address[];
   replyTo: Address[];
   attachments: Attachment[];
+  /** Only where journal reports are believed, and the message is one or names its recipients. */
+  journal?: Journal | undefined;
 }
 
 /** The parsed fields that only the full form has. */

@@ -76,13 +76,29 @@ export function searchFields(summary: Summary, envelope: Envelope): SearchFields
     return [...lines].join('\n');
   };
 
+  const { journal } = summary;
+  const bareOnes = (addresses: (string | null | undefined)[]): Address[] =>
+    addresses.flatMap((address) => (address ? bare(address) : []));
+  // Mail to a list, or to an address that forwards, was also sent to that address.
+  const delivered = bareOnes([
+    ...envelope.to,
+    ...(journal?.recipients ?? []).flatMap(({ address, expanded, forwarded }) => [
+      address,
+      expanded,
+      forwarded,
+    ]),
+  ]);
+
   const texts = {
-    from: people('from', [summary.from ?? bare(envelope.from)]),
-    to: people('to', summary.to) + ENVELOPE_START + people('to', envelope.to.map(bare)),
+    from: people('from', [
+      summary.from ?? bare(envelope.from),
+      ...bareOnes([journal?.sender, journal?.onBehalfOf]),
+    ]),
+    to: people('to', summary.to) + ENVELOPE_START + people('to', delivered),
     cc: people('cc', summary.cc),
     bcc: people('bcc', [
       ...summary.bcc,
-      ...envelope.to.filter((address) => !named.has(foldAddress(address))).map(bare),
+      ...delivered.filter(({ address }) => !named.has(foldAddress(address))),
     ]),
     'reply-to': people('reply-to', summary.replyTo),
     subject: fold(summary.subject),

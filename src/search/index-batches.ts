@@ -4,6 +4,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { MB, counted } from '../base/units.js';
 import { attachmentText } from '../message/documents/attachment-text.js';
+import { parseJournaled } from '../message/journal-report.js';
 import { salvageMessage, type ParsedMessage } from '../message/parse.js';
 import type { StoredMessage } from '../store/rows.js';
 import { Store } from '../store/store.js';
@@ -41,6 +42,7 @@ export function serveIndexRequests(parse: Parse): void {
 class IndexBatches {
   readonly #store: Store;
   readonly #writer: IndexWriter;
+  #believesReports = false;
 
   constructor(
     folder: string,
@@ -55,12 +57,19 @@ class IndexBatches {
     try {
       const progress = this.#writer.begin();
       if (!progress) return { kind: 'busy' };
-      const lastRemoval = this.#store.lastRemoval();
-      const removals = this.#store.removalsAfter(progress.removal, BATCH.removals);
+      this.#believesReports = this.#store.believesReports();
+      const lastRemoval = this.#store.removals.last();
+      const removals = this.#store.removals.after(progress.removal, BATCH.removals);
       for (const { key, seq } of removals) this.#writer.remove(key, seq);
       const { entries, seq } = await this.#readAfter(progress.seq, casualties);
       this.#writer.add(entries);
-      this.#writer.commit({ seq, removal: removals.at(-1)?.number ?? lastRemoval });
+      // Tidying waits for a step with nothing else to do.
+      const isIdle = removals.length + entries.length === 0;
+      const untidy = isIdle
+        ? progress.untidy > 0 && this.#writer.tidy()
+        : progress.untidy + removals.length > 0;
+      this.#writer.commit({ seq, removal: removals.at(-1)?.number ?? lastRemoval, untidy: Number(untidy) });
+      if (progress.untidy && !untidy) this.#writer.checkpoint();
       return { kind: 'done' };
     } catch (error) {
       this.#writer.rollBack();
@@ -110,9 +119,12 @@ class IndexBatches {
 
     try {
       this.slots[SLOTS.seq] = stored.seq;
-      const parsed = await this.parse(raw, casualty ? 0 : MAX_ATTACHMENT_BYTES);
+      const keepBytes = casualty ? 0 : MAX_ATTACHMENT_BYTES;
+      const parsed = await (this.#believesReports
+        ? parseJournaled(raw, keepBytes, this.parse)
+        : this.parse(raw, keepBytes));
       const warnings = new Set<string>();
-      const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText];
+      const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText, parsed.unshown ?? ''];
       if (casualty) {
         warnings.add(`Attachments are not searchable, as reading them ${casualty.reason}.`);
       } else {

@@ -8,11 +8,12 @@ import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 1;
+const INDEX_VERSION = 2;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
-  CREATE TABLE progress (store_id TEXT NOT NULL, seq INTEGER NOT NULL, removal INTEGER NOT NULL);
+  -- "untidy": removed messages still take up space.
+  CREATE TABLE progress (source TEXT NOT NULL, seq INTEGER NOT NULL, removal INTEGER NOT NULL, untidy INTEGER NOT NULL);
 
   CREATE TABLE summaries (
     key INTEGER PRIMARY KEY,
@@ -52,6 +53,7 @@ export interface IndexNotes {
 export interface Progress {
   seq: number;
   removal: number;
+  untidy: number;
 }
 
 export const indexPath = (folder: string): string => join(folder, 'index.db');
@@ -72,6 +74,10 @@ export function openIndexFile(store: Store): Database.Database {
   return fresh;
 }
 
+/** Which store it is, and how its mail is read. */
+const sourceOf = (store: Store): string =>
+  `${store.fact('storeId') ?? ''} ${store.believesReports() ? 'with' : 'without'} reports`;
+
 function tryOpen(store: Store): Database.Database | undefined {
   const db = new Database(indexPath(store.folder));
   const version = (): unknown => db.pragma('user_version', { simple: true });
@@ -84,7 +90,7 @@ function tryOpen(store: Store): Database.Database | undefined {
       db.transaction(() => {
         if (!isEmpty()) return;
         db.exec(TABLES);
-        db.prepare('INSERT INTO progress VALUES (?, 0, ?)').run(store.fact('storeId'), store.lastRemoval());
+        db.prepare('INSERT INTO progress VALUES (?, 0, ?, 0)').run(sourceOf(store), store.removals.last());
         db.pragma(`user_version = ${INDEX_VERSION}`);
       }).immediate();
     }
@@ -102,12 +108,12 @@ function tryOpen(store: Store): Database.Database | undefined {
 
 /** False for the index of another store, of a later state of this one, or made while a bag was away that is back. */
 function describes(db: Database.Database, store: Store): boolean {
-  const progress = db.prepare<[], Progress & { store_id: string }>('SELECT * FROM progress').get();
+  const progress = db.prepare<[], Progress & { source: string }>('SELECT * FROM progress').get();
   return (
     progress !== undefined &&
-    progress.store_id === store.fact('storeId') &&
+    progress.source === sourceOf(store) &&
     progress.seq <= store.totals().lastSeq &&
-    progress.removal <= store.lastRemoval() &&
+    progress.removal <= store.removals.last() &&
     !db
       .prepare<[], string>('SELECT path FROM missing')
       .pluck()

@@ -35,7 +35,7 @@ export class IndexReader {
   }
 
   progress(): Progress {
-    return this.#sql('SELECT seq, removal FROM progress').get() as Progress;
+    return this.#sql('SELECT seq, removal, untidy FROM progress').get() as Progress;
   }
 
   get(id: string): IndexedMessage | undefined {
@@ -53,6 +53,12 @@ export class IndexReader {
   count(query: Query): number {
     const { sql, parameters } = planQuery(query, { order: 'newest', limit: -1 }, '1', this.store);
     return this.#db.prepare<[object], number>(`SELECT count(*) FROM (${sql})`).pluck().get(parameters) ?? 0;
+  }
+
+  /** The ids of the matches among a range of keys. */
+  ids(query: Query, keys: readonly [number, number]): string[] {
+    const { sql, parameters } = planQuery(query, { order: 'oldest', keys, limit: -1 }, 'm.id', this.store);
+    return this.#db.prepare<[object], string>(sql).pluck().all(parameters);
   }
 
   /** When the newest matches were received. */

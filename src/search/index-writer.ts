@@ -11,6 +11,8 @@ import { foldWords } from '../base/fold.js';
 import { TRAITS, indexPath, type IndexNotes, type Progress } from './index-file.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
 
+const PAGES_TIDIED_AT_ONCE = 2000;
+
 export interface IndexEntry {
   stored: StoredMessage;
   parsed: ParsedMessage;
@@ -39,11 +41,11 @@ export class IndexWriter {
       if (errorCode(error).startsWith('SQLITE_BUSY')) return undefined;
       throw error;
     }
-    return this.#sql<Progress>('SELECT seq, removal FROM progress').get();
+    return this.#sql<Progress>('SELECT seq, removal, untidy FROM progress').get();
   }
 
-  commit({ seq, removal }: Progress): void {
-    this.#sql('UPDATE progress SET seq = ?, removal = ?').run(seq, removal);
+  commit({ seq, removal, untidy }: Progress): void {
+    this.#sql('UPDATE progress SET seq = ?, removal = ?, untidy = ?').run(seq, removal, untidy);
     this.#db.exec('COMMIT');
   }
 
@@ -119,6 +121,26 @@ export class IndexWriter {
     this.#sql('DELETE FROM words WHERE rowid = ?').run(BigInt(key));
     this.#sql('DELETE FROM trigrams WHERE rowid = ?').run(BigInt(key));
     forgetThreadIfEmpty(this.#sql, thread);
+  }
+
+  /** FTS5 only marks a removed row, until a merge drops it. Does a little of that, and is false once all is done. */
+  tidy(): boolean {
+    const changes = (): number => this.#sql<number>('SELECT total_changes()').pluck().get() ?? 0;
+    for (const table of ['words', 'trigrams']) {
+      const before = changes();
+      this.#sql(`INSERT INTO ${table} (${table}, rank) VALUES ('merge', ${PAGES_TIDIED_AT_ONCE})`).run();
+      if (changes() - before > 1) return true;
+    }
+    this.#db.exec(`PRAGMA incremental_vacuum(${PAGES_TIDIED_AT_ONCE})`);
+    return (
+      this.#db.pragma('freelist_count', { simple: true }) !== 0 &&
+      this.#db.pragma('auto_vacuum', { simple: true }) !== 0
+    );
+  }
+
+  /** The file only shrinks at a checkpoint. */
+  checkpoint(): void {
+    this.#db.pragma('wal_checkpoint(PASSIVE)');
   }
 
   close(): void {

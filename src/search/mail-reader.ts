@@ -2,10 +2,11 @@
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { MailcaskError, errorCode } from '../base/errors.js';
 import type { Attachment, FullMessage, Message } from '../message/types.js';
+import type { StoredMessage } from '../store/rows.js';
 import type { Store } from '../store/store.js';
 import { MOST_COUNTED, toHistogram, type Histogram } from './histogram.js';
 import type { IndexedMessage } from './index-reader.js';
-import { parseQuery } from './query.js';
+import { parseQuery, type Query } from './query.js';
 import type { SearchIndex } from './search-index.js';
 
 export const MAX_LIMIT = 1000;
@@ -36,21 +37,41 @@ export type MessageWithBytes = Message & { bytes: Buffer };
 export const notFound = (id: string): MailcaskError =>
   new MailcaskError('NOT_FOUND', `There is no message ${id}`);
 
+export function checkLimit(limit: number): void {
+  if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT)
+    throw new MailcaskError('INVALID_LIMIT', `The limit must be a whole number from 1 to ${MAX_LIMIT}`);
+}
+
 export class MailReader {
   constructor(
     private readonly store: Store,
     private readonly index: SearchIndex,
     private readonly now: () => number,
     private readonly signal: AbortSignal,
+    /** In lower case. Mail in any other mailbox does not exist for this reader. */
+    private readonly mailboxes?: readonly string[],
   ) {}
 
+  sees(mailbox: string): boolean {
+    return this.mailboxes?.includes(mailbox.toLowerCase()) ?? true;
+  }
+
+  /** Joined as trees and not as text, so that no query can get out. */
+  confine(query: Query): Query {
+    return this.mailboxes
+      ? { kind: 'and', parts: [query, { kind: 'within', mailboxes: this.mailboxes }] }
+      : query;
+  }
+
+  parse(query: string | Query): Query {
+    return this.confine(typeof query === 'string' ? parseQuery(query, this.now()) : query);
+  }
+
   async list(text: string, { limit = DEFAULT_LIMIT, cursor, offset }: ListOptions): Promise<MessagePage> {
-    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT) {
-      throw new MailcaskError('INVALID_LIMIT', `The limit must be a whole number from 1 to ${MAX_LIMIT}`);
-    }
+    checkLimit(limit);
     if (cursor && !/^k[0-9a-z]{1,10}$/.test(cursor))
       throw new MailcaskError('INVALID_CURSOR', 'The cursor is not one that a list gave');
-    const query = parseQuery(text, this.now());
+    const query = this.parse(text);
     const after = cursor ? parseInt(cursor.slice(1), 36) : undefined;
     const { lastSeq } = this.store.totals();
     return this.index.read(
@@ -69,13 +90,13 @@ export class MailReader {
     );
   }
 
-  async count(text: string): Promise<number> {
-    const query = parseQuery(text, this.now());
+  async count(text: string | Query): Promise<number> {
+    const query = this.parse(text);
     return this.index.read(this.store.totals().lastSeq, (reader) => reader.count(query), LIST_PATIENCE);
   }
 
   async histogram(text: string): Promise<Histogram> {
-    const query = parseQuery(text, this.now());
+    const query = this.parse(text);
     return this.index.read(
       this.store.totals().lastSeq,
       (reader) => toHistogram(reader.times(query, MOST_COUNTED)),
@@ -84,8 +105,8 @@ export class MailReader {
   }
 
   /** All matches among the mail accepted so far, oldest first, a page at a time. */
-  async pages(text: string): Promise<AsyncIterable<Message[]>> {
-    const query = parseQuery(text, this.now());
+  async pages(text: string | Query): Promise<AsyncIterable<Message[]>> {
+    const query = this.parse(text);
     const upToSeq = this.store.totals().lastSeq;
     const { index, signal } = this;
     const page = (after?: number): Promise<IndexedMessage[]> =>
@@ -143,9 +164,16 @@ export class MailReader {
   }
 
   async raw(id: string): Promise<Buffer> {
-    const bytes = await this.store.raw.read(id);
+    const bytes = this.#stored(id) && (await this.store.raw.read(id));
     if (!bytes) throw notFound(id);
     return bytes;
+  }
+
+  /** The message inside a journal report. Any other message is its own original. */
+  async original(id: string): Promise<Buffer> {
+    const { journal } = await this.summary(id);
+    const raw = await this.raw(id);
+    return journal?.report ? (await import('../message/journal-report.js')).originalIn(raw) : raw;
   }
 
   async full(message: Message): Promise<FullMessage> {
@@ -155,8 +183,11 @@ export class MailReader {
   /** Bodies are not in the index, which keeps it small; the message is parsed again. */
   async expand({ bytes, ...message }: MessageWithBytes): Promise<FullMessage> {
     const { parseMessage, salvageMessage } = await import('../message/parse.js');
+    const parse = this.store.believesReports()
+      ? (await import('../message/journal-report.js')).parseJournaled
+      : parseMessage;
     const notes = (await this.#indexed(message.id))?.notes;
-    const parsed = notes?.unparsable ? salvageMessage(bytes, notes.unparsable) : await parseMessage(bytes);
+    const parsed = notes?.unparsable ? salvageMessage(bytes, notes.unparsable) : await parse(bytes);
     const content = parsed.content();
     return {
       ...message,
@@ -175,11 +206,16 @@ export class MailReader {
     );
     if (!attachment) throw new MailcaskError('NOT_FOUND', `Message ${id} has no attachment ${attachmentId}`);
     const { streamAttachment } = await import('../message/attachments.js');
-    return { ...attachment, content: streamAttachment(await this.raw(id), attachmentId) };
+    return { ...attachment, content: streamAttachment(await this.original(id), attachmentId) };
+  }
+
+  #stored(id: string): StoredMessage | undefined {
+    const stored = this.store.get(id);
+    return stored && this.sees(stored.receipt.mailbox) ? stored : undefined;
   }
 
   async #indexed(id: string): Promise<IndexedMessage | undefined> {
-    const stored = this.store.get(id);
+    const stored = this.#stored(id);
     return stored && this.index.read(stored.seq, (reader) => reader.get(id));
   }
 }

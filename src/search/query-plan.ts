@@ -30,18 +30,20 @@ export interface Page {
   after?: number | undefined;
   /** Leaves out mail that was committed later. */
   upToSeq?: number;
+  /** The lowest and the highest key to consider. */
+  keys?: readonly [number, number];
   offset?: number | undefined;
   /** Negative for all. */
   limit: number;
 }
 
-type Catalogue = Pick<Store, 'names' | 'totals'>;
+type Source = Pick<Store, 'catalogue' | 'totals'>;
 
 export function planQuery(
   query: Query,
   page: Page,
   columns: string,
-  store: Catalogue,
+  store: Source,
 ): { sql: string; parameters: object } {
   const plan = new Plan(store);
   const parts = conjuncts(query);
@@ -74,11 +76,11 @@ export function conjuncts(query: Query): Query[] {
 
 function keyRange(
   parts: Query[],
-  { order, after }: Page,
-  store: Catalogue,
+  { order, after, keys = [0, Number.MAX_SAFE_INTEGER] }: Page,
+  store: Source,
 ): { lowest: number; highest: number } {
-  let lowest = order === 'oldest' && after !== undefined ? after + 1 : 0;
-  let highest = order === 'newest' && after !== undefined ? after - 1 : Number.MAX_SAFE_INTEGER;
+  let lowest = order === 'oldest' && after !== undefined ? after + 1 : keys[0];
+  let highest = order === 'newest' && after !== undefined ? after - 1 : keys[1];
   for (const part of parts) {
     if (part.kind === 'after') lowest = Math.max(lowest, part.time * KEYS_PER_MILLISECOND);
     if (part.kind === 'before')
@@ -159,7 +161,7 @@ class Plan {
   readonly parameters: Record<string, string | number | bigint> = {};
   #count = 0;
 
-  constructor(private readonly store: Catalogue) {}
+  constructor(private readonly store: Source) {}
 
   bind(value: string | number | bigint): string {
     const name = `p${this.#count++}`;
@@ -203,7 +205,7 @@ class Plan {
       const [tag, ...others] = this.#spellings(part.kind, part.name);
       if (others.length === 0) return through('tags t', 't.key', `t.tag = ${this.bind(tag ?? '')}`, [part]);
     }
-    if (!parts.some(({ kind }) => kind === 'mailbox')) return bySummaries;
+    if (!parts.some(({ kind }) => kind === 'mailbox' || kind === 'within')) return bySummaries;
     return {
       from: 'messages m CROSS JOIN summaries s ON s.key = m.key',
       key: 'm.key',
@@ -234,6 +236,12 @@ class Plan {
         return `s.thread = ${this.bind(query.name)}`;
       case 'mailbox':
         return `m.mailbox IN (${this.#boundSpellings(query.kind, query.name)})`;
+      case 'within': {
+        const names = this.store.catalogue
+          .names('mailbox')
+          .filter((name) => query.mailboxes.includes(name.toLowerCase()));
+        return `m.mailbox IN (${names.map((name) => this.bind(name)).join()})`;
+      }
       case 'tag':
         return `EXISTS (SELECT 1 FROM tags WHERE tags.key = m.key AND tag IN (${this.#boundSpellings(query.kind, query.name)}))`;
       case 'is':
@@ -264,7 +272,7 @@ class Plan {
 
   /** The store keeps names as they were given, so folding happens here. */
   #spellings(kind: 'mailbox' | 'tag', folded: string): string[] {
-    return this.store.names(kind).filter((name) => fold(name) === folded);
+    return this.store.catalogue.names(kind).filter((name) => fold(name) === folded);
   }
 
   #boundSpellings(kind: 'mailbox' | 'tag', folded: string): string {

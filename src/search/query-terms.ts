@@ -18,6 +18,8 @@ export type Term =
   | FieldTerm
   | { kind: 'headerTo'; term: FieldTerm }
   | { kind: 'mailbox' | 'tag' | 'thread'; name: string }
+  /** No query spells this: it confines a reader to these mailboxes, in lower case. */
+  | { kind: 'within'; mailboxes: readonly string[] }
   | { kind: 'is'; state: (typeof STATES)[number] }
   | { kind: 'has'; content: (typeof CONTENTS)[number] }
   | { kind: 'before' | 'after'; time: number }

@@ -58,7 +58,13 @@ export class SearchIndex {
 
   /** Drops the store's notes of deletions that the index has followed. */
   tidy(): void {
-    this.store.forgetRemovals(this.#reader.progress().removal);
+    this.store.removals.forget(this.#reader.progress().removal);
+  }
+
+  /** Resolves once there is nothing left to index or to tidy, or after `patience` milliseconds. */
+  async idle(patience: number): Promise<void> {
+    this.wake();
+    await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
   }
 
   /** Runs `read` once all up to `seq` is indexed, or after `patience` milliseconds. */
@@ -109,9 +115,9 @@ export class SearchIndex {
     while (!signal.aborted) {
       try {
         if (this.#corrupt || this.#inodeOnDisk() !== this.#inode) await this.#reopen();
-        const { seq, removal } = this.#reader.progress();
+        const { seq, removal, untidy } = this.#reader.progress();
         for (const waiter of this.#waiters) if (waiter.seq <= seq) waiter.settle();
-        if (seq >= this.store.totals().lastSeq && removal >= this.store.lastRemoval()) break;
+        if (seq >= this.store.totals().lastSeq && removal >= this.store.removals.last() && !untidy) break;
         if (this.#closing.signal.aborted) break;
         const result = await this.#thread.step();
         if (result.kind === 'failed') throw new MailcaskError(result.code, result.message);

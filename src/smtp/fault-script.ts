@@ -1,9 +1,11 @@
 // The faults that a test has asked the listener to play.
 import { randomUUID } from 'node:crypto';
-import { domainToUnicode } from 'node:url';
+
 import { MailcaskError } from '../base/errors.js';
 import { Random } from '../base/random.js';
 import { checkFaultRule, type CheckedFaultRule, type FaultStage } from '../config/fault-rules.js';
+
+import { addressMatcher } from './address-patterns.js';
 
 const MAX_FAULTS = 1000;
 
@@ -72,21 +74,5 @@ export class FaultScript {
 }
 
 function matchesAny(pattern: string | undefined, addresses: readonly string[]): boolean {
-  if (pattern === undefined) return true;
-  const spelled = pattern
-    .replace(/^@/, '*@')
-    .replace(/xn--[\w-]+/gi, (label) => domainToUnicode(label) || label);
-  const [first = '', ...others] = spelled.toLowerCase().split('*');
-  const last = others.pop();
-  return addresses.some((given) => {
-    const address = given.toLowerCase();
-    if (last === undefined) return address === first;
-    let at = first.length;
-    const inOrder = others.every((piece) => {
-      const found = address.indexOf(piece, at);
-      at = found + piece.length;
-      return found >= 0;
-    });
-    return address.startsWith(first) && inOrder && address.slice(at).endsWith(last);
-  });
+  return pattern === undefined || addresses.some(addressMatcher(pattern));
 }

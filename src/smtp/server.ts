@@ -2,11 +2,17 @@
 // version is pinned; test/smtp guards each change.
 import { isUtf8 } from 'node:buffer';
 import type { Socket } from 'node:net';
-import { SMTPServer, type SMTPServerDataStream } from 'smtp-server';
+import { SMTPServer, type SMTPServerDataStream, type SMTPServerOptions } from 'smtp-server';
 import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
 import { readAddressCommand } from './envelope-address.js';
+import type { Policy } from './policy.js';
+import { rewriteBinaryHeader } from './proxy-header.js';
+
+type Trust = Pick<Policy, 'isProxy' | 'mayUseXclient' | 'authNeedsTls'>;
 
 class SinkConnection extends SMTPConnection {
+  declare _server: SinkServer;
+
   /** Greets at once. The original waits 100 ms to catch spammers who talk first, and a sink has none to catch. */
   override init(): void {
     this._setListeners(() => {
@@ -43,13 +49,71 @@ class SinkConnection extends SMTPConnection {
     else super._onTimeout();
   }
 
-  /** Our own 452 is about the disk, and the original calls it a full mailbox. */
-  override _getEnhancedStatusCode(code: number, context?: string | false): string {
-    return super._getEnhancedStatusCode(code, code === 452 ? (context ?? 'SYSTEM_FULL') : context);
+  /** A reply may bring its own enhanced code. The original would call every 550 an unknown mailbox. */
+  override send(code: number, data?: string | string[] | null, context?: string | false): void {
+    super.send(code, data, typeof data === 'string' && /^[45]\.\d\.\d+ /.test(data) ? false : context);
+  }
+
+  /** RFC 4954 §4: AUTH is not offered where it would be refused for want of TLS. */
+  override handler_EHLO(command: Buffer, done: () => void): void {
+    if (this._server.trust.authNeedsTls && !this.secure) this.session.disabledCommands = ['AUTH'];
+    super.handler_EHLO(command, () => {
+      delete this.session.disabledCommands;
+      done();
+    });
+  }
+
+  /** The original trusts single addresses, and no networks. */
+  override _proxyCommandAllowed(): boolean {
+    return !this._xClient.has('ADDR') && this._server.trust.mayUseXclient(this._originalRemoteAddress);
+  }
+
+  /** XFORWARD describes the next message and grants nothing. The original makes it the client's identity. */
+  override handler_XFORWARD(command: Buffer, done: () => void): void {
+    const { remoteAddress, hostNameAppearsAs } = this;
+    super.handler_XFORWARD(command, () => {
+      Object.assign(this, { remoteAddress, hostNameAppearsAs });
+      Object.assign(this.session, { remoteAddress, hostNameAppearsAs });
+      done();
+    });
+  }
+
+  override _resetSession(): void {
+    if (this.inTransaction) this._xForward.clear();
+    super._resetSession();
+  }
+
+  get inTransaction(): boolean {
+    // There is no envelope before the greeting.
+    return Boolean((this.session as Partial<typeof this.session>).envelope?.mailFrom);
   }
 }
 
 export class SinkServer extends SMTPServer {
+  declare connections: Set<SinkConnection>;
+
+  constructor(
+    options: SMTPServerOptions,
+    readonly trust: Trust,
+  ) {
+    super(options);
+  }
+
+  /** The original loads a key that everyone knows. Ours are put in by whoever has them. */
+  override updateSecureContext(): void {
+    this.secureContext = new Map();
+  }
+
+  override _expectsProxyHeader(socket: Socket): boolean {
+    return this.trust.isProxy(socket.remoteAddress ?? '');
+  }
+
+  /** The original reads only version 1 of the header. */
+  override _handleProxy(...[socket, done]: Parameters<SMTPServer['_handleProxy']>): void {
+    if (this._expectsProxyHeader(socket)) rewriteBinaryHeader(socket, () => super._handleProxy(socket, done));
+    else super._handleProxy(socket, done);
+  }
+
   override connect(socket: Socket, options?: SMTPConnectionOptions | null): void {
     const connection = new SinkConnection(this, socket, options);
     this.connections.add(connection);
@@ -64,8 +128,9 @@ export class SinkServer extends SMTPServer {
 
   /** Says goodbye to the connections that are between messages, or to all. */
   dismiss({ all = false } = {}): void {
+    for (const greeting of this._pendingSockets.values()) greeting.destroy();
     for (const connection of this.connections) {
-      if (!all && connection.session.envelope.mailFrom) continue;
+      if (!all && connection.inTransaction) continue;
       sendAway(connection, 'Shutting down');
     }
   }

@@ -5,7 +5,7 @@ import type { Prepare } from './statements.js';
 
 /**
  * `recording`: whole on disk, but some of its messages do not point to it yet. `sealed`: all of them do.
- * `emptied`: its last message was deleted. `removed`: its folder is gone; the row stays as a link in the chain.
+ * `emptied`: its last message has gone. `removed`: so has its payload; the row stays as a link in the chain.
  */
 export type BagState = 'recording' | 'sealed' | 'emptied' | 'removed';
 
@@ -23,14 +23,25 @@ export interface BagRecord {
   files: string[];
   mbox: string | null;
   tagManifestSha256: string;
+  /** The first signed bag of the chain; null if this one is not signed. */
+  signedSince: number | null;
+  /** Whether its tag files outlive its payload. */
+  keepsTags: boolean;
 }
 
-type BagRow = Omit<BagRecord, 'files'> & { files: string };
+export type RecordedBag = BagRecord & { state: BagState };
+
+type BagRow = Omit<RecordedBag, 'files' | 'keepsTags'> & { files: string; keepsTags: number };
 
 const SELECT = `SELECT sequence, path, created_at AS createdAt, count, size, first_received_at AS firstReceivedAt,
-  last_received_at AS lastReceivedAt, files, mbox, tag_manifest_sha256 AS tagManifestSha256 FROM bags`;
+  last_received_at AS lastReceivedAt, files, mbox, tag_manifest_sha256 AS tagManifestSha256,
+  signed_since AS signedSince, keeps_tags AS keepsTags, state FROM bags`;
 
-const toRecord = (row: BagRow): BagRecord => ({ ...row, files: JSON.parse(row.files) as string[] });
+const toRecord = (row: BagRow): RecordedBag => ({
+  ...row,
+  files: JSON.parse(row.files) as string[],
+  keepsTags: row.keepsTags === 1,
+});
 
 export class BagLedger {
   constructor(
@@ -38,11 +49,11 @@ export class BagLedger {
     private readonly sql: Prepare,
   ) {}
 
-  add(bag: BagRecord): void {
+  add(bag: BagRecord, state: BagState = 'recording'): void {
     this.sql(
       `INSERT INTO bags VALUES (@sequence, @path, @createdAt, @count, @size, @firstReceivedAt, @lastReceivedAt,
-         @files, @mbox, @tagManifestSha256, 'recording')`,
-    ).run({ ...bag, files: JSON.stringify(bag.files) });
+         @files, @mbox, @tagManifestSha256, @state, @signedSince, @keepsTags)`,
+    ).run({ ...bag, state, files: JSON.stringify(bag.files), keepsTags: Number(bag.keepsTags) });
   }
 
   /** Points messages at the bag. Those with a place in its mbox lose their copy in mail.db in the same commit. */
@@ -71,13 +82,22 @@ export class BagLedger {
 
   seal(sequence: number): void {
     this.sql(
-      `UPDATE bags SET state = iif(EXISTS (SELECT 1 FROM messages WHERE bag = sequence), 'sealed', 'emptied')
+      `UPDATE bags SET state = iif(count = 0 OR EXISTS (SELECT 1 FROM messages WHERE bag = sequence), 'sealed', 'emptied')
        WHERE sequence = ?`,
     ).run(sequence);
   }
 
-  markRemoved(sequence: number): void {
-    this.sql("UPDATE bags SET state = 'removed' WHERE sequence = ?").run(sequence);
+  setState(sequence: number, state: BagState): void {
+    this.sql('UPDATE bags SET state = ? WHERE sequence = ?').run(state, sequence);
+  }
+
+  keepTags(sequence: number): void {
+    this.sql('UPDATE bags SET keeps_tags = 1 WHERE sequence = ?').run(sequence);
+  }
+
+  get(sequence: number): RecordedBag | undefined {
+    const row = this.sql<BagRow>(`${SELECT} WHERE sequence = ?`).get(sequence);
+    return row && toRecord(row);
   }
 
   unsettled(state: 'recording' | 'emptied'): BagRecord[] {
@@ -92,10 +112,10 @@ export class BagLedger {
     return row && toRecord(row);
   }
 
-  /** The bags that hold mail, newest first. */
-  list(before: number, limit: number): BagRecord[] {
+  /** The bags that have a folder, newest first. */
+  list(before: number, limit: number): RecordedBag[] {
     return this.sql<BagRow>(
-      `${SELECT} WHERE sequence < ? AND state IN ('recording', 'sealed') ORDER BY sequence DESC LIMIT ?`,
+      `${SELECT} WHERE sequence < ? AND (state IN ('recording', 'sealed') OR keeps_tags) ORDER BY sequence DESC LIMIT ?`,
     )
       .all(before, limit)
       .map(toRecord);

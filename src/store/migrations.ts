@@ -81,6 +81,30 @@ const MIGRATIONS: readonly string[] = [
      UPDATE bags SET state = 'emptied'
        WHERE sequence = old.bag AND state = 'sealed' AND NOT EXISTS (SELECT 1 FROM messages WHERE bag = old.bag);
    END;`,
+
+  `ALTER TABLE bags ADD COLUMN signed_since INTEGER;
+   ALTER TABLE bags ADD COLUMN keeps_tags INTEGER NOT NULL DEFAULT 0;
+
+   CREATE TABLE audit (
+     number INTEGER PRIMARY KEY,
+     id TEXT NOT NULL UNIQUE,
+     action TEXT NOT NULL,
+     about_bag INTEGER,  -- Of a removal; 0 for mail that was in no bag.
+     sealed_in INTEGER,
+     line TEXT NOT NULL
+   );
+   CREATE INDEX audit_by_seal ON audit (sealed_in);
+   CREATE INDEX audit_by_bag ON audit (about_bag) WHERE about_bag IS NOT NULL;
+   CREATE TRIGGER audit_kept BEFORE DELETE ON audit BEGIN SELECT raise(ABORT, 'the audit log is append-only'); END;
+   CREATE TRIGGER audit_unchanged BEFORE UPDATE ON audit
+     WHEN old.sealed_in IS NOT NULL OR (new.number, new.id, new.line) <> (old.number, old.id, old.line)
+     BEGIN SELECT raise(ABORT, 'the audit log is append-only'); END;
+
+   CREATE TABLE holds (
+     name TEXT PRIMARY KEY, query TEXT NOT NULL, reason TEXT NOT NULL, placed_at TEXT NOT NULL, placed_by TEXT NOT NULL
+   );
+   -- Messages that stay held when a change takes them out of the hold's query.
+   CREATE TABLE pins (id TEXT NOT NULL, hold TEXT NOT NULL, PRIMARY KEY (id, hold)) WITHOUT ROWID;`,
 ];
 
 /** Only reads, so that a file which is refused stays untouched. */

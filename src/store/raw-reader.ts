@@ -1,20 +1,23 @@
 // Gives a message's bytes from wherever they are, mail.db or a bag, and never bytes with the wrong hash.
 import { join } from 'node:path';
 import type { Database } from 'better-sqlite3';
-import { MailcaskError, errorCode, failure } from '../base/errors.js';
+import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import { MboxFileReader, type EntryPlace } from './mbox-file.js';
 import type { Prepare } from './statements.js';
 
-interface Location extends Omit<EntryPlace, 'eol' | 'addedNewline'> {
+export interface Location {
   seq: number;
   size: number;
   sha256: string;
-  crlf: number;
-  addedNewline: number;
-  /** The mbox, under `archive/`. Null while the bytes are in mail.db. */
+  bag: number | null;
+  /** The mbox, under `archive/`, and the place in it. Null and undefined while the bytes are in mail.db. */
   file: string | null;
+  place: EntryPlace | undefined;
 }
+
+type LocationRow = Omit<Location, 'place'> &
+  Omit<EntryPlace, 'eol' | 'addedNewline'> & { crlf: number | null; addedNewline: number };
 
 export class RawReader {
   readonly #files = new MboxFileReader();
@@ -23,16 +26,11 @@ export class RawReader {
 
   constructor(
     db: Database,
-    sql: Prepare,
+    private readonly sql: Prepare,
     private readonly archiveFolder: string,
   ) {
     this.#find = db.transaction((id: string) => {
-      const location = sql<Location>(
-        `SELECT seq, size, lower(hex(sha256)) AS sha256, block_offset AS blockOffset, block_length AS blockLength,
-           entry_offset AS entryOffset, entry_length AS entryLength, crlf, added_newline AS addedNewline,
-           (SELECT path || '/data/' || mbox FROM bags WHERE sequence = bag AND block_offset IS NOT NULL) AS file
-         FROM messages WHERE id = ?`,
-      ).get(id);
+      const location = this.locate(id);
       if (location?.file !== null) return location && { location };
       const bytes = Buffer.allocUnsafe(location.size);
       let length = 0;
@@ -45,6 +43,19 @@ export class RawReader {
     });
   }
 
+  locate(id: string): Location | undefined {
+    const row = this.sql<LocationRow>(
+      `SELECT seq, size, lower(hex(sha256)) AS sha256, bag, block_offset AS blockOffset, block_length AS blockLength,
+         entry_offset AS entryOffset, entry_length AS entryLength, crlf, added_newline AS addedNewline,
+         (SELECT path || '/data/' || mbox FROM bags WHERE sequence = bag AND block_offset IS NOT NULL) AS file
+       FROM messages WHERE id = ?`,
+    ).get(id);
+    if (!row) return undefined;
+    const { seq, size, sha256, bag, file, crlf, addedNewline, ...range } = row;
+    const place: EntryPlace = { ...range, eol: crlf ? 'crlf' : 'verbatim', addedNewline: addedNewline === 1 };
+    return { seq, size, sha256, bag, file, place: crlf === null ? undefined : place };
+  }
+
   /** Undefined if there is no such message. Throws `DAMAGED` if its bytes are gone or changed. */
   async read(id: string): Promise<Buffer | undefined> {
     const found = this.#find(id);
@@ -55,15 +66,13 @@ export class RawReader {
     try {
       bytes =
         found.bytes ??
-        (await this.#files.read(join(this.archiveFolder, location.file ?? ''), {
-          ...location,
-          eol: location.crlf ? 'crlf' : 'verbatim',
-          addedNewline: location.addedNewline === 1,
-        }));
+        (location.place
+          ? await this.#files.read(join(this.archiveFolder, location.file ?? ''), location.place)
+          : Buffer.alloc(0));
     } catch (error) {
       // Deleting a bag's last message takes the bag away, perhaps under this read.
       if (!this.#find(id)) return undefined;
-      const code = /^(ENOENT$|Z_)/.test(errorCode(error)) ? 'DAMAGED' : 'UNREADABLE';
+      const code = isDamage(error) ? 'DAMAGED' : 'UNREADABLE';
       throw failure(code, `Message ${id} cannot be read from ${where}`, error);
     }
     if (sha256(bytes) === location.sha256) return bytes;

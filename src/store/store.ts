@@ -5,17 +5,21 @@ import Database from 'better-sqlite3';
 import { MailcaskError } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import { MB } from '../base/units.js';
-import type { Envelope } from '../message/types.js';
+import type { Envelope, Receipt } from '../message/types.js';
+import { AuditLog } from './audit-log.js';
 import { BagLedger } from './bag-ledger.js';
-import { newId, nextKey } from './ids.js';
+import { Catalogue, type Amounts } from './catalogue.js';
+import { HoldTable } from './hold-table.js';
+import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from './ids.js';
 import { checkFormat, migrate } from './migrations.js';
 import { RawReader } from './raw-reader.js';
+import { Removals } from './removals.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow, type StoredMessage } from './rows.js';
 import { statementCache, type Prepare } from './statements.js';
+import { FileUpkeep } from './upkeep.js';
 import { enableWal } from './wal.js';
 
 const PIECE_SIZE = MB;
-const PAGES_RELEASED_AT_ONCE = 2000;
 
 export interface NewMessage {
   raw: Buffer;
@@ -33,23 +37,29 @@ export interface MessageChanges {
   mailbox?: string | undefined;
 }
 
-export interface Totals {
-  messages: number;
-  bytes: number;
-  unrolled: number;
-  unrolledBytes: number;
+export interface Totals extends Amounts {
   lastSeq: number;
   /** How far any key lies beyond the first key of its time of receipt. */
   keyDrift: number;
 }
 
-export interface Removal {
-  number: number;
-  key: number;
-  seq: number;
-}
+/** What a folder remembers of its settings. */
+export const SETTING_FACTS = [
+  'createdAt',
+  'node',
+  'journal',
+  'journalReports',
+  'audit',
+  'signingKey',
+] as const;
 
-type Fact = 'storeId' | 'journal' | 'node' | 'pendingBag' | 'rollFailure' | 'createdAt' | `cursor:${string}`;
+type Fact =
+  | (typeof SETTING_FACTS)[number]
+  | 'storeId'
+  | 'pendingBag'
+  | 'rollFailure'
+  | 'verification'
+  | `cursor:${string}`;
 
 const tagList = (tags: readonly string[]): string => JSON.stringify([...new Set(tags)]);
 
@@ -57,6 +67,11 @@ export class Store {
   readonly path: string;
   readonly bags: BagLedger;
   readonly raw: RawReader;
+  readonly catalogue: Catalogue;
+  readonly removals: Removals;
+  readonly holds: HoldTable;
+  readonly audit: AuditLog;
+  readonly file: FileUpkeep;
   readonly #db: Database.Database;
   readonly #sql: Prepare;
   readonly #inode: number;
@@ -84,11 +99,16 @@ export class Store {
     this.#sql = statementCache(db);
     this.bags = new BagLedger(db, this.#sql);
     this.raw = new RawReader(db, this.#sql, join(folder, 'archive'));
+    this.catalogue = new Catalogue(this.#sql);
+    this.removals = new Removals(this.#sql);
+    this.holds = new HoldTable(this.#sql);
+    this.audit = new AuditLog(db, this.#sql, this.holds);
+    this.file = new FileUpkeep(db);
   }
 
   /** Stores all of the messages in one commit, or none, and returns their ids. */
   append(messages: readonly NewMessage[]): string[] {
-    return this.#commit(() => messages.map((message) => this.#insert(message, hashOf(message))));
+    return this.commit(() => messages.map((message) => this.#insert(message, hashOf(message))));
   }
 
   /** As `append`, but a message whose bytes are already in its mailbox is left out, and has null for an id. */
@@ -101,11 +121,22 @@ export class Store {
       const hash = hashOf(message);
       return present.get({ hash, mailbox: message.mailbox }) ? null : this.#insert(message, hash);
     };
-    return this.#commit(() => messages.map(add));
+    return this.commit(() => messages.map(add));
   }
 
-  /** A file that was deleted while open takes writes and syncs, and is gone when it is closed. */
-  #commit<Result>(write: () => Result): Result {
+  /** Puts a message back under its id. Its bytes are left out if a bag's mbox has them. Call inside `commit`. */
+  restore(
+    { id, size, sha256, receivedAt, ...rest }: Omit<Receipt, 'archive'>,
+    raw: Buffer = Buffer.alloc(0),
+  ): void {
+    this.#insert({ ...rest, raw, receivedAt: Date.parse(receivedAt) }, Buffer.from(sha256, 'hex'), {
+      id,
+      size,
+    });
+  }
+
+  /** Makes all of `write` one commit. A file that was deleted while open would take it, and be gone when closed. */
+  commit<Result>(write: () => Result): Result {
     return this.#db
       .transaction(() => {
         if (statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode) {
@@ -119,12 +150,27 @@ export class Store {
       .immediate();
   }
 
-  #insert({ raw, envelope, mailbox, receivedAt, read = false, tags = [] }: NewMessage, hash: Buffer): string {
+  /** Lets all of `read` see one state. */
+  snapshot<Result>(read: () => Result): Result {
+    return this.#db.transaction(read)();
+  }
+
+  #insert(
+    { raw, envelope, mailbox, receivedAt, read = false, tags = [] }: NewMessage,
+    hash: Buffer,
+    earlier?: { id: string; size: number },
+  ): string {
     const highest = this.#sql<number | null>(
       'SELECT max(key) FROM messages WHERE key >= ? AND key < ?',
     ).pluck();
-    const key = nextKey(receivedAt, (from, to) => highest.get(from, to) ?? null);
-    const id = newId(key);
+    const wanted = earlier && keyOf(earlier.id);
+    // The key of a deleted message may have been given out again.
+    const isFree =
+      wanted !== undefined &&
+      wanted >= receivedAt * KEYS_PER_MILLISECOND &&
+      highest.get(wanted, wanted + 1) === null;
+    const key = isFree ? wanted : nextKey(receivedAt, (from, to) => highest.get(from, to) ?? null);
+    const id = earlier?.id ?? newId(key);
     const seq = this.#sql<number>('SELECT last_seq + 1 FROM totals').pluck().get();
     this.#sql(
       `INSERT INTO messages (key, seq, id, received_at, size, sha256, envelope, mailbox, read, tags)
@@ -134,7 +180,7 @@ export class Store {
       seq,
       id,
       receivedAt,
-      raw.length,
+      earlier?.size ?? raw.length,
       hash,
       JSON.stringify(envelope),
       mailbox,
@@ -171,71 +217,14 @@ export class Store {
     );
   }
 
-  /** Returns those of them that there are. */
-  update(ids: readonly string[], changesFor: (id: string) => MessageChanges): string[] {
-    const update = this.#sql(
-      'UPDATE messages SET read = coalesce(?, read), tags = coalesce(?, tags), mailbox = coalesce(?, mailbox) WHERE id = ?',
+  /** False if there is no such message. */
+  update(id: string, { read, tags, mailbox }: MessageChanges): boolean {
+    return (
+      this.#sql(
+        'UPDATE messages SET read = coalesce(?, read), tags = coalesce(?, tags), mailbox = coalesce(?, mailbox) WHERE id = ?',
+      ).run(read === undefined ? null : Number(read), tags ? tagList(tags) : null, mailbox ?? null, id)
+        .changes > 0
     );
-    const change = (id: string): boolean => {
-      const { read, tags, mailbox } = changesFor(id);
-      return (
-        update.run(read === undefined ? null : Number(read), tags ? tagList(tags) : null, mailbox ?? null, id)
-          .changes > 0
-      );
-    };
-    return this.#db.transaction(() => ids.filter(change)).immediate();
-  }
-
-  oldestIds(limit: number): string[] {
-    return this.#sql<string>('SELECT id FROM messages ORDER BY key LIMIT ?').pluck().all(limit);
-  }
-
-  /** The folder is asked each time, as another process may have made it a journal. */
-  assertDeletable(openedAsJournal = false): void {
-    if (openedAsJournal || this.fact('journal')) {
-      throw new MailcaskError('FORBIDDEN', 'This data folder is a journal, and its mail cannot be deleted');
-    }
-  }
-
-  /** Returns those of them that there were. */
-  remove(ids: readonly string[]): string[] {
-    const remove = this.#sql('DELETE FROM messages WHERE id = ?');
-    return this.#db
-      .transaction(() => {
-        this.assertDeletable();
-        return ids.filter((id) => remove.run(id).changes > 0);
-      })
-      .immediate();
-  }
-
-  removalsAfter(number: number, limit: number): Removal[] {
-    return this.#sql<Removal>('SELECT * FROM removals WHERE number > ? ORDER BY number LIMIT ?').all(
-      number,
-      limit,
-    );
-  }
-
-  /** The number of the latest removal, even if it has been forgotten. */
-  lastRemoval(): number {
-    return this.#sql<number>("SELECT seq FROM sqlite_sequence WHERE name = 'removals'").pluck().get() ?? 0;
-  }
-
-  forgetRemovals(upTo: number): void {
-    const [oldest] = this.removalsAfter(0, 1);
-    if (oldest && oldest.number <= upTo) this.#sql('DELETE FROM removals WHERE number <= ?').run(upTo);
-  }
-
-  /** The mailboxes or tags in use, at the cost of one index look-up for each. */
-  names(kind: 'mailbox' | 'tag'): string[] {
-    const table = kind === 'tag' ? 'tags' : 'messages';
-    return this.#sql<string>(
-      `WITH RECURSIVE names (name) AS (
-         SELECT min(${kind}) FROM ${table}
-         UNION ALL SELECT (SELECT min(${kind}) FROM ${table} WHERE ${kind} > name) FROM names WHERE name IS NOT NULL
-       ) SELECT name FROM names WHERE name IS NOT NULL`,
-    )
-      .pluck()
-      .all();
   }
 
   totals(): Totals {
@@ -249,6 +238,16 @@ export class Store {
     return this.#sql<string>('SELECT value FROM facts WHERE name = ?').pluck().get(name);
   }
 
+  /** The folder is asked each time, as another process may have made it one. */
+  isJournal(): boolean {
+    return this.fact('journal') !== undefined;
+  }
+
+  /** Whether journal reports, and headers that name recipients, are taken at their word. */
+  believesReports(): boolean {
+    return (this.fact('journalReports') ?? this.fact('journal')) === 'yes';
+  }
+
   setFact(name: Fact, value: string | undefined): void {
     if (value === this.fact(name)) return;
     if (value === undefined) this.#sql('DELETE FROM facts WHERE name = ?').run(name);
@@ -258,19 +257,8 @@ export class Store {
   /** Throws unless a write of this size, up to one piece, reaches the disk. */
   probe(size: number): void {
     const filler = Math.min(size, PIECE_SIZE);
-    this.#commit(() => this.#sql('INSERT OR REPLACE INTO pieces VALUES (0, 0, randomblob(?))').run(filler));
+    this.commit(() => this.#sql('INSERT OR REPLACE INTO pieces VALUES (0, 0, randomblob(?))').run(filler));
     this.#sql('DELETE FROM pieces WHERE seq = 0').run();
-  }
-
-  /** Gives some unused pages back to the file system, briefly enough for a commit to wait. True if more are left. */
-  releaseSpace(): boolean {
-    const free = this.#db.pragma('freelist_count', { simple: true }) as number;
-    if (free === 0 || this.#db.pragma('auto_vacuum', { simple: true }) === 0) return false;
-    this.#db.exec(`PRAGMA incremental_vacuum(${PAGES_RELEASED_AT_ONCE})`);
-    if (free > PAGES_RELEASED_AT_ONCE) return true;
-    // The file only shrinks at a checkpoint.
-    this.#db.pragma('wal_checkpoint(PASSIVE)');
-    return false;
   }
 
   close(): void {

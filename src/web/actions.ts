@@ -37,7 +37,8 @@ export async function remove(target: Target, current: string): Promise<boolean> 
     const q = target.q.trim();
     const what = q ? `every message that matches ${q}` : 'all mail';
     if (!confirm(`Delete ${what}${target.total ? ` (${target.total})` : ''}?`)) return false;
-    await request(apiUrl('messages', { q }), 'DELETE');
+    const { held } = (await (await request(apiUrl('messages', { q }), 'DELETE')).json()) as { held?: number };
+    if (held) throw new Error(`Legal holds have kept ${counted(held, 'message')}.`);
   } else {
     const others = target.messages.some(({ id }) => id !== current);
     if (others && !confirm(`Delete ${counted(target.messages.length, 'selected message')}?`)) return false;

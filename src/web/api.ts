@@ -11,6 +11,18 @@ export interface Status {
   rollError: { message: string } | null;
   storeError: string | null;
   indexError: string | null;
+  holds: number;
+  lastVerify: { ok: boolean } | null;
+  caller: { name: string; role: 'reader' | 'admin'; mailboxes: string[] | null };
+}
+
+export const isAdmin = (status: Status | undefined): boolean => status?.caller.role === 'admin';
+
+/** What every view other than the mailbox is given. */
+export interface ViewProps {
+  status: Status | undefined;
+  version: number;
+  attempt: (action: Promise<unknown>) => void;
 }
 
 export interface Names {

@@ -1,13 +1,14 @@
 // The frame of the page: the top bar, the sidebar, and what is wrong, if anything is.
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useState } from 'preact/hooks';
-import { apiUrl, useApi, wording, type Names, type Status } from './api.js';
+import { apiUrl, isAdmin, useApi, wording, type Names, type Status } from './api.js';
 import { Archives } from './archives.js';
+import { Holds } from './holds.js';
 import { KeyHelp, useKeys } from './keys.js';
 import { useLiveList } from './live-list.js';
 import { Mailbox } from './mailbox.js';
 import { IconButton } from './pieces.js';
-import { usePlace } from './place.js';
+import { href, usePlace } from './place.js';
 import { SearchBox } from './search-box.js';
 import { Sidebar } from './sidebar.js';
 
@@ -42,7 +43,9 @@ export function App(): VNode {
   useEffect(() => {
     setMenuOpen(false);
     setFailure('');
-    document.title = [place.view ? 'Archives' : place.q, 'Mailcask'].filter(Boolean).join(' – ');
+    document.title = [{ archives: 'Archives', holds: 'Legal holds' }[place.view] ?? place.q, 'Mailcask']
+      .filter(Boolean)
+      .join(' – ');
   }, [place]);
 
   function attempt(action: Promise<unknown>): void {
@@ -67,7 +70,7 @@ export function App(): VNode {
           </a>
         </h1>
         <SearchBox q={place.q} names={names} />
-        <KeyHelp canDelete={status?.profile === 'catch-all'} />
+        <KeyHelp canDelete={isAdmin(status) && status?.profile === 'catch-all'} />
         <IconButton name="theme" label="Switch between light and dark" onClick={switchTheme} />
       </header>
       <Sidebar {...{ place, names, status }} />
@@ -77,8 +80,15 @@ export function App(): VNode {
             {trouble}
           </p>
         )}
+        {status?.lastVerify?.ok === false && place.view !== 'archives' && (
+          <p class="notice bad">
+            The last verification found problems. <a href={href({ view: 'archives' })}>See them</a>
+          </p>
+        )}
         {place.view === 'archives' ? (
           <Archives cursor={place.id} {...{ status, version, attempt }} />
+        ) : place.view === 'holds' ? (
+          <Holds {...{ status, version, attempt }} />
         ) : (
           <Mailbox key={place.q} {...{ place, list, status, names, attempt }} />
         )}

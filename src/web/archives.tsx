@@ -1,9 +1,10 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { counted, formatSize } from '../base/units.js';
-import { apiUrl, request, useApi, type Status } from './api.js';
+import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
 import { When, fullTime } from './pieces.js';
 import { href } from './place.js';
+import { Verification } from './verification.js';
 
 interface Bag {
   id: string;
@@ -13,17 +14,11 @@ interface Bag {
   firstReceivedAt: string;
   lastReceivedAt: string;
   state: string;
+  signed: boolean;
 }
 
-interface ArchivesProps {
-  /** Of the page to show. */
-  cursor: string;
-  status: Status | undefined;
-  version: number;
-  attempt: (action: Promise<unknown>) => void;
-}
-
-export function Archives({ cursor, status, version, attempt }: ArchivesProps): VNode {
+/** `cursor` is that of the page to show. */
+export function Archives({ cursor, status, version, attempt }: ViewProps & { cursor: string }): VNode {
   const [rolling, setRolling] = useState(false);
   const loaded = useApi<{ archives: Bag[]; cursor: string | null }>(apiUrl('archives', { cursor }), version);
   function roll(): void {
@@ -40,40 +35,46 @@ export function Archives({ cursor, status, version, attempt }: ArchivesProps): V
             {status && `Not rolled yet: ${counted(status.unrolled, 'message')}.`}
           </p>
         </div>
-        <button type="button" class="primary" disabled={rolling || !status?.unrolled} onClick={roll}>
-          {rolling ? 'Rolling…' : 'Roll now'}
-        </button>
+        {isAdmin(status) && (
+          <button type="button" class="primary" disabled={rolling || !status?.unrolled} onClick={roll}>
+            {rolling ? 'Rolling…' : 'Roll now'}{' '}
+          </button>
+        )}
       </div>
       {status?.rollError && <p class="notice bad">{status.rollError.message}</p>}
+      <Verification {...{ status, version, attempt }} />
       <When loaded={loaded}>
         {({ archives, cursor: next }) => (
           <>
             {archives.length === 0 && <p class="quiet padded">There are no bags yet.</p>}
             <ul aria-label="Bags">
-              {archives.map(({ id, sequence, count, size, firstReceivedAt, lastReceivedAt, state }) => (
-                <li class="card spread">
-                  <div>
-                    <b>
-                      {counted(count, 'message')}, {formatSize(size)}
-                    </b>{' '}
-                    <span class={`chip ${state}`}>{state}</span>
+              {archives.map(
+                ({ id, sequence, count, size, firstReceivedAt, lastReceivedAt, state, signed }) => (
+                  <li class="card spread">
                     <div>
-                      {fullTime(firstReceivedAt)} – {fullTime(lastReceivedAt)}
+                      <b>
+                        {count === 0 ? 'Audit log only' : `${counted(count, 'message')}, ${formatSize(size)}`}
+                      </b>{' '}
+                      <span class={`chip ${state}`}>{state}</span>{' '}
+                      {signed && <span class="chip">signed</span>}
+                      <div>
+                        {fullTime(firstReceivedAt)} – {fullTime(lastReceivedAt)}
+                      </div>
+                      <code class="quiet">{id}</code>
                     </div>
-                    <code class="quiet">{id}</code>
-                  </div>
-                  {state !== 'missing' && (
-                    <a
-                      class="button"
-                      href={apiUrl(`archives/${sequence}`)}
-                      download
-                      aria-label={`Download bag ${sequence}`}
-                    >
-                      Download
-                    </a>
-                  )}
-                </li>
-              ))}
+                    {state !== 'missing' && (
+                      <a
+                        class="button"
+                        href={apiUrl(`archives/${sequence}`)}
+                        download
+                        aria-label={`Download bag ${sequence}`}
+                      >
+                        Download
+                      </a>
+                    )}
+                  </li>
+                ),
+              )}
             </ul>
             {next && <a href={href({ view: 'archives', id: next })}>Older bags</a>}
           </>

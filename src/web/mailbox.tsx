@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
 import { addTag, move, remove, update, type Target } from './actions.js';
-import { apiUrl, useApi, type Names, type Status } from './api.js';
+import { apiUrl, isAdmin, useApi, type Names, type Status } from './api.js';
 import { highlightsOf } from './highlight.js';
 import { Histogram, type Counts } from './histogram.js';
 import { useKeys } from './keys.js';
@@ -31,7 +31,8 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
   const [pointer, setPointer] = useState('');
   const counts = useApi<Counts>(q && !error ? apiUrl('histogram', { q }) : undefined, version).data;
   const marks = useMemo(() => highlightsOf(q), [q]);
-  const canDelete = status?.profile === 'catch-all';
+  const canChange = isAdmin(status);
+  const canDelete = canChange && status?.profile === 'catch-all';
 
   const current = id || pointer;
   const { listed, next, previous } = useNeighbours(messages, current);
@@ -111,7 +112,7 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
                 ? `All ${total ?? ''}`
                 : `${selected.length} selected`}
           </span>
-          {selected.length > 0 ? (
+          {selected.length > 0 && canChange ? (
             <>
               <IconButton
                 name="read"
@@ -161,7 +162,7 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
       {id ? (
         <Reader
           key={id}
-          {...{ place, marks, version, attempt }}
+          {...{ place, marks, status, version, attempt }}
           onClose={close}
           onDelete={canDelete ? () => attempt(deleteCurrent()) : undefined}
         />

@@ -3,36 +3,38 @@ import type { VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
-import { blindCopiesOf } from '../message/derived.js';
+import { blindCopiesOf, journalRecipientsOf } from '../message/derived.js';
 import type { FullMessage, Message } from '../message/types.js';
 import { addTag, move, update } from './actions.js';
-import { apiUrl, messageUrl, useApi, type Page } from './api.js';
+import { apiUrl, isAdmin, messageUrl, useApi, type Page, type ViewProps } from './api.js';
 import { CompatibilityTab } from './compatibility-tab.js';
 import { Marked } from './highlight.js';
 import { CopyButton, Facts, Icon, IconButton, When, fullTime, shortTime } from './pieces.js';
 import { href, term, type Place } from './place.js';
 import { HeadersTab, HtmlTab, LinksTab, SourceTab } from './tabs.js';
 
-interface ReaderProps {
+interface ReaderProps extends ViewProps {
   place: Place;
   marks: RegExp | undefined;
-  version: number;
-  attempt: (action: Promise<unknown>) => void;
   onClose: () => void;
   /** Undefined where the profile forbids it. */
   onDelete: (() => void) | undefined;
 }
 
-export function Reader({ place, marks, version, attempt, onClose, onDelete }: ReaderProps): VNode {
+export function Reader({ place, marks, status, version, attempt, onClose, onDelete }: ReaderProps): VNode {
   const loaded = useApi<FullMessage>(messageUrl(place.id));
   const full = loaded.data;
   // The conversation is light to load again, and has this message's current tags and mailbox too.
   const thread =
     useApi<Page>(full && apiUrl('messages', { q: `thread:${full.threadId}`, limit: '200' }), version).data
       ?.messages ?? [];
+  const holds =
+    useApi<{ holds: string[] }>(full && status?.holds ? messageUrl(full.id, '/holds') : undefined, version)
+      .data?.holds ?? [];
+  const canChange = isAdmin(status);
   useEffect(() => {
-    if (full?.read === false) attempt(update({ messages: [full] }, { read: true }));
-  }, [full]);
+    if (canChange && full?.read === false) attempt(update({ messages: [full] }, { read: true }));
+  }, [full, canChange]);
   const message = full && { ...full, ...thread.find(({ id }) => id === full.id) };
 
   return (
@@ -40,8 +42,9 @@ export function Reader({ place, marks, version, attempt, onClose, onDelete }: Re
       <div class="toolbar">
         <IconButton name="back" label="Back to the list" onClick={onClose} />
         <span class="grow" />
-        {message && (
+        {message && canChange && (
           <>
+            {' '}
             <IconButton
               name="unread"
               label="Mark as unread"
@@ -49,16 +52,20 @@ export function Reader({ place, marks, version, attempt, onClose, onDelete }: Re
             />
             <IconButton name="tag" label="Add a tag" onClick={() => attempt(addTag([message]))} />
             <IconButton name="folder" label="Move" onClick={() => attempt(move({ messages: [message] }))} />
+          </>
+        )}
+        {message && (
+          <>
             <a
               class="button plain"
-              href={messageUrl(message.id, '/raw')}
+              href={messageUrl(message.id, message.journal?.report ? '/original' : '/raw')}
               download
               title="Download .eml"
               aria-label="Download .eml"
             >
               <Icon name="download" />
             </a>
-            {onDelete && <IconButton name="trash" label="Delete" onClick={onDelete} />}
+            {onDelete && holds.length === 0 && <IconButton name="trash" label="Delete" onClick={onDelete} />}
           </>
         )}
       </div>
@@ -68,8 +75,14 @@ export function Reader({ place, marks, version, attempt, onClose, onDelete }: Re
             <Heading
               message={shown}
               marks={marks}
-              onUntag={(tag) =>
-                attempt(update({ messages: [shown] }, { tags: shown.tags.filter((other) => other !== tag) }))
+              holds={holds}
+              onUntag={
+                canChange
+                  ? (tag) =>
+                      attempt(
+                        update({ messages: [shown] }, { tags: shown.tags.filter((other) => other !== tag) }),
+                      )
+                  : undefined
               }
             />
             {thread.length > 1 && <Conversation thread={thread} place={place} />}
@@ -84,11 +97,13 @@ export function Reader({ place, marks, version, attempt, onClose, onDelete }: Re
 function Heading({
   message,
   marks,
+  holds,
   onUntag,
 }: {
+  holds: readonly string[];
   message: FullMessage;
   marks: RegExp | undefined;
-  onUntag: (tag: string) => void;
+  onUntag: ((tag: string) => void) | undefined;
 }): VNode {
   const { id, to, cc, codes, attachments } = message;
 
@@ -108,6 +123,8 @@ function Heading({
       <Facts
         rows={[
           ...rows.map(([label, text]) => [label, text && <Marked text={text} marks={marks} />] as const),
+          ['On behalf of', message.journal?.onBehalfOf ?? null],
+          ['Delivered to', journalRecipientsOf(message)],
           ['Received', `${fullTime(message.receivedAt)} · ${formatSize(message.size)} · ${message.mailbox}`],
         ]}
       />
@@ -122,12 +139,24 @@ function Heading({
             <Icon name="clip" /> <bdi>{filename}</bdi> <span class="quiet">{formatSize(size)}</span>
           </a>
         ))}
+        {message.journal?.report && (
+          <a class="card file" href={messageUrl(id, '/raw')} download>
+            <Icon name="download" /> Journal report
+          </a>
+        )}
+        {holds.map((name) => (
+          <a class="card file" href={href({ view: 'holds' })}>
+            <Icon name="lock" /> Held: <bdi>{name}</bdi>
+          </a>
+        ))}
         {message.tags.map((tag) => (
           <span class="chip tag">
             <a href={href({ q: term('tag', tag) })}>{tag}</a>
-            <button type="button" aria-label={`Remove the tag ${tag}`} onClick={() => onUntag(tag)}>
-              ×
-            </button>
+            {onUntag && (
+              <button type="button" aria-label={`Remove the tag ${tag}`} onClick={() => onUntag(tag)}>
+                ×{' '}
+              </button>
+            )}
           </span>
         ))}
       </div>

@@ -43,7 +43,10 @@ export function Sidebar({
       {link('inbox', 'All mail')}
       {link('unread', 'Unread', 'is:unread')}
       {link('clip', 'Attachments', 'has:attachment')}
-      {link('archive', 'Archives', '', 'archives')}
+      {!status?.caller.mailboxes && [
+        link('archive', 'Archives', '', 'archives'),
+        link('lock', 'Legal holds', '', 'holds'),
+      ]}
       {group('Mailboxes', 'folder', 'mailbox', names?.mailboxes)}
       {group('Tags', 'tag', 'tag', names?.tags)}
       {status && (
@@ -51,6 +54,7 @@ export function Sidebar({
           {counted(status.messages, 'message')}, {formatSize(status.bytes)}
           <br />
           {status.profile}, SMTP port {status.smtpPort}
+          {status.caller.role === 'reader' && [<br />, `Reading as ${status.caller.name}`]}
         </p>
       )}
     </nav>

@@ -73,7 +73,7 @@ test.for([
   ],
   [
     'of another store',
-    (path) => new Database(path).exec("DELETE FROM summaries; UPDATE progress SET store_id = 'x'").close(),
+    (path) => new Database(path).exec("DELETE FROM summaries; UPDATE progress SET source = 'x'").close(),
   ],
 ])('an index that is %s is rebuilt, from the store and the bags', async ([, spoil]) => {
   const data = scratch();

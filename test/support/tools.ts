@@ -9,3 +9,9 @@ export function testWith(...programs) {
   if (missing.length === 0 || process.env.REQUIRE_TOOLS) return test;
   return (name) => test(name, ({ skip }) => skip(`needs ${missing.join(' and ')}`));
 }
+
+/** The same, for programs that only root can start. */
+export function testAsRootWith(...programs) {
+  if (process.getuid?.() === 0 || process.env.REQUIRE_TOOLS) return testWith(...programs);
+  return (name) => test(name, ({ skip }) => skip(`needs root, to start ${programs.join(' and ')}`));
+}

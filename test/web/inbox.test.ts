@@ -236,7 +236,7 @@ browserTest(
       ['-c', 'tar xf "$0" && cd 00000001-* && sha256sum -c *manifest-sha256.txt', tar],
       { cwd: scratch() },
     );
-    expect(String(checked).match(/: OK/g)).toHaveLength(5);
+    expect(String(checked).match(/: OK/g)).toHaveLength(7);
   },
 );
 

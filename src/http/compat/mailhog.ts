@@ -5,6 +5,7 @@ import { ignoreNotFound } from '../../base/errors.js';
 import { quoteValue } from '../../base/query-value.js';
 import { FIELD_START, splitAtEmptyLine } from '../../message/header-block.js';
 import type { Message } from '../../message/types.js';
+import { caskOf } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { toStream } from '../downloads.js';
 import { readBody, readQuery } from '../requests.js';
@@ -20,20 +21,20 @@ interface Content {
   MIME: { Parts: Content[] } | null;
 }
 
-export function addMailHogRoutes(app: Hono, { cask, log }: SinkContext): void {
+export function addMailHogRoutes(app: Hono, { log }: SinkContext): void {
   async function page(c: Context, query: string): Promise<Response> {
     const { start, limit } = readQuery(c, paging);
-    const { messages } = await cask.list(query, {
+    const { messages } = await caskOf(c).list(query, {
       offset: start,
       limit: Math.min(limit || LIMITS.page, LIMITS.page),
     });
-    const total = await cask.count(query);
+    const total = await caskOf(c).count(query);
     // Every item holds its message three times over, so they are written one by one.
     async function* json(): AsyncGenerator<string> {
       let count = 0;
       yield `{"total":${total},"start":${start},"items":[`;
       for (const message of messages) {
-        const raw = await cask.raw(message.id).catch(ignoreNotFound);
+        const raw = await caskOf(c).raw(message.id).catch(ignoreNotFound);
         if (raw) yield (count++ > 0 ? ',' : '') + asciiJson(toItem(message, raw));
       }
       yield `],"count":${count}}`;
@@ -54,7 +55,7 @@ export function addMailHogRoutes(app: Hono, { cask, log }: SinkContext): void {
   // The other delete, of all mail, is Mailpit's too.
   app.delete('/api/v1/messages/:id', async (c) => {
     await readBody(c, z.never('this route takes no body').optional());
-    await cask.delete(c.req.param('id'));
+    await caskOf(c).delete(c.req.param('id'));
     return c.body(null);
   });
 }

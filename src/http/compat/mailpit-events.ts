@@ -8,7 +8,8 @@ import { formatErrorForLog } from '../../base/errors.js';
 import { eitherSignal } from '../../base/signals.js';
 import { KB, MB } from '../../base/units.js';
 import { VERSION } from '../../base/version.js';
-import type { MailChange } from '../../cask.js';
+import type { Cask, MailChange } from '../../cask.js';
+import { callerFor } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
 
@@ -20,6 +21,7 @@ export class MailpitEvents {
   #server: WebSocketServer | undefined;
 
   constructor(
+    private readonly cask: Cask,
     private readonly context: SinkContext,
     private readonly app: Hono,
   ) {}
@@ -29,7 +31,8 @@ export class MailpitEvents {
     socket.on('error', () => socket.destroy());
     const status = await this.#judge(request).catch(() => 400);
     const { WebSocketServer } = await import('ws');
-    if (status !== 426 || this.context.stopping.aborted) {
+    const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
+    if (status !== 426 || !caller || this.context.stopping.aborted) {
       const refusal = status === 426 ? 503 : status;
       socket.end(
         `HTTP/1.1 ${refusal} ${STATUS_CODES[refusal] ?? ''}\r\nconnection: close\r\ncontent-length: 0\r\n\r\n`,
@@ -39,7 +42,7 @@ export class MailpitEvents {
     }
     this.#server ??= new WebSocketServer({ noServer: true, maxPayload: KB });
     this.#server.handleUpgrade(request, socket, head, (client) => {
-      const serving = this.#serve(client).finally(() => this.#serving.delete(serving));
+      const serving = this.#serve(client, caller.cask).finally(() => this.#serving.delete(serving));
       this.#serving.add(serving);
     });
   }
@@ -59,8 +62,8 @@ export class MailpitEvents {
     return status < 400 ? 404 : status;
   }
 
-  async #serve(client: WebSocket): Promise<void> {
-    const { cask, stopping, log } = this.context;
+  async #serve(client: WebSocket, cask: Cask): Promise<void> {
+    const { stopping, log } = this.context;
     const left = new AbortController();
     const { signal, release } = eitherSignal(left.signal, stopping);
     client.on('close', () => left.abort()).on('error', () => left.abort());
@@ -93,16 +96,14 @@ export class MailpitEvents {
       if (change.kind === 'deleted' && cask.status().messages === 0) send('truncate', {});
     };
 
-    cask.edits.on('change', tell);
     sendStatsSoon();
     try {
-      for await (const { found } of cask.feed.follow('', cask.feed.end(), signal)) {
+      for await (const { found } of cask.follow('', cask.feed.end(), signal, tell)) {
         for (const { message } of found) send('new', toSummary(message));
       }
     } catch (error) {
       fail(error);
     } finally {
-      cask.edits.off('change', tell);
       clearTimeout(stats);
       release();
       client.terminate();

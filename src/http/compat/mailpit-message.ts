@@ -1,11 +1,12 @@
 // Mailpit's routes for one message.
 import { createHash } from 'node:crypto';
-import type { Hono } from 'hono';
+import type { Context, Hono } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
 import { isAttached } from '../../message/derived.js';
 import { readFields } from '../../message/header-block.js';
 import type { FullMessage } from '../../message/types.js';
 import { basePathOf } from '../access.js';
+import { caskOf } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { download, toStream } from '../downloads.js';
 import { withHtml } from '../view-routes.js';
@@ -15,17 +16,18 @@ import { sharedFields } from './mailpit-shapes.js';
 const VIEW_POLICY =
   "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'; frame-ancestors 'self'";
 
-export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): void {
-  async function resolve(id: string): Promise<string> {
+export function addMailpitMessageRoutes(app: Hono, { config, log }: SinkContext): void {
+  async function resolve(c: Context, id = c.req.param('id') ?? ''): Promise<string> {
     if (id !== 'latest') return id;
-    const [latest] = (await cask.list('', { limit: 1 })).messages;
+    const [latest] = (await caskOf(c).list('', { limit: 1 })).messages;
     if (!latest) throw new MailcaskError('NOT_FOUND', 'There is no mail');
     return latest.id;
   }
 
   app.get('/api/v1/message/:id', async (c) => {
-    const message = await cask.get(await resolve(c.req.param('id')));
-    const digests = message.attachments.length > 0 ? await checksums(await cask.raw(message.id)) : [];
+    const message = await caskOf(c).get(await resolve(c));
+    const digests =
+      message.attachments.length > 0 ? await checksums(await caskOf(c).original(message.id)) : [];
     const parts = (attached: boolean): object[] =>
       message.attachments.flatMap((part, at) =>
         isAttached(part) === attached
@@ -39,7 +41,8 @@ export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): 
             }
           : [],
       );
-    if (!message.read) cask.edits.update([message.id], { read: true });
+    if (!message.read && c.get('caller').right === 'admin')
+      await caskOf(c).edits.update([message.id], { read: true });
     return c.json({
       ...sharedFields(message),
       ReturnPath: message.envelope.from,
@@ -56,7 +59,7 @@ export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): 
     const { repairFraming } = await import('../../message/framing.js');
     const headers = new Map<string, string[]>();
     for (const { name, value } of readFields(
-      repairFraming(await cask.raw(await resolve(c.req.param('id'))), () => undefined),
+      repairFraming(await caskOf(c).original(await resolve(c)), () => undefined),
     )) {
       const key = name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase());
       headers.set(key, (headers.get(key) ?? []).concat(Buffer.from(value, 'latin1').toString()));
@@ -65,34 +68,31 @@ export function addMailpitMessageRoutes(app: Hono, { cask, log }: SinkContext): 
   });
 
   app.get('/api/v1/message/:id/html-check', async (c) => {
-    const { html } = await cask.get(await resolve(c.req.param('id')));
+    const { html } = await caskOf(c).get(await resolve(c));
     if (html === null) throw new MailcaskError('INVALID_REQUEST', 'This message has no HTML');
     return c.json((await import('./mailpit-html-check.js')).htmlCheck(html));
   });
 
   app.get('/api/v1/message/:id/raw', async (c) => {
-    const raw = await cask.raw(await resolve(c.req.param('id')));
+    const raw = await caskOf(c).raw(await resolve(c));
     return new Response(raw, { headers: { 'content-type': 'text/plain; charset=utf-8' } });
   });
 
   app.get('/api/v1/message/:id/part/:part', async (c) => {
-    const { content, ...attachment } = await cask.attachment(
-      await resolve(c.req.param('id')),
-      c.req.param('part'),
-    );
+    const { content, ...attachment } = await caskOf(c).attachment(await resolve(c), c.req.param('part'));
     return download(await toStream(c, content, log), attachment);
   });
 
   app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
     const [id = '', extension] = c.req.param('file').split('.');
-    if (extension === 'txt') return c.text((await cask.get(await resolve(id))).text);
+    if (extension === 'txt') return c.text((await caskOf(c).get(await resolve(c, id))).text);
     const [message, { partNamed, safeHtml }] = await Promise.all([
-      withHtml(cask, await resolve(id)),
+      withHtml(caskOf(c), await resolve(c, id)),
       import('../../message/safe-html.js'),
     ]);
     const inline = (name: string): string | undefined => {
       const part = partNamed(message.attachments, name);
-      return part && `${basePathOf(cask.config.http)}/api/v1/message/${message.id}/part/${part.id}`;
+      return part && `${basePathOf(config.http)}/api/v1/message/${message.id}/part/${part.id}`;
     };
     // Tests look at remote addresses and click links here, so both stay as they are. The policy keeps them from loading.
     const html = safeHtml(message.html, { inline, remote: true, linksInNewTab: false });

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import { MB, formatSize } from '../../base/units.js';
 import { DEFAULT_MAILBOX, checkTags } from '../../message/labels.js';
+import { caskOf } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
@@ -43,9 +44,9 @@ const request = goObject({
     .default([]),
 });
 
-export function addMailpitSendRoute(app: Hono, { cask }: SinkContext): void {
+export function addMailpitSendRoute(app: Hono, { config }: SinkContext): void {
   app.post('/api/v1/send', async (c) => {
-    const { maxSize, maxRecipients } = cask.config.smtp;
+    const { maxSize, maxRecipients } = config.smtp;
     const mail = await readBody(c, request, maxSize + MB);
     const to = [...new Set([...[...mail.To, ...mail.Cc].map(({ address }) => address), ...mail.Bcc])];
     if (to.length === 0 || to.length > maxRecipients) {
@@ -76,6 +77,6 @@ export function addMailpitSendRoute(app: Hono, { cask }: SinkContext): void {
     if (raw.length > maxSize)
       throw new MailcaskError('TOO_LARGE', `A message may have ${formatSize(maxSize)}`);
     const envelope = { from: mail.From.address, to, remoteAddress: null, helo: null, user: null, tls: false };
-    return c.json({ ID: await cask.accept({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
+    return c.json({ ID: await caskOf(c).accept({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
   });
 }

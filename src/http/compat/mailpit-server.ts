@@ -6,6 +6,7 @@ import type { Hono } from 'hono';
 import { z } from 'zod';
 import { VERSION } from '../../base/version.js';
 import { quoteValue } from '../../base/query-value.js';
+import { caskOf, requireRight } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
@@ -22,8 +23,13 @@ const trigger = goObject({
   Probability: z.int().min(0).max(100).default(0),
 }).optional();
 
-export function addMailpitServerRoutes(app: Hono, { cask, faults, smtp, now, startedAt }: SinkContext): void {
+export function addMailpitServerRoutes(
+  app: Hono,
+  { config, faults, smtp, now, startedAt }: SinkContext,
+): void {
   app.get('/api/v1/info', async (c) => {
+    requireRight(c, 'read-all');
+    const cask = caskOf(c);
     const database = join(cask.folder, 'mail.db');
     const tags = await Promise.all(
       cask.tags().map(async (tag) => [tag, await cask.count(`tag:${quoteValue(tag)}`)] as const),
@@ -39,7 +45,7 @@ export function addMailpitServerRoutes(app: Hono, { cask, faults, smtp, now, sta
       RuntimeStats: {
         Uptime: Math.floor((now() - startedAt) / 1000),
         Memory: process.memoryUsage.rss(),
-        MessagesDeleted: cask.edits.deletedCount,
+        MessagesDeleted: cask.deletedCount,
         SMTPAccepted: smtp.counts.accepted,
         SMTPAcceptedSize: smtp.counts.acceptedBytes,
         SMTPRejected: smtp.counts.refused,
@@ -53,7 +59,7 @@ export function addMailpitServerRoutes(app: Hono, { cask, faults, smtp, now, sta
       Label: '',
       ChaosEnabled: faults.allowed,
       DuplicatesIgnored: false,
-      HideDeleteAllButton: cask.config.profile === 'journal',
+      HideDeleteAllButton: config.profile === 'journal',
       SpamAssassin: false,
       MessageRelay: {
         Enabled: false,
@@ -80,7 +86,10 @@ export function addMailpitServerRoutes(app: Hono, { cask, faults, smtp, now, sta
     );
   }
 
-  app.get('/api/v1/chaos', (c) => c.json(triggers()));
+  app.get('/api/v1/chaos', (c) => {
+    requireRight(c, 'read-all');
+    return c.json(triggers());
+  });
 
   app.put('/api/v1/chaos', async (c) => {
     const body = await readBody(

@@ -334,6 +334,6 @@ test("a sink runs on Mailpit's variables", async () => {
   await expect(as('ann', 'two').listMessages()).rejects.toThrow(/401/);
   expect((await fetch(`${sink.url}/readyz`)).status).toBe(200);
   await expect(sinkWith({ profile: 'journal', retention: { maxMessages: 2 } })).rejects.toThrow(
-    /a journal keeps all/,
+    /a journal expires mail only by age/,
   );
 });

@@ -1,0 +1,50 @@
+// Takes away what is left of bags whose last message has gone. A signed bag gives up its payload only after a
+// later signed bag says so, which is how an expiry can be told from a theft with the bags alone.
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDamage } from '../base/errors.js';
+import { MAILCASK } from '../store/audit-log.js';
+import type { BagRecord } from '../store/bag-ledger.js';
+import type { Store } from '../store/store.js';
+import { BagReader } from './bag-reader.js';
+
+/** Call it with the roll lock. `seal` puts the audit log into a new bag. */
+export async function removeEmptied(
+  store: Store,
+  now: () => number,
+  seal: () => Promise<unknown>,
+): Promise<void> {
+  const { bags, audit } = store;
+  const folderOf = ({ path }: BagRecord): string => join(store.folder, 'archive', path);
+  for (let emptied = bags.unsettled('emptied'); emptied.length > 0; emptied = bags.unsettled('emptied')) {
+    const due: BagRecord[] = [];
+    for (const bag of emptied) {
+      if (bag.signedSince !== null && !audit.expiryNotice(bag.sequence)) {
+        if (!(await isAccountedFor(store, folderOf(bag)))) {
+          // Its rows were lost, or it is damaged. It stays for `verify` to report and `rebuild` to read.
+          bags.setState(bag.sequence, 'sealed');
+          continue;
+        }
+        audit.append(MAILCASK, { action: 'expire-bag', bag: bag.sequence }, now());
+      }
+      due.push(bag);
+    }
+    if (due.some(({ sequence }) => audit.expiryNotice(sequence)?.sealedIn === null)) await seal();
+    for (const bag of due) {
+      await rm(join(folderOf(bag), bag.keepsTags ? 'data' : ''), { recursive: true, force: true });
+      bags.setState(bag.sequence, 'removed');
+    }
+  }
+}
+
+async function isAccountedFor(store: Store, folder: string): Promise<boolean> {
+  try {
+    const bag = await BagReader.open(folder);
+    const ids: string[] = [];
+    for await (const { id } of bag.lines()) ids.push(id);
+    return ids.length === bag.info.count && store.audit.unaccounted(bag.info.sequence, ids).length === 0;
+  } catch (error) {
+    if (isDamage(error)) return false;
+    throw error;
+  }
+}

@@ -1,0 +1,74 @@
+// Tells mail.db of a bag, in commits so short that arriving mail never waits long for one.
+import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { MB } from '../base/units.js';
+import type { BagRecord } from '../store/bag-ledger.js';
+import type { Store } from '../store/store.js';
+import { placeOf } from './bag-format.js';
+import type { BagReader } from './bag-reader.js';
+import { KEY_FILE } from './signing.js';
+
+const AT_ONCE = { items: 500, bytes: 8 * MB };
+
+export async function* inBatches<Item>(
+  items: AsyncIterable<Item> | Iterable<Item>,
+  sizeOf: (item: Item) => number,
+): AsyncGenerator<Item[]> {
+  let [batch, bytes] = [[] as Item[], 0];
+  for await (const item of items) {
+    bytes += sizeOf(item);
+    if (batch.push(item) < AT_ONCE.items && bytes < AT_ONCE.bytes) continue;
+    yield batch;
+    [batch, bytes] = [[], 0];
+    await yieldToIo();
+  }
+  if (batch.length > 0) yield batch;
+}
+
+export function recordOf(
+  path: string,
+  { info, files, mbox, tagManifestSha256, hasAudit }: BagReader,
+): BagRecord {
+  const {
+    sequence,
+    createdAt,
+    count,
+    firstReceivedAt,
+    lastReceivedAt,
+    payloadSize: size,
+    signedSince = null,
+  } = info;
+  return {
+    sequence,
+    path,
+    createdAt,
+    count,
+    size,
+    firstReceivedAt,
+    lastReceivedAt,
+    files,
+    mbox,
+    tagManifestSha256,
+    signedSince,
+    keepsTags: signedSince !== null || hasAudit,
+  };
+}
+
+/** Gives a new mail.db the settings that a bag was made under. */
+export function rememberBag(store: Store, { info, publicKey }: BagReader): void {
+  store.setFact('node', info.node);
+  if (info.journal) store.setFact('journal', 'yes');
+  if (publicKey) store.setFact('signingKey', KEY_FILE);
+}
+
+/** Points the bag's messages and audit entries at it. Doing so twice changes nothing. */
+export async function placeContents(store: Store, bag: BagReader): Promise<void> {
+  const { sequence } = bag.info;
+  for await (const lines of inBatches(bag.lines(), ({ size }) => size))
+    store.bags.place(
+      sequence,
+      lines.map((line) => ({ id: line.id, place: placeOf(line) })),
+    );
+  for await (const lines of inBatches(bag.auditLines(), ({ length }) => length))
+    store.audit.adopt(lines, sequence);
+  store.bags.seal(sequence);
+}

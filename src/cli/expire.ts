@@ -1,0 +1,28 @@
+import type { Command } from 'commander';
+import { MailcaskError } from '../base/errors.js';
+import { counted, formatSize } from '../base/units.js';
+import { addCommand, withCask } from './command.js';
+import { print, printJson } from './output.js';
+
+export function addExpire(program: Command): void {
+  const command = addCommand(program, 'expire', 'Apply the retention settings now.', /^retention\./);
+  command
+    .option('--dry-run', 'Say what would expire, and remove nothing.')
+    .option('--json', 'Print JSON.')
+    .action(({ dryRun = false, json }: { dryRun?: boolean; json?: true }) =>
+      withCask(command, 'reader', async (cask) => {
+        if (!Object.values(cask.config.retention).some(Boolean))
+          throw new MailcaskError(
+            'INVALID_USAGE',
+            'No retention is set, so mail is kept for ever; name the config file, or give a flag such as --retention-max-age 7y',
+          );
+        const expiry = await cask.custody.expire({ dryRun });
+        if (json) return printJson(expiry);
+        const { count, size, held, bags } = expiry;
+        await print(
+          `${dryRun ? 'Would expire' : 'Expired'} ${counted(count, 'message')} (${formatSize(size)}), emptying ${counted(bags.length, 'bag')}.\n`,
+        );
+        if (held > 0) await print(`Holds keep ${counted(held, 'message')} that would be due.\n`);
+      }),
+    );
+}

@@ -1,0 +1,64 @@
+import { resolve } from 'node:path';
+import { InvalidArgumentError, type Command } from 'commander';
+import { printable } from '../base/printable.js';
+import { counted } from '../base/units.js';
+import type { Verification } from '../proof/verification.js';
+import { addCommand, readConfig } from './command.js';
+import { print, printJson, printNote } from './output.js';
+
+/** Also sets the exit status. */
+export async function printProblems(
+  { problems, problemCount, warnings }: Pick<Verification, 'problems' | 'problemCount' | 'warnings'>,
+  json = false,
+): Promise<void> {
+  if (problemCount > 0) process.exitCode = 1;
+  if (json) return;
+  for (const warning of warnings) printNote(`Warning: ${warning}`);
+  for (const { code, bag, detail } of problems)
+    await print(`${printable(`${code} ${bag ? `archive/${bag}: ` : ''}${detail}`)}\n`);
+  if (problemCount > problems.length)
+    await print(`… and ${counted(problemCount - problems.length, 'more problem')}\n`);
+}
+
+export function verdictOf({ bags, messages, problemCount }: Verification): string {
+  return `${counted(bags, 'bag')} and ${counted(messages, 'message')} checked: ${problemCount === 0 ? 'all is in order' : counted(problemCount, 'problem')}.`;
+}
+
+function hashArgument(text: string): string {
+  if (!/^[\da-f]{64}$/i.test(text.trim())) throw new InvalidArgumentError('Expected 64 hexadecimal digits.');
+  return text.trim();
+}
+
+export function addVerify(program: Command): void {
+  const command = addCommand(
+    program,
+    'verify',
+    'Check the database, every hash, the chain and the signatures.',
+    /^archive\.publicKeys$/,
+  );
+  command
+    .option(
+      '--head <SHA256>',
+      'A head that an earlier run printed. It must still be in the chain.',
+      hashArgument,
+    )
+    .option('--bags-only', 'Check the archive folder alone, without mail.db.')
+    .option('--json', 'Print JSON.')
+    .action(async ({ head, bagsOnly, json }: { head?: string; bagsOnly?: true; json?: true }) => {
+      const { data, archive } = (await readConfig(command)).resolve();
+      // Not through a Cask: opening one needs a sound mail.db, and repairs what this is to report.
+      const { verifyFolder } = await import('../proof/verify.js');
+      const result = await verifyFolder({
+        folder: resolve(data),
+        publicKeys: archive.publicKeys,
+        head,
+        bagsOnly,
+        now: Date.now(),
+      });
+      await printProblems(result, json);
+      if (json) return printJson(result);
+      await print(`${verdictOf(result)}\n`);
+      if (result.head) await print(`Head: ${result.head.sha256} (bag ${result.head.sequence})\n`);
+      for (const key of result.keys) await print(`Key:  ${key}\n`);
+    });
+}

@@ -1,0 +1,115 @@
+// What makes a folder accountable: its audit log, its proofs, its backups and its retention.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { BagReader } from '../archive/bag-reader.js';
+import { bagAsTar } from '../archive/bag-tar.js';
+import { MailcaskError, failure, isDamage } from '../base/errors.js';
+import type { DataFolder } from '../data-folder.js';
+import type { Backup } from '../proof/backup.js';
+import { lastVerification, verifyInThread, type Verification } from '../proof/verification.js';
+import { DEFAULT_LIMIT, checkLimit } from '../search/mail-reader.js';
+import type { AuditPage, AuditTrail } from './audit-trail.js';
+import type { Holds } from './holds.js';
+import type { MailEdits } from './mail-edits.js';
+import { expireMail, type Expiry } from './retention.js';
+
+/** A command waits for the index to shrink, but a busy server's index is never idle. */
+const INDEX_PATIENCE = 30_000;
+
+/** @internal */
+export interface CustodyParts {
+  shared: DataFolder;
+  trail: AuditTrail;
+  holds: Holds;
+  edits: MailEdits;
+}
+
+export class Custody {
+  readonly #parts: CustodyParts;
+
+  /** @internal */
+  constructor(parts: CustodyParts) {
+    this.#parts = parts;
+  }
+
+  /** One page of the audit log. */
+  audit({
+    limit = DEFAULT_LIMIT,
+    cursor,
+  }: { limit?: number | undefined; cursor?: string | null | undefined } = {}): AuditPage {
+    checkLimit(limit);
+    if (cursor && !/^\d{1,15}$/.test(cursor))
+      throw new MailcaskError('INVALID_CURSOR', 'The cursor is not one that the audit log gave');
+    return this.#parts.trail.page(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit);
+  }
+
+  /** Applies the config's `retention` now. */
+  async expire({ dryRun = false } = {}): Promise<Expiry> {
+    const { shared, holds, edits } = this.#parts;
+    const { store, config, now } = shared.parts;
+    const result = await expireMail(
+      { store, holds, edits, limits: config.retention, now: now(), signal: shared.signal },
+      dryRun,
+    );
+    if (dryRun) return result;
+    // Unlike `tidy`, this waits for a roll, and reports a failure.
+    if (store.bags.unsettled('emptied').length > 0) await shared.shelf.whileStill(() => Promise.resolve());
+    if (result.count === 0) return result;
+    await shared.index.idle(INDEX_PATIENCE);
+    await shared.tidy();
+    return result;
+  }
+
+  /** Checks the database, every hash, the chain and the signatures, on a thread of its own. */
+  verify(): Promise<Verification> {
+    const { shared } = this.#parts;
+    const { store, config, now } = shared.parts;
+    return (shared.verifying ??= verifyInThread(
+      { folder: store.folder, publicKeys: config.archive.publicKeys, now: now() },
+      shared.signal,
+    ).finally(() => (shared.verifying = undefined)));
+  }
+
+  /** The latest result, from whichever process. */
+  lastVerification(): Verification | null {
+    return lastVerification(this.#parts.shared.parts.store);
+  }
+
+  /** Copies the folder to a new or empty one, and verifies the copy. Mail may go on arriving; rolls wait. */
+  async backup(to: string): Promise<Backup> {
+    const { shared, trail } = this.#parts;
+    const { store, config, now } = shared.parts;
+    const { checkTarget, copyFolder } = await import('../proof/backup.js');
+    const location = checkTarget(store.folder, to);
+    trail.note({ action: 'backup', to: location });
+    const copied = await shared.shelf.whileStill(() => copyFolder(store, location, shared.signal));
+    const verification = await verifyInThread(
+      { folder: location, publicKeys: config.archive.publicKeys, now: now() },
+      shared.signal,
+    );
+    return { location, ...copied, verification };
+  }
+
+  /**
+   * A damaged bag is refused, so that it cannot pass for a whole one.
+   * @internal
+   */
+  async bagAsTar(sequence: number): Promise<{ path: string; tar: AsyncIterable<Buffer> }> {
+    const { shared, trail } = this.#parts;
+    const record = shared.parts.store.bags.get(sequence);
+    const expired = record?.state === 'removed' || record?.state === 'emptied';
+    const folder = join(shared.shelf.folder, record?.path ?? '');
+    if (!record || (expired && !record.keepsTags) || !existsSync(folder))
+      throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
+    try {
+      const bag = await BagReader.open(folder);
+      if (bag.tagManifestSha256 !== record.tagManifestSha256)
+        throw new MailcaskError('DAMAGED', 'it is not the bag that was rolled');
+      await bag.verifyFiles({ payload: !expired });
+    } catch (error) {
+      throw isDamage(error) ? failure('DAMAGED', `Bag ${sequence} is damaged`, error) : error;
+    }
+    trail.note({ action: 'download-bag', bag: sequence });
+    return { path: record.path, tar: bagAsTar(folder) };
+  }
+}

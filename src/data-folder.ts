@@ -1,0 +1,175 @@
+// The parts of an open data folder that all its callers share, and their life from opening to closing.
+import { EventEmitter } from 'node:events';
+import { statfsSync } from 'node:fs';
+import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { BagShelf } from './archive/bag-shelf.js';
+import type { FileFormatterRegistry } from './archive/registry.js';
+import { Rolls, type RollFailure } from './archive/rolls.js';
+import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
+import type { Log } from './base/log.js';
+import { formatSize } from './base/units.js';
+import type { Config } from './config/schema.js';
+import type { MailChange } from './custody/mail-edits.js';
+import { lastVerification, type Verification } from './proof/verification.js';
+import { MailReader } from './search/mail-reader.js';
+import { SearchIndex } from './search/search-index.js';
+import type { Amounts } from './store/catalogue.js';
+import { GroupCommit } from './store/group-commit.js';
+import type { Store } from './store/store.js';
+
+export interface Status extends Amounts {
+  node: string;
+  profile: Config['profile'];
+  indexed: number;
+  archived: number;
+  bags: number;
+  holds: number;
+  lastRollAt: string | null;
+  /** When the message that has waited longest for a roll was received. */
+  oldestUnrolledAt: string | null;
+  /** Room on the data folder's disk. */
+  freeBytes: number;
+  lastVerify: Pick<Verification, 'at' | 'ok' | 'problemCount'> | null;
+  /** Null once a roll has succeeded since. */
+  rollError: RollFailure | null;
+  /** Why this process cannot store, or could not index the last time that it tried. */
+  storeError: string | null;
+  indexError: string | null;
+}
+
+/** @internal */
+export interface FolderParts {
+  store: Store;
+  config: Config & { node: string };
+  registry: FileFormatterRegistry;
+  log: Log;
+  now: () => number;
+  indexWorker?: URL | undefined;
+  onClose: () => void;
+}
+
+/** @internal */
+export class DataFolder {
+  readonly index: SearchIndex;
+  readonly commits: GroupCommit;
+  readonly shelf: BagShelf;
+  readonly rolls: Rolls;
+  readonly signal: AbortSignal;
+  /** Made by this process. */
+  readonly changes = new EventEmitter<{
+    change: [MailChange, mailboxes: readonly string[]];
+  }>().setMaxListeners(0);
+  deletedCount = 0;
+  readonly recentLooks = new Map<string, number>();
+  /** The verification under way, which all who ask for one share. */
+  verifying: Promise<Verification> | undefined;
+  readonly #closing = new AbortController();
+  #closed: Promise<void> | undefined;
+
+  constructor(readonly parts: FolderParts) {
+    const { store, config, log, now } = parts;
+    const signal = (this.signal = this.#closing.signal);
+    this.index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
+    this.commits = new GroupCommit(store, now, () => this.index.wake());
+    this.shelf = new BagShelf(store, { node: config.node, now, signal });
+    const reader = new MailReader(store, this.index, now, signal);
+    this.rolls = new Rolls(store, this.shelf, {
+      compress: config.archive.compress,
+      unrolled: (upToSeq, onDamaged) => reader.withBytes(reader.unrolledPages(upToSeq), onDamaged),
+      now,
+      signal,
+    });
+  }
+
+  announce(change: MailChange, mailboxes: readonly string[]): void {
+    if (change.kind === 'deleted') this.deletedCount += change.ids.length;
+    if (change.ids.length > 0) this.changes.emit('change', change, mailboxes);
+  }
+
+  /** Why mail of this size must be turned away so that rolls, the index and the audit log keep room to work. */
+  lackOfRoom(size = 0): MailcaskError | undefined {
+    const { minFree } = this.parts.config.disk;
+    return minFree > 0 && this.#freeBytes() - size < minFree
+      ? new MailcaskError(
+          'DISK_FULL',
+          `the disk is down to the ${formatSize(minFree)} that disk.minFree keeps free`,
+        )
+      : undefined;
+  }
+
+  status(amounts: Amounts): Status {
+    const { store, config } = this.parts;
+    const { messages, bytes, unrolled, unrolledBytes } = amounts;
+    const [last, verified] = [store.bags.last(), lastVerification(store)];
+    const free = this.#freeBytes();
+    const worded = (error: unknown): string | null =>
+      error === undefined ? null : formatErrorForUser(error);
+    return {
+      node: config.node,
+      profile: store.isJournal() ? 'journal' : config.profile,
+      messages,
+      bytes,
+      indexed: Math.max(0, messages - this.index.behind()),
+      archived: messages - unrolled,
+      unrolled,
+      unrolledBytes,
+      bags: store.bags.count(),
+      holds: store.holds.list().length,
+      lastRollAt: last ? new Date(last.createdAt).toISOString() : null,
+      oldestUnrolledAt:
+        store.range(0, Number.MAX_SAFE_INTEGER, 1, { unrolled: true })[0]?.receipt.receivedAt ?? null,
+      freeBytes: Number.isFinite(free) ? free : 0,
+      lastVerify: verified && { at: verified.at, ok: verified.ok, problemCount: verified.problemCount },
+      rollError: this.rolls.lastFailure(),
+      storeError: worded(this.commits.failure ?? this.lackOfRoom()),
+      indexError: worded(this.index.failure),
+    };
+  }
+
+  /** Finishes what a crash interrupted. A failure here leaves all mail readable, and the next roll reports it. */
+  async recover({ makeKey }: { makeKey: boolean }): Promise<void> {
+    await this.shelf
+      .settle({ makeKey })
+      .catch((error: unknown) => this.#warn('An unfinished roll could not be settled', error));
+  }
+
+  /** Gives disk space back. What it leaves undone harms nothing, and the next call picks it up. */
+  async tidy(): Promise<void> {
+    const { store } = this.parts;
+    try {
+      if (store.bags.unsettled('emptied').length > 0) await this.shelf.settle();
+      this.index.tidy();
+      this.index.wake();
+      while (store.file.releaseSpace()) await yieldToIo();
+    } catch (error) {
+      if (!this.signal.aborted) this.#warn('Disk space could not be given back', error);
+    }
+  }
+
+  /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */
+  close(): Promise<void> {
+    return (this.#closed ??= (async () => {
+      this.commits.flush();
+      this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
+      await this.index.close();
+      await this.shelf.ended();
+      await this.verifying?.catch(() => undefined);
+      this.parts.store.close();
+      this.parts.onClose();
+    })());
+  }
+
+  /** Infinite where the system cannot tell, which leaves it to the write to fail. */
+  #freeBytes(): number {
+    try {
+      const { bavail, bsize, blocks } = statfsSync(this.parts.store.folder);
+      return blocks === 0 ? Infinity : bavail * bsize;
+    } catch {
+      return Infinity;
+    }
+  }
+
+  #warn(message: string, error: unknown): void {
+    this.parts.log.warn({ error: formatErrorForLog(error) }, `${message}: ${formatErrorForUser(error)}`);
+  }
+}

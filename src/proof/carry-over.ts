@@ -1,0 +1,97 @@
+// Takes from an old mail.db what the bags could not give to a new one.
+import { inBatches } from '../archive/bag-recording.js';
+import { formatErrorForUser } from '../base/errors.js';
+import type { Receipt } from '../message/types.js';
+import type { Location } from '../store/raw-reader.js';
+import type { Store } from '../store/store.js';
+import type { Findings } from './verification.js';
+
+interface OldMessage {
+  receipt: Receipt;
+  /** Only if the new store lacks it. */
+  location?: Location;
+  raw?: Buffer | undefined;
+}
+
+/** A bag that is missing stays known, so that `verify` goes on saying so and it can be put back. */
+export function carryOverBags(old: Store, store: Store): void {
+  for (let sequence = old.bags.last()?.sequence ?? 0; sequence > 0; sequence--) {
+    const record = old.bags.get(sequence);
+    if (record && !store.bags.get(sequence)) store.bags.add(record, record.state);
+  }
+}
+
+/**
+ * Also takes each message's mailbox, tags and read state. Returns how many messages were added. `settled` are the
+ * bags that were whole, and so have the last word on what their mbox holds.
+ */
+export async function carryOverMessages(
+  old: Store,
+  store: Store,
+  settled: ReadonlySet<number | null>,
+  findings: Findings,
+): Promise<number> {
+  let added = 0;
+  for await (const batch of inBatches(
+    messagesOf(old, store, settled, findings),
+    ({ raw }) => raw?.length ?? 0,
+  )) {
+    store.commit(() => {
+      for (const { receipt, location, raw } of batch) {
+        if (!location) {
+          store.update(receipt.id, receipt);
+          continue;
+        }
+        store.restore(receipt, raw);
+        if (location.bag !== null)
+          store.bags.place(location.bag, [{ id: receipt.id, place: location.place }]);
+        added++;
+      }
+    });
+  }
+  return added;
+}
+
+/** One at a time, so that a damaged page costs only the messages on it. */
+async function* messagesOf(
+  old: Store,
+  store: Store,
+  settled: ReadonlySet<number | null>,
+  findings: Findings,
+): AsyncGenerator<OldMessage> {
+  let lastSeq = 0;
+  await findings.check(
+    'DATABASE',
+    null,
+    () => (lastSeq = old.totals().lastSeq),
+    'the old mail.db does not say what mail it has: ',
+  );
+  let unreadable = 0;
+  for (let seq = 0; seq < lastSeq;) {
+    let id: string | undefined;
+    try {
+      const [stored] = old.range(seq++, lastSeq, 1);
+      if (!stored) break;
+      const { receipt } = stored;
+      [seq, id] = [stored.seq, receipt.id];
+      const location = store.get(id) ? undefined : old.raw.locate(id);
+      if (!location) yield { receipt };
+      else if (!(location.place && settled.has(location.bag)))
+        yield { receipt, location, raw: location.place ? undefined : await old.raw.read(id) };
+    } catch (error) {
+      if (id === undefined) unreadable++;
+      else
+        findings.add(
+          'DATABASE',
+          null,
+          `message ${id} of the old mail.db is not back: ${formatErrorForUser(error)}`,
+        );
+    }
+  }
+  if (unreadable > 0)
+    findings.add(
+      'DATABASE',
+      null,
+      `up to ${unreadable} messages of the old mail.db cannot be read; any of them that were not rolled are not back`,
+    );
+}

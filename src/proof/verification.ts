@@ -1,0 +1,109 @@
+// The result of a verification, and how one is run beside a server's other work.
+import { Worker } from 'node:worker_threads';
+import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
+import type { Store } from '../store/store.js';
+
+/** The same file from src/ and from dist/: a thread needs compiled JavaScript. */
+const WORKER = new URL('../../dist/proof/verify-worker.js', import.meta.url);
+const MAX_LISTED = 200;
+
+export const PROBLEM_CODES = [
+  'DATABASE',
+  'CHANGED',
+  'MISSING',
+  'ORDER',
+  'CHAIN',
+  'SIGNATURE',
+  'UNRECORDED',
+] as const;
+
+export interface Problem {
+  code: (typeof PROBLEM_CODES)[number];
+  /** The bag's path under `archive/`, if it is known and the problem is about one. */
+  bag: string | null;
+  detail: string;
+}
+
+export interface Verification {
+  at: string;
+  ok: boolean;
+  /** How many were checked. */
+  bags: number;
+  messages: number;
+  /** The last bag, and the SHA-256 of its tag manifest, which stands for the whole chain. */
+  head: { sequence: number; sha256: string } | null;
+  /** The fingerprints of the keys that signed. */
+  keys: string[];
+  /** The first 200; `problemCount` counts all. */
+  problems: Problem[];
+  problemCount: number;
+  /** What could not be checked. */
+  warnings: string[];
+}
+
+export interface VerifyOptions {
+  folder: string;
+  /** Files. Without any, the folder's own are trusted. */
+  publicKeys: readonly string[];
+  /** A head from an earlier verification, which must still be in the chain. */
+  head?: string | undefined;
+  bagsOnly?: boolean | undefined;
+  now: number;
+}
+
+/** Gathers what is wrong. */
+export class Findings {
+  readonly problems: Problem[] = [];
+  problemCount = 0;
+  readonly warnings: string[] = [];
+
+  add(code: Problem['code'], bag: string | null, detail: string): void {
+    if (++this.problemCount <= MAX_LISTED) this.problems.push({ code, bag, detail });
+  }
+
+  warn(warning: string): void {
+    if (this.warnings.length < MAX_LISTED && !this.warnings.includes(warning)) this.warnings.push(warning);
+  }
+
+  /** False if the check threw, which is then a problem. */
+  async check(
+    code: Problem['code'],
+    bag: string | null,
+    check: () => unknown,
+    prefix = '',
+  ): Promise<boolean> {
+    try {
+      await check();
+      return true;
+    } catch (error) {
+      if (errorCode(error) === 'NEWER_FORMAT') throw error;
+      this.add(errorCode(error) === 'ENOENT' ? 'MISSING' : code, bag, prefix + formatErrorForUser(error));
+      return false;
+    }
+  }
+}
+
+export function lastVerification(store: Store): Verification | null {
+  return JSON.parse(store.fact('verification') ?? 'null') as Verification | null;
+}
+
+export function verifyInThread(options: VerifyOptions, signal: AbortSignal): Promise<Verification> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const worker = new Worker(WORKER, { workerData: options, execArgv: [] });
+    const stop = (): void => void worker.terminate();
+    signal.addEventListener('abort', stop);
+    let result: Verification | undefined;
+    let cause = new MailcaskError('CLOSED', 'The verification was stopped');
+    worker.on('message', (message: Verification) => (result = message));
+    worker.on(
+      'error',
+      (error) => (cause = new MailcaskError(errorCode(error) || 'VERIFY_FAILED', formatErrorForUser(error))),
+    );
+    worker.on('exit', () => {
+      signal.removeEventListener('abort', stop);
+      if (result) resolve(result);
+      else reject(cause);
+    });
+  });
+}

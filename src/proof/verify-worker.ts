@@ -1,0 +1,6 @@
+// The entry point of the verifying thread.
+import { parentPort, workerData } from 'node:worker_threads';
+import type { VerifyOptions } from './verification.js';
+import { verifyFolder } from './verify.js';
+
+parentPort?.postMessage(await verifyFolder(workerData as VerifyOptions));

@@ -1,0 +1,70 @@
+// What mail.db can say of many messages at once.
+import type { Prepare } from './statements.js';
+
+export interface Amounts {
+  messages: number;
+  bytes: number;
+  unrolled: number;
+  unrolledBytes: number;
+}
+
+export interface AgedMessage {
+  key: number;
+  id: string;
+  size: number;
+  receivedAt: number;
+  bag: number | null;
+}
+
+const IN_MAILBOXES = 'mailbox IN (SELECT value FROM json_each(?))';
+
+export class Catalogue {
+  constructor(private readonly sql: Prepare) {}
+
+  /** The mailboxes or tags in use, at the cost of one index look-up for each. */
+  names(kind: 'mailbox' | 'tag'): string[] {
+    const table = kind === 'tag' ? 'tags' : 'messages';
+    return this.sql<string>(
+      `WITH RECURSIVE names (name) AS (
+         SELECT min(${kind}) FROM ${table}
+         UNION ALL SELECT (SELECT min(${kind}) FROM ${table} WHERE ${kind} > name) FROM names WHERE name IS NOT NULL
+       ) SELECT name FROM names WHERE name IS NOT NULL`,
+    )
+      .pluck()
+      .all();
+  }
+
+  tagsIn(mailboxes: readonly string[]): string[] {
+    return this.sql<string>(
+      `SELECT DISTINCT tag FROM tags CROSS JOIN messages USING (key) WHERE ${IN_MAILBOXES} ORDER BY tag`,
+    )
+      .pluck()
+      .all(JSON.stringify(mailboxes));
+  }
+
+  /** Counted row by row, unlike the store's totals. */
+  amountsIn(mailboxes: readonly string[]): Amounts {
+    return this.sql(
+      `SELECT count(*) AS messages, total(size) AS bytes, total(bag IS NULL) AS unrolled,
+         total(size * (bag IS NULL)) AS unrolledBytes FROM messages WHERE ${IN_MAILBOXES}`,
+    ).get(JSON.stringify(mailboxes)) as Amounts;
+  }
+
+  /** By time of receipt. */
+  oldest(afterKey: number, limit: number): AgedMessage[] {
+    return this.sql<AgedMessage>(
+      'SELECT key, id, size, received_at AS receivedAt, bag FROM messages WHERE key > ? ORDER BY key LIMIT ?',
+    ).all(afterKey, limit);
+  }
+
+  countIn(bag: number): number {
+    return this.sql<number>('SELECT count(*) FROM messages WHERE bag = ?').pluck().get(bag) ?? 0;
+  }
+
+  /** The messages whose bytes are in mail.db itself. */
+  idsWithPieces(afterSeq: number, limit: number): { seq: number; id: string }[] {
+    return this.sql<{ seq: number; id: string }>(
+      'SELECT seq, id FROM messages WHERE seq > ? AND block_offset IS NULL ORDER BY seq LIMIT ?',
+    ).all(afterSeq, limit);
+  }
+}

@@ -1,0 +1,44 @@
+// Work on mail.db as a file: checking it, copying it, and giving its free space back.
+import type { Database } from 'better-sqlite3';
+
+const PAGES_RELEASED_AT_ONCE = 2000;
+
+export class FileUpkeep {
+  constructor(private readonly db: Database) {}
+
+  /** Reads the whole file. */
+  faults(): string[] {
+    const found = this.db.prepare<[], string>('PRAGMA integrity_check(10)').pluck().all();
+    const totalsHold = this.db
+      .prepare(
+        `SELECT (messages, bytes, unrolled) = (SELECT count(*), total(size), total(bag IS NULL) FROM messages) FROM totals`,
+      )
+      .pluck()
+      .get();
+    return [
+      ...found.filter((fault) => fault !== 'ok'),
+      ...(totalsHold ? [] : ['its totals do not match its messages']),
+    ];
+  }
+
+  /** Keeps all other writers out until the store is closed. */
+  freeze(): void {
+    this.db.exec('BEGIN IMMEDIATE');
+  }
+
+  /** One moment's state, while others go on writing. The caller syncs the copy. */
+  copyTo(path: string): void {
+    this.db.prepare('VACUUM INTO ?').run(path);
+  }
+
+  /** Gives some unused pages back to the file system, briefly enough for a commit to wait. True if more are left. */
+  releaseSpace(): boolean {
+    const free = this.db.pragma('freelist_count', { simple: true }) as number;
+    if (free === 0 || this.db.pragma('auto_vacuum', { simple: true }) === 0) return false;
+    this.db.exec(`PRAGMA incremental_vacuum(${PAGES_RELEASED_AT_ONCE})`);
+    if (free > PAGES_RELEASED_AT_ONCE) return true;
+    // The file only shrinks at a checkpoint.
+    this.db.pragma('wal_checkpoint(PASSIVE)');
+    return false;
+  }
+}

@@ -1,0 +1,59 @@
+import { createHash } from 'node:crypto';
+import { cpSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { expect, test } from 'vitest';
+import { openFolder, verify } from '../support/journal.js';
+import { mailcask } from '../support/processes.js';
+import { scratch } from '../support/sink.js';
+
+const FOLDERS = 'test/fixtures/folders';
+const names = readdirSync(FOLDERS).filter((name) => /^format-\d+$/.test(name));
+
+function copyOf(name) {
+  const data = scratch();
+  cpSync(join(FOLDERS, name), data, { recursive: true });
+  return data;
+}
+
+async function expectMail(cask, expected) {
+  expect((await cask.list()).messages).toMatchObject(expected);
+  for (const { id, sha256 } of expected)
+    expect(
+      createHash('sha256')
+        .update(await cask.raw(id))
+        .digest('hex'),
+    ).toBe(sha256);
+}
+
+test('the current format has its folder', async () => {
+  const { folder } = await openFolder({ data: scratch() });
+  const db = new Database(join(folder, 'mail.db'), { readonly: true });
+  expect(names).toContain(`format-${db.pragma('user_version', { simple: true })}`);
+  db.close();
+});
+
+test.for(names)('%s opens whole, goes on, verifies, and is rebuilt from its bags', async (name) => {
+  const [data, expected] = [copyOf(name), JSON.parse(readFileSync(join(FOLDERS, `${name}.json`)))];
+  const cask = await openFolder({ data });
+  await expectMail(cask, expected);
+  await cask.archives.archiveEmails();
+  expect((await verify(data)).problems).toEqual([]);
+  await cask.close();
+  rmSync(join(data, 'mail.db'));
+  expect((await mailcask(['rebuild', '--data', data])).status).toBe(0);
+  await expectMail(
+    await openFolder({ data }),
+    expected.map((message) => ({ ...message, archive: expect.any(String) })),
+  );
+});
+
+test('format-2 is still a journal, with its hold and its audit log', async () => {
+  const cask = await openFolder({ data: copyOf('format-2'), retention: { maxAge: '1ms' } });
+  expect(cask.status().profile).toBe('journal');
+  expect(cask.custody.audit().entries.map(({ action }) => action)).toEqual(
+    expect.arrayContaining(['hold', 'expire', 'expire-bag', 'search']),
+  );
+  await cask.custody.expire();
+  expect((await cask.list()).messages).toMatchObject([{ subject: 'Quarter figures' }]);
+});
