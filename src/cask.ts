@@ -17,6 +17,7 @@ import type { Histogram } from './search/histogram.js';
 import { MailFeed, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
 import type { Actor } from './store/audit-log.js';
+import type { Entrance } from './store/entrance.js';
 import type { Arrival } from './store/group-commit.js';
 import type { MessageChanges, NewMessage, Store } from './store/store.js';
 
@@ -45,6 +46,8 @@ export class Cask {
   readonly feed: MailFeed;
   /** @internal */
   readonly edits: MailEdits;
+  /** @internal */
+  readonly entrance: Entrance;
   readonly #shared: DataFolder;
   readonly #store: Store;
   readonly #reader: MailReader;
@@ -56,6 +59,7 @@ export class Cask {
     const { store, config, registry, now } = shared.parts;
     const { index, shelf, rolls } = (this.#shared = shared);
     [this.folder, this.config, this.registry, this.#store] = [store.folder, config, registry, store];
+    this.entrance = shared.entrance;
     this.#confined = mailboxes !== undefined;
     const reader = (this.#reader = new MailReader(
       store,
@@ -102,21 +106,13 @@ export class Cask {
   }
 
   /**
-   * Throws `DISK_FULL` if mail of this size would be refused.
+   * Stores mail that came by no SMTP connection, and so has no envelope to say who put it in.
    * @internal
    */
-  assertRoom(size = 0): void {
-    const lack = this.#shared.lackOfRoom(size);
-    if (lack) throw lack;
-  }
-
-  /**
-   * Resolves with the message's id once its bytes and envelope are on disk.
-   * @internal
-   */
-  async accept(arrival: Arrival): Promise<string> {
-    this.assertRoom(arrival.raw.length);
-    return this.#shared.commits.add(arrival);
+  async submit(arrival: Arrival): Promise<string> {
+    const id = await this.entrance.accept(arrival);
+    this.#trail.note({ action: 'add', messages: [id] });
+    return id;
   }
 
   /**
@@ -124,8 +120,13 @@ export class Cask {
    * @internal
    */
   addUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
-    this.assertRoom();
-    const ids = this.#store.appendUnlessPresent(messages);
+    this.entrance.assertRoom();
+    const ids = this.#store.commit(() => {
+      const added = this.#store.appendUnlessPresent(messages);
+      if (added.some(Boolean))
+        this.#trail.note({ action: 'add', messages: added.filter((id) => id !== null) });
+      return added;
+    });
     this.#shared.index.wake();
     return ids;
   }
@@ -274,7 +275,7 @@ export class Cask {
   upkeep(): void {
     this.#shared.index.warmUp();
     this.#shared.index.wake();
-    this.#shared.commits.probe();
+    this.entrance.commits.probe();
   }
 
   /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */

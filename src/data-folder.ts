@@ -1,20 +1,18 @@
 // The parts of an open data folder that all its callers share, and their life from opening to closing.
 import { EventEmitter } from 'node:events';
-import { statfsSync } from 'node:fs';
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { BagShelf } from './archive/bag-shelf.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
 import { Rolls, type RollFailure } from './archive/rolls.js';
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
 import type { Log } from './base/log.js';
-import { formatSize } from './base/units.js';
 import type { Config } from './config/schema.js';
 import type { MailChange } from './custody/mail-edits.js';
 import { lastVerification, type Verification } from './proof/verification.js';
 import { MailReader } from './search/mail-reader.js';
 import { SearchIndex } from './search/search-index.js';
 import type { Amounts } from './store/catalogue.js';
-import { GroupCommit } from './store/group-commit.js';
+import { Entrance } from './store/entrance.js';
 import type { Store } from './store/store.js';
 
 export interface Status extends Amounts {
@@ -51,7 +49,7 @@ export interface FolderParts {
 /** @internal */
 export class DataFolder {
   readonly index: SearchIndex;
-  readonly commits: GroupCommit;
+  readonly entrance: Entrance;
   readonly shelf: BagShelf;
   readonly rolls: Rolls;
   readonly signal: AbortSignal;
@@ -70,7 +68,11 @@ export class DataFolder {
     const { store, config, log, now } = parts;
     const signal = (this.signal = this.#closing.signal);
     this.index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
-    this.commits = new GroupCommit(store, now, () => this.index.wake());
+    this.entrance = new Entrance(store, {
+      minFree: config.disk.minFree,
+      now,
+      onCommit: () => this.index.wake(),
+    });
     this.shelf = new BagShelf(store, { node: config.node, now, signal });
     const reader = new MailReader(store, this.index, now, signal);
     this.rolls = new Rolls(store, this.shelf, {
@@ -86,22 +88,11 @@ export class DataFolder {
     if (change.ids.length > 0) this.changes.emit('change', change, mailboxes);
   }
 
-  /** Why mail of this size must be turned away so that rolls, the index and the audit log keep room to work. */
-  lackOfRoom(size = 0): MailcaskError | undefined {
-    const { minFree } = this.parts.config.disk;
-    return minFree > 0 && this.#freeBytes() - size < minFree
-      ? new MailcaskError(
-          'DISK_FULL',
-          `the disk is down to the ${formatSize(minFree)} that disk.minFree keeps free`,
-        )
-      : undefined;
-  }
-
   status(amounts: Amounts): Status {
     const { store, config } = this.parts;
     const { messages, bytes, unrolled, unrolledBytes } = amounts;
     const [last, verified] = [store.bags.last(), lastVerification(store)];
-    const free = this.#freeBytes();
+    const free = this.entrance.freeBytes();
     const worded = (error: unknown): string | null =>
       error === undefined ? null : formatErrorForUser(error);
     return {
@@ -121,7 +112,7 @@ export class DataFolder {
       freeBytes: Number.isFinite(free) ? free : 0,
       lastVerify: verified && { at: verified.at, ok: verified.ok, problemCount: verified.problemCount },
       rollError: this.rolls.lastFailure(),
-      storeError: worded(this.commits.failure ?? this.lackOfRoom()),
+      storeError: worded(this.entrance.obstacle()),
       indexError: worded(this.index.failure),
     };
   }
@@ -149,7 +140,7 @@ export class DataFolder {
   /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */
   close(): Promise<void> {
     return (this.#closed ??= (async () => {
-      this.commits.flush();
+      this.entrance.commits.flush();
       this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
       await this.index.close();
       await this.shelf.ended();
@@ -157,16 +148,6 @@ export class DataFolder {
       this.parts.store.close();
       this.parts.onClose();
     })());
-  }
-
-  /** Infinite where the system cannot tell, which leaves it to the write to fail. */
-  #freeBytes(): number {
-    try {
-      const { bavail, bsize, blocks } = statfsSync(this.parts.store.folder);
-      return blocks === 0 ? Infinity : bavail * bsize;
-    } catch {
-      return Infinity;
-    }
   }
 
   #warn(message: string, error: unknown): void {

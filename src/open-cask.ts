@@ -93,6 +93,8 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       onClose: () => lock?.release(),
     });
     await shared.recover({ makeKey: role !== 'reader' });
+    const bar = store.removalBar();
+    if (bar) log.warn({}, bar.message);
     matchOwner(
       store.path,
       ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'].map((name) =>
@@ -156,6 +158,13 @@ function reconcile(given: GivenConfig, store: Store): Config & { node: string } 
     store.fact('node') ??
     (/[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0] ?? 'mailcask').toLowerCase();
   checkForFolder(given, config);
+  const origin = given.originOf('index.journalReports');
+  if (origin && config.index.journalReports !== store.believesReports() && store.holds.list().length > 0)
+    throw badSetting(
+      'index.journalReports',
+      origin,
+      'it would change what the legal holds cover; lift them first, and place them again',
+    );
   if (config.archive.signingKey) readSigningKey(config.archive.signingKey);
   return { ...config, node };
 }
@@ -177,6 +186,7 @@ function remember(
     ['journalReports', 'index.journalReports', config.index.journalReports],
     ['audit', 'audit.enabled', config.audit.enabled],
   ] as const) {
+    if (fact === 'journalReports' && store.holds.list().length > 0) continue;
     if (given.originOf(key)) store.setFact(fact, on ? 'yes' : 'no');
     else if (role === 'server') store.setFact(fact, undefined);
   }

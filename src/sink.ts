@@ -71,7 +71,7 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
       lmtp: config.lmtp.listen,
       policy: new Policy(config.smtp, now),
       certificates,
-      cask,
+      entrance: cask.entrance,
       faults,
       log,
     });

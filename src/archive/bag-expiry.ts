@@ -6,6 +6,7 @@ import { isDamage } from '../base/errors.js';
 import { MAILCASK } from '../store/audit-log.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
+import { INDEX_FILE } from './bag-format.js';
 import { BagReader } from './bag-reader.js';
 
 /** Call it with the roll lock. `seal` puts the audit log into a new bag. */
@@ -40,6 +41,8 @@ export async function removeEmptied(
 async function isAccountedFor(store: Store, folder: string): Promise<boolean> {
   try {
     const bag = await BagReader.open(folder);
+    await bag.verifyFiles({ payload: false });
+    await bag.verifyFile(`data/${INDEX_FILE}`);
     const ids: string[] = [];
     for await (const { id } of bag.lines()) ids.push(id);
     return ids.length === bag.info.count && store.audit.unaccounted(bag.info.sequence, ids).length === 0;

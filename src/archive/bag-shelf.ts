@@ -10,13 +10,13 @@ import { matchOwner } from '../base/ownership.js';
 import { tryLock, waitForLock } from '../store/lock.js';
 import type { Store } from '../store/store.js';
 import { removeEmptied } from './bag-expiry.js';
-import { bagPath } from './bag-format.js';
+import { AUDIT_FILE, bagPath } from './bag-format.js';
 import { listBags } from './bag-listing.js';
 import { BagReader } from './bag-reader.js';
 import { placeContents, recordOf } from './bag-recording.js';
 import { NO_MAIL, writeBag, type BagIdentity, type BagMail } from './bag-writer.js';
 import type { ExportedFile } from './export-files.js';
-import { currentSigningKey } from './signing.js';
+import { currentSigningKey, ownPublicKeys } from './signing.js';
 
 export interface ShelfOptions {
   node: string;
@@ -158,7 +158,7 @@ export class BagShelf {
     for (const path of unfinished ? [pending] : unrecorded) {
       const bag = await BagReader.open(join(this.folder, path));
       // A recorded bag goes with its last known message, so one that may hold unknown mail is not recorded.
-      if (!unfinished && !(await this.#holdsOnlyUnrolled(bag))) break;
+      if (!unfinished && !(this.#continuesChain(bag) && (await this.#holdsOnlyUnrolled(bag)))) break;
       try {
         await bag.verify(this.options.signal);
       } catch (error) {
@@ -170,7 +170,25 @@ export class BagShelf {
       await this.#record(path, bag);
     }
     this.store.setFact('pendingBag', undefined);
+    this.#noteUnknownLog();
     await this.#removeEmptied();
+  }
+
+  #continuesChain({ info, publicKey }: BagReader): boolean {
+    const isOurs =
+      publicKey === undefined
+        ? this.store.fact('signingKey') === undefined
+        : ownPublicKeys(this.store.folder).includes(publicKey);
+    return isOurs && info.previous === this.store.bags.last()?.tagManifestSha256;
+  }
+
+  /** An audit log that mail.db has not read may place holds, so nothing may be removed while there is one. */
+  #noteUnknownLog(): void {
+    const paths = [this.store.fact('unknownLog') ?? [], this.#unrecorded()].flat();
+    this.store.setFact(
+      'unknownLog',
+      paths.find((path) => existsSync(join(this.folder, path, AUDIT_FILE))),
+    );
   }
 
   #removeEmptied(): Promise<void> {

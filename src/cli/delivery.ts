@@ -23,7 +23,7 @@ export async function withDestination(
     const config = { ...cask.config.smtp, listen: { host: '127.0.0.1', port: 0 } };
     const listener = await listenForSmtp({
       config,
-      cask,
+      entrance: cask.entrance,
       policy: new Policy(),
       faults: new FaultScript(false),
       log: silentLog,

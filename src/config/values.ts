@@ -72,8 +72,9 @@ export const sizeOrZero = (): Kind<number, string | number> =>
   kind('SIZE', 'a size such as 50MB, or 0', (input) => parseSize(typed(input)));
 
 export const age = (): Kind<number, string> =>
-  kind('AGE', 'an age with its unit, such as 12h, 30d or 7y', (input) =>
-    within(parseDuration(typed(input)), 1, Infinity),
+  kind('AGE', 'an age with its unit, such as 30min, 12h, 30d, 6mo or 7y', (input) =>
+    // Whoever types 6m for six months must not lose all mail older than six minutes.
+    /\d ?m\b/i.test(typed(input)) ? undefined : within(parseDuration(typed(input)), 1, Infinity),
   );
 
 /** Node's timers overflow after 24.8 days. */

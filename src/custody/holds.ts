@@ -53,13 +53,16 @@ export class Holds {
   async place(name: string, query: string, { reason = '' } = {}): Promise<Hold> {
     const { store, reader, trail } = this.#parts;
     const label = checkLabel('hold', name);
+    // Such a name would not survive in a URL.
+    if (/^\.+$/.test(label))
+      throw new MailcaskError('INVALID_NAME', 'The name of a hold needs more than dots');
     reader.parse(query);
     checkReason(reason);
     const hold = store.commit(() => {
       if (this.#find(label)) throw new MailcaskError('EXISTS', `There is a hold "${label}" already`);
       if (store.holds.list().length >= LIMITS.holds)
         throw new MailcaskError('INVALID_HOLD', `There can be ${LIMITS.holds} holds`);
-      trail.record({ action: 'hold', hold: label, query, reason });
+      trail.record({ action: 'hold', hold: label, query, reason, reports: store.believesReports() });
       return this.#get(label);
     });
     try {
@@ -111,6 +114,8 @@ export class Holds {
   async withUnheld<Result>(ids: readonly string[], act: (unheld: string[]) => Result): Promise<Result> {
     const { store } = this.#parts;
     for (;;) {
+      const bar = store.removalBar();
+      if (bar) throw bar;
       const holds = store.holds.list();
       const held = new Set((await this.#matches(holds, ids)).flatMap((found) => found.ids));
       const done = store.commit(

@@ -66,7 +66,8 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         method: 'get',
         path: '/v1/archives/:id',
         operationId: 'downloadArchive',
-        right: 'read-all',
+        // A bag has the audit log in it.
+        right: 'admin',
         summary: 'Download the bag with this sequence number',
         replies: { 200: ['The bag', 'application/x-tar'] },
       },

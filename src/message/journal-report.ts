@@ -23,7 +23,7 @@ export async function parseJournaled(
   if (outer.fields.some(({ name }) => name === REPORT_MARK)) {
     if (outer.files.some(({ bytes }) => !bytes)) outer = await parse(raw, raw.length);
     const original = originalOf(outer);
-    const { journal, strayText } = readReport(outer.bodies.text);
+    const { journal, values } = readReport(outer.bodies.text);
     const lack = !original?.bytes
       ? 'attached message'
       : journal.sender === null && journal.recipients.length === 0
@@ -34,8 +34,10 @@ export async function parseJournaled(
       inner.summary.journal = { ...journal, recipients: [...journal.recipients, ...named] };
       // What is not shown is still searched, or a forged report could hide text from a hold.
       const others = outer.files.filter((file) => file !== original);
-      const subject = outer.summary.subject === inner.summary.subject ? '' : outer.summary.subject;
-      inner.unshown = [subject, strayText, outer.bodies.htmlOnlyText].join('\n');
+      inner.wrapper = {
+        ...outer.summary,
+        text: [outer.summary.subject, values, outer.bodies.htmlOnlyText].join('\n'),
+      };
       inner.files.push(...others);
       if (others.length > 0)
         inner.warnings.push(
@@ -70,12 +72,13 @@ function recipientsIn(fields: readonly HeaderField[]): JournalRecipient[] {
     );
 }
 
-function readReport(text: string): { journal: Journal; strayText: string } {
+function readReport(text: string): { journal: Journal; values: string } {
   const journal: Journal = { report: true, sender: null, onBehalfOf: null, recipients: [] };
-  const stray: string[] = [];
+  const values: string[] = [];
   for (const line of text.replace(/\n[ \t]+(?=(expanded|forwarded)\s*:)/gi, ' ').split('\n')) {
     const [, name = '', value = line] = REPORT_LINE.exec(line.trim()) ?? [];
     const field = name.toLowerCase();
+    values.push(value);
     if (field === 'sender') journal.sender ??= bare(value);
     else if (field === 'on-behalf-of') journal.onBehalfOf ??= bare(value);
     else if (field === 'to' || field === 'cc' || field === 'bcc' || field === 'recipient') {
@@ -91,9 +94,9 @@ function readReport(text: string): { journal: Journal; strayText: string } {
           expanded: source('expanded'),
           forwarded: source('forwarded'),
         });
-    } else stray.push(value);
+    }
   }
-  return { journal, strayText: stray.join('\n') };
+  return { journal, values: values.join('\n') };
 }
 
 /** `ann@b` from `<ann@b>`, and from Exchange's `"Ann" <smtp:ann@b>`. */

@@ -24,6 +24,11 @@ export interface AttachedFile {
   bytes: Buffer | undefined;
 }
 
+/** Of the journal report around a message. */
+export interface Wrapper extends Pick<Summary, 'from' | 'to' | 'cc'> {
+  text: string;
+}
+
 export interface ParsedMessage {
   summary: Summary;
   fields: HeaderField[];
@@ -31,8 +36,8 @@ export interface ParsedMessage {
   /** The ids in References and In-Reply-To, oldest first. */
   references: string[];
   files: AttachedFile[];
-  /** Text that is searched although it is no part of the message shown. */
-  unshown?: string;
+  /** What is searched although it is no part of the message shown. */
+  wrapper?: Wrapper;
   warnings: string[];
   /** The rest of the full form, which the index does not need and so does not pay for. */
   content(): Content;

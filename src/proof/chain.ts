@@ -14,7 +14,9 @@ export interface Link extends ListedBag {
   bag: BagReader;
   /** Its payload is gone, and rightly so. */
   expired: boolean;
-  /** Nothing is wrong with its files. */
+  /** Its tag files, and so its audit log, are what they should be. */
+  trusted: boolean;
+  /** So is its payload. */
   whole: boolean;
 }
 
@@ -75,6 +77,8 @@ export class Chain {
       if (link) yield link;
     }
     if (recorded) this.#missing(before.sequence + 1, recorded.sequence, recorded.sequence);
+    if (trusted.given && listed.length === 0 && !ledger)
+      findings.add('MISSING', null, 'there is no bag at all');
     if (trusted.given && newest && !newest.publicKey)
       findings.add('SIGNATURE', listed.at(-1)?.path ?? null, 'it is not signed');
     if (trusted.keys.length === 0 && this.keys.size > 0)
@@ -119,18 +123,23 @@ export class Chain {
     if (bag && record && record.tagManifestSha256 !== bag.tagManifestSha256 && bag.info.sequence === sequence)
       tags.add('CHANGED', path, `${TAG_MANIFEST} is not the one that mail.db recorded`);
     if (record && record.path !== path) tags.add('ORDER', path, `it was moved from ${record.path}`);
-    const expired = bag !== undefined && payload.problemCount > 0 && (await this.#hasExpired(bag, record));
-    for (const found of expired ? [tags] : [tags, payload]) {
-      for (const { code, detail } of found.problems) findings.add(code, path, detail);
-      findings.problemCount += found.problemCount - found.problems.length;
-    }
+    const expired =
+      bag !== undefined &&
+      payload.problems.some(({ code }) => code === 'MISSING') &&
+      (await this.#hasExpired(bag, record));
+    // An expiry excuses what is gone, and not what is there and wrong.
+    const wrong = payload.problems.filter(({ code }) => !(expired && code === 'MISSING'));
+    for (const { code, detail } of [...tags.problems, ...wrong]) findings.add(code, path, detail);
+    findings.problemCount += expired ? 0 : payload.problemCount - wrong.length;
+    const trusted = tags.problemCount === 0;
     return (
       bag && {
         path,
         sequence,
         bag,
         expired,
-        whole: tags.problemCount === 0 && (expired || payload.problemCount === 0),
+        trusted,
+        whole: trusted && wrong.length === 0,
       }
     );
   }
@@ -174,9 +183,12 @@ export class Chain {
     return this.#noticed.has(info.sequence);
   }
 
-  /** A bag that is damaged or forged is reported when its own turn comes. */
+  /** A bag that is damaged or forged has no say, and is reported when its own turn comes. */
   async #readNotices(path: string): Promise<void> {
     const bag = await BagReader.open(join(this.options.archive, path));
+    const { keys } = this.options.trusted;
+    if (!bag.hasAudit || !bag.publicKey || (keys.length > 0 && !keys.includes(bag.publicKey))) return;
+    await bag.verifyFiles({ payload: false });
     for await (const line of bag.auditLines()) {
       const entry = line.includes('"expire-bag"') ? (JSON.parse(line) as AuditEntry) : undefined;
       if (entry?.action === 'expire-bag' && entry.bag < bag.info.sequence) this.#noticed.add(entry.bag);
@@ -185,30 +197,30 @@ export class Chain {
 }
 
 async function checkPayload(bag: BagReader, path: string, findings: Findings): Promise<void> {
-  if (!existsSync(join(bag.folder, 'data'))) {
+  const isThere = (name: string): boolean => existsSync(join(bag.folder, name));
+  await findings.check('CHANGED', path, () => {
+    const names = ['', 'data/']
+      .filter(isThere)
+      .flatMap((folder) => readdirSync(join(bag.folder, folder)).map((name) => folder + name));
+    const expected = [...bag.hashes.keys(), 'data', TAG_MANIFEST, bag.publicKey && SIGNATURE_FILE];
+    for (const name of names)
+      if (!expected.includes(name)) findings.add('CHANGED', path, `${name} is in no manifest`);
+  });
+  if (!isThere('data')) {
     findings.add('MISSING', path, 'its payload is gone, and nothing says that it expired');
     return;
   }
   for (const name of bag.files) await findings.check('CHANGED', path, () => bag.verifyFile(`data/${name}`));
-  const mboxIsThere = existsSync(join(bag.folder, 'data', bag.mbox ?? ''));
-  await findings.check(
-    'CHANGED',
-    path,
-    async () => {
-      const names = ['', 'data/'].flatMap((folder) =>
-        readdirSync(join(bag.folder, folder)).map((name) => folder + name),
-      );
-      const expected = [...bag.hashes.keys(), 'data', TAG_MANIFEST, bag.publicKey && SIGNATURE_FILE];
-      for (const name of names)
-        if (!expected.includes(name)) findings.add('CHANGED', path, `${name} is in no manifest`);
-      let count = 0;
-      for await (const line of bag.lines()) {
-        if (mboxIsThere)
-          await bag.message(line).catch(() => findings.add('CHANGED', path, `message ${line.id} is damaged`));
-        count++;
-      }
-      if (count !== bag.info.count) throw new Error(`it has ${count} of ${bag.info.count} messages`);
-    },
-    'its index cannot be read: ',
-  );
+  const mbox = `data/${bag.mbox ?? ''}`;
+  const readAll = async (): Promise<void> => {
+    let count = 0;
+    for await (const line of bag.lines()) {
+      await bag.message(line).catch(() => {
+        if (isThere(mbox)) findings.add('CHANGED', path, `message ${line.id} is damaged`);
+      });
+      count++;
+    }
+    if (count !== bag.info.count) throw new Error(`it has ${count} of ${bag.info.count} messages`);
+  };
+  await findings.check('CHANGED', path, readAll, 'its index cannot be read: ');
 }

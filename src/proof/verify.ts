@@ -5,6 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { placeOf } from '../archive/bag-format.js';
 import { fingerprint, ownPublicKeys, readPublicKeys } from '../archive/signing.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
+import { toHold, type HoldRecord } from '../store/hold-table.js';
 import { Store } from '../store/store.js';
 import { Chain, type ChainOptions, type Link } from './chain.js';
 import { Findings, type Verification, type VerifyOptions } from './verification.js';
@@ -38,13 +39,15 @@ export async function verifyFolder({
     const store = opened && (await checkFile(opened, findings)) ? opened : undefined;
     const chain = new Chain({ archive: join(folder, 'archive'), ledger: store?.bags, trusted, findings });
     const seen: Pick<Verification, 'bags' | 'messages' | 'head'> = { bags: 0, messages: 0, head: null };
+    const wasMoved = store && movesIn(store);
     let sought = head?.toLowerCase();
     for await (const link of chain.links()) {
       seen.bags++;
       seen.messages += link.expired ? 0 : link.bag.info.count;
       seen.head = { sequence: link.sequence, sha256: link.bag.tagManifestSha256 };
       if (sought === seen.head.sha256) sought = undefined;
-      if (store) await findings.check('DATABASE', link.path, () => compare(store, link, findings));
+      if (store && wasMoved)
+        await findings.check('DATABASE', link.path, () => compare(store, link, wasMoved, findings));
     }
     if (sought)
       findings.add(
@@ -103,23 +106,52 @@ function checkFile(store: Store, findings: Findings): Promise<boolean> {
     () => {
       const faults = store.file.faults();
       if (faults.length > 0) throw new Error(faults.join('; '));
-      const logged = new Map<string, string>();
-      const [changes, holds] = store.snapshot(() => [store.audit.holdChanges(), store.holds.list()] as const);
-      for (const entry of changes) {
-        if (entry.action === 'hold') logged.set(entry.hold, entry.query);
-        else if (entry.action === 'lift') logged.delete(entry.hold);
-      }
-      if (!isDeepStrictEqual(logged, new Map(holds.map(({ name, query }) => [name, query]))))
+      if (!store.snapshot(() => holdsFollowLog(store)))
         findings.add('DATABASE', null, 'the holds in mail.db are not those that the audit log tells of');
     },
     'mail.db is damaged: ',
   );
 }
 
+function holdsFollowLog(store: Store): boolean {
+  const logged = new Map<string, { hold: HoldRecord; pinned: string[] }>();
+  for (const entry of store.audit.withAction(['hold', 'pin', 'lift'])) {
+    if (entry.action === 'hold') logged.set(entry.hold, { hold: toHold(entry), pinned: [] });
+    else if (entry.action === 'pin') logged.get(entry.hold)?.pinned.push(...entry.messages);
+    else if (entry.action === 'lift') logged.delete(entry.hold);
+  }
+  const holds = store.holds.list();
+  return (
+    holds.length === logged.size &&
+    holds.every((hold) => {
+      const told = logged.get(hold.name);
+      return (
+        isDeepStrictEqual(hold, told?.hold) && told?.pinned.every((id) => store.holds.pins(id, hold.name))
+      );
+    })
+  );
+}
+
+/** The mailbox that the audit log last moved each message to. The log is read only as far as needed. */
+function movesIn(store: Store): (id: string, mailbox: string) => boolean {
+  const moved = new Map<string, string>();
+  let read = 0;
+  return (id, mailbox) => {
+    if (moved.get(id) === mailbox) return true;
+    for (const entry of store.audit.withAction(['change'], read)) {
+      read = entry.number;
+      if (entry.action === 'change' && entry.mailbox)
+        for (const one of entry.messages) moved.set(one, entry.mailbox);
+    }
+    return moved.get(id) === mailbox;
+  };
+}
+
 /** Holds what mail.db says of a bag's messages and audit entries against the bag. */
 async function compare(
   store: Store,
   { path, sequence, bag, expired, whole }: Link,
+  wasMoved: ReturnType<typeof movesIn>,
   findings: Findings,
 ): Promise<void> {
   const differs = (detail: string): void => findings.add('DATABASE', path, detail);
@@ -129,19 +161,28 @@ async function compare(
     findings.add('UNRECORDED', path, 'mail.db does not know this bag; "mailcask rebuild" reads it in');
   if (!record || record.state === 'recording' || !whole) return;
 
-  const rows = store.audit.sealedIn(sequence);
-  let sameAudit = true;
-  for await (const line of bag.auditLines())
-    sameAudit &&= (rows.next().value as { line: string } | undefined)?.line === line;
-  if (!sameAudit || !rows.next().done) differs('its audit log is not the same in mail.db');
+  let [sameAudit, unmatched] = [true, [...store.audit.sealedIn(sequence)].length];
+  for await (const line of bag.auditLines()) {
+    // After a restore, an entry may have been sealed a second time.
+    const row = store.audit.find((JSON.parse(line) as { id: string }).id);
+    sameAudit &&= row?.line === line;
+    if (row?.sealedIn === sequence) unmatched--;
+  }
+  if (!sameAudit || unmatched !== 0) differs('its audit log is not the same in mail.db');
 
   const absent: string[] = [];
   let present = 0;
   try {
     for await (const line of expired ? [] : bag.lines()) {
-      const [stored, location] = store.snapshot(
-        () => [store.get(line.id), store.raw.locate(line.id)] as const,
-      );
+      const [stored, location, isMoved] = store.snapshot(() => {
+        const found = store.get(line.id);
+        const { mailbox = line.mailbox } = found?.receipt ?? {};
+        return [
+          found,
+          store.raw.locate(line.id),
+          bag.info.journal && mailbox !== line.mailbox && !wasMoved(line.id, mailbox),
+        ] as const;
+      });
       if (!stored || !location) {
         absent.push(line.id);
         continue;
@@ -151,6 +192,7 @@ async function compare(
       );
       if (location.bag === sequence && !isDeepStrictEqual(location.place, placeOf(line)))
         changed.push('place');
+      if (isMoved) changed.push('mailbox');
       if (changed.length > 0) differs(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
       if (location.bag === sequence) present++;
     }

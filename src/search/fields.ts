@@ -1,5 +1,6 @@
 // What the header operators search, and how an address is written down so that it can be matched whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
+import type { Wrapper } from '../message/parse.js';
 import type { Address, Envelope, Summary } from '../message/types.js';
 import { fold } from '../base/fold.js';
 
@@ -54,7 +55,7 @@ export interface SearchFields {
   addressWords: string[];
 }
 
-export function searchFields(summary: Summary, envelope: Envelope): SearchFields {
+export function searchFields(summary: Summary, envelope: Envelope, wrapper?: Wrapper): SearchFields {
   const bare = (address: string): Address => ({ name: '', address });
   const named = new Set(
     [...summary.to, ...summary.cc, ...summary.bcc].map(({ address }) => foldAddress(address)),
@@ -92,9 +93,13 @@ export function searchFields(summary: Summary, envelope: Envelope): SearchFields
   const texts = {
     from: people('from', [
       summary.from ?? bare(envelope.from),
+      ...(wrapper?.from ? [wrapper.from] : []),
       ...bareOnes([journal?.sender, journal?.onBehalfOf]),
     ]),
-    to: people('to', summary.to) + ENVELOPE_START + people('to', delivered),
+    to:
+      people('to', summary.to) +
+      ENVELOPE_START +
+      people('to', [...delivered, ...(wrapper?.to ?? []), ...(wrapper?.cc ?? [])]),
     cc: people('cc', summary.cc),
     bcc: people('bcc', [
       ...summary.bcc,

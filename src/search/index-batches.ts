@@ -124,7 +124,7 @@ class IndexBatches {
         ? parseJournaled(raw, keepBytes, this.parse)
         : this.parse(raw, keepBytes));
       const warnings = new Set<string>();
-      const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText, parsed.unshown ?? ''];
+      const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText, parsed.wrapper?.text ?? ''];
       if (casualty) {
         warnings.add(`Attachments are not searchable, as reading them ${casualty.reason}.`);
       } else {

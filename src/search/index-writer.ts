@@ -75,7 +75,7 @@ export class IndexWriter {
     const { summary } = parsed;
     // A deleted message's key may be given out again.
     this.remove(key, seq);
-    const { texts, addressWords } = searchFields(summary, receipt.envelope);
+    const { texts, addressWords } = searchFields(summary, receipt.envelope, parsed.wrapper);
     const columns = FIELDS.map((field) => texts[field]);
     const traits =
       (summary.attachments.some(isAttached) ? TRAITS.attachment : 0) |

@@ -15,7 +15,7 @@ import { Reply } from './reply.js';
 type Done = (error?: Error) => void;
 
 export interface IntakeOptions {
-  cask: Pick<Cask, 'accept' | 'assertRoom'>;
+  entrance: Cask['entrance'];
   policy: Policy;
   faults: FaultScript;
   budget: ByteBudget<SMTPServerDataStream>;
@@ -77,7 +77,7 @@ export class Intake {
   #unready(): Reply | undefined {
     if (this.options.closing.aborted) return new Reply(421, 'Shutting down');
     try {
-      this.options.cask.assertRoom();
+      this.options.entrance.assertRoom();
       return undefined;
     } catch (error) {
       return notStored(error);
@@ -116,7 +116,7 @@ export class Intake {
   }
 
   async #receive(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
-    const { cask, budget, log } = this.options;
+    const { entrance, budget, log } = this.options;
     const envelope = envelopeOf(session);
     const { from, to, user } = envelope;
     const passed = (stage: FaultStage): Promise<void> =>
@@ -132,7 +132,7 @@ export class Intake {
           new Reply(552, 'The message is larger than smtp.maxSize'),
         );
       await passed('data');
-      const id = await cask
+      const id = await entrance
         .accept({ raw, envelope, mailbox: toMailbox(user ?? '') })
         .catch((error: unknown) => {
           log.error(
@@ -167,7 +167,7 @@ function envelopeOf(session: SMTPServerSession): Envelope {
   const { xForward, xClient } = session;
   return {
     from: senderOf(session),
-    to: session.envelope.rcptTo.map(({ address }) => address),
+    to: [...new Set(session.envelope.rcptTo.map(({ address }) => address))],
     remoteAddress: String(xForward.get('ADDR') || session.remoteAddress),
     helo: String(xForward.get('HELO') || xClient.get('HELO') || session.hostNameAppearsAs).toLowerCase(),
     user: (session.user as { username?: string } | undefined)?.username ?? null,

@@ -24,7 +24,7 @@ export interface SmtpListener {
   close(): Promise<void>;
 }
 
-export interface SmtpOptions extends Pick<IntakeOptions, 'cask' | 'policy' | 'faults' | 'log'> {
+export interface SmtpOptions extends Pick<IntakeOptions, 'entrance' | 'policy' | 'faults' | 'log'> {
   config: Config['smtp'];
   smtps?: ListenAddress | undefined;
   lmtp?: ListenAddress | undefined;

@@ -39,7 +39,10 @@ class SinkConnection extends SMTPConnection {
     const exact = address
       ? this.session.envelope.rcptTo.findIndex((known) => known.address === address.address)
       : -1;
-    this._rcptIndex = new Map(address && exact >= 0 ? [[address.address.toLowerCase(), exact]] : []);
+    // LMTP answers once for each RCPT, also a repeated one (RFC 2033 §4.2).
+    this._rcptIndex = new Map(
+      address && exact >= 0 && !this._server.options.lmtp ? [[address.address.toLowerCase(), exact]] : [],
+    );
     super.handler_RCPT(command, done);
   }
 

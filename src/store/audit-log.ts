@@ -29,7 +29,9 @@ export type AuditEvent =
     }
   | { action: 'delete'; messages: string[]; bag: number | null }
   | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
-  | { action: 'hold'; hold: string; query: string; reason: string }
+  | { action: 'add'; messages: string[] }
+  /** `reports`: whether journal reports were believed, which decides what the query finds. */
+  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
   | { action: 'pin'; hold: string; messages: string[] }
   | { action: 'lift'; hold: string; reason: string }
   | { action: 'new-key'; key: string }
@@ -94,11 +96,21 @@ export class AuditLog {
       .all();
   }
 
-  /** The placings and liftings of holds, in order. */
-  holdChanges(): AuditEntry[] {
-    return this.sql<AuditRow>(`${SELECT} WHERE action IN ('hold', 'lift') ORDER BY number`)
-      .all()
-      .map(({ line }) => JSON.parse(line) as AuditEntry);
+  /** In order. */
+  *withAction(
+    actions: readonly AuditEvent['action'][],
+    after = 0,
+  ): Generator<AuditEntry & { number: number }> {
+    for (const { number, line } of this.#walk(
+      'action IN (SELECT value FROM json_each(?))',
+      JSON.stringify(actions),
+      after,
+    ))
+      yield { ...(JSON.parse(line) as AuditEntry), number };
+  }
+
+  find(id: string): AuditRow | undefined {
+    return this.sql<AuditRow>(`${SELECT} WHERE id = ?`).get(id);
   }
 
   hasUnsealed(): boolean {
@@ -122,13 +134,13 @@ export class AuditLog {
     return [...left];
   }
 
-  *#walk(condition: string, value: number | null): Generator<AuditRow> {
+  *#walk(condition: string, value: string | number | null, after = 0): Generator<AuditRow> {
     const last = this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.number ?? 0;
     const page = this.sql<AuditRow>(
       `${SELECT} WHERE ${condition} AND number > ? AND number <= ? ORDER BY number LIMIT ${PAGE_SIZE}`,
     );
     for (
-      let rows = page.all(value, 0, last);
+      let rows = page.all(value, after, last);
       rows.length > 0;
       rows = page.all(value, rows.at(-1)?.number, last)
     )

@@ -10,6 +10,10 @@ export interface HoldRecord {
   placedBy: string;
 }
 
+export function toHold({ hold, query, reason, at, actor }: AuditEntry & { action: 'hold' }): HoldRecord {
+  return { name: hold, query, reason, placedAt: at, placedBy: actor };
+}
+
 export class HoldTable {
   constructor(private readonly sql: Prepare) {}
 
@@ -29,13 +33,13 @@ export class HoldTable {
 
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
-      this.sql('INSERT OR REPLACE INTO holds VALUES (?, ?, ?, ?, ?)').run(
-        entry.hold,
-        entry.query,
-        entry.reason,
-        entry.at,
-        entry.actor,
+      this.sql('INSERT OR REPLACE INTO holds VALUES (@name, @query, @reason, @placedAt, @placedBy)').run(
+        toHold(entry),
       );
+      if (entry.reports !== undefined)
+        this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(
+          entry.reports ? 'yes' : 'no',
+        );
     } else if (entry.action === 'pin') {
       for (const id of entry.messages)
         this.sql('INSERT OR IGNORE INTO pins SELECT ?, name FROM holds WHERE name = ?').run(id, entry.hold);

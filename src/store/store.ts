@@ -57,6 +57,7 @@ type Fact =
   | (typeof SETTING_FACTS)[number]
   | 'storeId'
   | 'pendingBag'
+  | 'unknownLog'
   | 'rollFailure'
   | 'verification'
   | `cursor:${string}`;
@@ -241,6 +242,17 @@ export class Store {
   /** The folder is asked each time, as another process may have made it one. */
   isJournal(): boolean {
     return this.fact('journal') !== undefined;
+  }
+
+  /** Why no mail may be removed, if there is a reason. */
+  removalBar(): MailcaskError | undefined {
+    const bag = this.fact('unknownLog');
+    return bag === undefined
+      ? undefined
+      : new MailcaskError(
+          'HELD',
+          `mail.db does not know the bag ${bag}, which may place holds, so no mail is removed until "mailcask rebuild" has read it in`,
+        );
   }
 
   /** Whether journal reports, and headers that name recipients, are taken at their word. */

@@ -62,7 +62,7 @@ export function Archives({ cursor, status, version, attempt }: ViewProps & { cur
                       </div>
                       <code class="quiet">{id}</code>
                     </div>
-                    {state !== 'missing' && (
+                    {isAdmin(status) && state !== 'missing' && (
                       <a
                         class="button"
                         href={apiUrl(`archives/${sequence}`)}

@@ -13,6 +13,7 @@ const sizeOf = (folder) =>
 test('by default nothing expires', async () => {
   const { data, cask } = await threeBags();
   expect(await cask.custody.expire()).toMatchObject({ count: 0 });
+  await expect(openFolder({ data, retention: { maxAge: '6m' } })).rejects.toThrow('30min, 12h, 30d, 6mo');
   expect(await mailcask(['expire', '--data', data])).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('kept for ever'),

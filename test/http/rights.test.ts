@@ -25,7 +25,6 @@ const bearer = (who) => ({ authorization: `Bearer ${TOKENS[who] ?? who}` });
 const NEEDS = {
   reader: [
     '/v1/archives',
-    '/v1/archives/:id',
     '/v1/holds',
     '/v1/messages/:id/holds',
     '/v1/verification',
@@ -34,7 +33,7 @@ const NEEDS = {
     '/api/v1/info',
     '/api/v1/chaos',
   ],
-  admin: ['/v1/audit'],
+  admin: ['/v1/audit', '/v1/archives/:id'],
 };
 const PARAMETERS = {
   '/v1/wait': '?timeout=0&count=5',

@@ -105,9 +105,9 @@ test('a forged report hides no text from a search', async () => {
       lines('Sender: a@example.com', 'smuggled words'),
       part('message/rfc822', INNER),
       part('text/csv; name=x.csv', 'contraband'),
-    ),
+    ).replace('sender@', 'wrapper@'),
   );
-  for (const query of ['smuggled', 'contraband', 'outside'])
+  for (const query of ['smuggled', 'contraband', 'outside', 'from:wrapper@example.com'])
     expect(await found(cask, query), query).toBe(true);
   expect((await cask.get(id)).warnings).toEqual([expect.stringContaining('more parts')]);
 });

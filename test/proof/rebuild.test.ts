@@ -213,3 +213,68 @@ test('a backup of damaged mail says so', async () => {
     stdout: expect.stringContaining('CHANGED'),
   });
 });
+
+test.for([true, false])('a rebuild obeys no tampered bag, with the old mail.db: %s', async (withOld) => {
+  const { data, cask, ids, bags } = await threeBags();
+  await cask.holds.place('case', 'subject:a1');
+  const [hold] = await cask.holds.list();
+  const log = join(data, 'archive', cask.listArchives()[0].id, 'audit.jsonl');
+  const receivedAt = (await cask.get(ids.b1)).receivedAt;
+  await cask.close();
+  const change = (file, edit) => writeFileSync(file, edit(readFileSync(file, 'utf8')));
+  const forged = [
+    { id: 'x', action: 'lift', hold: 'case' },
+    { id: 'y', action: 'expire', messages: [ids.a1, ids.a2], bag: 1 },
+  ];
+  change(
+    log,
+    (text) =>
+      (withOld ? text.replace('subject:a1', 'subject:zz') : text) +
+      forged.map((entry) => `${JSON.stringify(entry)}\n`).join(''),
+  );
+  if (withOld)
+    change(join(bags[1], 'data/messages.index.jsonl'), (text) =>
+      text.replace(receivedAt, '2001-01-01T00:00:00.000Z'),
+    );
+  else rmSync(join(data, 'mail.db'));
+  expect((await rebuild(data)).status).toBe(1);
+  const rebuilt = await openFolder({ data });
+  expect(await rebuilt.holds.list()).toEqual([hold]);
+  expect(String(await rebuilt.raw(ids.a2))).toBe(mail('a2'));
+  expect((await rebuilt.get(ids.b1)).receivedAt).toBe(receivedAt);
+});
+
+test('a backup with later bags copied in removes nothing until it is rebuilt', async () => {
+  const [{ data, cask }, copy] = [await threeBags(), scratch()];
+  await cask.custody.backup(copy);
+  putAged(cask, 'later');
+  await cask.archives.archiveEmails();
+  await cask.holds.place('case', 'subject:a1');
+  cpSync(join(data, 'archive'), join(copy, 'archive'), { recursive: true });
+  const expire = () => mailcask(['expire', '--retention-max-age', '1d', '--data', copy, '--json']);
+  await mailcask(['roll', '--data', copy]);
+  expect(await expire()).toMatchObject({ status: 1, stderr: expect.stringContaining('may place holds') });
+  await rebuild(copy);
+  expect((await expire()).json()).toMatchObject({ count: 5, held: 1 });
+  expect((await verify(copy)).problems).toEqual([]);
+});
+
+test('a bag from elsewhere that is put among the others lifts no hold', async () => {
+  const [own, other] = [await threeBags(), await threeBags({ profile: 'catch-all' })];
+  for (const { cask } of [own, other]) await cask.holds.place('case', 'subject:a1');
+  await other.cask.holds.lift('case');
+  const [{ id }] = other.cask.listArchives();
+  cpSync(join(other.data, 'archive', id), join(own.data, 'archive', id), { recursive: true });
+  expect(await (await openFolder({ data: own.data })).holds.list()).toMatchObject([{ name: 'case' }]);
+});
+
+test('a hold keeps the way of reading reports that it was placed under, also through a rebuild', async () => {
+  const { data, cask } = await threeBags({ index: { journalReports: false } });
+  await cask.holds.place('case', 'subject:a1');
+  const copy = bagsAlone(data);
+  await rebuild(copy);
+  for (const folder of [data, copy])
+    await expect(openFolder({ data: folder, index: { journalReports: true } })).rejects.toThrow(
+      'what the legal holds cover',
+    );
+});

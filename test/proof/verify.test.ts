@@ -188,6 +188,9 @@ test.for([
   ['UPDATE messages SET entry_offset = 1 WHERE bag = 2', /has another place/],
   ['DELETE FROM messages WHERE bag = 2', /is gone from mail.db, and the audit log does not say why/],
   ["UPDATE pieces SET bytes = CAST(replace(bytes, 'Body', 'Baby') AS BLOB)", /CHANGED .* is damaged/],
+  ['DELETE FROM pins', /the holds in mail.db/],
+  ["UPDATE holds SET placed_at = '2001-01-01'", /the holds in mail.db/],
+  ["UPDATE messages SET mailbox = 'mine' WHERE bag = 2", /has another mailbox/],
   ['DELETE FROM holds', /the holds in mail.db/],
   [
     'DROP TRIGGER audit_unchanged; UPDATE audit SET line = replace(line, \'"actor":"\', \'"actor":"x\')',
@@ -197,7 +200,7 @@ test.for([
   ['UPDATE totals SET messages = 1', /totals do not match/],
 ])('a change to mail.db is found: %s', async ([change, problem]) => {
   const { data, cask } = await threeBags();
-  await cask.holds.place('case', 'subject:a1');
+  await cask.holds.place('case', 'subject:a1 is:unread');
   await cask.close();
   sql(data, change);
   expect(said(await verify(data))).toMatch(problem);
@@ -260,9 +263,11 @@ test('a key of ones own signs, also for a command that is not told of it, and a 
   await cask.archives.archiveEmails();
   const result = await verify(data);
   expect(result.ok).toBe(true);
-  expect(cask.custody.audit().entries).toMatchObject([
-    { action: 'new-key', key: result.keys[1], sealedIn: 4 },
-  ]);
+  expect(cask.custody.audit().entries[0]).toMatchObject({
+    action: 'new-key',
+    key: result.keys[1],
+    sealedIn: 4,
+  });
   const rsa = fileWith(pem(generateKeyPairSync('rsa', { modulusLength: 1024 }).privateKey, 'pkcs8'));
   await expect(openFolder({ data, archive: { signingKey: rsa } })).rejects.toThrow('is not an Ed25519 key');
 });
@@ -313,4 +318,12 @@ test('a server verifies on its schedule, and the metrics tell', async () => {
   ])
     expect(text).toMatch(line);
   expect(await sink.json('/v1/verification')).toMatchObject({ ok: false, problems: [{ code: 'MISSING' }] });
+});
+
+test('an expiry excuses no file that is put into the bag afterwards', async () => {
+  const { data, cask, bags } = await threeBags({ retention: { maxAge: '250d' } });
+  await cask.custody.expire();
+  cpSync(join(bags[1], 'data/messages.mbox.gz'), join(bags[0], 'data/messages.mbox.gz'));
+  writeFileSync(join(bags[0], 'extra.txt'), 'x');
+  expect(said(await verify(data))).toMatch(/extra.txt is in no manifest[^]*messages.mbox.gz does not match/);
 });

@@ -205,11 +205,12 @@ test('LMTP answers for each recipient, and stores the message once', async () =>
     'MAIL FROM:<a@example.com>',
     'RCPT TO:<b@example.com>',
     'RCPT TO:<c@example.com>',
+    'RCPT TO:<b@example.com>',
     'DATA',
   ])
     expect(await client.say(line)).toMatch(/^[23]/);
-  const replies = [await client.say(`${mail('Hello')}.`), await client.reply()];
-  expect(replies[1]).toBe(replies[0]);
+  const replies = [await client.say(`${mail('Hello')}.`), await client.reply(), await client.reply()];
+  expect(new Set(replies).size).toBe(1);
   expect((await envelopeOf(sink, replies[0])).to).toEqual(['b@example.com', 'c@example.com']);
   expect(sink.cask.status().messages).toBe(1);
 });

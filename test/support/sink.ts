@@ -63,7 +63,7 @@ export const ENVELOPE = {
 
 /** Stores bytes that SMTP could not carry. */
 export const put = (cask, raw, envelope = {}, mailbox = 'INBOX') =>
-  cask.accept({ raw: Buffer.from(raw), envelope: { ...ENVELOPE, ...envelope }, mailbox });
+  cask.entrance.accept({ raw: Buffer.from(raw), envelope: { ...ENVELOPE, ...envelope }, mailbox });
 
 export const mail = (subject, body = 'Body', headers = '') =>
   `From: sender@example.com\r\nDate: Tue, 03 Mar 2026 10:00:00 +0000\r\n${headers}Subject: ${subject}\r\n\r\n${body}\r\n`;

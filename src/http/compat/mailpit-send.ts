@@ -77,6 +77,6 @@ export function addMailpitSendRoute(app: Hono, { config }: SinkContext): void {
     if (raw.length > maxSize)
       throw new MailcaskError('TOO_LARGE', `A message may have ${formatSize(maxSize)}`);
     const envelope = { from: mail.From.address, to, remoteAddress: null, helo: null, user: null, tls: false };
-    return c.json({ ID: await caskOf(c).accept({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
+    return c.json({ ID: await caskOf(c).submit({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
   });
 }

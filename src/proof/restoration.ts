@@ -1,0 +1,186 @@
+// Fills a new mail.db from the bags, and then from the old one.
+import { join } from 'node:path';
+import { placeOf, type IndexLine } from '../archive/bag-format.js';
+import { BagReader } from '../archive/bag-reader.js';
+import { inBatches, recordOf, rememberBag } from '../archive/bag-recording.js';
+import { addPublicKeys } from '../archive/signing.js';
+import { formatErrorForUser } from '../base/errors.js';
+import { sha256 } from '../base/sha256.js';
+import { LOSSLESS_PAYLOADS } from '../import/bag-items.js';
+import { Walk } from '../import/walk.js';
+import type { AuditEntry } from '../store/audit-log.js';
+import { SETTING_FACTS, type Store } from '../store/store.js';
+import { carryOverBags, carryOverMessages } from './carry-over.js';
+import { Chain, type Link } from './chain.js';
+import type { Rebuild, RebuildOptions } from './rebuild.js';
+import type { Findings } from './verification.js';
+import { trustedKeys } from './verify.js';
+
+export class Restoration {
+  constructor(
+    private readonly store: Store,
+    private readonly old: Store | undefined,
+    private readonly findings: Findings,
+    private readonly options: RebuildOptions,
+  ) {}
+
+  async run(): Promise<Pick<Rebuild, 'messages' | 'bags' | 'holds' | 'carriedOver'>> {
+    const { store, findings } = this;
+    const { folder, publicKeys, actor, now } = this.options;
+    const archive = join(folder, 'archive');
+    const trusted = trustedKeys(folder, publicKeys);
+    const ledger = {
+      get: (sequence: number) => this.#ask((old) => old.bags.get(sequence)),
+      last: () => this.#ask((old) => old.bags.last()),
+    };
+    const chain = new Chain({ archive, ledger: this.old && ledger, trusted, findings });
+    const restored: Omit<Link, 'bag'>[] = [];
+    for await (const { bag, ...link } of chain.links()) {
+      if (
+        await findings.check(
+          'CHANGED',
+          link.path,
+          () => this.#restoreBag({ bag, ...link }),
+          'not all of it could be read in: ',
+        )
+      )
+        restored.push(link);
+    }
+    for (const name of SETTING_FACTS)
+      store.setFact(name, this.#ask((old) => old.fact(name)) ?? store.fact(name));
+    store.setFact('createdAt', store.fact('createdAt') ?? String(now));
+    this.#ask((old) => carryOverBags(old, store));
+    const settled = new Set(restored.flatMap(({ sequence, whole }) => (whole ? sequence : [])));
+    const carriedOver = this.old ? await carryOverMessages(this.old, store, settled, findings) : 0;
+
+    // The log comes last, as it removes and changes mail from any source.
+    const oldSeals = this.#ask((old) => old.audit.seals()) ?? [];
+    const links = new Map(restored.map((link) => [link.sequence, link]));
+    for (const sequence of [...new Set([...links.keys(), ...oldSeals])].sort((a, b) => a - b)) {
+      const link = links.get(sequence);
+      if (!link?.trusted && oldSeals.includes(sequence)) await this.#replayOld(sequence);
+      else if (link)
+        await findings.check(
+          'CHANGED',
+          link.path,
+          () => this.#replayBag(link),
+          'its audit log cannot be read: ',
+        );
+    }
+    await this.#replayOld(null);
+    // A bag that is not whole may hold mail that is not back, and so is never taken for empty.
+    for (const { sequence, whole, expired } of restored) {
+      if (!whole) store.bags.setState(sequence, 'sealed');
+      else if (expired) store.bags.setState(sequence, 'emptied');
+    }
+    if (store.isJournal()) store.audit.append(actor, { action: 'rebuild' }, now);
+    const keys = [...chain.keys].filter((key) => trusted.keys.length === 0 || trusted.keys.includes(key));
+    if (keys.length > 0) addPublicKeys(folder, keys);
+    return {
+      messages: store.totals().messages,
+      bags: restored.length,
+      holds: store.holds.list().length,
+      carriedOver,
+    };
+  }
+
+  /** Undefined if there is no old mail.db, or if that part of it is damaged. */
+  #ask<Answer>(question: (old: Store) => Answer): Answer | undefined {
+    try {
+      return this.old && question(this.old);
+    } catch (error) {
+      this.findings.warn(`A part of the old mail.db cannot be read: ${formatErrorForUser(error)}.`);
+      return undefined;
+    }
+  }
+
+  async #restoreBag({ path, sequence, bag, expired, whole }: Link): Promise<void> {
+    const { store } = this;
+    const record = { ...recordOf(path, bag), sequence };
+    const known = this.#ask((old) => old.bags.get(sequence));
+    store.bags.add(
+      { ...record, keepsTags: record.keepsTags || expired || known?.keepsTags === true },
+      'sealed',
+    );
+    rememberBag(store, bag);
+    if (expired) return;
+    // Mail leaves an unsigned bag without a record, so only the old mail.db knows that it was deleted.
+    const wasDeleted = (id: string): boolean =>
+      !bag.publicKey &&
+      known !== undefined &&
+      known.state !== 'recording' &&
+      this.#ask((old) => !old.get(id)) === true;
+    // What the old mail.db has of a damaged bag is carried over instead.
+    const isWanted = ({ line: { id } }: { line: IndexLine }): boolean =>
+      !wasDeleted(id) && (whole || !this.#ask((old) => old.get(id)));
+    for await (const batch of inBatches(this.#messagesOf(bag, path), ({ raw }) => raw?.length ?? 0)) {
+      store.commit(() => {
+        for (const { line, raw } of batch.filter(isWanted)) {
+          if (!store.get(line.id)) store.restore(line, raw);
+          store.bags.place(sequence, [{ id: line.id, place: placeOf(line) }]);
+        }
+      });
+    }
+  }
+
+  /** With their bytes if the bag has no mbox, as mail.db must then keep those. */
+  async *#messagesOf(bag: BagReader, path: string): AsyncGenerator<{ line: IndexLine; raw?: Buffer }> {
+    const wanted = new Map<string, IndexLine[]>();
+    for await (const line of bag.lines((number) =>
+      this.findings.add(
+        'CHANGED',
+        path,
+        `line ${number} of its index cannot be read, so that message is not back`,
+      ),
+    )) {
+      if (bag.mbox) yield { line };
+      else wanted.set(line.sha256, [...(wanted.get(line.sha256) ?? []), line]);
+    }
+    const payload = LOSSLESS_PAYLOADS.find((name) => wanted.size > 0 && bag.files.includes(name));
+    const walk = new Walk({ dialect: undefined, exclude: this.store.folder, onProgress: () => undefined });
+    for await (const item of payload ? walk.items(join(bag.folder, 'data', payload)) : []) {
+      if (item.kind !== 'message') continue;
+      for (const line of wanted.get(sha256(item.raw)) ?? []) yield { line, raw: item.raw };
+      wanted.delete(sha256(item.raw));
+    }
+    for (const { id } of [...wanted.values()].flat())
+      if (!this.#ask((old) => old.get(id)))
+        this.findings.add('MISSING', path, `none of its formats has the bytes of message ${id}`);
+  }
+
+  #replayOld(sealedIn: number | null): Promise<void> {
+    return this.#replay(
+      this.#ask((old) => Array.from(old.audit.sealedIn(sealedIn), ({ line }) => line)) ?? [],
+      sealedIn,
+    );
+  }
+
+  /** A log that fails its checks may keep mail, and never give any up. */
+  async #replayBag({ path, sequence, trusted }: Omit<Link, 'bag'>): Promise<void> {
+    const bag = await BagReader.open(join(this.options.folder, 'archive', path));
+    if (trusted || !bag.hasAudit) return this.#replay(bag.auditLines(), sequence);
+    this.findings.warn(
+      `Of the audit log in ${path}, only holds were taken; check "mailcask hold list" before any mail expires.`,
+    );
+    for await (const line of bag.auditLines()) {
+      const entry = JSON.parse(line) as AuditEntry;
+      const isNewHold =
+        entry.action === 'hold' && !this.store.holds.list().some(({ name }) => name === entry.hold);
+      if (isNewHold || entry.action === 'pin') await this.#replay([line], sequence);
+    }
+  }
+
+  async #replay(lines: AsyncIterable<string> | Iterable<string>, sealedIn: number | null): Promise<void> {
+    const { store } = this;
+    for await (const batch of inBatches(lines, ({ length }) => length)) {
+      store.commit(() => {
+        for (const entry of store.audit.adopt(batch, sealedIn)) {
+          if (entry.action === 'delete' || entry.action === 'expire') store.removals.remove(entry.messages);
+          // Only a journal logs every change, and replaying some of them would undo the others.
+          if (entry.action === 'change' && store.isJournal())
+            for (const id of entry.messages) store.update(id, entry);
+        }
+      });
+    }
+  }
+}
