@@ -12,6 +12,7 @@ const FRONT_ENDS = [
   'testing',
   'generate',
   'webhooks',
+  'accepting',
   'sink',
   'index',
 ];

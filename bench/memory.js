@@ -1,72 +1,65 @@
-// Peak memory of import, export and roll at one and at ten times the mail. Needs 5 times the larger size on disk.
-// Usage: node bench/memory.js [MEGABYTES = 200] [FORMAT...]
+// Peak memory at 30,000 and at 300,000 messages (160 MB and 1.6 GB): of a server that takes and indexes them, and of
+// the commands that work on all of them. FORMATS chooses the exports.
 import assert from 'node:assert/strict';
-import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { encodeEntry } from '../dist/message/mbox-entry.js';
 import { mailcask } from '../test/support/processes.js';
-import { realCorpus } from './corpus.js';
+import { report, shown } from './figures.js';
+import { nthMessage } from './large-mail.js';
+import { prepared, sendBurst } from './load.js';
+import { peakOf } from './pressure.js';
+import { startMailcask, withScratch } from './receivers.js';
 
-const MOST_GROWTH = 1.3;
-const [megabytes = 200, ...chosen] = process.argv.slice(2);
-const formats = chosen.length > 0 ? chosen : ['mbox', 'json', 'zip'];
+const SIZES = [30_000, 300_000];
+const BURST = 10_000;
+const FORMATS = (process.env.FORMATS ?? 'mbox').split(',');
 const REPORT_PEAK = `--import=data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
-const corpus = realCorpus();
 
-/** The real corpus over and over, each copy with Message-IDs and times of its own. */
-function writeMbox(path, size) {
-  const file = openSync(path, 'w');
-  let count = 0;
-  for (let written = 0; written < size; count++) {
-    const copy = Math.floor(count / corpus.length);
-    const text = corpus[count % corpus.length].raw
-      .toString('latin1')
-      .replace(/^(message-id|in-reply-to|references):(.*(?:\r\n[ \t].*)*)/gim, (field) =>
-        field.replaceAll('<', `<${copy}.`),
-      );
-    const raw = Buffer.from(`X-Copy: ${count}\r\n${text}`, 'latin1');
-    written += writeSync(
-      file,
-      encodeEntry(raw, 'a@example.com', new Date(1e12 + count * 60_000).toISOString()).bytes,
-    );
-  }
-  closeSync(file);
-  return count;
-}
-
-async function peaksAt(size) {
-  const scratch = mkdtempSync(join(tmpdir(), 'mailcask-memory-'));
+async function peaksAt(count, scratch) {
+  const [data, output] = [join(scratch, 'data'), join(scratch, 'out')];
   const peaks = {};
+  // The roll is measured by itself.
+  const server = await startMailcask(data, [
+    '--archive-max-messages',
+    '9000000',
+    '--archive-max-bytes',
+    '1TB',
+  ]);
   try {
-    const count = writeMbox(join(scratch, 'in'), size);
-    const measure = async (name, ...args) => {
-      const started = performance.now();
-      const result = await mailcask([...args, '--data', join(scratch, 'data'), '--json'], {
-        env: { NODE_OPTIONS: REPORT_PEAK },
-      });
-      assert.equal(result.json().imported ?? result.json().count, count, result.stderr);
-      peaks[name] = Number(/peak (\d+)/.exec(result.stderr)[1]) / 1024;
-      console.log(
-        `${name}, ${count} messages: ${peaks[name].toFixed(0)} MB, ${((performance.now() - started) / 1000).toFixed(0)} s`,
-      );
-    };
-    await measure('import mbox', 'import', join(scratch, 'in'));
-    rmSync(join(scratch, 'in'));
-    for (const format of formats) {
-      await measure(`export ${format}`, 'export', '--format', format, '--output', join(scratch, 'out'));
-      rmSync(join(scratch, 'out'), { recursive: true });
-    }
-    await measure('roll gzip', 'roll', '--archive-compress');
-    return peaks;
+    for (let n = 0; n < count; n += BURST)
+      await sendBurst(server.smtp, prepared(Array.from({ length: BURST }, (_, at) => nthMessage(n + at))));
+    await server.searchable();
+    peaks.ingest = peakOf(server);
   } finally {
-    rmSync(scratch, { recursive: true });
+    await server.stop();
   }
+  const measure = async (name, ...args) => {
+    const result = await mailcask([...args, '--data', data, '--json'], {
+      env: { NODE_OPTIONS: REPORT_PEAK },
+    });
+    assert.equal(result.json().indexed ?? result.json().count, count, result.stderr);
+    peaks[name] = Math.max(...Array.from(result.stderr.matchAll(/peak (\d+)/g), ([, size]) => size / 1024));
+  };
+  for (const format of FORMATS) {
+    await measure(`export to ${format}`, 'export', '--format', format, '--output', output);
+    rmSync(output, { recursive: true });
+  }
+  await measure('roll', 'roll', '--archive-compress');
+  rmSync(join(data, 'mail.db'));
+  await measure('rebuild', 'rebuild');
+  return peaks;
 }
 
-const [small, large] = [await peaksAt(megabytes * 2 ** 20), await peaksAt(megabytes * 10 * 2 ** 20)];
-for (const name of Object.keys(small)) {
-  const growth = large[name] / small[name];
-  console.log(`${name}: ${growth.toFixed(2)} times the memory for 10 times the mail`);
-  if (growth > MOST_GROWTH) process.exitCode = 1;
+export async function memory() {
+  const [small, large] = [
+    await withScratch(peaksAt.bind(null, SIZES[0])),
+    await withScratch(peaksAt.bind(null, SIZES[1])),
+  ];
+  for (const name of Object.keys(small))
+    report(
+      `Memory at ten times the mail, ${name}`,
+      large[name] / small[name],
+      `${shown(small[name])} and ${shown(large[name])} MB`,
+      { most: 1.3 },
+    );
 }

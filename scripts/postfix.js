@@ -41,6 +41,8 @@ export async function freePort() {
 
 /** `configure` is given the folder, and returns `{ main, master, files }`: settings, services and further files. */
 export async function startPostfix(configure) {
+  if (process.getuid() !== 0 || !existsSync('/usr/sbin/postfix'))
+    throw new Error('This needs root, and the packages postfix and libsasl2-modules');
   const folder = mkdtempSync(join(tmpdir(), 'mailcask-postfix-'));
   const [etc, logFile, port] = [join(folder, 'etc'), join(folder, 'log'), await freePort()];
   const { main = {}, master = '', files = {} } = configure(etc);

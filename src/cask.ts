@@ -269,13 +269,12 @@ export class Cask {
   }
 
   /**
-   * For a server to call now and then: follows what other processes have stored, and checks a failed store.
+   * Has the index follow what other threads and processes have stored.
    * @internal
    */
-  upkeep(): void {
+  noticeMail(): void {
     this.#shared.index.warmUp();
     this.#shared.index.wake();
-    this.entrance.commits.probe();
   }
 
   /** Commits what is waiting, abandons a roll that has not reached its rename, and frees every handle. */

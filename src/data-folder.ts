@@ -67,7 +67,7 @@ export class DataFolder {
   constructor(readonly parts: FolderParts) {
     const { store, config, log, now } = parts;
     const signal = (this.signal = this.#closing.signal);
-    this.index = new SearchIndex(store, log, { timeout: config.index.timeout, worker: parts.indexWorker });
+    this.index = new SearchIndex(store, log, { ...config.index, worker: parts.indexWorker });
     this.entrance = new Entrance(store, {
       minFree: config.disk.minFree,
       now,

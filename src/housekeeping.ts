@@ -51,7 +51,8 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
   }
 
   function tick(): void {
-    cask.upkeep();
+    cask.noticeMail();
+    cask.entrance.commits.probe();
     certificates?.refresh();
     for (const chore of chores) if (now() >= chore.dueAt) void attempt(chore);
   }

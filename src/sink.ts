@@ -2,6 +2,7 @@
 import { setMaxListeners } from 'node:events';
 
 import type { AddressInfo } from 'node:net';
+import { listenInThread } from './accepting/thread.js';
 import { MailcaskError, formatErrorForUser } from './base/errors.js';
 import { hostAndPort, reachable } from './base/listen.js';
 import { silentLog } from './base/log.js';
@@ -15,7 +16,7 @@ import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
 import { openConfigured, type Opening } from './open-cask.js';
 import { FaultScript } from './smtp/fault-script.js';
-import { listenForSmtp } from './smtp/listener.js';
+
 import { Policy } from './smtp/policy.js';
 import { MAILCASK } from './store/audit-log.js';
 import { Certificates } from './tls/certificates.js';
@@ -34,7 +35,12 @@ export interface RunningSink {
   close(): Promise<void>;
 }
 
-export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'> = {}): Promise<RunningSink> {
+export interface SinkOptions extends Omit<Opening, 'role'> {
+  /** Accepts on a thread of its own, which takes a tenth of a second to start. */
+  threaded?: boolean;
+}
+
+export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Promise<RunningSink> {
   const { log = silentLog, now = Date.now } = opening;
   const check = (config: Config): void => checkSettings(given, config);
   // Once before a folder is made, and once with what the folder remembers.
@@ -65,16 +71,20 @@ export async function runSink(given: GivenConfig, opening: Omit<Opening, 'role'>
     );
     background.push(...webhooks, startHousekeeping({ cask: cask.as(MAILCASK), certificates, now, log }));
 
-    const smtp = await listenForSmtp({
-      config: config.smtp,
-      smtps: config.smtps.listen,
-      lmtp: config.lmtp.listen,
-      policy: new Policy(config.smtp, now),
-      certificates,
-      entrance: cask.entrance,
-      faults,
-      log,
-    });
+    const smtp = opening.threaded
+      ? await listenInThread(cask, faults, log)
+      : await (
+          await import('./smtp/listener.js')
+        ).listenForSmtp({
+          config: config.smtp,
+          smtps: config.smtps.listen,
+          lmtp: config.lmtp.listen,
+          policy: new Policy(config.smtp, now),
+          entrance: cask.entrance,
+          certificates,
+          faults,
+          log,
+        });
     listeners.push(smtp);
     const http = await listenForHttp(cask, {
       config,

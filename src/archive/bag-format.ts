@@ -49,7 +49,10 @@ export function parseIndexLine(text: string): IndexLine | undefined {
     const line = JSON.parse(text) as IndexLine;
     const { id, sha256, size, receivedAt, mailbox, envelope, tags } = line;
     const texts: unknown[] = [id, sha256, mailbox, envelope.from, ...envelope.to, ...tags];
-    const numbers = Object.values({ ...placeOf(line), size, eol: 0, addedNewline: 0 });
+    const place = placeOf(line);
+    const numbers = place
+      ? [size, place.blockOffset, place.blockLength, place.entryOffset, place.entryLength]
+      : [size];
     return texts.every((value) => typeof value === 'string') &&
       numbers.every(Number.isSafeInteger) &&
       isStorableTime(Date.parse(receivedAt))

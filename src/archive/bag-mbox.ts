@@ -3,13 +3,14 @@ import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import type { Write } from '../base/durable-files.js';
 import { KB } from '../base/units.js';
-import { encodeEntry } from '../message/mbox-entry.js';
+import { entryPieces } from '../message/mbox-entry.js';
 import type { IndexLine, MboxPosition } from './bag-format.js';
 import type { RawEmail } from './formatter.js';
 
 const compress = promisify(gzip);
 /** Reading one message costs unpacking one member, and larger members hardly pack better. */
 const MEMBER_SIZE = 384 * KB;
+const PACKED_AT_ONCE = 2;
 
 export function indexLine(
   { id, size, sha256, envelope, receivedAt, mailbox, tags, read }: RawEmail,
@@ -33,41 +34,41 @@ export async function writeMbox(
 ): Promise<void> {
   let [offset, fileOffset] = [0, 0];
   let member: Member = { start: 0, entries: [], lines: [] };
-  /** The previous member is packed on another thread while this one is gathered. */
-  let packing: { member: Member; bytes: Promise<Buffer> } | undefined;
+  /** Earlier members are packed on other threads while this one is gathered. */
+  const queue: { member: Member; bytes: Promise<Buffer> }[] = [];
 
   const finishPacking = async (): Promise<void> => {
+    const packing = queue.shift();
     if (!packing) return;
     const bytes = await packing.bytes;
     await write(bytes);
     const range = { offset: fileOffset, length: bytes.length, start: packing.member.start };
     for (const line of packing.member.lines) await writeLine({ ...line, member: range } as IndexLine);
     fileOffset += bytes.length;
-    packing = undefined;
   };
   const closeMember = async (): Promise<void> => {
     if (member.entries.length === 0) return;
     const bytes = compress(Buffer.concat(member.entries), { chunkSize: MEMBER_SIZE / 2 });
     // It is awaited later, unless something else fails first.
     bytes.catch(() => undefined);
-    await finishPacking();
-    packing = { member, bytes };
+    if (queue.push({ member, bytes }) > PACKED_AT_ONCE) await finishPacking();
     member = { start: offset, entries: [], lines: [] };
   };
 
   for await (const email of emails) {
-    const { bytes, ...shape } = encodeEntry(email.bytes, email.envelope.from, email.receivedAt);
-    const line = indexLine(email, { offset, length: bytes.length, ...shape });
+    const { pieces, eol, addedNewline } = entryPieces(email.bytes, email.envelope.from, email.receivedAt);
+    const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    const line = indexLine(email, { offset, length, eol, addedNewline });
     if (packed) {
-      if (offset - member.start + bytes.length > MEMBER_SIZE) await closeMember();
-      member.entries.push(bytes);
+      if (offset - member.start + length > MEMBER_SIZE) await closeMember();
+      for (const piece of pieces) member.entries.push(piece);
       member.lines.push(line);
     } else {
-      await write(bytes);
+      for (const piece of pieces) await write(piece);
       await writeLine(line);
     }
-    offset += bytes.length;
+    offset += length;
   }
   await closeMember();
-  await finishPacking();
+  while (queue.length > 0) await finishPacking();
 }

@@ -3,9 +3,11 @@ import { createHash, verify } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
+import { inBatches } from '../base/batches.js';
 import { MailcaskError } from '../base/errors.js';
 import { splitLines } from '../base/lines.js';
 import { sha256 } from '../base/sha256.js';
+import { MB } from '../base/units.js';
 import { MboxFileReader } from '../store/mbox-file.js';
 import {
   AUDIT_FILE,
@@ -21,6 +23,8 @@ import {
   type BagInfo,
   type IndexLine,
 } from './bag-format.js';
+
+const VERIFIED_AT_ONCE = { items: 2000, bytes: 3 * MB };
 
 export class BagReader {
   /** Names of the payload files. */
@@ -82,10 +86,10 @@ export class BagReader {
   }
 
   /** Undefined if the bag has no mbox. */
-  async message(line: IndexLine): Promise<Buffer | undefined> {
+  async message(line: IndexLine, reader = this.#mbox): Promise<Buffer | undefined> {
     const [place, mbox] = [placeOf(line), this.mbox];
     if (!place || !mbox) return undefined;
-    const bytes = await this.#mbox.read(join(this.folder, 'data', mbox), place);
+    const bytes = await reader.read(join(this.folder, 'data', mbox), place);
     if (sha256(bytes) !== line.sha256)
       throw new MailcaskError('DAMAGED', `message ${line.id} does not match its SHA-256`);
     return bytes;
@@ -120,12 +124,24 @@ export class BagReader {
 
   /** Checks every file, and reads every message the way that readers will. */
   async verify(signal?: AbortSignal): Promise<void> {
-    await this.verifyFiles();
+    const readAll = async (lines: IndexLine[]): Promise<void> => {
+      const reader = new MboxFileReader();
+      for (const line of lines) await this.message(line, reader);
+    };
+    // While one batch waits for its bytes to be read and unpacked, the other is hashed.
+    let earlier = Promise.resolve();
     let count = 0;
-    for await (const line of this.lines()) {
-      signal?.throwIfAborted();
-      await this.message(line);
-      count++;
+    await this.verifyFiles();
+    try {
+      for await (const lines of inBatches(this.lines(), ({ size }) => size, VERIFIED_AT_ONCE)) {
+        signal?.throwIfAborted();
+        count += lines.length;
+        const [waited, reading] = [earlier, (earlier = readAll(lines))];
+        reading.catch(() => undefined);
+        await waited;
+      }
+    } finally {
+      await earlier;
     }
     if (count !== this.info.count)
       throw new MailcaskError('DAMAGED', `the index has ${count} of ${this.info.count} messages`);

@@ -1,5 +1,5 @@
 // Tells mail.db of a bag, in commits so short that arriving mail never waits long for one.
-import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { inBatches } from '../base/batches.js';
 import { MB } from '../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
@@ -7,22 +7,7 @@ import { placeOf } from './bag-format.js';
 import type { BagReader } from './bag-reader.js';
 import { KEY_FILE } from './signing.js';
 
-const AT_ONCE = { items: 500, bytes: 8 * MB };
-
-export async function* inBatches<Item>(
-  items: AsyncIterable<Item> | Iterable<Item>,
-  sizeOf: (item: Item) => number,
-): AsyncGenerator<Item[]> {
-  let [batch, bytes] = [[] as Item[], 0];
-  for await (const item of items) {
-    bytes += sizeOf(item);
-    if (batch.push(item) < AT_ONCE.items && bytes < AT_ONCE.bytes) continue;
-    yield batch;
-    [batch, bytes] = [[], 0];
-    await yieldToIo();
-  }
-  if (batch.length > 0) yield batch;
-}
+const AT_ONCE = { items: 150, bytes: 2 * MB };
 
 export function recordOf(
   path: string,
@@ -63,12 +48,12 @@ export function rememberBag(store: Store, { info, publicKey }: BagReader): void 
 /** Points the bag's messages and audit entries at it. Doing so twice changes nothing. */
 export async function placeContents(store: Store, bag: BagReader): Promise<void> {
   const { sequence } = bag.info;
-  for await (const lines of inBatches(bag.lines(), ({ size }) => size))
+  for await (const lines of inBatches(bag.lines(), ({ size }) => size, AT_ONCE))
     store.bags.place(
       sequence,
       lines.map((line) => ({ id: line.id, place: placeOf(line) })),
     );
-  for await (const lines of inBatches(bag.auditLines(), ({ length }) => length))
+  for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, AT_ONCE))
     store.audit.adopt(lines, sequence);
   store.bags.seal(sequence);
 }

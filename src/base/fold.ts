@@ -36,6 +36,7 @@ function foldBeyondAscii(run: string): string {
 
 /** One line without case, accents or control characters, for matching by substring. */
 export function fold(text: string): string {
+  if (!/[^ -~]| {2}/.test(text)) return text.toLowerCase();
   return text
     .replace(BEYOND_ASCII, foldBeyondAscii)
     .toLowerCase()

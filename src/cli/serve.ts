@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { hostAndPort } from '../base/listen.js';
 import { counted } from '../base/units.js';
@@ -16,6 +17,9 @@ export function addServe(program: Command): void {
     const stopRequested = new Promise((resolve) => {
       for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
     });
+    // Node 20 has no compiler between its quickest and its best, and on two cores the best takes a third of the time
+    // of the first seconds. This has it leave lukewarm code alone.
+    if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=600000');
     if (json) command.setOptionValue('logFormat', 'json');
     const given = await readConfig(command);
     const [{ runSink }, { createLog, logsText }] = await Promise.all([
@@ -24,7 +28,7 @@ export function addServe(program: Command): void {
     ]);
     const logConfig = given.resolve().log;
     const { log, announce } = createLog(logConfig);
-    const sink = await runSink(given, { log });
+    const sink = await runSink(given, { log, threaded: true });
     // Certificates are read again by themselves. SIGHUP, the usual way to ask for it, must not end the server.
     if (sink.certificates) process.on('SIGHUP', () => sink.certificates?.refresh());
     // Whoever asked for port 0 needs this line at any log level.

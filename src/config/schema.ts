@@ -115,6 +115,10 @@ export const configSchema = z.object({
     description: 'Scripted SMTP faults; JSON in a flag or variable. Not in a journal.',
   }),
   index: z.object({
+    threads: setting(count(0, 64), {
+      default: 0,
+      description: 'The most threads that index a backlog. With 0, one for each core, up to 4.',
+    }),
     journalReports: setting(yesOrNo(), {
       default: false,
       journal: true,

@@ -5,6 +5,10 @@ import { KB } from '../base/units.js';
 import { WESTERN, canonicalCharset } from './charset-names.js';
 
 const SAMPLE_SIZE = 16 * KB;
+/** Not the quotes, dashes and accented letters that all Latin charsets agree on. */
+const TELLING = String.raw`[^\0-\x80\x82\x84-\x87\x91-\x97\x99\xa0\xa7\xad\xb0\xb4\xc1\xc2\xc4\xc7\xc9\xcb\xcd\xce\xd3\xd4\xd6\xda\xdc\xdf\xe1\xe2\xe4\xe7\xe9\xeb\xed\xee\xf3\xf4\xf6\xfa\xfc]`;
+/** chardet is slow, and without such a byte in a word its answer would not change the text. */
+const TELLING_LETTER = new RegExp(`${TELLING}[A-Za-z]|[A-Za-z]${TELLING}`);
 const CYRILLIC = ['windows-1251', 'koi8-r'];
 
 /**
@@ -127,6 +131,7 @@ function detectAlphabet(sample: Buffer): (Guess & { recognised: boolean }) | und
 }
 
 function detectLatin(sample: Buffer): string {
+  if (!TELLING_LETTER.test(sample.toString('latin1'))) return WESTERN;
   const matches = analyse(sample);
   const western = matches.find(({ name }) => canonicalCharset(name) === WESTERN)?.confidence ?? 0;
   const other = matches.find(({ lang }) => /^(cs|hu|pl|ro|tr)$/.test(lang ?? ''));

@@ -25,6 +25,10 @@ const TIME = /(?<![\d:+])(\d{1,2}):(\d{1,2})(?::(\d{1,2})(?:[.,](\d{1,9}))?)?(?!
 const DOTTED_TIME = /(?<=\d{4} )(\d{1,2})\.(\d{2})(?:\.(\d{2}))?(?![\d.])/;
 const OFFSET = /(?:\+?(-)|\+) ?(\d{1,2}):?(\d{2})?(?!\d)/;
 
+/** RFC 5322 §3.3, with only such numbers as `Date` cannot get wrong. */
+const STANDARD =
+  /^(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun), +)?((?:0?[1-9]|1\d|2[0-8]) (?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec) (?:19|20)\d\d (?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d [+-](?:0\d|1[0-4])[0-5]\d)(?: \([A-Z]{2,5}\))?$/;
+
 interface Day {
   year: string;
   month: number;
@@ -34,6 +38,11 @@ interface Day {
 /** The time in milliseconds since 1970, or null if `value` is no date. */
 export function parseDate(value: string, warn: Warn = () => undefined): number | null {
   if (value.length > MAX_DATE_LENGTH) return null;
+  const [, standard = ''] = STANDARD.exec(value) ?? [];
+  return Date.parse(standard) || parseLoosely(value, warn);
+}
+
+function parseLoosely(value: string, warn: Warn): number | null {
   const lower = value
     .normalize('NFD')
     .replace(/\p{M}/gu, '')

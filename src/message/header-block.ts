@@ -28,7 +28,8 @@ export function splitAtEmptyLine(raw: Buffer): { headerEnd: number; bodyStart: n
 export function toField(lines: string): HeaderField | undefined {
   const start = FIELD_START.exec(lines);
   if (!start?.[1]) return undefined;
-  const value = lines.slice(start[0].length).replace(/\r?\n[ \t]?/g, ' ');
+  const rest = lines.slice(start[0].length);
+  const value = rest.includes('\n') ? rest.replace(/\r?\n[ \t]?/g, ' ') : rest;
   // Not trim(): it would take the byte A0 for a space, and that byte ends many UTF-8 characters.
   let [from, to] = [0, value.length];
   while (from < to && ' \t\r'.includes(value.charAt(from))) from++;

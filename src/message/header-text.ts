@@ -7,6 +7,14 @@ import type { Address } from './types.js';
 const ENCODED_WORD = /=\?([^?\s*]{0,60})(?:\*[^?\s]{0,20})?\?([bq])\?([^?]*(?:\?(?!=)[^?]*){0,5})\?=/gi;
 const EIGHT_BIT_OR_ESCAPE = /[^\t -~]/;
 
+const ADDRESS = String.raw`[\w+-]+(?:\.[\w+-]+)*@[a-z\d-]+(?:\.[a-z\d-]+)+`;
+const NAME = String.raw`[\w.-]+(?: [\w.-]+)*`;
+/** One address with at most a plain name, which is most fields, and needs no parser. */
+const ORDINARY_ADDRESS = new RegExp(
+  `^(?=.{1,300}$)(?:(${ADDRESS})|(?:(?:"(${NAME})"|(${NAME})) )?<(${ADDRESS})>)$`,
+  'i',
+);
+
 /** The charsets that the encoded words in a value name. */
 export function charsetsNamedIn(value: string): string[] {
   return value.includes('=?') ? Array.from(value.matchAll(ENCODED_WORD), (word) => word[1] ?? '') : [];
@@ -64,6 +72,9 @@ function asLocalPart(text: string): string {
 }
 
 export function decodeAddresses(value: string, what: string, charsets: CharsetReader): Address[] {
+  const [, bare, quoted, words, bracketed] = ORDINARY_ADDRESS.exec(value) ?? [];
+  const address = bare ?? bracketed;
+  if (address && !/xn--/i.test(address)) return [{ name: quoted ?? words ?? '', address }];
   // Raw bytes are decoded before the list is split, as the second byte of a character may look like a quote.
   // Encoded words stay encoded until after it, so that a comma or an address in a name stays part of the name.
   const recode = ({ charset, pieces }: Run, at: number, runs: Run[]): string => {

@@ -23,8 +23,18 @@ export function separatorLine(sender: string, receivedAt: string): Buffer {
 }
 
 export function encodeEntry(raw: Buffer, sender: string, receivedAt: string): EntryShape & { bytes: Buffer } {
-  const { lines, ...shape } = toMboxLines(raw);
-  return { bytes: Buffer.concat([separatorLine(sender, receivedAt), ...quoted(lines), NEWLINE]), ...shape };
+  const { pieces, ...shape } = entryPieces(raw, sender, receivedAt);
+  return { bytes: Buffer.concat(pieces), ...shape };
+}
+
+/** For a caller that joins many entries, and so need not have each copied together first. */
+export function entryPieces(
+  raw: Buffer,
+  sender: string,
+  receivedAt: string,
+): EntryShape & { pieces: Buffer[] } {
+  const { lines, eol, addedNewline } = toMboxLines(raw);
+  return { pieces: [separatorLine(sender, receivedAt), ...quoted(lines), NEWLINE], eol, addedNewline };
 }
 
 export function decodeEntry(entry: Buffer, { eol, addedNewline }: EntryShape): Buffer {

@@ -23,6 +23,9 @@ export interface MimeNode {
   readonly disposition: string | false;
   readonly flowed: boolean;
   readonly delSp: boolean;
+}
+
+interface SplitNode extends MimeNode {
   readonly headers: { getList(): readonly { line: string }[] };
 }
 
@@ -33,7 +36,7 @@ export interface MimePart {
   content: AsyncIterable<Buffer> | Iterable<Buffer>;
 }
 
-type Chunk = (MimeNode & { type: 'node' }) | { type: 'data' | 'body'; node: MimeNode; value: Buffer };
+type Chunk = (SplitNode & { type: 'node' }) | { type: 'data' | 'body'; node: MimeNode; value: Buffer };
 
 interface Internals extends MailParser {
   textTypes: string[];
@@ -46,8 +49,8 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
   // mailparser decodes the types listed here, and loses their bytes if the charset is wrong. With none
   // listed, text comes out like any attachment.
   override textTypes = [];
-  root: MimeNode | undefined;
-  readonly leaves: MimeNode[] = [];
+  root: SplitNode | undefined;
+  readonly leaves: SplitNode[] = [];
   /** The content of each multipart in which no part has begun. */
   readonly unsplit = new Map<MimeNode, Buffer[]>();
   /** What stands before the first part, with that part's boundary line. */
@@ -98,7 +101,7 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
 }
 
 /** The lines that the splitter took for header because the empty line before the content is missing. */
-function bodyInHeader(node: MimeNode): string {
+function bodyInHeader(node: SplitNode): string {
   const lines = node.headers.getList().map(({ line }) => line);
   const lastKnown = lines.findLastIndex((line) => MAIL_FIELD_START.test(line));
   // After a semicolon comes a parameter that was folded wrongly.
@@ -108,7 +111,7 @@ function bodyInHeader(node: MimeNode): string {
   return first < 0 ? '' : lines.slice(first).join('\r\n');
 }
 
-function fieldsOf(node: MimeNode): HeaderField[] {
+function fieldsOf(node: SplitNode): HeaderField[] {
   return node.headers.getList().flatMap(({ line }) => toField(line) ?? []);
 }
 

@@ -11,6 +11,7 @@ import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './he
 import { charsetsNamedIn, decodeAddresses, decodeText } from './header-text.js';
 import { collectLinks } from './links.js';
 import { MimeParts } from './mime-parts.js';
+import { readPlainMessage } from './plain-message.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 
 const SNIPPET_LENGTH = 200;
@@ -47,11 +48,17 @@ export interface ParsedMessage {
 export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMessage> {
   try {
     const reading = new Reading();
+    const framed = repairFraming(raw, reading.warn);
+    const plain = readPlainMessage(framed);
+    if (plain) {
+      reading.charsets.hint(plain.part.node.charset);
+      return reading.finish(plain.part.fields, () => composeBodies([plain], reading.charsets), []);
+    }
     const parts = new MimeParts(reading.warn);
     const bodyParts: BodyPart[] = [];
     const attached: MeasuredPart[] = [];
     let room = keepBytes;
-    for await (const part of parts.read(repairFraming(raw, reading.warn))) {
+    for await (const part of parts.read(framed)) {
       reading.charsets.hint(part.node.charset);
       if (isBody(part)) {
         const chunks: Buffer[] = [];
@@ -100,9 +107,9 @@ class Reading {
     // Bodies come first: they are long enough to show the charset that a raw subject is in.
     const bodies = readBodies();
     const addresses = (field: string): Address[] =>
-      fields.flatMap(({ name, value }) =>
-        name === field ? decodeAddresses(value, 'An address', charsets) : [],
-      );
+      fields
+        .filter(({ name }) => name === field)
+        .flatMap(({ value }) => decodeAddresses(value, 'An address', charsets));
     const senders = addresses('from');
     const attachments = describeAttachments(attached, charsets);
     const summary: Summary = {
@@ -168,10 +175,10 @@ function messageIds(value = ''): string[] {
 }
 
 function snippetOf(text: string): string {
-  const start = text
-    .trimStart()
-    .slice(0, 10 * SNIPPET_LENGTH)
-    .replace(/\s+/g, ' ');
+  const trimmed = text.trimStart();
+  const squeezed = (length: number): string => trimmed.slice(0, length).replace(/\s{2,}|[^\S ]/g, ' ');
+  const short = squeezed(1.5 * SNIPPET_LENGTH);
+  const start = short.length > SNIPPET_LENGTH ? short : squeezed(10 * SNIPPET_LENGTH);
   return start
     .slice(0, SNIPPET_LENGTH)
     .replace(/[\ud800-\udbff]$/, '')

@@ -1,5 +1,5 @@
 // Takes from an old mail.db what the bags could not give to a new one.
-import { inBatches } from '../archive/bag-recording.js';
+import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
 import type { Receipt } from '../message/types.js';
 import type { Location } from '../store/raw-reader.js';

@@ -2,8 +2,9 @@
 import { join } from 'node:path';
 import { placeOf, type IndexLine } from '../archive/bag-format.js';
 import { BagReader } from '../archive/bag-reader.js';
-import { inBatches, recordOf, rememberBag } from '../archive/bag-recording.js';
+import { recordOf, rememberBag } from '../archive/bag-recording.js';
 import { addPublicKeys } from '../archive/signing.js';
+import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import { LOSSLESS_PAYLOADS } from '../import/bag-items.js';

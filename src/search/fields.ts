@@ -16,6 +16,8 @@ export const [ADDRESS_START, ADDRESS_END] = ['\x01', '\x02'];
 /** In the `to` field, parts the header's recipients from the envelope's. */
 export const ENVELOPE_START = '\x03';
 
+const SPELLINGS = Array.from({ length: 128 }, (_, code) => `z${code.toString(16)}`);
+
 export const columnOf = (field: Field): string => `f_${field.replace('-', '_')}`;
 
 function withDomain(address: string, convert: (domain: string) => string): string {
@@ -33,7 +35,7 @@ export function foldAddress(address: string): string {
  * character, which folding takes out of all real text.
  */
 export function addressWord(field: AddressField | 'text', folded: string): string {
-  const spelled = folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => `z${sign.charCodeAt(0).toString(16)}`);
+  const spelled = folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => SPELLINGS[sign.charCodeAt(0)] ?? '');
   return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${spelled}`;
 }
 

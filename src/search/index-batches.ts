@@ -1,4 +1,5 @@
-// The indexing thread: on each request it parses and indexes one batch from the watermark on.
+// An indexing thread: on request it parses a range of messages, and then commits them.
+import { getPriority, setPriority } from 'node:os';
 import { relative } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
@@ -6,9 +7,10 @@ import { MB, counted } from '../base/units.js';
 import { attachmentText } from '../message/documents/attachment-text.js';
 import { parseJournaled } from '../message/journal-report.js';
 import { salvageMessage, type ParsedMessage } from '../message/parse.js';
-import type { StoredMessage } from '../store/rows.js';
+import type { LoadedMessage } from '../store/raw-reader.js';
 import { Store } from '../store/store.js';
-import { IndexWriter, type IndexEntry } from './index-writer.js';
+import { toRow, type IndexRow } from './index-rows.js';
+import { IndexWriter } from './index-writer.js';
 import {
   SLOTS,
   type Casualty,
@@ -17,20 +19,26 @@ import {
   type WorkerSetup,
 } from './worker-protocol.js';
 
-const BATCH = { messages: 500, bytes: 8 * MB, milliseconds: 500, removals: 2000 };
+const COMMIT_WITHIN = 1000;
+/** Batches this large come from a backlog, whose merges leave free pages behind. */
+const UNTIDY_AFTER = 200;
+const REMOVALS_AT_ONCE = 2000;
 const MAX_INDEXED_CHARACTERS = 4_000_000;
 const MAX_ATTACHMENT_BYTES = 32 * MB;
+/** Leaves a tenth of a contested core to indexing. */
+const NICENESS = 10;
 
 export type Parse = (raw: Buffer, keepBytes: number) => Promise<ParsedMessage>;
 
 export function serveIndexRequests(parse: Parse): void {
   const { folder, shared } = workerData as WorkerSetup;
   const batches = new IndexBatches(folder, new Float64Array(shared), parse);
+  yieldToOthers();
   let latest: Promise<unknown> = Promise.resolve();
   parentPort?.on('message', (request: WorkerRequest) => {
     latest = latest.then(async () => {
-      if (request.kind === 'step') {
-        parentPort?.postMessage(await batches.step(request.casualties));
+      if (request.kind !== 'close') {
+        parentPort?.postMessage(await batches.step(request));
       } else {
         batches.close();
         parentPort?.close();
@@ -39,10 +47,19 @@ export function serveIndexRequests(parse: Parse): void {
   });
 }
 
+/** A burst of arrivals comes first. Only Linux keeps a priority for each thread; elsewhere it is the process's. */
+function yieldToOthers(): void {
+  try {
+    if (process.platform === 'linux') setPriority(Math.min(getPriority() + NICENESS, 19));
+  } catch {
+    // A sandbox may forbid it, and indexing works all the same.
+  }
+}
+
 class IndexBatches {
   readonly #store: Store;
   readonly #writer: IndexWriter;
-  #believesReports = false;
+  #batch = { after: 0, seq: 0, rows: [] as IndexRow[], missing: [] as string[] };
 
   constructor(
     folder: string,
@@ -53,81 +70,95 @@ class IndexBatches {
     this.#writer = new IndexWriter(folder);
   }
 
-  async step(casualties: ReadonlyMap<number, Casualty>): Promise<StepResult> {
+  async step(request: Exclude<WorkerRequest, { kind: 'close' }>): Promise<StepResult> {
     try {
-      const progress = this.#writer.begin();
-      if (!progress) return { kind: 'busy' };
-      this.#believesReports = this.#store.believesReports();
-      const lastRemoval = this.#store.removals.last();
-      const removals = this.#store.removals.after(progress.removal, BATCH.removals);
-      for (const { key, seq } of removals) this.#writer.remove(key, seq);
-      const { entries, seq } = await this.#readAfter(progress.seq, casualties);
-      this.#writer.add(entries);
-      // Tidying waits for a step with nothing else to do.
-      const isIdle = removals.length + entries.length === 0;
-      const untidy = isIdle
-        ? progress.untidy > 0 && this.#writer.tidy()
-        : progress.untidy + removals.length > 0;
-      this.#writer.commit({ seq, removal: removals.at(-1)?.number ?? lastRemoval, untidy: Number(untidy) });
-      if (progress.untidy && !untidy) this.#writer.checkpoint();
-      return { kind: 'done' };
+      if (request.kind === 'prepare') await this.#prepare(request.after, request.upTo, request.casualties);
+      else if (!this.#commit()) return { kind: 'busy' };
+      return { kind: 'done', seq: this.#batch.seq };
     } catch (error) {
       this.#writer.rollBack();
       return { kind: 'failed', code: errorCode(error), message: formatErrorForUser(error) };
     }
   }
 
-  async #readAfter(
-    watermark: number,
-    casualties: ReadonlyMap<number, Casualty>,
-  ): Promise<{ entries: IndexEntry[]; seq: number }> {
-    const { lastSeq } = this.#store.totals();
-    const waiting = this.#store.range(watermark, lastSeq, BATCH.messages);
-    const deadline = performance.now() + BATCH.milliseconds;
-    const entries: IndexEntry[] = [];
-    let bytes = 0;
-    for (const stored of waiting) {
-      const entry = await this.#read(stored, casualties.get(stored.seq));
-      if (entry) entries.push(entry);
-      bytes += stored.receipt.size;
-      if (bytes > BATCH.bytes || performance.now() > deadline || this.slots[SLOTS.stop])
-        return { entries, seq: stored.seq };
+  async #prepare(after: number, upTo: number, casualties: ReadonlyMap<number, Casualty>): Promise<void> {
+    const batch = (this.#batch = { after, seq: upTo, rows: [] as IndexRow[], missing: [] });
+    const parse: Parse = this.#store.believesReports()
+      ? (raw, keepBytes) => parseJournaled(raw, keepBytes, this.parse)
+      : this.parse;
+    const deadline = performance.now() + COMMIT_WITHIN;
+    for (const message of this.#store.raw.load(after, upTo)) {
+      const row = await this.#read(message, parse, casualties.get(message.seq));
+      if (row) batch.rows.push(row);
+      if (performance.now() < deadline && !this.slots[SLOTS.stop]) continue;
+      batch.seq = message.seq;
+      return;
     }
-    return { entries, seq: waiting[BATCH.messages - 1]?.seq ?? lastSeq };
+  }
+
+  #commit(): boolean {
+    const progress = this.#writer.begin();
+    if (!progress) return false;
+    const { after, rows, missing } = this.#batch;
+    // Another process may have done a part, or have put a new index in place.
+    const follows = progress.seq >= after;
+    const seq = follows ? Math.max(progress.seq, this.#batch.seq) : progress.seq;
+    const added = follows ? rows.filter((row) => row.seq > progress.seq) : [];
+    this.#writer.add(added);
+    for (const path of missing) this.#writer.noteMissing(path);
+
+    const lastRemoval = this.#store.removals.last();
+    const waiting = this.#store.removals.after(progress.removal, REMOVALS_AT_ONCE);
+    // A message beyond the watermark may be in another thread's batch, and must be removed after that.
+    const tooEarly = waiting.findIndex((removal) => removal.seq > seq);
+    const removals = tooEarly < 0 ? waiting : waiting.slice(0, tooEarly);
+    for (const removal of removals) this.#writer.remove(removal.key, removal.seq);
+
+    // Tidying waits for a commit with nothing else to do.
+    const isIdle = removals.length + added.length === 0;
+    const untidy = isIdle
+      ? progress.untidy > 0 && this.#writer.tidy()
+      : progress.untidy + removals.length > 0 || added.length >= UNTIDY_AFTER;
+    const removal = waiting.length === 0 ? lastRemoval : (removals.at(-1)?.number ?? progress.removal);
+    this.#writer.commit({ seq, removal, untidy: Number(untidy) });
+    if (progress.untidy && !untidy) this.#writer.checkpoint();
+    this.#batch.rows = [];
+    return true;
   }
 
   /** Undefined if the message has been deleted meanwhile. */
-  async #read(stored: StoredMessage, casualty: Casualty | undefined): Promise<IndexEntry | undefined> {
-    const salvage = (raw: Buffer, reason: string): IndexEntry => {
+  async #read(
+    message: LoadedMessage,
+    parse: Parse,
+    casualty: Casualty | undefined,
+  ): Promise<IndexRow | undefined> {
+    const salvage = (raw: Buffer, reason: string): IndexRow => {
       const parsed = salvageMessage(raw, reason);
-      return { stored, parsed, text: parsed.bodies.text, notes: { unparsable: reason, warnings: [] } };
+      return toRow(message, parsed, parsed.bodies.text, { unparsable: reason, warnings: [] });
     };
     let raw: Buffer | undefined;
     try {
-      raw = await this.#store.raw.read(stored.receipt.id);
+      raw = await message.read();
     } catch (error) {
       // Waiting would hold up all later mail for good. Any other failure may pass, so the batch is tried again.
       if (errorCode(error) !== 'DAMAGED') throw error;
       const { cause } = error as { cause?: NodeJS.ErrnoException };
       if (cause?.code === 'ENOENT' && cause.path)
-        this.#writer.noteMissing(relative(this.#store.folder, cause.path));
+        this.#batch.missing.push(relative(this.#store.folder, cause.path));
       const warnings = [`Only the envelope is searchable: ${formatErrorForUser(error)}.`];
-      return { ...salvage(Buffer.alloc(0), ''), notes: { warnings } };
+      return toRow(message, salvageMessage(Buffer.alloc(0), ''), '', { warnings });
     }
     if (!raw) return undefined;
     if (casualty && !casualty.inAttachments) return salvage(raw, `The parser ${casualty.reason}`);
 
     try {
-      this.slots[SLOTS.seq] = stored.seq;
-      const keepBytes = casualty ? 0 : MAX_ATTACHMENT_BYTES;
-      const parsed = await (this.#believesReports
-        ? parseJournaled(raw, keepBytes, this.parse)
-        : this.parse(raw, keepBytes));
+      this.slots[SLOTS.seq] = message.seq;
+      const parsed = await parse(raw, casualty ? 0 : MAX_ATTACHMENT_BYTES);
       const warnings = new Set<string>();
       const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText, parsed.wrapper?.text ?? ''];
       if (casualty) {
         warnings.add(`Attachments are not searchable, as reading them ${casualty.reason}.`);
-      } else {
+      } else if (parsed.files.length > 0) {
         this.slots[SLOTS.inAttachments] = 1;
         texts.push(
           await attachmentText(parsed.files, MAX_INDEXED_CHARACTERS, (warning) => warnings.add(warning)),
@@ -137,12 +168,7 @@ class IndexBatches {
       if (text.length > MAX_INDEXED_CHARACTERS) {
         warnings.add(`Only the first ${counted(MAX_INDEXED_CHARACTERS, 'character')} are searchable.`);
       }
-      return {
-        stored,
-        parsed,
-        text: text.slice(0, MAX_INDEXED_CHARACTERS),
-        notes: { warnings: [...warnings] },
-      };
+      return toRow(message, parsed, text.slice(0, MAX_INDEXED_CHARACTERS), { warnings: [...warnings] });
     } catch (error) {
       return salvage(raw, `The parser failed (${formatErrorForUser(error)})`);
     } finally {

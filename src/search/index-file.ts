@@ -8,11 +8,11 @@ import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 2;
+const INDEX_VERSION = 3;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
-  -- "untidy": removed messages still take up space.
+  -- "untidy": removed messages or merged segments still take up space.
   CREATE TABLE progress (source TEXT NOT NULL, seq INTEGER NOT NULL, removal INTEGER NOT NULL, untidy INTEGER NOT NULL);
 
   CREATE TABLE summaries (
@@ -38,10 +38,15 @@ const TABLES = `
   -- Finds the candidates for a substring of a header field. The columns of "summaries" then decide.
   CREATE VIRTUAL TABLE trigrams USING fts5 (
     fields, tokenize = 'trigram case_sensitive 1', detail = none, content = '', contentless_delete = 1
-  );`;
+  );
 
-/** Bits of `summaries.traits`. */
-export const TRAITS = { attachment: 1, inline: 2, html: 4, warning: 8 } as const;
+  -- Lists the words that have a prefix.
+  CREATE VIRTUAL TABLE vocabulary USING fts5vocab (words, instance);
+
+  -- One batch makes one segment, and merging eight at a time copies each word a third less often than four.
+  -- When there is time to tidy, two are enough.
+  INSERT INTO words (words, rank) VALUES ('hashsize', 16000000), ('automerge', 8), ('usermerge', 2);
+  INSERT INTO trigrams (trigrams, rank) VALUES ('hashsize', 16000000), ('automerge', 8), ('usermerge', 2);`;
 
 /** What only indexing can know of a message, kept as JSON in `summaries.notes`. */
 export interface IndexNotes {

@@ -1,11 +1,12 @@
 // Reads index.db joined to mail.db, so that what users set or delete shows at once and is never copied.
 import type { Database } from 'better-sqlite3';
-import type { Message, Summary } from '../message/types.js';
+import type { Message } from '../message/types.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow } from '../store/rows.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import type { Store } from '../store/store.js';
 import { openIndexFile, type IndexNotes, type Progress } from './index-file.js';
-import { planQuery, type Page } from './query-plan.js';
+import { unpackSummary } from './index-rows.js';
+import { planQuery, type Page, type PlanSource } from './query-plan.js';
 import type { Query } from './query.js';
 
 export interface IndexedMessage {
@@ -18,6 +19,9 @@ export interface IndexedMessage {
 type Row = MessageRow & { thread: string; summary: string; notes: string | null };
 
 const COLUMNS = `${MESSAGE_COLUMNS}, s.thread, s.summary, s.notes`;
+
+const MESSAGES_PER_COMPLETION = 500;
+const MOST_COMPLETIONS = 1000;
 
 export class IndexReader {
   readonly #db: Database;
@@ -45,26 +49,64 @@ export class IndexReader {
     return row && toIndexed(row);
   }
 
+  /** In the order of their arrival. */
+  unrolled(after: number, upToSeq: number, limit: number): IndexedMessage[] {
+    return this.#sql<Row>(
+      `SELECT ${COLUMNS} FROM messages m CROSS JOIN summaries s ON s.key = m.key AND s.seq = m.seq
+       WHERE m.bag IS NULL AND m.seq > ? AND m.seq <= ? ORDER BY m.seq LIMIT ?`,
+    )
+      .all(after, upToSeq, limit)
+      .map(toIndexed);
+  }
+
   find(query: Query, page: Page): IndexedMessage[] {
-    const { sql, parameters } = planQuery(query, page, COLUMNS, this.store);
+    const { sql, parameters } = planQuery(query, page, COLUMNS, this.#source());
     return this.#db.prepare<[object], Row>(sql).all(parameters).map(toIndexed);
   }
 
   count(query: Query): number {
-    const { sql, parameters } = planQuery(query, { order: 'newest', limit: -1 }, '1', this.store);
+    const { sql, parameters } = planQuery(query, { order: 'newest', limit: -1 }, '1', this.#source());
     return this.#db.prepare<[object], number>(`SELECT count(*) FROM (${sql})`).pluck().get(parameters) ?? 0;
   }
 
   /** The ids of the matches among a range of keys. */
   ids(query: Query, keys: readonly [number, number]): string[] {
-    const { sql, parameters } = planQuery(query, { order: 'oldest', keys, limit: -1 }, 'm.id', this.store);
+    const { sql, parameters } = planQuery(
+      query,
+      { order: 'oldest', keys, limit: -1 },
+      'm.id',
+      this.#source(),
+    );
     return this.#db.prepare<[object], string>(sql).pluck().all(parameters);
   }
 
   /** When the newest matches were received. */
   times(query: Query, limit: number): number[] {
-    const { sql, parameters } = planQuery(query, { order: 'newest', limit }, 'm.received_at', this.store);
+    const { sql, parameters } = planQuery(query, { order: 'newest', limit }, 'm.received_at', this.#source());
     return this.#db.prepare<[object], number>(sql).pluck().all(parameters);
+  }
+
+  #source(): PlanSource {
+    const known = new Map<string, string[] | undefined>();
+    return {
+      store: this.store,
+      ask: (sql, parameters) => this.#db.prepare<[object], number>(sql).pluck().get(parameters) ?? 0,
+      complete: (prefix) => {
+        if (!known.has(prefix)) known.set(prefix, this.#completions(prefix));
+        return known.get(prefix);
+      },
+    };
+  }
+
+  /** One seek for each word. That pays only against a prefix's many matches, so more mail allows more words. */
+  #completions(prefix: string): string[] | undefined {
+    const most = Math.min(4 + this.store.totals().messages / MESSAGES_PER_COMPLETION, MOST_COMPLETIONS);
+    const firstFrom = this.#sql<string>('SELECT term FROM vocabulary WHERE term >= ? LIMIT 1').pluck();
+    const words: string[] = [];
+    for (let word = firstFrom.get(prefix); word?.startsWith(prefix); word = firstFrom.get(`${word}!`)) {
+      if (words.push(word) > most) return undefined;
+    }
+    return words;
   }
 
   close(): void {
@@ -77,7 +119,7 @@ function toIndexed(row: Row): IndexedMessage {
   return {
     key: row.key,
     seq: row.seq,
-    message: { id, threadId: row.thread, ...receipt, ...(JSON.parse(row.summary) as Summary) },
+    message: { id, threadId: row.thread, ...receipt, ...unpackSummary(row.summary) },
     notes: row.notes === null ? { warnings: [] } : (JSON.parse(row.notes) as IndexNotes),
   };
 }

@@ -1,10 +1,11 @@
-// Supervises the indexing thread. When a message hangs or kills it, the thread is replaced, and the new one is
+// Supervises one indexing thread. When a message hangs or kills it, the thread is replaced, and the new one is
 // told to spare that message.
 import { Worker } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import {
   SLOTS,
   type Casualty,
+  type Step,
   type StepResult,
   type WorkerRequest,
   type WorkerSetup,
@@ -60,8 +61,10 @@ export class IndexThread {
     return (this.#running = { worker, slots: new Float64Array(shared), exited });
   }
 
-  /** Indexes one batch. Never rejects. */
-  step(): Promise<StepResult> {
+  /** Never rejects. */ async ask(step: Step): Promise<StepResult> {
+    if (this.#running?.slots[SLOTS.stop]) await this.#running.exited;
+    // A new thread has nothing prepared.
+    if (step.kind === 'commit' && !this.#running) return { kind: 'lost' };
     const { worker, slots } = this.start();
     return new Promise((resolve) => {
       // Ticks are counted rather than time, so that a machine which slept does not blame the message.
@@ -84,14 +87,16 @@ export class IndexThread {
           const reason = ticks >= WATCHDOG_TICKS ? 'took too long' : `crashed (${message})`;
           this.#casualties.set(seq, { inAttachments: slots[SLOTS.inAttachments] === 1, reason });
         }
-        finish(seq ? { kind: 'done' } : { kind: 'failed', code: errorCode(error), message });
+        finish(
+          seq || slots[SLOTS.stop] ? { kind: 'lost' } : { kind: 'failed', code: errorCode(error), message },
+        );
       };
       worker.on('message', finish);
-      worker.postMessage({ kind: 'step', casualties: this.#casualties } satisfies WorkerRequest);
+      worker.postMessage({ ...step, casualties: this.#casualties } satisfies WorkerRequest);
     });
   }
 
-  /** Lets the batch commit what it has, and ends the thread. A later step starts another. */
+  /** Ends the thread, and drops what it has not committed. A later step starts another. */
   async stop(): Promise<void> {
     if (!this.#running) return;
     const { worker, slots, exited } = this.#running;

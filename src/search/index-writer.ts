@@ -1,25 +1,15 @@
-// Writes to index.db. The write lock doubles as the right to index, so two processes never do the same work.
+// Writes to index.db, which one thread of one process does at a time.
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
-import { isAttached } from '../message/derived.js';
-import type { ParsedMessage } from '../message/parse.js';
-import type { StoredMessage } from '../store/rows.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
-import { FIELDS, mentionWords, searchFields } from './fields.js';
-import { foldWords } from '../base/fold.js';
-import { TRAITS, indexPath, type IndexNotes, type Progress } from './index-file.js';
+import { FIELDS } from './fields.js';
+import { indexPath, type Progress } from './index-file.js';
+import type { IndexRow } from './index-rows.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
 
 const PAGES_TIDIED_AT_ONCE = 2000;
-
-export interface IndexEntry {
-  stored: StoredMessage;
-  parsed: ParsedMessage;
-  /** All that is searched by word: bodies and the text of attachments. */
-  text: string;
-  notes: IndexNotes;
-}
+const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
 
 export class IndexWriter {
   readonly #db: Database.Database;
@@ -33,10 +23,10 @@ export class IndexWriter {
     this.#sql = statementCache(this.#db);
   }
 
-  /** Starts a batch and returns the watermark, or undefined while another process is indexing. */
+  /** Starts a commit and returns the watermark, or undefined while another process is writing. */
   begin(): Progress | undefined {
     try {
-      this.#db.exec('BEGIN IMMEDIATE');
+      this.#sql('BEGIN IMMEDIATE').run();
     } catch (error) {
       if (errorCode(error).startsWith('SQLITE_BUSY')) return undefined;
       throw error;
@@ -46,65 +36,34 @@ export class IndexWriter {
 
   commit({ seq, removal, untidy }: Progress): void {
     this.#sql('UPDATE progress SET seq = ?, removal = ?, untidy = ?').run(seq, removal, untidy);
-    this.#db.exec('COMMIT');
+    this.#sql('COMMIT').run();
   }
 
   rollBack(): void {
     if (this.#db.inTransaction) this.#db.exec('ROLLBACK');
   }
 
-  add(entries: readonly IndexEntry[]): void {
+  add(rows: readonly IndexRow[]): void {
     // FTS5 writes out what it has gathered whenever a row id goes down, and before any statement that may have
     // to be undone on its own. So the ordinary tables come first, and then the words in the order of their keys.
-    const rows = entries
-      .toSorted((a, b) => a.stored.key - b.stored.key)
-      .map((entry) => this.#addSummary(entry));
-    for (const { key, text, people, fields } of rows) {
-      this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(key, text, people);
-      this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(key, fields);
+    const sorted = rows.toSorted((a, b) => a.key - b.key);
+    for (const { key, seq, id, references, traits, columns, summary, notes } of sorted) {
+      // A deleted message's key may be given out again.
+      this.remove(key, seq);
+      this.#sql(INSERT_SUMMARY).run(
+        key,
+        seq,
+        joinThread(this.#sql, id, references),
+        traits,
+        ...columns,
+        summary,
+        notes,
+      );
     }
-  }
-
-  #addSummary({ stored, parsed, text, notes }: IndexEntry): {
-    key: bigint;
-    text: string;
-    people: string;
-    fields: string;
-  } {
-    const { key, seq, receipt } = stored;
-    const { summary } = parsed;
-    // A deleted message's key may be given out again.
-    this.remove(key, seq);
-    const { texts, addressWords } = searchFields(summary, receipt.envelope, parsed.wrapper);
-    const columns = FIELDS.map((field) => texts[field]);
-    const traits =
-      (summary.attachments.some(isAttached) ? TRAITS.attachment : 0) |
-      (summary.attachments.some(({ inline }) => inline) ? TRAITS.inline : 0) |
-      (parsed.bodies.html === null ? 0 : TRAITS.html) |
-      (parsed.warnings.length + notes.warnings.length > 0 ? TRAITS.warning : 0);
-    const thread = joinThread(this.#sql, receipt.id, summary.messageId, parsed.references);
-    const noted = notes.unparsable !== undefined || notes.warnings.length > 0;
-    this.#sql(`INSERT INTO summaries VALUES (?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`).run(
-      ...[key, seq, thread, traits, ...columns],
-      JSON.stringify(summary),
-      noted ? JSON.stringify(notes) : null,
-    );
-    const people = [
-      texts.from,
-      texts.to,
-      texts.cc,
-      texts.bcc,
-      texts['reply-to'],
-      texts.filename,
-      receipt.envelope.from,
-    ];
-    const searched = `${summary.subject}\n${text}`;
-    return {
-      key: BigInt(key),
-      text: foldWords(searched),
-      people: `${foldWords(people.join('\n'))} ${[...addressWords, ...mentionWords(searched)].join(' ')}`,
-      fields: columns.join('\n'),
-    };
+    for (const { key, words, people, columns } of sorted) {
+      this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
+      this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(BigInt(key), columns.join('\n'));
+    }
   }
 
   noteMissing(path: string): void {

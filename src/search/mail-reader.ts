@@ -1,6 +1,8 @@
 // Every way of reading mail. Each waits until the index has what was accepted before it was called.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { inBatches } from '../base/batches.js';
 import { MailcaskError, errorCode } from '../base/errors.js';
+import { MB } from '../base/units.js';
 import type { Attachment, FullMessage, Message } from '../message/types.js';
 import type { StoredMessage } from '../store/rows.js';
 import type { Store } from '../store/store.js';
@@ -13,6 +15,7 @@ export const MAX_LIMIT = 1000;
 export const DEFAULT_LIMIT = 50;
 export const LIST_PATIENCE = 5000;
 const PAGE_SIZE = 200;
+const READ_AT_ONCE = { items: PAGE_SIZE, bytes: MB };
 
 export interface ListOptions {
   /** 1 to 1,000; default 50. */
@@ -129,12 +132,10 @@ export class MailReader {
   /** The mail up to `upToSeq` that is in no bag, in the order of its arrival. */
   async *unrolledPages(upToSeq: number): AsyncGenerator<Message[]> {
     for (let after = 0; ;) {
-      const stored = this.store.range(after, upToSeq, PAGE_SIZE, { unrolled: true });
-      const last = stored.at(-1);
+      const page = await this.index.read(upToSeq, (reader) => reader.unrolled(after, upToSeq, PAGE_SIZE));
+      const last = page.at(-1);
       if (!last) return;
-      yield await this.index.read(last.seq, (reader) =>
-        stored.flatMap(({ receipt }) => reader.get(receipt.id)?.message ?? []),
-      );
+      yield page.map(({ message }) => message);
       await yieldToIo(undefined, { signal: this.signal });
       after = last.seq;
     }
@@ -146,13 +147,16 @@ export class MailReader {
     onDamaged?: (error: unknown) => void,
   ): AsyncGenerator<MessageWithBytes> {
     for await (const page of pages) {
-      for (const message of page) {
-        this.signal.throwIfAborted();
-        const bytes = await this.store.raw.read(message.id).catch((error: unknown) => {
-          if (!onDamaged || errorCode(error) !== 'DAMAGED') throw error;
-          onDamaged(error);
-        });
-        if (bytes) yield { ...message, bytes };
+      for await (const batch of inBatches(page, ({ size }) => size, READ_AT_ONCE)) {
+        const readers = this.store.raw.readers(batch.map(({ id }) => id));
+        for (const [at, message] of batch.entries()) {
+          this.signal.throwIfAborted();
+          const bytes = await readers[at]?.().catch((error: unknown) => {
+            if (!onDamaged || errorCode(error) !== 'DAMAGED') throw error;
+            onDamaged(error);
+          });
+          if (bytes) yield { ...message, bytes };
+        }
       }
     }
   }

@@ -1,15 +1,19 @@
 // Keeps index.db level with the store, and lets a read wait for it. Any process may index: whichever finds the
 // watermark behind does the work, so the CLI needs no server and does not disturb one.
 import { statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MailcaskError, failure, formatErrorForLog } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Store } from '../store/store.js';
-import { discardIndexFile, indexPath, isCorruption } from './index-file.js';
+import { discardIndexFile, indexPath, isCorruption, type Progress } from './index-file.js';
+import { IndexPool, type IndexPoolOptions } from './index-pool.js';
 import { IndexReader } from './index-reader.js';
-import { IndexThread, type IndexThreadOptions } from './index-thread.js';
 
 const RETRY_AFTER = 1000;
+const GATHER_FOR = 100;
+/** So many arrivals in that time are a burst. With few cores it gets all of them, but not for ever. */
+const BURST = { messages: availableParallelism() > 3 ? Infinity : 20, patience: 5000 };
 
 interface Waiter {
   seq: number;
@@ -21,12 +25,13 @@ interface Waiter {
 export class SearchIndex {
   /** Why the latest batch failed; undefined once one succeeds. */
   failure: MailcaskError | undefined;
-  readonly #thread: IndexThread;
+  readonly #pool: IndexPool;
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new AbortController();
   #reader: IndexReader;
   #inode: number | undefined;
   #running: Promise<void> | undefined;
+  #hurry: (() => void) | undefined;
   #corrupt = false;
   /** Corruption that outlives a rebuild is in mail.db or in the disk, and rebuilding again would not end. */
   #rebuiltForCorruption = false;
@@ -34,16 +39,16 @@ export class SearchIndex {
   constructor(
     private readonly store: Store,
     private readonly log: Log,
-    options: Omit<IndexThreadOptions, 'folder'>,
+    options: IndexPoolOptions,
   ) {
-    this.#thread = new IndexThread({ ...options, folder: store.folder });
+    this.#pool = new IndexPool(store, options);
     this.#reader = new IndexReader(store);
     this.#inode = this.#inodeOnDisk();
   }
 
   /** Starts the thread ahead of the first message. */
   warmUp(): void {
-    this.#thread.start();
+    this.#pool.warmUp();
   }
 
   /** Starts indexing if there is anything to do. */
@@ -81,9 +86,10 @@ export class SearchIndex {
 
   async close(): Promise<void> {
     this.#closing.abort();
+    this.#hurry?.();
     for (const { settle } of this.#waiters)
       settle(new MailcaskError('CLOSED', 'The data folder has been closed'));
-    await this.#thread.stop();
+    await this.#pool.stop();
     await this.#running;
     this.#reader.close();
   }
@@ -104,6 +110,7 @@ export class SearchIndex {
         },
       };
       this.#waiters.add(waiter);
+      this.#hurry?.();
       this.wake();
     });
   }
@@ -115,13 +122,15 @@ export class SearchIndex {
     while (!signal.aborted) {
       try {
         if (this.#corrupt || this.#inodeOnDisk() !== this.#inode) await this.#reopen();
-        const { seq, removal, untidy } = this.#reader.progress();
-        for (const waiter of this.#waiters) if (waiter.seq <= seq) waiter.settle();
+        const { seq, removal, untidy } = this.#release();
         if (seq >= this.store.totals().lastSeq && removal >= this.store.removals.last() && !untidy) break;
+        await this.#gather();
         if (this.#closing.signal.aborted) break;
-        const result = await this.#thread.step();
-        if (result.kind === 'failed') throw new MailcaskError(result.code, result.message);
-        if (result.kind === 'done') this.failure = undefined;
+        await this.#pool.work(seq, () => {
+          this.failure = undefined;
+          const goOn = !this.#closing.signal.aborted && !this.#corrupt && this.#inodeOnDisk() === this.#inode;
+          return goOn ? this.#release().seq : undefined;
+        });
       } catch (error) {
         if (this.#blameIndex(error)) continue;
         if (!this.failure)
@@ -133,6 +142,30 @@ export class SearchIndex {
     }
     if (!signal.aborted) this.failure = undefined;
     this.#running = undefined;
+  }
+
+  /** Lets those go on whose mail is indexed. */
+  #release(): Progress {
+    const progress = this.#reader.progress();
+    for (const waiter of this.#waiters) if (waiter.seq <= progress.seq) waiter.settle();
+    return progress;
+  }
+
+  /** While no one waits, lets a few messages gather, as a commit costs as much as thirty; and sits out a burst. */
+  async #gather(): Promise<void> {
+    const patience = performance.now() + BURST.patience;
+    for (let seen = this.store.totals().lastSeq; this.#waiters.size === 0 && !this.#closing.signal.aborted;) {
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, GATHER_FOR);
+        this.#hurry = () => {
+          clearTimeout(timer);
+          resolve();
+        };
+      });
+      const { lastSeq } = this.store.totals();
+      if (lastSeq - seen < BURST.messages || performance.now() > patience) return;
+      seen = lastSeq;
+    }
   }
 
   #openReader(): IndexReader {
@@ -154,7 +187,7 @@ export class SearchIndex {
 
   /** The file is damaged, or someone has deleted or replaced it. */
   async #reopen(): Promise<void> {
-    await this.#thread.stop();
+    await this.#pool.stop();
     this.#reader.close();
     if (this.#corrupt || this.#inodeOnDisk() === undefined) discardIndexFile(this.store.folder);
     this.#inode = -1;

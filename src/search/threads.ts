@@ -7,18 +7,17 @@ import type { Prepare } from '../store/statements.js';
 /** The first references name the root and the last ones the parent; those between add little. */
 const REFERENCES_AT_EACH_END = 10;
 
-/** Files the message's ids under one thread, and returns that thread. */
-export function joinThread(
-  sql: Prepare,
-  id: string,
-  messageId: string | null,
-  references: readonly string[],
-): string {
+/** The hashes of a message's own id and of those that it names. */
+export function threadReferences(messageId: string | null, references: readonly string[]): bigint[] {
   const ids = [...references.slice(0, REFERENCES_AT_EACH_END), ...references.slice(-REFERENCES_AT_EACH_END)];
   if (messageId) ids.push(messageId);
-  const hashes = [...new Set(ids)].map((reference) =>
+  return [...new Set(ids)].map((reference) =>
     BigInt.asIntN(64, BigInt(`0x${sha256(reference).slice(0, 16)}`)),
   );
+}
+
+/** Files those under one thread, and returns that thread. */
+export function joinThread(sql: Prepare, id: string, hashes: readonly bigint[]): string {
   const known = hashes.map((hash) =>
     sql<string>('SELECT thread FROM threads WHERE reference = ?').pluck().get(hash),
   );

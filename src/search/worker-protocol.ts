@@ -1,4 +1,4 @@
-// What the indexing thread and its supervisor say to each other.
+// What an indexing thread and its supervisor say to each other.
 
 export interface WorkerSetup {
   folder: string;
@@ -15,7 +15,13 @@ export interface Casualty {
   reason: string;
 }
 
-export type WorkerRequest = { kind: 'step'; casualties: ReadonlyMap<number, Casualty> } | { kind: 'close' };
+/** `prepare` parses the messages with `after < seq <= upTo`, or the first of them; `commit` writes those. */
+export type Step = { kind: 'prepare'; after: number; upTo: number } | { kind: 'commit' };
 
-/** `busy`: another process is indexing. */
-export type StepResult = { kind: 'done' | 'busy' } | { kind: 'failed'; code: string; message: string };
+export type WorkerRequest = (Step & { casualties: ReadonlyMap<number, Casualty> }) | { kind: 'close' };
+
+/** `seq`: how far it came. `busy`: another process is writing. `lost`: a message took the thread down. */
+export type StepResult =
+  | { kind: 'done'; seq: number }
+  | { kind: 'busy' | 'lost' }
+  | { kind: 'failed'; code: string; message: string };

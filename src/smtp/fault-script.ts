@@ -23,8 +23,16 @@ export interface FaultAddresses {
 export class FaultScript {
   readonly #faults = new Map<string, { fault: Fault; random: Random }>();
 
+  #onChange: (count: number) => void = () => undefined;
+
   /** A journal must never turn mail away on purpose. */
   constructor(readonly allowed: boolean) {}
+
+  /** Tells how many faults there are, now and after each change. */
+  watch(onChange: (count: number) => void): void {
+    this.#onChange = onChange;
+    onChange(this.#faults.size);
+  }
 
   /** A fault with that id is replaced. */
   add(rule: unknown, id: string = randomUUID()): Fault {
@@ -36,6 +44,7 @@ export class FaultScript {
       throw new MailcaskError('INVALID_FAULT', `There can be ${MAX_FAULTS} faults at once`);
     const fault = { id, ...checkFaultRule(rule), hits: 0 };
     this.#faults.set(id, { fault, random: new Random(fault.seed ?? 0) });
+    this.#onChange(this.#faults.size);
     return { ...fault };
   }
 
@@ -46,10 +55,12 @@ export class FaultScript {
   /** A fault that is not there is no error. */
   remove(id: string): void {
     this.#faults.delete(id);
+    this.#onChange(this.#faults.size);
   }
 
   clear(): void {
     this.#faults.clear();
+    this.#onChange(0);
   }
 
   assertAllowed(): void {

@@ -8,16 +8,19 @@ import type { FaultStage } from '../config/fault-rules.js';
 import { toMailbox } from '../message/labels.js';
 import type { Envelope } from '../message/types.js';
 import type { ByteBudget } from './byte-budget.js';
-import type { FaultAddresses, FaultScript } from './fault-script.js';
+import type { Fault, FaultAddresses } from './fault-script.js';
 import type { Policy } from './policy.js';
 import { Reply } from './reply.js';
 
+type Played = Omit<Fault, 'hits'> | undefined;
 type Done = (error?: Error) => void;
 
 export interface IntakeOptions {
   entrance: Cask['entrance'];
   policy: Policy;
-  faults: FaultScript;
+  faults: { take(stage: FaultStage, addresses: FaultAddresses): Played | Promise<Played> };
+  /** `refused` counts the refusals of connections, logins, senders, recipients and messages. */
+  counts: { accepted: number; acceptedBytes: number; refused: number };
   budget: ByteBudget<SMTPServerDataStream>;
   log: Log;
   closing: AbortSignal;
@@ -26,9 +29,6 @@ export interface IntakeOptions {
 }
 
 export class Intake {
-  /** `refused` counts the refusals of connections, logins, senders, recipients and messages. */
-  readonly counts = { accepted: 0, acceptedBytes: 0, refused: 0 };
-
   constructor(private readonly options: IntakeOptions) {}
 
   handlers(): SMTPServerOptions {
@@ -85,7 +85,7 @@ export class Intake {
   }
 
   #refuse({ remoteAddress }: SMTPServerSession, details: object, reply: Reply): Reply {
-    this.counts.refused++;
+    this.options.counts.refused++;
     this.options.log.warn({ remoteAddress, ...details }, `Refused: ${reply.responseCode} ${reply.message}`);
     return reply;
   }
@@ -98,17 +98,22 @@ export class Intake {
     done: Done,
     refusal?: Reply,
   ): void {
-    const { faults, log, drop, closing } = this.options;
-    const fault = refusal ? undefined : faults.take(stage, addresses);
-    if (!fault) {
-      done(refusal && this.#refuse(session, addresses, refusal));
-      return;
-    }
+    this.options.entrance.commits.stir();
+    const fault = refusal ? undefined : this.options.faults.take(stage, addresses);
+    if (fault)
+      void Promise.resolve(fault).then((played) =>
+        played ? this.#play(stage, session, played, done) : done(),
+      );
+    else done(refusal && this.#refuse(session, addresses, refusal));
+  }
+
+  #play(stage: FaultStage, session: SMTPServerSession, fault: NonNullable<Played>, done: Done): void {
+    const { log, drop, closing } = this.options;
     log.info({ stage, fault: fault.id }, 'Playing a scripted fault');
     const act = (): void => {
       if (fault.drop) drop(session.id);
       const code = fault.drop ? 421 : fault.code;
-      if (code !== undefined) this.counts.refused++;
+      if (code !== undefined) this.options.counts.refused++;
       done(code === undefined ? undefined : new Reply(code, fault.message ?? 'Scripted fault'));
     };
     // A shutdown cuts the delay short.
@@ -117,6 +122,7 @@ export class Intake {
 
   async #receive(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
     const { entrance, budget, log } = this.options;
+    entrance.commits.stir();
     const envelope = envelopeOf(session);
     const { from, to, user } = envelope;
     const passed = (stage: FaultStage): Promise<void> =>
@@ -139,12 +145,12 @@ export class Intake {
             { from, error: formatErrorForLog(error) },
             `A message could not be stored: ${formatErrorForUser(error)}`,
           );
-          this.counts.refused++;
+          this.options.counts.refused++;
           throw notStored(error);
         });
       log.info({ id, from, to, size: raw.length }, 'Received');
-      this.counts.accepted++;
-      this.counts.acceptedBytes += raw.length;
+      this.options.counts.accepted++;
+      this.options.counts.acceptedBytes += raw.length;
       await passed('stored');
       return `OK: queued as ${id}`;
     } finally {
@@ -190,7 +196,9 @@ function collect(
         budget.release(stream);
       }
     });
-    stream.on('end', () => resolve(stream.sizeExceeded ? undefined : Buffer.concat(chunks.splice(0))));
+    stream.on('end', () => resolve(stream.sizeExceeded ? undefined : joined(chunks.splice(0))));
     stream.on('error', reject);
   });
 }
+
+const joined = (chunks: Buffer[]): Buffer => (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);

@@ -1,6 +1,7 @@
 // The ports that mail arrives on: SMTP, and if configured, SMTP inside TLS and LMTP.
 import { setMaxListeners } from 'node:events';
 import type { AddressInfo } from 'node:net';
+import { hostname } from 'node:os';
 import type { SMTPServerDataStream, SMTPServerOptions } from 'smtp-server';
 import { formatErrorForLog } from '../base/errors.js';
 import { listen } from '../base/listen.js';
@@ -19,13 +20,14 @@ export interface SmtpListener {
   smtps: AddressInfo | undefined;
   lmtp: AddressInfo | undefined;
   /** Since it started. */
-  counts: Intake['counts'];
+  counts: IntakeOptions['counts'];
   /** Stops listening, lets the messages in flight finish, and ends every connection. */
   close(): Promise<void>;
 }
 
 export interface SmtpOptions extends Pick<IntakeOptions, 'entrance' | 'policy' | 'faults' | 'log'> {
   config: Config['smtp'];
+  counts?: IntakeOptions['counts'];
   smtps?: ListenAddress | undefined;
   lmtp?: ListenAddress | undefined;
   certificates?: Certificates | undefined;
@@ -36,6 +38,7 @@ export async function listenForSmtp({
   smtps,
   lmtp,
   certificates,
+  counts = { accepted: 0, acceptedBytes: 0, refused: 0 },
   ...options
 }: SmtpOptions): Promise<SmtpListener> {
   const { policy, log } = options;
@@ -44,7 +47,7 @@ export async function listenForSmtp({
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
   const drop = (sessionId: string): void => servers.forEach((server) => server.drop(sessionId));
-  const intake = new Intake({ ...options, budget, closing: closing.signal, drop });
+  const intake = new Intake({ ...options, counts, budget, closing: closing.signal, drop });
 
   function open(
     protocol: string,
@@ -55,6 +58,7 @@ export async function listenForSmtp({
       {
         ...kind,
         ...intake.handlers(),
+        name: hostname(),
         banner: 'Mailcask',
         logger: false,
         size: config.maxSize,
@@ -108,7 +112,7 @@ export async function listenForSmtp({
       address: await open('SMTP', config.listen),
       smtps: smtps && (await open('SMTP over TLS', smtps, { secure: true })),
       lmtp: lmtp && (await open('LMTP', lmtp, { lmtp: true })),
-      counts: intake.counts,
+      counts,
       close,
     };
   } catch (error) {

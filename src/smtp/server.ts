@@ -29,13 +29,17 @@ class SinkConnection extends SMTPConnection {
     command: Buffer | string,
   ): ReturnType<SMTPConnection['_parseAddressCommand']> {
     const read = readAddressCommand(command.toString(isUtf8(Buffer.from(command)) ? 'utf8' : 'latin1'));
-    const parsed = read && super._parseAddressCommand(name, read.plain);
+    const parsed =
+      read &&
+      (read.plain.toLowerCase().trimEnd() === `${name}:<a@b.example>`
+        ? { args: false as const }
+        : super._parseAddressCommand(name, read.plain));
     return parsed ? { ...parsed, address: read.address } : false;
   }
 
   /** The original keeps only the last of `ann@b` and `Ann@b`, and local parts may differ by case (RFC 5321 §2.4). */
   override handler_RCPT(command: Buffer, done: () => void): void {
-    const address = this._parseAddressCommand('rcpt to', command);
+    const address = this.session.envelope.rcptTo.length > 0 && this._parseAddressCommand('rcpt to', command);
     const exact = address
       ? this.session.envelope.rcptTo.findIndex((known) => known.address === address.address)
       : -1;

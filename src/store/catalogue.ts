@@ -57,6 +57,20 @@ export class Catalogue {
     ).all(afterKey, limit);
   }
 
+  /** The seq up to which the messages after this one are no more than these. The first may be larger. */
+  endOfBatch(after: number, { messages, bytes }: { messages: number; bytes: number }): number {
+    const lastSeq = this.sql<number>('SELECT last_seq FROM totals').pluck().get() ?? 0;
+    const rows = this.sql<[number, number]>(
+      'SELECT seq, size FROM messages WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?',
+    )
+      .raw()
+      .all(after, lastSeq, messages + 1);
+    let room = bytes;
+    const [next = lastSeq + 1] =
+      rows.find(([, size], at) => ((room -= size) < 0 && at > 0) || at === messages) ?? [];
+    return Math.max(next - 1, after);
+  }
+
   countIn(bag: number): number {
     return this.sql<number>('SELECT count(*) FROM messages WHERE bag = ?').pluck().get(bag) ?? 0;
   }

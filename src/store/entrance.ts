@@ -3,16 +3,14 @@
 import { statfsSync } from 'node:fs';
 import { MailcaskError } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
-import { GroupCommit, type Arrival } from './group-commit.js';
+import { GroupCommit, type Arrival, type CommitOptions } from './group-commit.js';
 import type { Store } from './store.js';
 
 /** How long a reading of the free space is used, less what has been accepted since. */
 const MEASURE_EVERY = 100;
 
-export interface EntranceOptions {
+export interface EntranceOptions extends CommitOptions {
   minFree: number;
-  now: () => number;
-  onCommit: () => void;
 }
 
 export class Entrance {
@@ -25,7 +23,7 @@ export class Entrance {
     private readonly store: Store,
     private readonly options: EntranceOptions,
   ) {
-    this.commits = new GroupCommit(store, options.now, options.onCommit);
+    this.commits = new GroupCommit(store, options);
   }
 
   /** Resolves with the message's id once its bytes and envelope are on disk. */

@@ -23,10 +23,10 @@ export function nextKey(receivedAt: number, highestIn: (from: number, to: number
 }
 
 function base32(value: number, digits: number): string {
-  return value
-    .toString(32)
-    .padStart(digits, '0')
-    .replace(/[i-v]/g, (digit) => ALPHABET.charAt(parseInt(digit, 32)));
+  let text = '';
+  for (let rest = value; text.length < digits; rest = Math.floor(rest / 32))
+    text = ALPHABET.charAt(rest % 32) + text;
+  return text;
 }
 
 export function newId(key: number): string {

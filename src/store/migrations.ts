@@ -85,6 +85,10 @@ const MIGRATIONS: readonly string[] = [
   `ALTER TABLE bags ADD COLUMN signed_since INTEGER;
    ALTER TABLE bags ADD COLUMN keeps_tags INTEGER NOT NULL DEFAULT 0;
 
+   CREATE INDEX messages_by_read ON messages (read);
+   CREATE INDEX messages_tagged ON messages (key) WHERE tags <> '[]';
+   CREATE INDEX messages_unrolled ON messages (key) WHERE bag IS NULL;
+
    CREATE TABLE audit (
      number INTEGER PRIMARY KEY,
      id TEXT NOT NULL UNIQUE,

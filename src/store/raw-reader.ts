@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import type { Database } from 'better-sqlite3';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
+import type { Envelope } from '../message/types.js';
 import { MboxFileReader, type EntryPlace } from './mbox-file.js';
 import type { Prepare } from './statements.js';
 
 export interface Location {
+  id: string;
   seq: number;
   size: number;
   sha256: string;
@@ -16,70 +18,126 @@ export interface Location {
   place: EntryPlace | undefined;
 }
 
-type LocationRow = Omit<Location, 'place'> &
-  Omit<EntryPlace, 'eol' | 'addedNewline'> & { crlf: number | null; addedNewline: number };
+export interface LoadedMessage extends Pick<Location, 'id' | 'seq' | 'size'> {
+  key: number;
+  envelope: Envelope;
+  /** As `RawReader.read`. */
+  read(): Promise<Buffer | undefined>;
+}
+
+interface Row extends Omit<Location, 'place'> {
+  key: number;
+  envelope: string;
+  place: string | null;
+  /** Null if the bytes are elsewhere. */
+  firstPiece: Buffer | null;
+}
+
+const select = (
+  firstPiece: string,
+): string => `SELECT id, key, seq, size, envelope, lower(hex(sha256)) AS sha256, bag,
+  iif(crlf IS NULL, NULL, json_array(block_offset, block_length, entry_offset, entry_length, crlf, added_newline)) AS place,
+  (SELECT path || '/data/' || mbox FROM bags WHERE sequence = bag AND crlf IS NOT NULL) AS file,
+  ${firstPiece} AS firstPiece FROM messages m`;
+const WITH_BYTES = select('(SELECT bytes FROM pieces p WHERE p.seq = m.seq AND part = 0)');
+const WITHOUT_BYTES = select('NULL');
+
+function placeIn({ place }: Row): EntryPlace | undefined {
+  if (place === null) return undefined;
+  const [blockOffset = 0, blockLength = 0, entryOffset = 0, entryLength = 0, crlf, addedNewline] = JSON.parse(
+    place,
+  ) as number[];
+  return {
+    blockOffset,
+    blockLength,
+    entryOffset,
+    entryLength,
+    eol: crlf ? 'crlf' : 'verbatim',
+    addedNewline: addedNewline === 1,
+  };
+}
 
 export class RawReader {
   readonly #files = new MboxFileReader();
-  /** One transaction, so that a roll in another process cannot move the bytes between the two reads. */
-  readonly #find: (id: string) => { location: Location; bytes?: Buffer } | undefined;
+  /** One transaction, so that a roll in another process cannot move the bytes between the reads. */
+  readonly #joinPieces: (id: string) => Row | undefined;
 
   constructor(
     db: Database,
     private readonly sql: Prepare,
     private readonly archiveFolder: string,
   ) {
-    this.#find = db.transaction((id: string) => {
-      const location = this.locate(id);
-      if (location?.file !== null) return location && { location };
-      const bytes = Buffer.allocUnsafe(location.size);
+    this.#joinPieces = db.transaction((id: string) => {
+      const row = sql<Row>(`${WITHOUT_BYTES} WHERE id = ?`).get(id);
+      if (row?.place !== null) return row;
+      const bytes = Buffer.allocUnsafe(row.size);
       let length = 0;
       for (const piece of sql<Buffer>('SELECT bytes FROM pieces WHERE seq = ? ORDER BY part')
         .pluck()
-        .iterate(location.seq)) {
+        .iterate(row.seq))
         length += piece.copy(bytes, length);
-      }
-      return { location, bytes: bytes.subarray(0, length) };
+      return { ...row, firstPiece: bytes.subarray(0, length) };
     });
   }
 
   locate(id: string): Location | undefined {
-    const row = this.sql<LocationRow>(
-      `SELECT seq, size, lower(hex(sha256)) AS sha256, bag, block_offset AS blockOffset, block_length AS blockLength,
-         entry_offset AS entryOffset, entry_length AS entryLength, crlf, added_newline AS addedNewline,
-         (SELECT path || '/data/' || mbox FROM bags WHERE sequence = bag AND block_offset IS NOT NULL) AS file
-       FROM messages WHERE id = ?`,
-    ).get(id);
-    if (!row) return undefined;
-    const { seq, size, sha256, bag, file, crlf, addedNewline, ...range } = row;
-    const place: EntryPlace = { ...range, eol: crlf ? 'crlf' : 'verbatim', addedNewline: addedNewline === 1 };
-    return { seq, size, sha256, bag, file, place: crlf === null ? undefined : place };
+    const row = this.sql<Row>(`${WITHOUT_BYTES} WHERE id = ?`).get(id);
+    return row && { ...row, place: placeIn(row) };
   }
 
   /** Undefined if there is no such message. Throws `DAMAGED` if its bytes are gone or changed. */
-  async read(id: string): Promise<Buffer | undefined> {
-    const found = this.#find(id);
-    if (!found) return undefined;
-    const { location } = found;
-    const where = location.file === null ? 'mail.db' : `archive/${location.file}`;
+  read(id: string): Promise<Buffer | undefined> {
+    return this.#bytesOf(this.sql<Row>(`${WITH_BYTES} WHERE id = ?`).get(id));
+  }
+
+  /** As `read` for each, but with one query. The caller keeps them few enough for memory. */
+  readers(ids: readonly string[]): (() => Promise<Buffer | undefined>)[] {
+    const found = this.sql<Row>(`${WITH_BYTES} WHERE id IN (SELECT value FROM json_each(?))`).all(
+      JSON.stringify(ids),
+    );
+    const rows = new Map(found.map((row) => [row.id, row]));
+    return ids.map((id) => () => this.#bytesOf(rows.get(id)));
+  }
+
+  /** The messages with `after < seq <= upTo`, in one query. The caller keeps the range small enough for memory. */
+  load(after: number, upTo: number): LoadedMessage[] {
+    return this.sql<Row>(`${WITH_BYTES} WHERE seq > ? AND seq <= ? ORDER BY seq`)
+      .all(after, upTo)
+      .map((row) => ({
+        id: row.id,
+        key: row.key,
+        seq: row.seq,
+        size: row.size,
+        envelope: JSON.parse(row.envelope) as Envelope,
+        read: () => this.#bytesOf(row),
+      }));
+  }
+
+  async #bytesOf(found: Row | undefined): Promise<Buffer | undefined> {
+    const row =
+      found?.firstPiece && found.firstPiece.length < found.size ? this.#joinPieces(found.id) : found;
+    if (!row) return undefined;
+    const place = placeIn(row);
+    const where = place ? `archive/${row.file ?? ''}` : 'mail.db';
     let bytes: Buffer;
     try {
-      bytes =
-        found.bytes ??
-        (location.place
-          ? await this.#files.read(join(this.archiveFolder, location.file ?? ''), location.place)
-          : Buffer.alloc(0));
+      bytes = place
+        ? await this.#files.read(join(this.archiveFolder, row.file ?? ''), place)
+        : (row.firstPiece ?? Buffer.alloc(0));
     } catch (error) {
       // Deleting a bag's last message takes the bag away, perhaps under this read.
-      if (!this.#find(id)) return undefined;
-      const code = isDamage(error) ? 'DAMAGED' : 'UNREADABLE';
-      throw failure(code, `Message ${id} cannot be read from ${where}`, error);
+      if (!this.locate(row.id)) return undefined;
+      throw failure(
+        isDamage(error) ? 'DAMAGED' : 'UNREADABLE',
+        `Message ${row.id} cannot be read from ${where}`,
+        error,
+      );
     }
-    if (sha256(bytes) === location.sha256) return bytes;
+    if (sha256(bytes) === row.sha256) return bytes;
     this.#files.forget();
     throw new MailcaskError(
       'DAMAGED',
-      `Message ${id} is damaged: its bytes in ${where} do not match their SHA-256`,
+      `Message ${row.id} is damaged: its bytes in ${where} do not match their SHA-256`,
     );
   }
 }

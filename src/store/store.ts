@@ -76,6 +76,7 @@ export class Store {
   readonly #db: Database.Database;
   readonly #sql: Prepare;
   readonly #inode: number;
+  readonly #transaction: Database.Transaction<(work: () => unknown) => unknown>;
 
   constructor(
     readonly folder: string,
@@ -98,6 +99,7 @@ export class Store {
     }
     this.#inode = statSync(this.path).ino;
     this.#sql = statementCache(db);
+    this.#transaction = db.transaction((work: () => unknown) => work());
     this.bags = new BagLedger(db, this.#sql);
     this.raw = new RawReader(db, this.#sql, join(folder, 'archive'));
     this.catalogue = new Catalogue(this.#sql);
@@ -138,22 +140,17 @@ export class Store {
 
   /** Makes all of `write` one commit. A file that was deleted while open would take it, and be gone when closed. */
   commit<Result>(write: () => Result): Result {
-    return this.#db
-      .transaction(() => {
-        if (statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode) {
-          throw new MailcaskError(
-            'STORE_GONE',
-            'mail.db was removed or replaced; Mailcask must be restarted',
-          );
-        }
-        return write();
-      })
-      .immediate();
+    return this.#transaction.immediate(() => {
+      if (statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode) {
+        throw new MailcaskError('STORE_GONE', 'mail.db was removed or replaced; Mailcask must be restarted');
+      }
+      return write();
+    }) as Result;
   }
 
   /** Lets all of `read` see one state. */
   snapshot<Result>(read: () => Result): Result {
-    return this.#db.transaction(read)();
+    return this.#transaction(read) as Result;
   }
 
   #insert(

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -79,10 +79,11 @@ test('SIGKILL under load and during rolls loses and doubles nothing', { timeout:
 
 testWith('strace')('each 250 follows an fsync of the write that holds its message', async () => {
   const [data, trace] = [scratch(), join(scratch(), 'trace')];
-  // Without -f only the main thread is traced, which is the one that both commits and replies. -D keeps it our child.
+  // One thread both commits and replies, and -ff gives each thread a file of its own. -D keeps it our child.
   const wrapper = [
     'strace',
     '-D',
+    '-ff',
     '-y',
     '-s',
     '5000',
@@ -97,9 +98,13 @@ testWith('strace')('each 250 follows an fsync of the write that holds its messag
     Array.from({ length: 40 }, (_, at) => mail(`traced-${at}-`)),
   );
   await server.stop();
-  await expect.poll(() => readFileSync(trace, 'latin1')).toContain('+++ exited');
+  const accepting = () =>
+    readdirSync(dirname(trace))
+      .map((name) => readFileSync(join(dirname(trace), name), 'latin1'))
+      .find((text) => text.includes('queued as'));
+  await expect.poll(accepting).toContain('+++ exited');
 
-  const calls = readFileSync(trace, 'latin1').split('\n');
+  const calls = accepting().split('\n');
   ids.forEach((id, at) => {
     const inWal = (text) =>
       calls.findIndex((call) => /^pwrite64\(\d+<.*mail\.db-wal>/.test(call) && call.includes(text));

@@ -24,7 +24,7 @@ test('messages that arrive together share one commit', async () => {
 
 test('a message that cannot be written does not take its group with it', async () => {
   const store = openStore();
-  const group = new GroupCommit(store, Date.now, () => {});
+  const group = new GroupCommit(store, { now: Date.now, onCommit: () => {} });
   const outcomes = await Promise.allSettled(
     [arrival('a'), { ...arrival('b'), mailbox: null }, arrival('c')].map((one) => group.add(one)),
   );
