@@ -13,6 +13,9 @@ const FRONT_ENDS = [
   'generate',
   'webhooks',
   'accepting',
+  'imap',
+  'relay',
+  'mcp',
   'sink',
   'index',
 ];
@@ -51,7 +54,7 @@ export default defineConfig(
   layer(['src/custody/**'], [...FRONT_ENDS, 'cask']),
   // A rebuild reads a bag that has no mbox with the importer's readers.
   layer(['src/proof/**'], [...FRONT_ENDS.filter((name) => name !== 'import'), 'cask']),
-  layer(['src/{cli,http,smtp,import,testing,generate,webhooks,web}/**'], ['store', 'search']),
+  layer(['src/{cli,http,smtp,import,testing,generate,webhooks,web,imap,relay,mcp}/**'], ['store', 'search']),
   {
     files: ['src/{cask,data-folder}.ts'],
     rules: {

@@ -11,6 +11,7 @@ import { AuditTrail } from './custody/audit-trail.js';
 import { Custody } from './custody/custody.js';
 import { Holds } from './custody/holds.js';
 import { MailEdits, type MailChange } from './custody/mail-edits.js';
+import { Outbox } from './custody/outbox.js';
 import type { DataFolder, Status } from './data-folder.js';
 import type { Attachment, FullMessage, Message } from './message/types.js';
 import type { Histogram } from './search/histogram.js';
@@ -48,6 +49,8 @@ export class Cask {
   readonly edits: MailEdits;
   /** @internal */
   readonly entrance: Entrance;
+  /** @internal */
+  readonly outbox: Outbox;
   readonly #shared: DataFolder;
   readonly #store: Store;
   readonly #reader: MailReader;
@@ -77,6 +80,7 @@ export class Cask {
       announce: (...news) => shared.announce(...news),
       tidy: () => shared.tidy(),
     });
+    this.outbox = new Outbox(store, trail);
     this.custody = new Custody({ shared, trail, holds, edits: this.edits });
     this.mailAccess = {
       rollFormats: config.archive.formats,
@@ -180,7 +184,10 @@ export class Cask {
 
   /** The mailboxes in use, in order. */
   mailboxes(): string[] {
-    return this.#store.catalogue.names('mailbox').filter((name) => this.#reader.sees(name));
+    const { catalogue } = this.#store;
+    return [...new Set([...catalogue.names('mailbox'), ...catalogue.madeMailboxes()])]
+      .sort()
+      .filter((name) => this.#reader.sees(name));
   }
 
   /** The tags in use, in order. */
@@ -252,20 +259,8 @@ export class Cask {
   }
 
   /** @internal */
-  rollState(): {
-    unrolled: number;
-    unrolledBytes: number;
-    unsealed: boolean;
-    createdAt: number;
-    lastRollAt: number;
-  } {
-    const createdAt = Number(this.#store.fact('createdAt'));
-    return {
-      ...this.#store.totals(),
-      unsealed: this.#store.audit.hasUnsealed(),
-      createdAt,
-      lastRollAt: this.#store.bags.last()?.createdAt ?? createdAt,
-    };
+  rollState(): ReturnType<DataFolder['rollState']> {
+    return this.#shared.rollState();
   }
 
   /**

@@ -14,7 +14,10 @@ import { addHash } from './cli/hash.js';
 import { addHold } from './cli/hold.js';
 import { addImport } from './cli/import.js';
 import { addList } from './cli/list.js';
+import { addMcp } from './cli/mcp.js';
 import { addRebuild } from './cli/rebuild.js';
+import { addRelease } from './cli/release.js';
+import { addRestore } from './cli/restore.js';
 import { addRoll } from './cli/roll.js';
 import { addSendmail } from './cli/sendmail.js';
 import { addServe } from './cli/serve.js';
@@ -41,6 +44,9 @@ for (const add of [
   addRoll,
   addExport,
   addImport,
+  addRestore,
+  addRelease,
+  addMcp,
   addVerify,
   addRebuild,
   addBackup,

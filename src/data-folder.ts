@@ -117,6 +117,17 @@ export class DataFolder {
     };
   }
 
+  rollState(): Amounts & { unsealed: boolean; createdAt: number; lastRollAt: number } {
+    const { store } = this.parts;
+    const createdAt = Number(store.fact('createdAt'));
+    return {
+      ...store.totals(),
+      unsealed: store.audit.hasUnsealed(),
+      createdAt,
+      lastRollAt: store.bags.last()?.createdAt ?? createdAt,
+    };
+  }
+
   /** Finishes what a crash interrupted. A failure here leaves all mail readable, and the next roll reports it. */
   async recover({ makeKey }: { makeKey: boolean }): Promise<void> {
     await this.shelf

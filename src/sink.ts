@@ -15,6 +15,8 @@ import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
 import { openConfigured, type Opening } from './open-cask.js';
+import { Forwarder } from './relay/forwarder.js';
+import { openRelay } from './relay/open-relay.js';
 import { FaultScript } from './smtp/fault-script.js';
 
 import { Policy } from './smtp/policy.js';
@@ -47,6 +49,7 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
   check(given.resolve());
   const { tls } = given.resolve();
   const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
+  const relay = await openRelay(given.resolve().relay);
   const cask = await openConfigured(given, { ...opening, role: 'server', check });
   const { config } = cask;
   const stopping = new AbortController();
@@ -58,7 +61,7 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     (closed ??= (async () => {
       stopping.abort(new MailcaskError('CLOSED', 'The sink is shutting down'));
       // SMTP drains while HTTP still answers that the sink is going.
-      for (const part of [...background, ...listeners, cask]) await part.close();
+      for (const part of [...background, ...listeners, relay, cask]) await part?.close();
     })());
 
   try {
@@ -70,6 +73,9 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
       (url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }),
     );
     background.push(...webhooks, startHousekeeping({ cask: cask.as(MAILCASK), certificates, now, log }));
+
+    const forwarder = relay && new Forwarder({ cask: cask.as(MAILCASK), relay, now, log });
+    background.push({ close: () => forwarder?.close(config.smtp.shutdownTimeout) });
 
     const smtp = opening.threaded
       ? await listenInThread(cask, faults, log)
@@ -88,6 +94,7 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     listeners.push(smtp);
     const http = await listenForHttp(cask, {
       config,
+      relay,
       certificates,
       faults,
       smtp,
@@ -119,9 +126,15 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
 function checkSettings(given: GivenConfig, config: Config): void {
   assertProtected(config.http);
   checkForServer(given, config);
-  try {
-    checkQuery(config.webhooks.query ?? '');
-  } catch (error) {
-    throw badSetting('webhooks.query', given.originOf('webhooks.query'), formatErrorForUser(error));
+  const queries = {
+    'webhooks.query': [config.webhooks.query ?? ''],
+    'relay.forward': config.relay.forward.map(({ query }) => query),
+  };
+  for (const [key, texts] of Object.entries(queries)) {
+    try {
+      texts.forEach(checkQuery);
+    } catch (error) {
+      throw badSetting(key, given.originOf(key), formatErrorForUser(error));
+    }
   }
 }

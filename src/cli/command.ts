@@ -44,6 +44,14 @@ export function queryOf(words: readonly string[]): string {
   return words.join(' ');
 }
 
+export const takeUrl = (command: Command): Command =>
+  command.option('--url <URL>', 'Ask the sink at this URL, not the data folder. Default: MAILCASK_URL');
+
+export function sinkUrlOf(command: Command): string | undefined {
+  const { url, data } = command.opts<{ url?: string; data?: string }>();
+  return url ?? (data === undefined ? process.env.MAILCASK_URL : undefined);
+}
+
 export function readConfig(command: Command): Promise<GivenConfig> {
   const options = command.opts<Record<string, unknown> & { config?: string }>();
   const flags = new Map(

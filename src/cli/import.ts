@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
 import type { Cask } from '../cask.js';
-import type { ImportNote, ImportSummary } from '../import/importer.js';
+import type { ImportNote, ImportSummary, Importer } from '../import/importer.js';
 import type { MboxDialect } from '../import/mbox-scanner.js';
 import { addCommand, withCask } from './command.js';
 import { print, printJson, printNote } from './output.js';
@@ -10,9 +10,14 @@ import { ProgressBar } from './progress-bar.js';
 
 const LABELS = { failed: 'Failed', skipped: 'Skipped', warning: 'Warning' };
 
+const isImap = (path: string): boolean => /^\s*imaps?:\/\//i.test(path);
+
 interface Flags {
   mailbox?: string;
   dialect?: MboxDialect;
+  follow?: true;
+  delete?: true;
+  moveTo?: string;
   json?: true;
 }
 
@@ -20,10 +25,11 @@ export function addImport(program: Command): void {
   const command = addCommand(
     program,
     'import',
-    'Import mbox, Maildir, .eml, .emlx, zips, JSON exports and bags.',
+    'Import mbox, Maildir, .eml, .emlx, zips, JSON exports, bags, and IMAP folders.',
+    /^imap\./,
   );
   command
-    .argument('[paths...]', 'Files and folders, or - for standard input.')
+    .argument('[paths...]', 'Files and folders, - for standard input, or one imaps://user@host/Folder.')
     .option('--mailbox <NAME>', 'Put everything in this mailbox.')
     .addOption(
       new Option('--dialect <DIALECT>', 'Of an mbox, if it is told wrongly.').choices([
@@ -33,10 +39,20 @@ export function addImport(program: Command): void {
         'mboxcl2',
       ]),
     )
+    .option('--follow', 'Stay connected to IMAP, and import mail as it arrives.')
+    .addOption(
+      new Option('--delete', 'Delete mail on the IMAP server once it is safely here.').conflicts('moveTo'),
+    )
+    .option('--move-to <FOLDER>', 'Move it to this folder there instead.')
     .option('--json', 'Print the summary as JSON.')
     .action((paths: string[], flags: Flags) => {
       if (paths.length === 0 && process.stdin.isTTY)
         throw new MailcaskError('INVALID_USAGE', 'name a file or a folder to import');
+      if (paths.some(isImap) ? paths.length > 1 : (flags.follow ?? flags.delete ?? flags.moveTo))
+        throw new MailcaskError(
+          'INVALID_USAGE',
+          'an IMAP URL goes by itself, and --follow, --delete and --move-to need one',
+        );
       return withCask(command, 'writer', (cask) => runImport(cask, paths.length > 0 ? paths : ['-'], flags));
     });
 }
@@ -48,15 +64,16 @@ function tally(summary: ImportSummary): string {
 }
 
 async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<void> {
-  const [{ importMail }, { sizeUnder }] = await Promise.all([
+  const [{ Importer }, { sizeUnder }] = await Promise.all([
     import('../import/importer.js'),
     import('../import/walk.js'),
   ]);
   const bar = new ProgressBar();
   let total = 0;
-  if (bar.visible) for (const path of paths) total += await sizeUnder(path);
+  const url = paths.find(isImap);
+  if (bar.visible && !url) for (const path of paths) total += await sizeUnder(path);
 
-  const summary = await importMail(cask, paths, {
+  const importer = new Importer(cask, {
     ...flags,
     onProgress: (bytes, soFar) =>
       bar.draw(bytes / total, () => `${formatSize(Math.round(bytes))}  ${tally(soFar)}`),
@@ -66,9 +83,27 @@ async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<voi
         printNote(`${LABELS[kind]}: ${file}${offset > 0 ? ` at offset ${offset}` : ''}: ${reason}`);
     },
   });
+  const { summary } = importer;
+  const [outcome] = await Promise.allSettled([
+    url ? fromImap(cask, url, importer, flags) : importer.readFiles(paths),
+  ]);
+  if (outcome.status === 'rejected' && summary.imported === 0) throw outcome.reason;
   await finishIndexing(cask, bar);
   await (flags.json ? printJson(summary) : print(`${tally(summary)}\n`));
+  if (outcome.status === 'rejected') throw outcome.reason;
   if (summary.failed > 0) process.exitCode = 1;
+}
+
+async function fromImap(cask: Cask, url: string, importer: Importer, flags: Flags): Promise<void> {
+  const [{ ImapAccount }, { follow, pull }] = await Promise.all([
+    import('../imap/account.js'),
+    import('../imap/pull.js'),
+  ]);
+  const options = { ...flags, cask, importer, account: new ImapAccount(url, cask.config.imap) };
+  if (!flags.follow) return pull(options);
+  const stopping = new AbortController();
+  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stopping.abort());
+  return follow(options, stopping.signal, printNote);
 }
 
 async function finishIndexing(cask: Cask, bar: ProgressBar): Promise<void> {

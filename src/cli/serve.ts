@@ -10,7 +10,7 @@ export function addServe(program: Command): void {
     program,
     'serve',
     'Receive mail over SMTP, serve the API, and roll archives.',
-    /./,
+    /^(?!imap\.)/,
   );
   command.option('--json', 'Short for --log-format json.').action(async ({ json }: { json?: true }) => {
     // From the start, so that an early signal is not the death of a half-opened folder.

@@ -2,14 +2,14 @@ import type { Command } from 'commander';
 import { errorCode, type MailcaskError } from '../base/errors.js';
 import { printableLines } from '../base/printable.js';
 import type { MailView } from '../testing/types.js';
-import { addCommand, queryOf, takeQuery, withCask } from './command.js';
+import { addCommand, queryOf, sinkUrlOf, takeQuery, takeUrl, withCask } from './command.js';
 import { printMessages } from './list.js';
 import { printJson } from './output.js';
 
 interface Flags {
   count: number;
   timeout: string;
-  url?: string;
+
   json?: true;
 }
 
@@ -19,15 +19,14 @@ export function addWait(program: Command): void {
     'wait',
     'Wait until messages match a query, counting those that are there.',
   );
-  takeQuery(command)
+  takeUrl(takeQuery(command))
     .option('--count <N>', 'How many.', Number, 1)
     .option('--timeout <TIME>', 'Such as 10s; a bare number is milliseconds.', '10s')
-    .option('--url <URL>', 'Ask the sink at this URL, not the data folder. Default: MAILCASK_URL')
+
     .option('--json', 'Print the full messages as JSON.')
     .action(async (words: string[], flags: Flags) => {
       const query = queryOf(words);
-      const url =
-        flags.url ?? (command.getOptionValue('data') === undefined ? process.env.MAILCASK_URL : undefined);
+      const url = sinkUrlOf(command);
       if (url) {
         const { connectSink } = await import('../testing/connect-sink.js');
         return report(await connectSink(url, { token: process.env.MAILCASK_HTTP_TOKEN }), query, flags);

@@ -10,7 +10,7 @@ export async function readConfigFile(path: string): Promise<unknown> {
   const refuse = (problem: string): never => {
     throw new MailcaskError('INVALID_CONFIG', `The config file ${path} ${problem}`);
   };
-  const text = decode(bytes) ?? refuse('is neither UTF-8 nor UTF-16; save it as UTF-8');
+  const text = decodeText(bytes) ?? refuse('is neither UTF-8 nor UTF-16; save it as UTF-8');
   const { parseDocument } = await import('yaml');
   // JSON is YAML too. Every value is read as text, so that a password such as 0123 stays as it was typed.
   const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
@@ -28,7 +28,7 @@ export async function readConfigFile(path: string): Promise<unknown> {
 }
 
 /** The first character of a config is ASCII, which gives UTF-16 away even without a byte-order mark. */
-function decode(bytes: Buffer): string | undefined {
+export function decodeText(bytes: Buffer): string | undefined {
   const start = bytes.toString('hex', 0, 2);
   const encoding = /^(fffe|..00)$/.test(start)
     ? 'utf-16le'

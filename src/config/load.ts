@@ -1,8 +1,9 @@
 // Gathers the settings from where they were given. Flags beat variables, which beat the file, which beats the
 // profile. Whatever is wrong is named together with where it came from.
+import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { MailcaskError } from '../base/errors.js';
-import { readConfigFile } from './config-file.js';
+import { MailcaskError, formatErrorForUser } from '../base/errors.js';
+import { decodeText, readConfigFile } from './config-file.js';
 import { configSchema, type Config } from './schema.js';
 import { SETTINGS, type Setting } from './settings.js';
 
@@ -48,7 +49,14 @@ export class GivenConfig {
     if (file) given.#addTree(await readConfigFile(file), '', file, dirname(resolve(file)));
     given.#addMailpitVariables(env);
     for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);
-    for (const setting of SETTINGS) given.#add(setting, flags.get(setting.key), setting.flag);
+    for (const setting of SETTINGS) {
+      const value = flags.get(setting.key);
+      given.#add(
+        setting,
+        setting.credential ? readSecret(setting, value, setting.flag) : value,
+        setting.flag,
+      );
+    }
     given.#addTree(options, '', 'the options');
     return given;
   }
@@ -95,7 +103,9 @@ export class GivenConfig {
     const setting = SETTINGS.find(
       ({ variable, key }) => name === variable || (key.endsWith('.listen') && name === `${variable}_LISTEN`),
     );
+    const inFile = SETTINGS.find(({ variable, secret }) => secret && name === `${variable}_FILE`);
     if (setting) this.#add(setting, value, name);
+    else if (inFile) this.#add(inFile, readSecret(inFile, value, name), name);
     else if (!SERVICE_LINK.test(name) && !value.startsWith('tcp://')) {
       throw unknownName(
         `variable ${name}`,
@@ -117,7 +127,9 @@ export class GivenConfig {
     // A blank in a file is most often a template that was not filled, and `profile:` must not mean catch-all.
     if (setting && !isGroup && tree === null && base)
       throw badSetting(key, origin, 'it is blank; give a value or leave the key out');
+    const inFile = SETTINGS.find((candidate) => candidate.secret && `${candidate.key}File` === key);
     if (setting) this.#add(setting, tree, origin, base);
+    else if (inFile) this.#add(inFile, readSecret(inFile, tree, origin, base), origin);
     else if (!isGroup)
       throw unknownName(
         `key "${key}" in ${origin}`,
@@ -125,6 +137,22 @@ export class GivenConfig {
         SETTINGS.map((known) => known.key),
       );
     else if (tree !== undefined) throw badSetting(key || 'the config', origin, 'expected keys with values');
+  }
+}
+
+function readSecret({ key }: Setting, path: unknown, origin: string, base = ''): string | undefined {
+  if (path === undefined) return undefined;
+  try {
+    const text = decodeText(readFileSync(resolve(base, typeof path === 'string' ? path : '')));
+    if (text === undefined) throw new Error('it is neither UTF-8 nor UTF-16');
+    return text.replace(/\r\n?/g, '\n').replace(/\n+$/, '');
+  } catch (error) {
+    // Without the path, in case the secret itself was given there.
+    throw badSetting(
+      key,
+      origin,
+      `its file cannot be read: ${formatErrorForUser(error).replace(/ \(.*/, '')}`,
+    );
   }
 }
 

@@ -3,6 +3,7 @@
 import { z } from 'zod';
 import { faultList } from './fault-rules.js';
 import { listenerSettings } from './listener-settings.js';
+import { remoteSettings } from './remote-settings.js';
 import { optional, setting } from './setting.js';
 import { age, choice, count, duration, list, schedule, size, sizeOrZero, text, yesOrNo } from './values.js';
 
@@ -110,6 +111,7 @@ export const configSchema = z.object({
     }),
     query: optional(text('QUERY'), { description: 'Posts only the messages that match.' }),
   }),
+  ...remoteSettings,
   faults: setting(faultList, {
     default: [],
     description: 'Scripted SMTP faults; JSON in a flag or variable. Not in a journal.',

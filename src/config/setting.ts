@@ -11,6 +11,8 @@ export interface SettingNotes {
   path?: true;
   /** Never shown in an error. */
   secret?: true;
+  /** Never a flag's value, which other users can see. The flag names a file, as `<key>File` and `<VARIABLE>_FILE` do. */
+  credential?: true;
 }
 
 export const notes = z.registry<SettingNotes & { placeholder: string }>();

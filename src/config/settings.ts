@@ -27,7 +27,8 @@ function flatten(shape: Readonly<Record<string, z.ZodType>>, prefix: string): Se
       ...about,
       key,
       schema,
-      flag: `--${words.join('-').toLowerCase()}`,
+      flag: `--${words.join('-').toLowerCase()}${about.credential ? '-file' : ''}`,
+      placeholder: about.credential ? 'FILE' : about.placeholder,
       variable: `MAILCASK_${words.join('_').toUpperCase()}`,
     };
   });

@@ -66,6 +66,13 @@ export class MailEdits {
       );
   }
 
+  /** Returns its name as it is kept. */
+  createMailbox(name: string): string {
+    const mailbox = checkLabel('mailbox', name);
+    this.parts.store.catalogue.makeMailbox(mailbox);
+    return mailbox;
+  }
+
   /** Without a new name, takes the tag off. */
   async renameTag(tag: string, name?: string): Promise<void> {
     const replacement = name === undefined ? [] : [checkLabel('tag', name)];

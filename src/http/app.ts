@@ -10,6 +10,7 @@ import { custodyRoutes } from './custody-routes.js';
 import { feedRoutes } from './feed-routes.js';
 import { messageRoutes } from './message-routes.js';
 import { openApiDocument } from './openapi.js';
+import { outgoingRoutes } from './outgoing-routes.js';
 import { addPageRoutes } from './page-routes.js';
 import { problem, problemFor } from './problems.js';
 import { route, type Route } from './route.js';
@@ -30,9 +31,15 @@ export function createApp(cask: Cask, context: SinkContext): Hono {
   const base = basePathOf(http);
   const health = healthRoutes(cask, context);
   const routes: Route[] = [
-    ...[messageRoutes, viewRoutes, feedRoutes, archiveRoutes, custodyRoutes, sinkRoutes].flatMap((make) =>
-      make(context),
-    ),
+    ...[
+      messageRoutes,
+      viewRoutes,
+      feedRoutes,
+      archiveRoutes,
+      custodyRoutes,
+      outgoingRoutes,
+      sinkRoutes,
+    ].flatMap((make) => make(context)),
     route(
       {
         method: 'get',

@@ -1,5 +1,6 @@
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/schema.js';
+import type { Relay } from '../relay/relay.js';
 import type { FaultScript } from '../smtp/fault-script.js';
 import type { SmtpListener } from '../smtp/listener.js';
 import type { Certificates } from '../tls/certificates.js';
@@ -9,6 +10,7 @@ import type { Webhook } from '../webhooks/webhook.js';
 export interface SinkContext {
   config: Config;
   certificates: Certificates | undefined;
+  relay: Relay | undefined;
   faults: FaultScript;
   smtp: SmtpListener;
   webhooks: readonly Webhook[];

@@ -43,6 +43,7 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
       webhooks.reduce((sum, webhook) => sum + webhook.status().pending, 0),
       'Posts yet to be made.',
     ],
+    ['forward_pending_recipients', cask.outbox.status().pending, 'Copies yet to be forwarded.'],
     [
       'certificate_expiry_timestamp_seconds',
       certificates && certificates.expiresAt() / 1000,

@@ -13,6 +13,8 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   TIMEOUT: 404,
   METHOD_NOT_ALLOWED: 405,
   HELD: 409,
+  LOOP: 409,
+  RELAY_FAILED: 502,
   EXISTS: 409,
   TOO_LARGE: 413,
   VALIDATION_FAILED: 422,

@@ -152,6 +152,7 @@ export const status = z.object({
   storeError: text.nullable(),
   indexError: text.nullable(),
   smtpPort: whole,
+  relay: z.object({ pending: whole, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),
   webhooks: z.array(z.object({ origin: text, pending: whole, error: text.nullable() })),
 }) satisfies z.ZodType<Status>;

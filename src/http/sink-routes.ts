@@ -55,6 +55,7 @@ export function sinkRoutes(context: SinkContext): Route[] {
           ...cask.status(),
           smtpPort: smtp.address.port,
           webhooks: mailboxes ? [] : webhooks.map((webhook) => webhook.status()),
+          relay: context.relay && !mailboxes ? cask.outbox.status() : null,
           caller: { name, role: right === 'admin' ? 'admin' : 'reader', mailboxes },
         });
       },

@@ -1,14 +1,15 @@
 // Stores what the readers find, in batches, and accounts for every item.
-import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
 import { MB } from '../base/units.js';
 import { isStorableTime, type Cask, type NewMessage } from '../cask.js';
+import { NO_ENVELOPE } from '../message/derived.js';
 import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
 import type { FoundMessage, Origin } from './items.js';
 import type { MboxDialect } from './mbox-scanner.js';
 import { Walk } from './walk.js';
 
-const BATCH = { messages: 200, bytes: 2 * MB };
+const BATCH = { items: 200, bytes: 2 * MB };
 const MAX_NOTES_KEPT = 1000;
 
 export interface ImportNote extends Origin {
@@ -36,72 +37,86 @@ export interface ImportOptions {
 }
 
 /** The same bytes in the same mailbox are a duplicate, so an import that was cut off can simply be run again. */
+export class Importer {
+  readonly summary: ImportSummary = { imported: 0, duplicate: 0, skipped: 0, failed: 0, notes: [] };
+  readonly mailbox: string | undefined;
+  readonly #noted = { failed: 0, skipped: 0, warning: 0 };
+  #bytesRead = 0;
+
+  constructor(
+    private readonly cask: Cask,
+    private readonly options: ImportOptions = {},
+  ) {
+    this.mailbox = options.mailbox === undefined ? undefined : checkLabel('mailbox', options.mailbox);
+  }
+
+  note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void {
+    if (kind !== 'warning') this.summary[kind]++;
+    if (++this.#noted[kind] <= MAX_NOTES_KEPT) this.summary.notes.push({ kind, file, offset, reason });
+    this.options.onNote?.({ kind, file, offset, reason });
+  }
+
+  /** When it returns, all of them are on disk. */
+  store(messages: readonly FoundMessage[]): void {
+    const { now = Date.now, onProgress } = this.options;
+    const ids = this.cask.addUnlessPresent(
+      messages.map((message) => toNewMessage(message, this.mailbox, now)),
+    );
+    for (const [at, message] of messages.entries()) {
+      this.summary[ids[at] ? 'imported' : 'duplicate']++;
+      if (ids[at] && message.warning) this.note(message, 'warning', message.warning);
+    }
+    onProgress?.(this.#bytesRead, this.summary);
+  }
+
+  /** Stops if the store fails, after which reading on would only fail more. */
+  async readFiles(paths: readonly string[]): Promise<ImportSummary> {
+    for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH)) {
+      try {
+        this.store(batch);
+      } catch (error) {
+        for (const message of batch)
+          this.note(
+            message,
+            'failed',
+            `not stored, and the import stopped here: ${formatErrorForUser(error)}`,
+          );
+        break;
+      }
+    }
+    return this.summary;
+  }
+
+  async *#messagesIn(paths: readonly string[]): AsyncGenerator<FoundMessage> {
+    const { dialect, onProgress } = this.options;
+    const walk = new Walk({
+      dialect,
+      exclude: this.cask.folder,
+      onProgress: (bytes) => (this.#bytesRead += bytes),
+    });
+    for (const path of paths) {
+      for await (const item of walk.items(path)) {
+        onProgress?.(this.#bytesRead, this.summary);
+        if (item.kind === 'message') yield item;
+        else this.note(item, item.kind, item.reason);
+      }
+    }
+  }
+}
+
 export async function importMail(
   cask: Cask,
   paths: readonly string[],
   options: ImportOptions = {},
 ): Promise<ImportSummary> {
-  const { dialect, onNote, onProgress, now = Date.now } = options;
-  const mailbox = options.mailbox === undefined ? undefined : checkLabel('mailbox', options.mailbox);
-  const summary: ImportSummary = { imported: 0, duplicate: 0, skipped: 0, failed: 0, notes: [] };
-  const noted = { failed: 0, skipped: 0, warning: 0 };
-  const note = ({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void => {
-    if (kind !== 'warning') summary[kind]++;
-    if (++noted[kind] <= MAX_NOTES_KEPT) summary.notes.push({ kind, file, offset, reason });
-    onNote?.({ kind, file, offset, reason });
-  };
-
-  let batch: FoundMessage[] = [];
-  let [batchBytes, bytesRead] = [0, 0];
-  /** False if the store fails, after which reading on would only fail more. */
-  const store = (): boolean => {
-    const messages = batch;
-    [batch, batchBytes] = [[], 0];
-    try {
-      const ids = cask.addUnlessPresent(messages.map((message) => toNewMessage(message, mailbox, now)));
-      for (const [at, message] of messages.entries()) {
-        summary[ids[at] ? 'imported' : 'duplicate']++;
-        if (ids[at] && message.warning) note(message, 'warning', message.warning);
-      }
-      return true;
-    } catch (error) {
-      for (const message of messages)
-        note(message, 'failed', `not stored, and the import stopped here: ${formatErrorForUser(error)}`);
-      return false;
-    }
-  };
-
-  const walk = new Walk({ dialect, exclude: cask.folder, onProgress: (bytes) => (bytesRead += bytes) });
-  for (const path of paths) {
-    for await (const item of walk.items(path)) {
-      onProgress?.(bytesRead, summary);
-      if (item.kind !== 'message') {
-        note(item, item.kind, item.reason);
-        continue;
-      }
-      batchBytes += item.raw.length;
-      if (batch.push(item) < BATCH.messages && batchBytes < BATCH.bytes) continue;
-      if (!store()) return summary;
-      await yieldToIo();
-    }
-  }
-  if (batch.length > 0) store();
-  return summary;
+  return new Importer(cask, options).readFiles(paths);
 }
 
 function toNewMessage(found: FoundMessage, mailbox: string | undefined, now: () => number): NewMessage {
   const { raw, receivedAt, read = false, tags = [] } = found;
   return {
     raw,
-    envelope: {
-      from: '',
-      to: [],
-      remoteAddress: null,
-      helo: null,
-      user: null,
-      tls: false,
-      ...found.envelope,
-    },
+    envelope: { ...NO_ENVELOPE, ...found.envelope },
     mailbox: mailbox ?? toMailbox(found.mailbox ?? ''),
     receivedAt: typeof receivedAt === 'number' && isStorableTime(receivedAt) ? receivedAt : now(),
     read,

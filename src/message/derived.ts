@@ -1,5 +1,15 @@
 // What follows from a message's fields. The web page uses it too, so it imports nothing from Node.
-import type { Address, Attachment, JournalRecipient, Message } from './types.js';
+import type { Address, Attachment, Envelope, JournalRecipient, Message } from './types.js';
+
+/** Of mail that came by no connection. */
+export const NO_ENVELOPE: Readonly<Envelope> = {
+  from: '',
+  to: [],
+  remoteAddress: null,
+  helo: null,
+  user: null,
+  tls: false,
+};
 
 /** False for a part that only the HTML shows. */
 export const isAttached = ({ inline, contentId }: Attachment): boolean => !inline || contentId === null;

@@ -51,6 +51,9 @@ export class Restoration {
       store.setFact(name, this.#ask((old) => old.fact(name)) ?? store.fact(name));
     store.setFact('createdAt', store.fact('createdAt') ?? String(now));
     this.#ask((old) => carryOverBags(old, store));
+    this.#ask((old) => old.outbox.copyTo(store.outbox));
+    for (const name of this.#ask((old) => old.catalogue.madeMailboxes()) ?? [])
+      store.catalogue.makeMailbox(name);
     const settled = new Set(restored.flatMap(({ sequence, whole }) => (whole ? sequence : [])));
     const carriedOver = this.old ? await carryOverMessages(this.old, store, settled, findings) : 0;
 

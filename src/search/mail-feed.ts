@@ -61,13 +61,22 @@ export class MailFeed {
 
   /** A follower's position on disk. A new follower starts at the end. */
   savedPosition(name: string): number {
-    const position = Number(this.store.fact(`cursor:${name}`) ?? this.end());
+    const position = Number(this.bookmark(name) ?? this.end());
     this.savePosition(name, position);
     return position;
   }
 
   savePosition(name: string, position: number): void {
-    this.store.setFact(`cursor:${name}`, String(position));
+    this.setBookmark(name, String(position));
+  }
+
+  /** How far a follower has come, in this mail or in another server's. */
+  bookmark(name: string): string | undefined {
+    return this.store.fact(`cursor:${name}`);
+  }
+
+  setBookmark(name: string, value: string): void {
+    this.store.setFact(`cursor:${name}`, value);
   }
 
   async wait(

@@ -43,14 +43,17 @@ export class Intake {
             : policy.login(session, username, password ?? accessToken ?? '');
         login.then(
           (name) => this.#pass('auth', session, {}, (error) => done(error, { user: { username: name } })),
-          (error: unknown) =>
-            done(
-              this.#refuse(
-                session,
-                { user: username },
-                error instanceof Reply ? error : new Reply(454, 'The login cannot be checked now'),
-              ),
-            ),
+          (error: unknown) => {
+            const reply = this.#refuse(
+              session,
+              { user: username },
+              error instanceof Reply ? error : new Reply(454, 'The login cannot be checked now'),
+            );
+            // XOAUTH2 has a challenge before its 535, on which clients get a new token.
+            if (method === 'XOAUTH2' && reply.responseCode === 535)
+              done(null, { data: { status: '401', schemes: 'bearer' } });
+            else done(reply);
+          },
         );
       },
       onMailFrom: ({ address }, session, done) =>

@@ -9,7 +9,7 @@ const PAGE_SIZE = 200;
 export interface Actor {
   /** A token's or user's name, or the account that ran the command. */
   actor: string;
-  via: 'http' | 'cli' | 'library' | 'server';
+  via: 'http' | 'cli' | 'mcp' | 'library' | 'server';
   /** Of an HTTP client. */
   address?: string;
 }
@@ -20,6 +20,7 @@ export type AuditEvent =
   | { action: 'read'; messages: string[]; part?: string }
   | { action: 'export'; query: string; format: string }
   | { action: 'download-bag' | 'expire-bag'; bag: number }
+  | { action: 'release'; messages: string[]; to: string[] }
   | { action: 'backup'; to: string }
   | {
       action: 'change';

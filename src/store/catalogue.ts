@@ -34,6 +34,14 @@ export class Catalogue {
       .all();
   }
 
+  madeMailboxes(): string[] {
+    return this.sql<string>('SELECT name FROM mailboxes').pluck().all();
+  }
+
+  makeMailbox(name: string): void {
+    this.sql('INSERT OR IGNORE INTO mailboxes VALUES (?)').run(name);
+  }
+
   tagsIn(mailboxes: readonly string[]): string[] {
     return this.sql<string>(
       `SELECT DISTINCT tag FROM tags CROSS JOIN messages USING (key) WHERE ${IN_MAILBOXES} ORDER BY tag`,

@@ -108,7 +108,16 @@ const MIGRATIONS: readonly string[] = [
      name TEXT PRIMARY KEY, query TEXT NOT NULL, reason TEXT NOT NULL, placed_at TEXT NOT NULL, placed_by TEXT NOT NULL
    );
    -- Messages that stay held when a change takes them out of the hold's query.
-   CREATE TABLE pins (id TEXT NOT NULL, hold TEXT NOT NULL, PRIMARY KEY (id, hold)) WITHOUT ROWID;`,
+   CREATE TABLE pins (id TEXT NOT NULL, hold TEXT NOT NULL, PRIMARY KEY (id, hold)) WITHOUT ROWID;
+
+   CREATE TABLE outbox (
+     id TEXT NOT NULL, address TEXT NOT NULL COLLATE NOCASE, queued_at INTEGER NOT NULL, due_at INTEGER NOT NULL,
+     attempts INTEGER NOT NULL, error TEXT, PRIMARY KEY (id, address)
+   ) WITHOUT ROWID;
+   CREATE INDEX outbox_by_due ON outbox (due_at);
+
+   -- Those that were made by name. Any other exists while it has mail.
+   CREATE TABLE mailboxes (name TEXT PRIMARY KEY) WITHOUT ROWID;`,
 ];
 
 /** Only reads, so that a file which is refused stays untouched. */

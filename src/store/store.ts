@@ -12,6 +12,7 @@ import { Catalogue, type Amounts } from './catalogue.js';
 import { HoldTable } from './hold-table.js';
 import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from './ids.js';
 import { checkFormat, migrate } from './migrations.js';
+import { OutboxTable } from './outbox.js';
 import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow, type StoredMessage } from './rows.js';
@@ -73,6 +74,7 @@ export class Store {
   readonly holds: HoldTable;
   readonly audit: AuditLog;
   readonly file: FileUpkeep;
+  readonly outbox: OutboxTable;
   readonly #db: Database.Database;
   readonly #sql: Prepare;
   readonly #inode: number;
@@ -106,6 +108,7 @@ export class Store {
     this.removals = new Removals(this.#sql);
     this.holds = new HoldTable(this.#sql);
     this.audit = new AuditLog(db, this.#sql, this.holds);
+    this.outbox = new OutboxTable(this.#sql);
     this.file = new FileUpkeep(db);
   }
 

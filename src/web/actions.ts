@@ -1,6 +1,7 @@
 // What the reader can do to mail: to some messages, or to all that match a query. An action gives false
 // if the reader called it off.
 import { counted } from '../base/units.js';
+import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { apiUrl, messageUrl, request } from './api.js';
 
@@ -45,4 +46,13 @@ export async function remove(target: Target, current: string): Promise<boolean> 
     await each(target.messages, ({ id }) => request(messageUrl(id), 'DELETE'));
   }
   return true;
+}
+
+export async function release(message: Message): Promise<void> {
+  const to = prompt('Really send this message to:', recipientsOf(message).join(', '))
+    ?.split(/[\s,;]+/)
+    .filter(Boolean);
+  if (!to?.length) return;
+  await request(messageUrl(message.id, '/release'), 'POST', { to });
+  alert(`Sent to ${to.join(', ')}`);
 }

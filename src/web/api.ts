@@ -12,6 +12,7 @@ export interface Status {
   storeError: string | null;
   indexError: string | null;
   holds: number;
+  relay: { pending: number } | null;
   lastVerify: { ok: boolean } | null;
   caller: { name: string; role: 'reader' | 'admin'; mailboxes: string[] | null };
 }

@@ -11,6 +11,7 @@ const ICONS = {
   folder: 'M3 5h6l2 3h10v11H3z',
   tag: 'M3 4h8l10 10-7 7L3 11zM7.500 8.500h.01',
   archive: 'M3 4h18v5H3zM5 9v11h14V9M10 13h4',
+  send: 'M21 3L10 14M21 3l-7 18-4-7-7-4z',
   lock: 'M5 11h14v9H5zM8 11V8a4 4 0 018 0v3',
   search: 'M17 10.500a6.500 6.500 0 11-13 0 6.500 6.500 0 0113 0zM15.500 15.500L21 21',
   trash: 'M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13',

@@ -5,7 +5,7 @@ import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
 import { blindCopiesOf, journalRecipientsOf } from '../message/derived.js';
 import type { FullMessage, Message } from '../message/types.js';
-import { addTag, move, update } from './actions.js';
+import { addTag, move, release, update } from './actions.js';
 import { apiUrl, isAdmin, messageUrl, useApi, type Page, type ViewProps } from './api.js';
 import { CompatibilityTab } from './compatibility-tab.js';
 import { Marked } from './highlight.js';
@@ -50,6 +50,9 @@ export function Reader({ place, marks, status, version, attempt, onClose, onDele
               label="Mark as unread"
               onClick={() => attempt(update({ messages: [message] }, { read: false }).then(onClose))}
             />
+            {status?.relay && (
+              <IconButton name="send" label="Release" onClick={() => attempt(release(message))} />
+            )}
             <IconButton name="tag" label="Add a tag" onClick={() => attempt(addTag([message]))} />
             <IconButton name="folder" label="Move" onClick={() => attempt(move({ messages: [message] }))} />
           </>

@@ -17,7 +17,7 @@ function openStore() {
 
 test('messages that arrive together share one commit', async () => {
   let commits = 0;
-  const group = new GroupCommit(openStore(), Date.now, () => commits++);
+  const group = new GroupCommit(openStore(), { now: Date.now, onCommit: () => commits++ });
   const ids = await Promise.all(['a', 'b', 'c'].map((text) => group.add(arrival(text))));
   expect([new Set(ids).size, commits]).toEqual([3, 1]);
 });

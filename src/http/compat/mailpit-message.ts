@@ -1,22 +1,26 @@
 // Mailpit's routes for one message.
 import { createHash } from 'node:crypto';
 import type { Context, Hono } from 'hono';
+import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import { isAttached } from '../../message/derived.js';
 import { readFields } from '../../message/header-block.js';
 import type { FullMessage } from '../../message/types.js';
+import { required } from '../../relay/open-relay.js';
 import { basePathOf } from '../access.js';
 import { caskOf } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { download, toStream } from '../downloads.js';
+import { readBody } from '../requests.js';
 import { withHtml } from '../view-routes.js';
+import { goObject } from './go-json.js';
 import { sharedFields } from './mailpit-shapes.js';
 
 /** The page may be styled, show its own images and have its links followed. It runs nothing and fetches nothing else. */
 const VIEW_POLICY =
   "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'; frame-ancestors 'self'";
 
-export function addMailpitMessageRoutes(app: Hono, { config, log }: SinkContext): void {
+export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: SinkContext): void {
   async function resolve(c: Context, id = c.req.param('id') ?? ''): Promise<string> {
     if (id !== 'latest') return id;
     const [latest] = (await caskOf(c).list('', { limit: 1 })).messages;
@@ -71,6 +75,12 @@ export function addMailpitMessageRoutes(app: Hono, { config, log }: SinkContext)
     const { html } = await caskOf(c).get(await resolve(c));
     if (html === null) throw new MailcaskError('INVALID_REQUEST', 'This message has no HTML');
     return c.json((await import('./mailpit-html-check.js')).htmlCheck(html));
+  });
+
+  app.post('/api/v1/message/:id/release', async (c) => {
+    const { To } = await readBody(c, goObject({ To: z.array(z.string()) }));
+    await required(relay).release(caskOf(c), await resolve(c), To);
+    return c.text('ok');
   });
 
   app.get('/api/v1/message/:id/raw', async (c) => {

@@ -3,6 +3,7 @@ import type { Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import { MB, formatSize } from '../../base/units.js';
+import { NO_ENVELOPE } from '../../message/derived.js';
 import { DEFAULT_MAILBOX, checkTags } from '../../message/labels.js';
 import { caskOf } from '../callers.js';
 import type { SinkContext } from '../context.js';
@@ -76,7 +77,7 @@ export function addMailpitSendRoute(app: Hono, { config }: SinkContext): void {
     const raw = await composer.compile().build();
     if (raw.length > maxSize)
       throw new MailcaskError('TOO_LARGE', `A message may have ${formatSize(maxSize)}`);
-    const envelope = { from: mail.From.address, to, remoteAddress: null, helo: null, user: null, tls: false };
+    const envelope = { ...NO_ENVELOPE, from: mail.From.address, to };
     return c.json({ ID: await caskOf(c).submit({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
   });
 }

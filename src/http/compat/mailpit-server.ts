@@ -25,7 +25,7 @@ const trigger = goObject({
 
 export function addMailpitServerRoutes(
   app: Hono,
-  { config, faults, smtp, now, startedAt }: SinkContext,
+  { config, relay, faults, smtp, now, startedAt }: SinkContext,
 ): void {
   app.get('/api/v1/info', async (c) => {
     requireRight(c, 'read-all');
@@ -62,13 +62,13 @@ export function addMailpitServerRoutes(
       HideDeleteAllButton: config.profile === 'journal',
       SpamAssassin: false,
       MessageRelay: {
-        Enabled: false,
-        SMTPServer: '',
-        ReturnPath: '',
+        Enabled: relay !== undefined,
+        SMTPServer: config.relay.service ?? config.relay.server?.replace(/^.*\/\//, '') ?? '',
+        ReturnPath: config.relay.from ?? '',
         AllowedRecipients: '',
         BlockedRecipients: '',
         OverrideFrom: '',
-        PreserveMessageIDs: false,
+        PreserveMessageIDs: relay !== undefined,
       },
     }),
   );

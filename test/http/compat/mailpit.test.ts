@@ -283,7 +283,6 @@ test('what is not offered answers 501', async () => {
     () => client.spamAssassinCheck(),
 
     () => client.getAttachmentThumbnail(ids[1], '1'),
-    () => client.releaseMessage(ids[1], { To: [] }),
   ]) {
     await expect(call()).rejects.toThrow(/501 .*Mailcask does not offer/);
   }

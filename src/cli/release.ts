@@ -1,0 +1,29 @@
+import type { Command } from 'commander';
+import { printable } from '../base/printable.js';
+import { addCommand, withCask } from './command.js';
+import { print, printJson } from './output.js';
+
+export function addRelease(program: Command): void {
+  const command = addCommand(
+    program,
+    'release',
+    'Send a message to real recipients through the relay.',
+    /^relay\.(?!forward|retryFor|pool)/,
+  );
+  command
+    .argument('<id>')
+    .requiredOption(
+      '--to <ADDRESS,…>',
+      'The recipients, each of which relay.allowRecipients must allow.',
+      (value, earlier: string[] = []) => [...earlier, ...value.split(',')],
+    )
+    .option('--json', 'Print JSON.')
+    .action((id: string, { to, json }: { to: string[]; json?: true }) =>
+      withCask(command, 'reader', async (cask) => {
+        const { openRelay, required } = await import('../relay/open-relay.js');
+        const relay = required(await openRelay(cask.config.relay));
+        const taken = await relay.release(cask, id, to).finally(() => relay.close());
+        await (json ? printJson({ to: taken }) : print(`Released to ${printable(taken.join(', '))}\n`));
+      }),
+    );
+}

@@ -1,0 +1,38 @@
+import type { Command } from 'commander';
+import { addCommand, queryOf, takeQuery, withCask } from './command.js';
+import { print, printJson, printNote } from './output.js';
+
+export function addRestore(program: Command): void {
+  const command = addCommand(
+    program,
+    'restore',
+    'Append the messages that match a query to an IMAP account.',
+    /^imap\./,
+  );
+  takeQuery(command)
+    .requiredOption('--to <URL>', 'imaps://user@host, and perhaps /Folder to put the mailboxes under.')
+    .option('--json', 'Print JSON.')
+    .action((words: string[], { to, json }: { to: string; json?: true }) => {
+      const query = queryOf(words);
+      return withCask(command, 'reader', async (cask) => {
+        const [{ ImapAccount }, { restore }] = await Promise.all([
+          import('../imap/account.js'),
+          import('../imap/restore.js'),
+        ]);
+        const account = new ImapAccount(to, cask.config.imap);
+        const summary = { appended: 0, present: 0, failed: 0 };
+        const report = (): Promise<void> =>
+          json
+            ? printJson(summary)
+            : print(
+                `${summary.appended} appended, ${summary.present} already there, ${summary.failed} failed\n`,
+              );
+        await restore(cask, query, account, summary, printNote).catch(async (error: unknown) => {
+          if (summary.appended > 0) await report();
+          throw error;
+        });
+        await report();
+        if (summary.failed > 0) process.exitCode = 1;
+      });
+    });
+}

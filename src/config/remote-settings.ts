@@ -1,0 +1,109 @@
+// The settings for reaching other mail servers: IMAP, and the relay.
+import { z } from 'zod';
+import { isLoopback } from '../base/listen.js';
+import { optional, setting } from './setting.js';
+import { addressPatterns, count, duration, kind, list, objectList, text, typed, yesOrNo } from './values.js';
+
+/** One mailbox and nothing else: no list, name, route or quoting that a later hop could read otherwise. */
+export const PLAIN_ADDRESS = /^[^\s\p{C}"(),:;<>@[\\\]%!]{1,64}@[\p{L}\p{N}\p{M}.-]{1,253}$/u;
+
+const credential = (description: string): z.ZodOptional<z.ZodType<string, string>> =>
+  optional(
+    kind<string, string>('TEXT', 'some text', (input) => (typeof input === 'string' && input) || undefined),
+    { secret: true, credential: true, description },
+  );
+
+const url = (expected: string, fits: (url: URL) => boolean): z.ZodType<string, string> =>
+  kind('URL', expected, (input) =>
+    URL.canParse(typed(input)) && fits(new URL(typed(input))) ? typed(input) : undefined,
+  );
+
+export const hostOf = ({ hostname }: URL): string => hostname.replace(/^\[|\]$/g, '');
+
+const remote = {
+  password: credential('The password.'),
+  oauth: z.object({
+    accessToken: credential('An OAuth2 access token, in place of a password.'),
+    refreshToken: credential('Gets new access tokens from tokenUrl.'),
+    clientId: optional(text('ID'), { description: 'Goes with the refresh token.' }),
+    clientSecret: credential('Goes with the refresh token.'),
+    serviceClient: optional(text('ID'), {
+      description: 'A service account, which gets access tokens from tokenUrl.',
+    }),
+    privateKey: credential("The service account's key, in PEM."),
+    scope: optional(text('SCOPE'), {
+      description: 'What the service account asks for. Without it, all of Gmail.',
+    }),
+    tokenUrl: optional(
+      url(
+        'an https URL',
+        (given) => given.protocol === 'https:' || (given.protocol === 'http:' && isLoopback(hostOf(given))),
+      ),
+      { description: "The provider's token endpoint." },
+    ),
+  }),
+  ca: optional(text('FILE'), {
+    path: true,
+    description: 'Trusts the authorities in this PEM file, in place of the usual ones.',
+  }),
+  verifyTls: setting(yesOrNo(), { default: true, description: "Checks the server's certificate." }),
+  allowPlain: setting(yesOrNo(), {
+    default: false,
+    description: 'Goes on without TLS if the server offers none. On loopback it always does.',
+  }),
+  proxy: optional(
+    url('an http, https or socks URL', ({ protocol }) => /^(https?|socks(4a?|5)?):$/.test(protocol)),
+    { secret: true, credential: true, description: 'An HTTP or SOCKS proxy.' },
+  ),
+};
+
+const addresses = list('', { least: 1, each: PLAIN_ADDRESS, expected: 'a list of addresses' });
+
+export const remoteSettings = {
+  imap: z.object(remote),
+  relay: z.object({
+    server: optional(
+      url(
+        'smtp://host:port or smtps://host:port, without a login',
+        ({ protocol, hostname, username, password }) =>
+          /^smtps?:$/.test(protocol) && hostname !== '' && !username && !password,
+      ),
+      {
+        secret: true,
+        description: 'Where released and forwarded mail goes: smtp:// (port 587) or smtps:// (465).',
+      },
+    ),
+    service: optional(text('NAME'), {
+      description: "In place of that, one of nodemailer's well-known services, such as Gmail.",
+    }),
+    allowRecipients: setting(addressPatterns(), {
+      default: [],
+      description: 'The only recipients that mail is relayed to. Needed.',
+    }),
+    from: optional(text('ADDRESS', 'an address', PLAIN_ADDRESS), {
+      description: "The envelope sender, in place of the message's own.",
+    }),
+    user: optional(text('NAME'), { description: 'Logs in as this user.' }),
+    ...remote,
+    pool: setting(count(0, 100), {
+      default: 0,
+      description: 'Keeps up to this many connections open. With 0, each message has its own.',
+    }),
+    dkim: z.object({
+      domain: optional(text('DOMAIN'), { description: 'Signs relayed mail for this domain.' }),
+      selector: optional(text('NAME'), { description: 'The selector of its key.' }),
+      privateKey: credential('That key, in PEM.'),
+    }),
+    forward: setting(
+      objectList(
+        z.strictObject({ query: z.string(), to: addresses.optional() }),
+        'a list of rules, each with query and perhaps to',
+      ),
+      {
+        default: [],
+        description: 'Rules that forward arriving mail; JSON in a flag or variable.',
+      },
+    ),
+    retryFor: setting(duration(), { default: '3d', description: 'How long forwarding is tried again.' }),
+  }),
+};

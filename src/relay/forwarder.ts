@@ -1,0 +1,117 @@
+// Forwards arriving mail by rule. A match joins the outbox in the commit that moves the rule's position, and leaves
+// it after the relay's 250, so a crash can repeat one message but skips none.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorCode, formatErrorForUser } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { sha256 } from '../base/sha256.js';
+import type { Cask } from '../cask.js';
+import type { Message } from '../message/types.js';
+import type { Refusal, Relay } from './relay.js';
+
+const RETRY = { first: 1000, longest: 900_000 };
+const LOOK_EVERY = 200;
+const FAILED_TAG = 'forward-failed';
+
+export interface ForwarderOptions {
+  cask: Cask;
+  relay: Relay;
+  now: () => number;
+  log: Log;
+}
+
+export class Forwarder {
+  readonly #stopping = new AbortController();
+  readonly #running: Promise<unknown>;
+
+  constructor(private readonly options: ForwarderOptions) {
+    const { forward, pool } = options.cask.config.relay;
+    // Also without rules, for what earlier ones have left in the outbox.
+    this.#running = Promise.all([
+      ...forward.map((rule) => this.#keep(() => this.#follow(rule))),
+      this.#keep(() => this.#sendDue(pool || 1)),
+    ]);
+  }
+
+  /** Lets a send that is under way finish, unless that takes longer than `patience`. */
+  async close(patience: number): Promise<void> {
+    this.#stopping.abort();
+    await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
+  }
+
+  async #keep(work: () => Promise<void>): Promise<void> {
+    const { signal } = this.#stopping;
+    while (!signal.aborted) {
+      const pause = await work().then(
+        () => LOOK_EVERY,
+        (error: unknown) => {
+          if (!signal.aborted)
+            this.options.log.error(
+              {},
+              `Forwarding failed, and will be tried again: ${formatErrorForUser(error)}`,
+            );
+          return 10 * RETRY.first;
+        },
+      );
+      await sleep(pause, undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  async #follow(rule: { query: string; to?: string[] | undefined }): Promise<void> {
+    const { cask, relay, now } = this.options;
+    const name = `forward:${sha256(JSON.stringify(rule))}`;
+    // Imported mail and drafts are not arrivals.
+    const recipients = ({ envelope, receivedAt }: Message): string[] =>
+      envelope.remoteAddress === null || Date.parse(receivedAt) < now() - cask.config.relay.retryFor
+        ? []
+        : (rule.to ?? envelope.to.filter((address) => relay.allows(address)));
+    for await (const { found, position } of cask.feed.follow(
+      rule.query,
+      cask.feed.savedPosition(name),
+      this.#stopping.signal,
+    )) {
+      const matches = found.flatMap(({ message }) =>
+        recipients(message).map((address) => ({ id: message.id, address })),
+      );
+      cask.outbox.add(matches, now(), () => cask.feed.savePosition(name, position));
+    }
+  }
+
+  async #sendDue(atOnce: number): Promise<void> {
+    const { cask, now } = this.options;
+    for (let due; !this.#stopping.signal.aborted && (due = cask.outbox.due(now(), atOnce)).length > 0;)
+      await Promise.all(due.map((item) => this.#send(item)));
+  }
+
+  async #send({ id, to, attempts, queuedAt }: ReturnType<Cask['outbox']['due']>[number]): Promise<void> {
+    const { cask, relay, now, log } = this.options;
+    const refusals = await relay.send(cask, id, to).catch((error: unknown) =>
+      to.map((address): Refusal => ({
+        address,
+        reason: formatErrorForUser(error),
+        permanent: /^(LOOP|FORBIDDEN|NOT_FOUND|DAMAGED)$/.test(errorCode(error)),
+      })),
+    );
+    for (const address of to) {
+      const refusal = refusals.find((one) => one.address === address);
+      if (refusal && !refusal.permanent && now() - queuedAt < cask.config.relay.retryFor) {
+        const delay = Math.min(RETRY.first * 2 ** attempts, RETRY.longest);
+        log.warn({ id, to: address }, `${refusal.reason}; next try in ${delay / 1000} s`);
+        cask.outbox.postpone(id, address, now() + delay, refusal.reason);
+        continue;
+      }
+      if (refusal) await this.#giveUp(id, refusal);
+      else log.info({ id, to: address }, 'Forwarded');
+      cask.outbox.remove(id, address);
+    }
+  }
+
+  async #giveUp(id: string, { address, reason }: Refusal): Promise<void> {
+    const { cask, log } = this.options;
+    log.error({ id, to: address }, `Not forwarded: ${reason}`);
+    // The log has said it, so a message that is gone, or has no room for a tag, must not block the outbox.
+    await cask
+      .update(id, {})
+      .then(({ tags }) => cask.update(id, { tags: [...tags, FAILED_TAG] }))
+      .catch(() => undefined);
+  }
+}

@@ -1,0 +1,73 @@
+// Calls the HTTP API of a sink that runs elsewhere, and turns its problems back into errors.
+import { MailcaskError, failure } from '../base/errors.js';
+import { eitherSignal } from '../base/signals.js';
+
+const ANSWER_WITHIN = 60_000;
+
+type Call = [method: string, path: string, options?: { body?: object; signal?: AbortSignal }];
+
+export interface ApiClient {
+  base: string;
+  hostname: string;
+  /** `path` is under /v1/. A wait that runs out is no error. */
+  request: (...call: Call) => Promise<Buffer>;
+  json: <Result>(...call: Call) => Promise<Result>;
+}
+
+export function apiClient(url: string, token: string | undefined): ApiClient {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
+    throw new MailcaskError('INVALID_URL', "A sink's URL is that of its API, such as http://localhost:8025");
+  }
+  const { origin, pathname, hostname, username, password } = new URL(url);
+  const base = origin + pathname.replace(/\/+$/, '');
+  const login = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
+  const authorization = token ? `Bearer ${token}` : username || password ? `Basic ${login}` : undefined;
+
+  async function request(
+    method: string,
+    path: string,
+    { body, signal }: { body?: object; signal?: AbortSignal } = {},
+  ): Promise<Buffer> {
+    const ending = eitherSignal(AbortSignal.timeout(ANSWER_WITHIN), ...(signal ? [signal] : []));
+    let response: Response;
+    let bytes: Buffer;
+    try {
+      response = await fetch(`${base}/v1/${path}`, {
+        method,
+        headers: {
+          ...(authorization && { authorization }),
+          ...(body && { 'content-type': 'application/json' }),
+        },
+        body: body ? JSON.stringify(body) : null,
+        signal: ending.signal,
+      });
+      bytes = Buffer.from(await response.arrayBuffer());
+    } catch (error) {
+      signal?.throwIfAborted();
+      throw failure(
+        'UNREACHABLE',
+        `Cannot reach a sink at ${base}`,
+        error instanceof Error ? (error.cause ?? error) : error,
+      );
+    } finally {
+      ending.release();
+    }
+    if (response.ok) return bytes;
+    if (response.headers.get('content-type') !== 'application/problem+json') throw notASink(base);
+    const { code, detail } = JSON.parse(bytes.toString()) as { code: string; detail: string };
+    if (code === 'TIMEOUT') return bytes;
+    throw new MailcaskError(code, detail);
+  }
+
+  async function json<Result>(...args: Parameters<typeof request>): Promise<Result> {
+    const text = (await request(...args)).toString();
+    if (!text.startsWith('{')) throw notASink(base);
+    return JSON.parse(text) as Result;
+  }
+
+  return { base, hostname, request, json };
+}
+
+export function notASink(base: string): MailcaskError {
+  return new MailcaskError('NOT_A_SINK', `What answers at ${base} is not Mailcask's API`);
+}
