@@ -81,7 +81,7 @@ function retention({ cask, now, log }: HousekeepingOptions): Chore {
     dueAt: byAmount || maxAge ? 0 : Infinity,
     async run() {
       const started = performance.now();
-      const { count, held, bags } = await cask.custody.expire();
+      const { count, held, bags } = await cask.custody.expire({ awaitIndex: false });
       if (count > 0) log[byAmount ? 'debug' : 'info']({ held, bags }, `Expired ${counted(count, 'message')}`);
       // Each pass looks at all the held mail again, which must not become the server's main work.
       return now() + Math.max(pause, held > 0 ? (performance.now() - started) * 10 : 0);

@@ -15,7 +15,7 @@ export function addRelease(program: Command): void {
     .requiredOption(
       '--to <ADDRESS,…>',
       'The recipients, each of which relay.allowRecipients must allow.',
-      (value, earlier: string[] = []) => [...earlier, ...value.split(',')],
+      (value, earlier: string[] | undefined) => [...(earlier ?? []), ...value.split(',')],
     )
     .option('--json', 'Print JSON.')
     .action((id: string, { to, json }: { to: string[]; json?: true }) =>

@@ -13,7 +13,6 @@ import type { Holds } from './holds.js';
 import type { MailEdits } from './mail-edits.js';
 import { expireMail, type Expiry } from './retention.js';
 
-/** A command waits for the index to shrink, but a busy server's index is never idle. */
 const INDEX_PATIENCE = 30_000;
 
 /** @internal */
@@ -43,8 +42,8 @@ export class Custody {
     return this.#parts.trail.page(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit);
   }
 
-  /** Applies the config's `retention` now. */
-  async expire({ dryRun = false } = {}): Promise<Expiry> {
+  /** Applies the config's `retention` now. With `awaitIndex`, it also waits up to 30 s for the index to shrink. */
+  async expire({ dryRun = false, awaitIndex = true } = {}): Promise<Expiry> {
     const { shared, holds, edits } = this.#parts;
     const { store, config, now } = shared.parts;
     const result = await expireMail(
@@ -55,7 +54,7 @@ export class Custody {
     // Unlike `tidy`, this waits for a roll, and reports a failure.
     if (store.bags.unsettled('emptied').length > 0) await shared.shelf.whileStill(() => Promise.resolve());
     if (result.count === 0) return result;
-    await shared.index.idle(INDEX_PATIENCE);
+    if (awaitIndex) await shared.index.idle(INDEX_PATIENCE);
     await shared.tidy();
     return result;
   }

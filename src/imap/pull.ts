@@ -41,25 +41,20 @@ export async function follow(
   let [worked, failures] = [false, 0];
   const watch = async (client: ImapFlow): Promise<void> => {
     let wake = (): void => undefined;
-    let changed = false;
-    const stir = (): void => {
-      changed = true;
-      wake();
-    };
+    const stir = (): void => wake();
     const leave = (): void => client.close();
     client.on('exists', stir).on('close', stir);
     signal.addEventListener('abort', leave);
     try {
       while (!signal.aborted) {
+        // From before the pull, as mail may arrive during it.
+        const stirred = new Promise<void>((resolve) => (wake = resolve));
         await pullAll(client, options);
         [worked, failures] = [true, 0];
-        if (!changed) {
-          void client.idle().catch(stir);
-          const timer = setTimeout(stir, LOOK_AGAIN);
-          await new Promise<void>((resolve) => (wake = resolve));
-          clearTimeout(timer);
-        }
-        changed = false;
+        void client.idle().catch(stir);
+        const timer = setTimeout(stir, LOOK_AGAIN);
+        await stirred;
+        clearTimeout(timer);
       }
     } finally {
       signal.removeEventListener('abort', leave);

@@ -22,8 +22,17 @@ const ALIASES: readonly (readonly [RegExp, string])[] = [
   [/^mac(roman)?$/, 'macintosh'],
 ];
 
+const MAX_KNOWN = 200;
+const known = new Map<string, string | undefined>();
+
 /** The name that `decodeAs` takes, or undefined if the label names no charset that can be read. */
 export function canonicalCharset(label: string): string | undefined {
+  if (known.size > MAX_KNOWN) known.clear();
+  if (!known.has(label)) known.set(label, lookUp(label));
+  return known.get(label);
+}
+
+function lookUp(label: string): string | undefined {
   const bare = label
     .toLowerCase()
     .replace(/^(3d)?["' ]*(x-)?/, '')

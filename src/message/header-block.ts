@@ -24,17 +24,20 @@ export function splitAtEmptyLine(raw: Buffer): { headerEnd: number; bodyStart: n
   return { headerEnd: raw.length, bodyStart: raw.length };
 }
 
+const isBlank = (code: number): boolean => code === 0x20 || code === 0x09 || code === 0x0d;
+
 /** Reads one field from its possibly folded lines. */
 export function toField(lines: string): HeaderField | undefined {
-  const start = FIELD_START.exec(lines);
-  if (!start?.[1]) return undefined;
-  const rest = lines.slice(start[0].length);
+  if (!FIELD_START.test(lines)) return undefined;
+  const colon = lines.indexOf(':');
+  const rest = lines.slice(colon + 1);
   const value = rest.includes('\n') ? rest.replace(/\r?\n[ \t]?/g, ' ') : rest;
   // Not trim(): it would take the byte A0 for a space, and that byte ends many UTF-8 characters.
-  let [from, to] = [0, value.length];
-  while (from < to && ' \t\r'.includes(value.charAt(from))) from++;
-  while (to > from && ' \t\r\0'.includes(value.charAt(to - 1))) to--;
-  return { name: start[1].toLowerCase(), value: value.slice(from, to) };
+  let from = 0;
+  let to = value.length;
+  while (from < to && isBlank(value.charCodeAt(from))) from++;
+  while (to > from && isBlank(value.charCodeAt(to - 1) || 0x20)) to--;
+  return { name: lines.slice(0, colon).trimEnd().toLowerCase(), value: value.slice(from, to) };
 }
 
 export function readFields(raw: Buffer): HeaderField[] {

@@ -61,6 +61,11 @@ export function readHtml(html: string): { text: string; links: Link[] } {
       },
       text(source) {
         if (unseen) return;
+        // Most of a page's text is the indentation between its tags.
+        if (!preformatted && !/[^ \n\t]/.test(source)) {
+          if (source) gap ||= 1;
+          return;
+        }
         const spaced = preformatted ? source : source.replace(INVISIBLE, '').replace(/\s+/g, ' ');
         const words = preformatted ? spaced : spaced.trim();
         if (!preformatted && spaced.startsWith(' ')) gap ||= 1;

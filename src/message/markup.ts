@@ -18,6 +18,7 @@ export function walkMarkup(
   const attributes = new Map<string, string>();
   const lower = (start: number, end: number): string => source.slice(start, end).toLowerCase();
   let [tag, attribute, value] = ['', '', ''];
+  let isWanted = false;
   const tokenizer = new Tokenizer(
     { xmlMode: xml, decodeEntities: true, recognizeSelfClosing: true },
     {
@@ -26,16 +27,18 @@ export function walkMarkup(
         if (attributes.size > 0) attributes.clear();
       },
       onattribname(start, end) {
-        [attribute, value] = [lower(start, end), ''];
+        attribute = lower(start, end);
+        isWanted = wanted.includes(attribute);
+        value = '';
       },
       onattribdata(start, end) {
-        value += source.slice(start, end);
+        if (isWanted) value += source.slice(start, end);
       },
       onattribentity(codePoint) {
         value += String.fromCodePoint(codePoint);
       },
       onattribend() {
-        if (wanted.includes(attribute) && !attributes.has(attribute)) attributes.set(attribute, value);
+        if (isWanted && !attributes.has(attribute)) attributes.set(attribute, value);
       },
       onopentagend: () => visitor.open(tag, attributes),
       onselfclosingtag() {

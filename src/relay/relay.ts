@@ -75,7 +75,7 @@ export class Relay {
       ...(pool > 0 && { pool: true, maxConnections: pool }),
       ...(proxy && { proxy }),
       ...(signs && { dkim: { domainName, keySelector, privateKey } }),
-    } as Parameters<typeof nodemailer.createTransport>[0]);
+    } as Parameters<typeof nodemailer.createTransport>[0]) as Transporter;
     this.#transport.set('proxy_socks_module', socks);
     this.#transport.on('token', ({ accessToken }: { accessToken: string }) => this.#errors.hide(accessToken));
     // The send that is waiting fails too, and reports it.

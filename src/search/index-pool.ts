@@ -9,6 +9,7 @@ import type { StepResult } from './worker-protocol.js';
 const BATCH = { messages: 400, bytes: 8 * MB };
 /** Another thread must load and warm up a parser of its own, which pays only for so many waiting messages. */
 const BACKLOG_PER_THREAD = 1500;
+const SMALLEST_SHARE = 50;
 const SPARE_FOR = 10_000;
 /** One commits at a time, which is a quarter of the work. */
 const MOST_USEFUL = 4;
@@ -73,7 +74,12 @@ export class IndexPool {
     const lane = async (thread: IndexThread): Promise<void> => {
       do {
         const after = claimed;
-        claimed = this.store.catalogue.endOfBatch(after, BATCH);
+        // The end of a backlog is shared out too.
+        const messages = Math.min(
+          BATCH.messages,
+          Math.max(Math.ceil(backlog() / lanes.length), SMALLEST_SHARE),
+        );
+        claimed = this.store.catalogue.endOfBatch(after, { ...BATCH, messages });
         const batch = index(thread, after, claimed, lastTurn).catch((error: unknown) => {
           goOn = false;
           throw error;
@@ -81,7 +87,7 @@ export class IndexPool {
         lastTurn = Promise.allSettled([lastTurn, batch]).then(() => undefined);
         if (backlog() > BACKLOG_PER_THREAD * lanes.length) hire();
         await batch;
-      } while (goOn && backlog() >= BATCH.messages / 4);
+      } while (goOn && backlog() >= SMALLEST_SHARE);
     };
     const hire = (): void => {
       const thread = idle.shift();

@@ -1,7 +1,8 @@
 // Real Chromium, found by CHROMIUM or on the PATH. Without it the browser tests say that they were skipped.
 import { spawnSync } from 'node:child_process';
 import { chromium } from 'playwright-core';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, expect, onTestFinished } from 'vitest';
+import { testUnless } from './tools.js';
 
 const executablePath =
   process.env.CHROMIUM ??
@@ -10,14 +11,7 @@ const executablePath =
       .stdout,
   ).trim();
 
-export const browserTest =
-  executablePath || process.env.REQUIRE_TOOLS
-    ? test
-    : (name) =>
-        test(name, ({ skip }) => {
-          process.stderr.write(`Skipped, as there is no Chromium: ${name}\n`);
-          skip('needs Chromium');
-        });
+export const browserTest = testUnless(!executablePath, 'Chromium');
 
 let launching;
 afterAll(async () => (await launching)?.close());

@@ -1,17 +1,20 @@
 import { spawnSync } from 'node:child_process';
 import { test } from 'vitest';
 
-/** A test that needs programs which `npm ci` does not install. `.ci/run` installs them, and lets none be skipped. */
-export function testWith(...programs) {
-  const missing = programs.filter(
-    (program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0,
-  );
-  if (missing.length === 0 || process.env.REQUIRE_TOOLS) return test;
-  return (name) => test(name, ({ skip }) => skip(`needs ${missing.join(' and ')}`));
+/** `test`, or one that says that it is skipped. `.ci/run` installs all that is needed, and lets none be skipped. */
+export function testUnless(lacking, need) {
+  if (!lacking || process.env.REQUIRE_TOOLS) return test;
+  return (name) =>
+    test(name, ({ skip }) => {
+      process.stderr.write(`Skipped, as it needs ${need}: ${name}\n`);
+      skip(`needs ${need}`);
+    });
 }
 
-/** The same, for programs that only root can start. */
-export function testAsRootWith(...programs) {
-  if (process.getuid?.() === 0 || process.env.REQUIRE_TOOLS) return testWith(...programs);
-  return (name) => test(name, ({ skip }) => skip(`needs root, to start ${programs.join(' and ')}`));
-}
+const lacks = (program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0;
+
+/** A test that needs programs which `npm ci` does not install. */
+export const testWith = (...programs) => testUnless(programs.some(lacks), programs.join(' and '));
+
+export const testAsRootWith = (program) =>
+  testUnless(lacks(program) || process.getuid?.() !== 0, `${program}, and root to start it`);
