@@ -10,10 +10,11 @@ const line = z
   .string()
   .max(998)
   .regex(/^[^\r\n]*$/, 'expected one line');
-const people = z.array(line).max(100);
+const person = line.regex(/[^\s@]@[^\s@]/, 'expected an address');
+const people = z.array(person).max(100);
 
 export const draftFields = z.strictObject({
-  from: line.optional().describe('Such as: Ann <ann@example.com>'),
+  from: person.optional().describe('Such as: Ann <ann@example.com>'),
   to: people.optional(),
   cc: people.optional(),
   bcc: people.optional(),
@@ -21,7 +22,7 @@ export const draftFields = z.strictObject({
   text: z.string().max(200_000).optional(),
   html: z.string().max(200_000).optional(),
   inReplyTo: line.optional().describe('A Message-ID'),
-  references: people.optional().describe('Message-IDs, oldest first'),
+  references: z.array(line).max(100).optional().describe('Message-IDs, oldest first'),
 });
 
 export type DraftFields = z.infer<typeof draftFields>;

@@ -15,7 +15,7 @@ import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
 import { openConfigured, type Opening } from './open-cask.js';
-import { Forwarder } from './relay/forwarder.js';
+import { Forwarder, forgetOldRules } from './relay/forwarder.js';
 import { openRelay } from './relay/open-relay.js';
 import { FaultScript } from './smtp/fault-script.js';
 
@@ -56,12 +56,13 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
   setMaxListeners(0, stopping.signal);
   const background: { close(): unknown }[] = [];
   const listeners: { close(): unknown }[] = [];
+  let forwarder: Forwarder | undefined;
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> =>
     (closed ??= (async () => {
       stopping.abort(new MailcaskError('CLOSED', 'The sink is shutting down'));
       // SMTP drains while HTTP still answers that the sink is going.
-      for (const part of [...background, ...listeners, relay, cask]) await part?.close();
+      for (const part of [...background, ...listeners, forwarder, relay, cask]) await part?.close();
     })());
 
   try {
@@ -74,8 +75,9 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     );
     background.push(...webhooks, startHousekeeping({ cask: cask.as(MAILCASK), certificates, now, log }));
 
-    const forwarder = relay && new Forwarder({ cask: cask.as(MAILCASK), relay, now, log });
-    background.push({ close: () => forwarder?.close(config.smtp.shutdownTimeout) });
+    forgetOldRules(cask);
+    forwarder =
+      relay && new Forwarder({ cask: cask.as(MAILCASK), relay, now, log, stopping: stopping.signal });
 
     const smtp = opening.threaded
       ? await listenInThread(cask, faults, log)

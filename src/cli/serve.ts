@@ -39,6 +39,8 @@ export function addServe(program: Command): void {
     setTimeout(() => process.once('SIGINT', () => process.exit(1)), 500).unref();
     await sink.close();
     log.info({}, 'Stopped');
+    // A request to a silent token server cannot be called off.
+    setTimeout(() => process.exit(), 2000).unref();
   });
 }
 

@@ -69,6 +69,15 @@ export class Custody {
     ).finally(() => (shared.verifying = undefined)));
   }
 
+  /**
+   * Throws `DAMAGED` unless the messages with this hash can be read, as they must before another copy is given up.
+   * @internal
+   */
+  async assertWhole(sha256: string): Promise<void> {
+    const { store } = this.#parts.shared.parts;
+    for (const id of store.catalogue.idsWithHash(sha256)) await store.raw.read(id);
+  }
+
   /** The latest result, from whichever process. */
   lastVerification(): Verification | null {
     return lastVerification(this.#parts.shared.parts.store);

@@ -1,7 +1,7 @@
 // One IMAP account: its URL, its login, and its folders by the names that Mailcask gives them.
 import { ImapFlow } from 'imapflow';
 import XOAuth2 from 'nodemailer/lib/xoauth2';
-import { MailcaskError } from '../base/errors.js';
+import { MailcaskError, errorCode } from '../base/errors.js';
 import { isLoopback } from '../base/listen.js';
 import { VERSION } from '../base/version.js';
 import { RemoteErrors, oauthOptions, tlsOptions } from '../config/remote-login.js';
@@ -25,6 +25,7 @@ export class ImapAccount {
   readonly #url: URL;
   readonly #user: string;
   readonly #tokens: XOAuth2 | undefined;
+  #latest: ImapFlow | undefined;
 
   constructor(
     address: string,
@@ -61,8 +62,10 @@ export class ImapAccount {
   }
 
   /** Runs `work` on a new connection. Whatever fails in it is worded with its cause, and without secrets. */
-  async use<Result>(work: (client: ImapFlow) => Promise<Result>): Promise<Result> {
+  async use<Result>(work: (client: ImapFlow) => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     let client: ImapFlow | undefined;
+    const leave = (): void => this.#latest?.close();
+    signal?.addEventListener('abort', leave);
     try {
       // A token may have been withdrawn early, and a new one can then be had.
       client = await this.#connect(false).catch((error: unknown) => {
@@ -82,6 +85,7 @@ export class ImapAccount {
           : error,
       );
     } finally {
+      signal?.removeEventListener('abort', leave);
       client?.close();
     }
   }
@@ -91,7 +95,13 @@ export class ImapAccount {
     const accessToken = await new Promise<string | undefined>((resolve, reject) => {
       if (this.#tokens)
         this.#tokens.getToken(renewToken, (error, token) =>
-          error ? reject(Object.assign(error, { code: 'EOAUTH2' })) : resolve(token),
+          error
+            ? reject(
+                errorCode(error) === 'EOAUTH2'
+                  ? error
+                  : new Error(`the token server failed (${error.message})`),
+              )
+            : resolve(token),
         );
       else resolve(undefined);
     });
@@ -109,6 +119,7 @@ export class ImapAccount {
       disableAutoIdle: true,
       logger: false,
     });
+    this.#latest = client;
     // The command that is waiting fails too, and reports it.
     client.on('error', () => undefined);
     await client.connect().catch((error: unknown) => {
@@ -127,21 +138,22 @@ export async function listFolders(client: ImapFlow): Promise<Folder[]> {
     .sort((a, b) => Number(b.name === 'INBOX') - Number(a.name === 'INBOX'));
 }
 
-/** Finds the folder, or makes it with its parents. */
+export const isNamed = (folder: Folder, name: string): boolean =>
+  folder.name === toMailbox(name) || folder.path === name;
+
+/** Finds the folder, or makes it with its parents. Signs that servers refuse in a name become `_`. */
 export async function ensureFolder(client: ImapFlow, name: string): Promise<string> {
-  const known = (await listFolders(client)).find(
-    (folder) => folder.name === toMailbox(name) || folder.path === name,
-  );
-  if (known) return known.path;
+  const folders = await listFolders(client);
   const delimiter = (await client.list())[0]?.delimiter || '/';
-  return (
-    await client.mailboxCreate(
-      name
-        .split('/')
-        .filter(Boolean)
-        .map((level) => level.replaceAll(delimiter, '_')),
-    )
-  ).path;
+  const levels = name
+    .replace(/^[~#]|[%*]/g, '_')
+    .split('/')
+    .filter(Boolean)
+    .map((level) => level.replaceAll(delimiter, '_'));
+  const known =
+    folders.find((folder) => isNamed(folder, name)) ??
+    folders.find((folder) => isNamed(folder, levels.join('/')));
+  return known?.path ?? (await client.mailboxCreate(levels)).path;
 }
 
 /** imapflow answers some refusals, and a lost connection, with nothing in place of an error. */

@@ -11,7 +11,7 @@ import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import type { Importer } from '../import/importer.js';
 import { TOO_LARGE, type FoundMessage } from '../import/items.js';
 import { toMailbox } from '../message/labels.js';
-import { answered, ensureFolder, listFolders, type Folder, type ImapAccount } from './account.js';
+import { answered, ensureFolder, isNamed, listFolders, type Folder, type ImapAccount } from './account.js';
 import { fromFlags } from './flags.js';
 
 const FETCHED_AT_ONCE = { items: 100, bytes: 8 * MB };
@@ -42,26 +42,27 @@ export async function follow(
   const watch = async (client: ImapFlow): Promise<void> => {
     let wake = (): void => undefined;
     const stir = (): void => wake();
-    const leave = (): void => client.close();
+
     client.on('exists', stir).on('close', stir);
-    signal.addEventListener('abort', leave);
-    try {
-      while (!signal.aborted) {
-        // From before the pull, as mail may arrive during it.
-        const stirred = new Promise<void>((resolve) => (wake = resolve));
-        await pullAll(client, options);
-        [worked, failures] = [true, 0];
-        void client.idle().catch(stir);
-        const timer = setTimeout(stir, LOOK_AGAIN);
-        await stirred;
-        clearTimeout(timer);
-      }
-    } finally {
-      signal.removeEventListener('abort', leave);
+
+    for (let lookedAt = -Infinity; !signal.aborted;) {
+      // From before the pull, as mail may arrive during it.
+      const stirred = new Promise<void>((resolve) => (wake = resolve));
+      const onlyFirst = performance.now() - lookedAt < LOOK_AGAIN;
+      if (!onlyFirst) lookedAt = performance.now();
+      const first = await pullAll(client, options, { onlyFirst });
+      [worked, failures] = [true, 0];
+      // Mail may have come while another folder was open.
+      if (!client.mailbox || client.mailbox.path !== first.path)
+        await pullAll(client, options, { onlyFirst: true });
+      void client.idle().catch(stir);
+      const timer = setTimeout(stir, lookedAt + LOOK_AGAIN + 1 - performance.now());
+      await stirred;
+      clearTimeout(timer);
     }
   };
   while (!signal.aborted) {
-    await options.account.use(watch).catch(async (error: unknown) => {
+    await options.account.use(watch, signal).catch(async (error: unknown) => {
       if (signal.aborted) return;
       if (!worked && errorCode(error) !== 'REMOTE_FAILED') throw error;
       const delay = Math.min(RECONNECT.first * 2 ** failures++, RECONNECT.longest);
@@ -71,12 +72,11 @@ export async function follow(
   }
 }
 
-/** Leaves the first folder open. */
-async function pullAll(client: ImapFlow, options: PullOptions): Promise<void> {
-  const { account, moveTo } = options;
+/** INBOX comes first, and a folder that fails does not keep the others back. Gives the first folder. */
+async function pullAll(client: ImapFlow, options: PullOptions, { onlyFirst = false } = {}): Promise<Folder> {
+  const { account, importer, moveTo } = options;
   const all = await listFolders(client);
-  const is = (name: string) => (folder: Folder) => folder.name === toMailbox(name) || folder.path === name;
-  const named = account.folder ? all.filter(is(account.folder)) : all;
+  const named = account.folder ? all.filter((folder) => isNamed(folder, account.folder)) : all;
   if (named.length === 0)
     throw new MailcaskError(
       'NOT_FOUND',
@@ -85,16 +85,26 @@ async function pullAll(client: ImapFlow, options: PullOptions): Promise<void> {
         .map(({ name }) => name)
         .join(', ')}`,
     );
-  const folders = named.filter((folder) => moveTo === undefined || !is(moveTo)(folder));
-  if (folders.length === 0)
-    throw new MailcaskError('INVALID_USAGE', 'Mail cannot be moved to the folder that it comes from');
   if ((options.delete ?? moveTo) && !['UIDPLUS', 'IMAP4rev2'].some((name) => client.capabilities.has(name)))
     throw new MailcaskError(
       'NOT_OFFERED',
       `${account.name} lacks UIDPLUS, so removing our messages could remove others too`,
     );
   const target = moveTo === undefined ? undefined : await ensureFolder(client, moveTo);
-  for (const folder of folders.toReversed()) await pullFolder(client, folder, target, options);
+  const [first, ...others] = named.filter(({ path }) => path !== target);
+  if (!first)
+    throw new MailcaskError('INVALID_USAGE', 'Mail cannot be moved to the folder that it comes from');
+  for (const folder of onlyFirst ? [first] : [first, ...others]) {
+    await pullFolder(client, folder, target, options).catch((error: unknown) => {
+      if (!client.usable || error instanceof MailcaskError) throw error;
+      importer.note(
+        { file: `${account.name}/${folder.name}`, offset: 0 },
+        'failed',
+        account.errors.word('not all of it was imported', error).message,
+      );
+    });
+  }
+  return first;
 }
 
 async function pullFolder(
@@ -150,8 +160,9 @@ async function pullFolder(
           `UID ${lacking} in ${folder.name} was not handed over; if it was deleted meanwhile, the next try gets past it`,
         );
       for (const { uid } of batch) if (!found.has(uid)) importer.note(origin(uid), 'failed', TOO_LARGE);
-      importer.store([...found.values()]);
+      const duplicates = importer.store([...found.values()]);
       if (drains && wanted.length > 0) {
+        for (const { raw } of duplicates) await cask.custody.assertWhole(sha256(raw));
         if (moveTo === undefined)
           answered(await client.messageDelete(wanted.join(), { uid: true }), 'delete');
         else answered(await client.messageMove(wanted.join(), moveTo, { uid: true }), 'move');

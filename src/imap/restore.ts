@@ -13,15 +13,19 @@ export interface RestoreSummary {
   failed: number;
 }
 
-/** As a server gives a message back: with CRLF, and without NUL, which IMAP cannot carry. */
+/** Without what a server may change: line ends, and NUL, which IMAP cannot carry. */
 const asServed = (raw: Buffer): Buffer =>
   Buffer.from(
     raw
       .toString('latin1')
-      .replace(/(?<!\r)\n/g, '\r\n')
+      .replace(/(?<!\r)\r*\n/g, '\r\n')
       .replaceAll('\0', '\x80'),
     'latin1',
   );
+
+/** A server puts a CR before a bare LF, and may first have taken one away. */
+const sizesAsServed = (raw: Buffer): number[] =>
+  [/\r?\n/g, /\r?\r?\n/g].map((end) => raw.toString('latin1').replace(end, '\r\n').length);
 
 /** The messages that a folder had at the start. Only those of a wanted size are ever downloaded. */
 class Holdings {
@@ -45,9 +49,8 @@ class Holdings {
 
   /** Each copy there stands for one message here. */
   async take(raw: Buffer): Promise<boolean> {
-    const served = asServed(raw);
-    const hash = sha256(served);
-    for (const size of new Set([served.length, raw.length])) {
+    const hash = sha256(asServed(raw));
+    for (const size of new Set([raw.length, ...sizesAsServed(raw)])) {
       for (let uid; !this.#copies.get(hash) && (uid = this.#uidsBySize.get(size)?.shift());) {
         if (!this.client.mailbox || this.client.mailbox.path !== this.path)
           await this.client.mailboxOpen(this.path, { readOnly: true });

@@ -56,8 +56,8 @@ export class Importer {
     this.options.onNote?.({ kind, file, offset, reason });
   }
 
-  /** When it returns, all of them are on disk. */
-  store(messages: readonly FoundMessage[]): void {
+  /** When it returns, all of them are on disk. Gives those that were there already. */
+  store(messages: readonly FoundMessage[]): FoundMessage[] {
     const { now = Date.now, onProgress } = this.options;
     const ids = this.cask.addUnlessPresent(
       messages.map((message) => toNewMessage(message, this.mailbox, now)),
@@ -67,6 +67,7 @@ export class Importer {
       if (ids[at] && message.warning) this.note(message, 'warning', message.warning);
     }
     onProgress?.(this.#bytesRead, this.summary);
+    return messages.filter((_, at) => !ids[at]);
   }
 
   /** Stops if the store fails, after which reading on would only fail more. */

@@ -113,21 +113,18 @@ export function answer(fields: Fields, form: z.infer<typeof format>): CallToolRe
     form === 'json'
       ? JSON.stringify({ notice: UNTRUSTED, ...shown })
       : `> ${UNTRUSTED}\n\n${asMarkdown(shown)}`;
-  // Escaping can make mail several times as long, and its lists then give way.
-  let shown = fields;
-  while (
-    render(shown).length > MAX_ANSWER &&
-    Object.values(shown).some((value) => Array.isArray(value) && value.length > 0)
-  ) {
-    const halved = Object.entries(shown).map(([name, value]): [string, Value] => [
-      name,
-      Array.isArray(value) ? value.slice(0, value.length >> 1) : value,
-    ]);
-    shown = {
-      ...Object.fromEntries(halved),
-      cursor: undefined,
-      truncated: 'Lists were cut to fit; ask for fewer',
-    };
+  // Escaping can make mail several times as long, and the longest list then gives way.
+  const shown = { ...fields };
+  while (render(shown).length > MAX_ANSWER) {
+    const lists = Object.entries(shown).flatMap(([name, list]) =>
+      Array.isArray(list) && list.length > 0 ? { name, list, size: JSON.stringify(list).length } : [],
+    );
+    const [longest] = lists.sort((a, b) => b.size - a.size);
+    if (!longest) break;
+    shown[longest.name] = longest.list.slice(0, longest.list.length >> 1);
+    shown.truncated = `The list of ${longest.name} was cut to fit`;
+    // A search's cursor would pass over what was cut.
+    if (longest.name === 'messages') shown.cursor = undefined;
   }
   return { content: [{ type: 'text', text: render(shown) }] };
 }

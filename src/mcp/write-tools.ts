@@ -17,7 +17,7 @@ const editable = draftFields.omit({ inReplyTo: true, references: true });
 const oneLine = (text: string): string => text.replace(/[\r\n]+/g, ' ').slice(0, 900);
 const spelled = (people: readonly Address[]): string[] =>
   people
-    .filter(({ address }) => address)
+    .filter(({ address }) => /[^\s@]@[^\s@]/.test(address))
     .slice(0, 100)
     .map(({ name, address }) =>
       oneLine(name ? `"${name.slice(0, 200).replace(/["\\]/g, '\\$&')}" <${address}>` : address),
@@ -29,7 +29,8 @@ function replyTo(original: FullMessage, all: boolean, from: string | undefined):
   const { messageId, headers, subject, envelope } = original;
   const delivered = envelope.to.map((address) => address.toLowerCase());
   const receiver =
-    original.to.find(({ address }) => delivered.includes(address.toLowerCase())) ?? original.to[0];
+    [...original.to, ...original.cc].find(({ address }) => delivered.includes(address.toLowerCase())) ??
+    (envelope.to[0] ? { name: '', address: envelope.to[0] } : original.to[0]);
   const sender = from ?? spelled(receiver ? [receiver] : [])[0];
   const seen = new Set([(/<([^<>]*)>\s*$/.exec(sender ?? '')?.[1] ?? sender)?.toLowerCase()]);
   const unseen = (people: Address[]): Address[] =>
@@ -107,8 +108,8 @@ export function addWriteTools(server: McpServer, mail: Backend): void {
     { id, ...editable.shape },
     async ({ id: earlier, ...changes }) => {
       const old = await mail.get(earlier);
-      if (old.mailbox !== DRAFTS)
-        throw new MailcaskError('INVALID_REQUEST', `Message ${earlier} is not in ${DRAFTS}`);
+      if (old.mailbox !== DRAFTS || !old.tags.includes('draft'))
+        throw new MailcaskError('INVALID_REQUEST', `Message ${earlier} is no draft in ${DRAFTS}`);
       if (old.attachments.length > 0)
         throw new MailcaskError(
           'INVALID_REQUEST',

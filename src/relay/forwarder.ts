@@ -10,6 +10,7 @@ import type { Refusal, Relay } from './relay.js';
 
 const RETRY = { first: 1000, longest: 900_000 };
 const LOOK_EVERY = 200;
+const CLOSE_GRACE = 5000;
 const FAILED_TAG = 'forward-failed';
 
 export interface ForwarderOptions {
@@ -17,10 +18,18 @@ export interface ForwarderOptions {
   relay: Relay;
   now: () => number;
   log: Log;
+  /** No further send is begun once it aborts. */
+  stopping: AbortSignal;
+}
+
+const bookmarkOf = (rule: object): string => `forward:${sha256(JSON.stringify(rule))}`;
+
+/** A rule that comes back must not send on the mail from while it was away. */
+export function forgetOldRules({ feed, config }: Cask): void {
+  feed.keepOnlyBookmarks('forward:', config.relay.forward.map(bookmarkOf));
 }
 
 export class Forwarder {
-  readonly #stopping = new AbortController();
   readonly #running: Promise<unknown>;
 
   constructor(private readonly options: ForwarderOptions) {
@@ -32,14 +41,13 @@ export class Forwarder {
     ]);
   }
 
-  /** Lets a send that is under way finish, unless that takes longer than `patience`. */
-  async close(patience: number): Promise<void> {
-    this.#stopping.abort();
-    await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
+  /** Call once it is stopping. A send that does not finish soon stays in the outbox. */
+  async close(): Promise<void> {
+    await Promise.race([this.#running, sleep(CLOSE_GRACE, undefined, { ref: false })]);
   }
 
   async #keep(work: () => Promise<void>): Promise<void> {
-    const { signal } = this.#stopping;
+    const signal = this.options.stopping;
     while (!signal.aborted) {
       const pause = await work().then(
         () => LOOK_EVERY,
@@ -58,7 +66,7 @@ export class Forwarder {
 
   async #follow(rule: { query: string; to?: string[] | undefined }): Promise<void> {
     const { cask, relay, now } = this.options;
-    const name = `forward:${sha256(JSON.stringify(rule))}`;
+    const name = bookmarkOf(rule);
     // Imported mail and drafts are not arrivals.
     const recipients = ({ envelope, receivedAt }: Message): string[] =>
       envelope.remoteAddress === null || Date.parse(receivedAt) < now() - cask.config.relay.retryFor
@@ -67,7 +75,7 @@ export class Forwarder {
     for await (const { found, position } of cask.feed.follow(
       rule.query,
       cask.feed.savedPosition(name),
-      this.#stopping.signal,
+      this.options.stopping,
     )) {
       const matches = found.flatMap(({ message }) =>
         recipients(message).map((address) => ({ id: message.id, address })),
@@ -78,7 +86,7 @@ export class Forwarder {
 
   async #sendDue(atOnce: number): Promise<void> {
     const { cask, now } = this.options;
-    for (let due; !this.#stopping.signal.aborted && (due = cask.outbox.due(now(), atOnce)).length > 0;)
+    for (let due; !this.options.stopping.aborted && (due = cask.outbox.due(now(), atOnce)).length > 0;)
       await Promise.all(due.map((item) => this.#send(item)));
   }
 

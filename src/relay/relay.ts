@@ -1,5 +1,6 @@
 // Sends stored mail on: only through the configured relay, only to allowed recipients, and never round in a circle.
 import { createPrivateKey } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { domainToUnicode } from 'node:url';
 import nodemailer, { type Transporter } from 'nodemailer';
 import wellKnown from 'nodemailer/lib/well-known';
@@ -36,6 +37,7 @@ interface SmtpFailure {
 export class Relay {
   readonly #transport: Transporter;
   readonly #errors: RemoteErrors;
+  readonly #closing = new AbortController();
   readonly #allowed: ((address: string) => boolean)[];
 
   /** Throws if the settings do not fit together. */
@@ -65,6 +67,7 @@ export class Relay {
     // nodemailer sends unsigned mail without a word if it cannot use the key.
     if (signs && !isKey(privateKey)) refuse('relay.dkim.privateKey is no private key in PEM');
 
+    setMaxListeners(0, this.#closing.signal);
     this.#errors = new RemoteErrors('relay', user, config);
     this.#transport = nodemailer.createTransport({
       ...place,
@@ -140,6 +143,7 @@ export class Relay {
     try {
       const info = (await this.#transport.sendMail({
         raw,
+        signal: this.#closing.signal,
         envelope: { from: PLAIN_ADDRESS.test(sender) ? sender : '', to },
       })) as SmtpFailure;
       return info.rejectedErrors?.map(ofRecipient) ?? [];
@@ -151,7 +155,9 @@ export class Relay {
     }
   }
 
+  /** Also ends a send that is under way. */
   close(): void {
+    this.#closing.abort();
     this.#transport.close();
   }
 }
@@ -185,7 +191,7 @@ function markedCopy(raw: Buffer, mark: string): Buffer {
   const { headerEnd } = splitAtEmptyLine(lines);
   const header = lines
     .toString('latin1', 0, headerEnd)
-    .replace(/(?<=^|\n)(bcc|return-path)[ \t]*:[^\n]*(?:\n[ \t][^\n]*)*\n?/gi, '');
+    .replace(/(?<=^|\n)(bcc|resent-bcc|return-path)[ \t]*:[^\n]*(?:\n[ \t][^\n]*)*\n?/gi, '');
   const gap = fields.length === 0 && headerEnd > 0 ? '\r\n' : '';
   return Buffer.concat([
     Buffer.from(`${MARK}: ${mark}\r\n${gap}${header}`, 'latin1'),

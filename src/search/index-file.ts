@@ -40,9 +40,6 @@ const TABLES = `
     fields, tokenize = 'trigram case_sensitive 1', detail = none, content = '', contentless_delete = 1
   );
 
-  -- Lists the words that have a prefix.
-  CREATE VIRTUAL TABLE vocabulary USING fts5vocab (words, instance);
-
   -- One batch makes one segment, and merging eight at a time copies each word a third less often than four.
   -- When there is time to tidy, two are enough.
   INSERT INTO words (words, rank) VALUES ('hashsize', 16000000), ('automerge', 8), ('usermerge', 2);

@@ -30,6 +30,8 @@ export class IndexReader {
   constructor(private readonly store: Store) {
     this.#db = openIndexFile(store);
     this.#db.prepare('ATTACH ? AS mail').run(store.path);
+    for (const table of ['words', 'trigrams'])
+      this.#db.exec(`CREATE VIRTUAL TABLE temp.all_${table} USING fts5vocab (main, ${table}, instance)`);
     this.#db.pragma('query_only = ON');
     this.#sql = statementCache(this.#db);
   }
@@ -91,17 +93,18 @@ export class IndexReader {
     return {
       store: this.store,
       ask: (sql, parameters) => this.#db.prepare<[object], number>(sql).pluck().get(parameters) ?? 0,
-      complete: (prefix) => {
-        if (!known.has(prefix)) known.set(prefix, this.#completions(prefix));
-        return known.get(prefix);
+      complete: (prefix, table = 'words') => {
+        const key = `${table} ${prefix}`;
+        if (!known.has(key)) known.set(key, this.#completions(prefix, table));
+        return known.get(key);
       },
     };
   }
 
   /** One seek for each word. That pays only against a prefix's many matches, so more mail allows more words. */
-  #completions(prefix: string): string[] | undefined {
+  #completions(prefix: string, table: string): string[] | undefined {
     const most = Math.min(4 + this.store.totals().messages / MESSAGES_PER_COMPLETION, MOST_COMPLETIONS);
-    const firstFrom = this.#sql<string>('SELECT term FROM vocabulary WHERE term >= ? LIMIT 1').pluck();
+    const firstFrom = this.#sql<string>(`SELECT term FROM all_${table} WHERE term >= ? LIMIT 1`).pluck();
     const words: string[] = [];
     for (let word = firstFrom.get(prefix); word?.startsWith(prefix); word = firstFrom.get(`${word}!`)) {
       if (words.push(word) > most) return undefined;

@@ -62,7 +62,10 @@ export class IndexWriter {
     }
     for (const { key, words, people, columns } of sorted) {
       this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
-      this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(BigInt(key), columns.join('\n'));
+      this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(
+        BigInt(key),
+        `${columns.join('\n')}\n\n`,
+      );
     }
   }
 

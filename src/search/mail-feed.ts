@@ -75,6 +75,13 @@ export class MailFeed {
     return this.store.fact(`cursor:${name}`);
   }
 
+  keepOnlyBookmarks(prefix: string, names: readonly string[]): void {
+    for (const fact of this.store.cursorFacts()) {
+      const name = fact.slice('cursor:'.length);
+      if (name.startsWith(prefix) && !names.includes(name)) this.store.setFact(fact, undefined);
+    }
+  }
+
   setBookmark(name: string, value: string): void {
     this.store.setFact(`cursor:${name}`, value);
   }

@@ -1,13 +1,13 @@
 // From a query's tree to FTS5 expressions. Values only ever reach FTS5 as quoted strings.
-import { wordsOf } from '../base/fold.js';
 import { ADDRESS_FIELDS, addressWord, type AddressField } from './fields.js';
 import { TRAITS, sizeWords, traitWord } from './marks.js';
 import type { Query } from './query.js';
 
 const MAX_TRIGRAMS = 12;
+const NO_TRIGRAM = '\x04\x04\x04';
 
-/** The words that start with a prefix; undefined if they are too many to be worth listing. */
-export type Completions = (prefix: string) => readonly string[] | undefined;
+/** The words, or trigrams, that start with a prefix; undefined if they are too many to be worth listing. */
+export type Completions = (prefix: string, table?: 'words' | 'trigrams') => readonly string[] | undefined;
 
 export const quote = (text: string): string => `"${text.replaceAll('"', '""')}"`;
 export const joined = (parts: readonly string[], operator: string): string =>
@@ -52,26 +52,25 @@ export function exactWords(query: Query, complete: Completions): string | undefi
 export function candidateWords(query: Query): string | undefined {
   if (query.kind === 'larger') return anyOf(sizeWords(query.bytes, Infinity));
   if (query.kind === 'smaller') return anyOf(sizeWords(0, query.bytes));
-  // Too short for a trigram, but in these scripts each character is a word.
-  const isShortWord =
-    query.kind === 'substring' &&
-    /^[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}]{1,2}$/u.test(query.text) &&
-    !query.fields.includes('message-id');
-  const words = isShortWord ? wordsOf(query.text) : [];
-  return words.length > 0 ? joined(words.map(quote), 'AND') : undefined;
+  return undefined;
 }
 
 /** A match of `trigrams` that finds at least what the query does, if there is one. */
-export function candidateTrigrams(query: Query): string | undefined {
-  if (query.kind === 'headerTo') return candidateTrigrams(query.term);
+export function candidateTrigrams(query: Query, complete: Completions): string | undefined {
+  if (query.kind === 'headerTo') return candidateTrigrams(query.term, complete);
   if (query.kind === 'substring' || query.kind === 'address') {
     const characters = Array.from(query.kind === 'address' ? query.address : query.text);
+    if (characters.length < 3) {
+      // It is the start of a trigram, as the indexed text is padded. An empty list still needs a phrase.
+      const longer = complete(characters.join(''), 'trigrams');
+      return longer && anyOf(longer.length > 0 ? longer : [NO_TRIGRAM]);
+    }
     const all = [...new Set(characters.slice(2).map((_, at) => characters.slice(at, at + 3).join('')))];
     const step = Math.ceil(all.length / MAX_TRIGRAMS);
-    return all.length > 0 ? joined(all.filter((_, at) => at % step === 0).map(quote), 'AND') : undefined;
+    return joined(all.filter((_, at) => at % step === 0).map(quote), 'AND');
   }
   if (query.kind !== 'and' && query.kind !== 'or') return undefined;
-  const parts = query.parts.map(candidateTrigrams);
+  const parts = query.parts.map((part) => candidateTrigrams(part, complete));
   const usable = query.kind === 'and' ? parts.some(isDefined) : parts.every(isDefined);
   return usable ? joined(parts.filter(isDefined), query.kind.toUpperCase()) : undefined;
 }

@@ -136,7 +136,7 @@ class Plan {
   #drivers(parts: Query[]): Driver[] {
     const thread = parts.find(({ kind }) => kind === 'thread');
     if (thread) return [{ ...ALL, where: this.conditions.of(thread, true), covered: [thread] }];
-    const trigrams = candidateTrigrams({ kind: 'and', parts });
+    const trigrams = candidateTrigrams({ kind: 'and', parts }, this.source.complete);
     const byTrigrams =
       trigrams === undefined
         ? undefined

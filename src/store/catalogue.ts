@@ -79,6 +79,14 @@ export class Catalogue {
     return Math.max(next - 1, after);
   }
 
+  idsWithHash(sha256: string): string[] {
+    return this.sql<string>(
+      'SELECT id FROM messages WHERE substr(sha256, 1, 6) = substr(@hash, 1, 6) AND sha256 = @hash',
+    )
+      .pluck()
+      .all({ hash: Buffer.from(sha256, 'hex') });
+  }
+
   countIn(bag: number): number {
     return this.sql<number>('SELECT count(*) FROM messages WHERE bag = ?').pluck().get(bag) ?? 0;
   }

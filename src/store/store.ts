@@ -239,6 +239,10 @@ export class Store {
     return this.#sql<string>('SELECT value FROM facts WHERE name = ?').pluck().get(name);
   }
 
+  cursorFacts(): Fact[] {
+    return this.#sql<Fact>("SELECT name FROM facts WHERE name GLOB 'cursor:*'").pluck().all();
+  }
+
   /** The folder is asked each time, as another process may have made it one. */
   isJournal(): boolean {
     return this.fact('journal') !== undefined;

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readdirSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
@@ -72,7 +72,7 @@ dovecotTest(
       mail('Twin'),
       mail('Twin'),
       mail('Twix'),
-      'Subject: LF\n\nbare\n',
+      'Subject: LF\n\nbare\nx\r\r\ny\r\r\r\nz\n',
       mail('Nul', 'a\0b'),
       '',
     ])
@@ -169,6 +169,26 @@ dovecotTest('--follow drains a mailbox as mail arrives, also across a restart of
   expect(await subjectsIn(cask)).toEqual(['After', 'Before', 'While idle']);
 });
 
+dovecotTest(
+  'a folder that fails keeps no other back, and the folder moved to is not read, however it is spelled',
+  async () => {
+    const { dovecot, cask, run, deliver } = await setUp();
+    await dovecot.as('ann', async (client) => {
+      for (const name of ['A', 'B']) await client.mailboxCreate(name);
+    });
+    for (const folder of ['INBOX', 'A', 'B']) await deliver(folder, folder);
+    chmodSync(join(dovecot.mailFolder, 'ann/.A'), 0);
+    for (const imported of [2, 0]) {
+      const result = await run(['import', dovecot.url('ann'), '--move-to', 'Done.2026/']);
+      expect([result.status, result.json()]).toMatchObject([
+        1,
+        { imported, duplicate: 0, notes: [{ file: expect.stringMatching(/\/A$/) }] },
+      ]);
+    }
+    expect(await subjectsIn(cask)).toEqual(['B', 'INBOX']);
+  },
+);
+
 dovecotTest('--delete removes only what is on disk here', async () => {
   const { dovecot, cask, run, deliver } = await setUp();
   await deliver('Precious');
@@ -180,6 +200,10 @@ dovecotTest('--delete removes only what is on disk here', async () => {
   expect(await dovecot.contents('ann')).toHaveLength(1);
   await run(args);
   expect([await dovecot.contents('ann'), await subjectsIn(cask)]).toEqual([[], ['Precious']]);
+  rmSync((await cask.archives.archiveEmails()).location, { recursive: true });
+  await deliver('Precious');
+  expect(await run(args)).toMatchObject({ status: 1, stderr: expect.stringContaining('cannot be read') });
+  expect(await dovecot.contents('ann')).toHaveLength(1);
 });
 
 dovecotTest(

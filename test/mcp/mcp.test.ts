@@ -138,7 +138,17 @@ describe.for([
       subject: 'Grüße',
       tags: ['draft'],
     });
-    await expect(json('update_draft', { id, text: 'Forged' })).rejects.toThrow('is not in Drafts');
+    const copied = await sink.send({
+      to: 'bo@example.com',
+      cc: 'me@example.com',
+      envelope: { from: 'a@example.com', to: 'me@example.com' },
+    });
+    expect(await read(json('draft_reply', { id: copied, replyAll: true }))).toMatchObject({
+      from: addresses('me')[0],
+      cc: addresses('bo'),
+    });
+    await expect(json('create_draft', { to: ['not an address'] })).rejects.toThrow('expected an address');
+    await expect(json('update_draft', { id, text: 'Forged' })).rejects.toThrow('is no draft in Drafts');
     await expect(json('create_draft', { subject: 'a\r\nBcc: x@example.com' })).rejects.toThrow('one line');
   });
 

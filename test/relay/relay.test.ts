@@ -228,6 +228,21 @@ test('rules forward arrivals from a queue that outlasts the relay and a restart'
   expect(await sink.subjects('tag:forward-failed')).toEqual(['Pass']);
 });
 
+test('a rule that comes back does not send on what arrived without it', async () => {
+  const { real, sink } = await twoSinks({ forward: [{ query: 'subject:alert', to: ['a@real.example'] }] });
+  await sink.close();
+  const without = await sinkWith({ data: sink.data });
+  await without.send({ subject: 'Missed alert' });
+  await without.close();
+  await (
+    await sinkWith({
+      data: sink.data,
+      relay: relayTo(real.smtp.port, { forward: [{ query: 'subject:alert', to: ['a@real.example'] }] }),
+    })
+  ).send({ subject: 'New alert' });
+  await expect.poll(recipientsAt(real)).toEqual(['New alert a@real.example']);
+});
+
 test('a sink that forwards to itself stops after one round', async () => {
   const port = await freePort();
   const sink = await sinkWith({

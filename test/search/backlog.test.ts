@@ -45,6 +45,8 @@ test('each way of driving a query finds what a walk through all mail does, page 
     'mailbox:rare word': (n) => n % 500 === 0,
     'is:unread -word0': (n) => n % 100 === 0 && n % 7 !== 0,
     'larger:20KB': large,
+    'subject:77': (n) => String(n).includes('77'),
+    'from:~': () => false,
     'smaller:20KB -is:read': (n) => n % 100 === 0 && !large(n),
     'word1x1 OR mailbox:rare OR larger:20KB': (n) => (n % 7 === 1 && n % 3 === 1) || n % 500 === 0,
     '-is:archived word6x0': (n) => n % 7 === 6 && n % 3 === 0,
