@@ -10,7 +10,7 @@ import type { RawEmail } from './formatter.js';
 const compress = promisify(gzip);
 /** Reading one message costs unpacking one member, and larger members hardly pack better. */
 const MEMBER_SIZE = 384 * KB;
-const PACKED_AT_ONCE = 2;
+const PACKED_AT_ONCE = 4;
 
 export function indexLine(
   { id, size, sha256, envelope, receivedAt, mailbox, tags, read }: RawEmail,

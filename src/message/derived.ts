@@ -29,8 +29,10 @@ export function recipientsOf(message: Pick<Message, 'envelope' | 'journal' | 'to
 
 /** Bcc, and the recipients that no header names. */
 export function blindCopiesOf(message: Message): Address[] {
-  const { to, cc, bcc } = message;
-  const named = new Set([...to, ...cc, ...bcc].map(({ address }) => address.toLowerCase()));
+  const { to, cc, bcc, journal } = message;
+  // The member of a list in To or Cc got no blind copy.
+  const open = journal?.recipients.filter(({ field }) => field === 'to' || field === 'cc') ?? [];
+  const named = new Set([...to, ...cc, ...bcc, ...open].map(({ address }) => address.toLowerCase()));
   const unnamed = deliveredTo(message).filter((address) => !named.has(address.toLowerCase()));
   return [...bcc, ...unnamed.map((address) => ({ name: '', address }))];
 }

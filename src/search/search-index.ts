@@ -1,19 +1,16 @@
 // Keeps index.db level with the store, and lets a read wait for it. Any process may index: whichever finds the
 // watermark behind does the work, so the CLI needs no server and does not disturb one.
 import { statSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MailcaskError, failure, formatErrorForLog } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Store } from '../store/store.js';
+import { BURST_SAMPLE, BurstWatch } from './burst-watch.js';
 import { discardIndexFile, indexPath, isCorruption, type Progress } from './index-file.js';
 import { IndexPool, type IndexPoolOptions } from './index-pool.js';
 import { IndexReader } from './index-reader.js';
 
 const RETRY_AFTER = 1000;
-const GATHER_FOR = 100;
-/** So many arrivals in that time are a burst. With few cores it gets all of them, but not for ever. */
-const BURST = { messages: availableParallelism() > 3 ? Infinity : 20, patience: 5000 };
 
 interface Waiter {
   seq: number;
@@ -26,6 +23,7 @@ export class SearchIndex {
   /** Why the latest batch failed; undefined once one succeeds. */
   failure: MailcaskError | undefined;
   readonly #pool: IndexPool;
+  readonly #burst = new BurstWatch(() => this.store.totals().lastSeq);
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new AbortController();
   #reader: IndexReader;
@@ -119,8 +117,9 @@ export class SearchIndex {
     const { signal } = this.#closing;
     // Lets `wake` note this run before it can end.
     await Promise.resolve();
-    while (!signal.aborted) {
+    for (let isFirst = true; !signal.aborted; isFirst = false) {
       try {
+        if (isFirst) this.#burst.restart();
         if (this.#corrupt || this.#inodeOnDisk() !== this.#inode) await this.#reopen();
         const { seq, removal, untidy } = this.#release();
         if (seq >= this.store.totals().lastSeq && removal >= this.store.removals.last() && !untidy) break;
@@ -129,7 +128,8 @@ export class SearchIndex {
         await this.#pool.work(seq, () => {
           this.failure = undefined;
           const goOn = !this.#closing.signal.aborted && !this.#corrupt && this.#inodeOnDisk() === this.#inode;
-          return goOn ? this.#release().seq : undefined;
+          const watermark = goOn ? this.#release().seq : undefined;
+          return this.#waiters.size === 0 && this.#burst.isOn() ? undefined : watermark;
         });
       } catch (error) {
         if (this.#blameIndex(error)) continue;
@@ -153,18 +153,15 @@ export class SearchIndex {
 
   /** While no one waits, lets a few messages gather, as a commit costs as much as thirty; and sits out a burst. */
   async #gather(): Promise<void> {
-    const patience = performance.now() + BURST.patience;
-    for (let seen = this.store.totals().lastSeq; this.#waiters.size === 0 && !this.#closing.signal.aborted;) {
+    while (this.#waiters.size === 0 && !this.#closing.signal.aborted) {
       await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, GATHER_FOR);
+        const timer = setTimeout(resolve, BURST_SAMPLE);
         this.#hurry = () => {
           clearTimeout(timer);
           resolve();
         };
       });
-      const { lastSeq } = this.store.totals();
-      if (lastSeq - seen < BURST.messages || performance.now() > patience) return;
-      seen = lastSeq;
+      if (!this.#burst.isOn()) return;
     }
   }
 

@@ -7,6 +7,8 @@ import { decodeEntry, type EntryShape } from '../message/mbox-entry.js';
 
 const inflate = promisify(gunzip);
 const READ_AHEAD = 256 * KB;
+/** Unpacked in one piece, a member needs one trip to the thread pool and no copy. */
+const USUAL_MEMBER = 400 * KB;
 const MAX_CACHED = 2 * MB;
 
 /** A block is a range of the file: a gzip member, or in a plain mbox the entry itself. */
@@ -40,7 +42,7 @@ export class MboxFileReader {
       block = {
         path,
         offset: blockOffset,
-        bytes: packed ? await inflate(bytes, { chunkSize: READ_AHEAD }) : bytes,
+        bytes: packed ? await inflate(bytes, { chunkSize: USUAL_MEMBER }) : bytes,
       };
       this.#latest = block.bytes.length <= MAX_CACHED ? block : undefined;
     }
