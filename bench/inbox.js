@@ -6,6 +6,7 @@ import { setImmediate } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
 import { openCask } from '../dist/index.js';
 import { serve } from '../test/support/processes.js';
+import { nthEnvelope } from './large-mail.js';
 
 const SIZES = [10_000, 1_000_000];
 const BATCH = 1000;
@@ -18,14 +19,7 @@ const message = (n) => ({
   raw: Buffer.from(
     `From: u${n % 5000}@example.com\r\nSubject: ${WORDS[n % 14]} ${n}\r\n\r\n${WORDS[n % 13]} ${WORDS[n % 11]} report\r\n`,
   ),
-  envelope: {
-    from: 'a@example.com',
-    to: [`r${n % 900}@example.net`],
-    remoteAddress: null,
-    helo: null,
-    user: null,
-    tls: false,
-  },
+  envelope: nthEnvelope(n),
   mailbox: n % 7 ? 'INBOX' : 'Work',
   receivedAt: 1.6e12 + n * 180_000,
 });

@@ -1,6 +1,7 @@
 // The real corpus over and over, for measuring how things grow.
 import { setImmediate } from 'node:timers/promises';
 import { openCask } from '../dist/index.js';
+import { NO_ENVELOPE } from '../dist/message/derived.js';
 import { realCorpus } from './corpus.js';
 
 const corpus = realCorpus().map(({ raw }) =>
@@ -14,7 +15,13 @@ export function nthMessage(n) {
   return Buffer.from(`${pieces.join(`${Math.floor(n / corpus.length)}.`)}serial${n}x\r\n`, 'latin1');
 }
 
-export const receivedAt = (n) => Date.UTC(2020, 0) + n * 60_000;
+export const nthEnvelope = (n) => ({
+  ...NO_ENVELOPE,
+  from: 'a@example.com',
+  to: [`r${n % 900}@example.net`],
+});
+
+const receivedAt = (n) => Date.UTC(2020, 0) + n * 60_000;
 
 /** The first twenty are unlike all others, so that queries for them must get past all the later mail. */
 function nthArrival(n) {
@@ -24,17 +31,9 @@ function nthArrival(n) {
         `From: seldom@rare.example\r\nSubject: Quixotic 鑰匙 ${n}\r\nContent-Type: text/plain\r\n\r\nzymurgist ${'x '.repeat(600_000)}\r\n`,
       )
     : nthMessage(n);
-  const envelope = {
-    from: 'a@example.com',
-    to: [`r${n % 900}@example.net`],
-    remoteAddress: null,
-    helo: null,
-    user: null,
-    tls: false,
-  };
   return {
     raw,
-    envelope,
+    envelope: nthEnvelope(n),
     receivedAt: receivedAt(n),
     mailbox: rare ? 'Rare' : 'INBOX',
     tags: rare ? ['rare'] : [],

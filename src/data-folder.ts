@@ -1,6 +1,5 @@
 // The parts of an open data folder that all its callers share, and their life from opening to closing.
 import { EventEmitter } from 'node:events';
-import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { BagShelf } from './archive/bag-shelf.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
 import { Rolls, type RollFailure } from './archive/rolls.js';
@@ -13,6 +12,7 @@ import { MailReader } from './search/mail-reader.js';
 import { SearchIndex } from './search/search-index.js';
 import type { Amounts } from './store/catalogue.js';
 import { Entrance } from './store/entrance.js';
+import { givingWay } from './store/give-way.js';
 import type { Store } from './store/store.js';
 
 export interface Status extends Amounts {
@@ -142,7 +142,8 @@ export class DataFolder {
       if (store.bags.unsettled('emptied').length > 0) await this.shelf.settle();
       this.index.tidy();
       this.index.wake();
-      while (store.file.releaseSpace()) await yieldToIo();
+      const giveWay = givingWay(store);
+      while (store.file.releaseSpace()) await giveWay();
     } catch (error) {
       if (!this.signal.aborted) this.#warn('Disk space could not be given back', error);
     }

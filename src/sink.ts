@@ -19,6 +19,7 @@ import { Forwarder, forgetOldRules } from './relay/forwarder.js';
 import { openRelay } from './relay/open-relay.js';
 import { FaultScript } from './smtp/fault-script.js';
 
+import { listenForSmtp } from './smtp/listener.js';
 import { Policy } from './smtp/policy.js';
 import { MAILCASK } from './store/audit-log.js';
 import { Certificates } from './tls/certificates.js';
@@ -81,9 +82,7 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
 
     const smtp = opening.threaded
       ? await listenInThread(cask, faults, log)
-      : await (
-          await import('./smtp/listener.js')
-        ).listenForSmtp({
+      : await listenForSmtp({
           config: config.smtp,
           smtps: config.smtps.listen,
           lmtp: config.lmtp.listen,

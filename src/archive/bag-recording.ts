@@ -2,12 +2,13 @@
 import { inBatches } from '../base/batches.js';
 import { MB } from '../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
+import { givingWay } from '../store/give-way.js';
 import type { Store } from '../store/store.js';
 import { placeOf } from './bag-format.js';
 import type { BagReader } from './bag-reader.js';
 import { KEY_FILE } from './signing.js';
 
-const AT_ONCE = { items: 150, bytes: 2 * MB };
+const AT_ONCE = { items: 100, bytes: MB };
 
 export function recordOf(
   path: string,
@@ -48,11 +49,14 @@ export function rememberBag(store: Store, { info, publicKey }: BagReader): void 
 /** Points the bag's messages and audit entries at it. Doing so twice changes nothing. */
 export async function placeContents(store: Store, bag: BagReader): Promise<void> {
   const { sequence } = bag.info;
-  for await (const lines of inBatches(bag.lines(), ({ size }) => size, AT_ONCE))
+  const giveWay = givingWay(store);
+  for await (const lines of inBatches(bag.lines(), ({ size }) => size, AT_ONCE)) {
     store.bags.place(
       sequence,
       lines.map((line) => ({ id: line.id, place: placeOf(line) })),
     );
+    await giveWay();
+  }
   for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, AT_ONCE))
     store.audit.adopt(lines, sequence);
   store.bags.seal(sequence);

@@ -1,7 +1,7 @@
 // Work on mail.db as a file: checking it, copying it, and giving its free space back.
 import type { Database } from 'better-sqlite3';
 
-const PAGES_RELEASED_AT_ONCE = 500;
+const PAGES_RELEASED_AT_ONCE = 250;
 
 export class FileUpkeep {
   constructor(private readonly db: Database) {}
