@@ -10,7 +10,6 @@ import type { Cask } from '../cask.js';
 import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import type { Importer } from '../import/importer.js';
 import { TOO_LARGE, type FoundMessage } from '../import/items.js';
-import { toMailbox } from '../message/labels.js';
 import { answered, ensureFolder, isNamed, listFolders, type Folder, type ImapAccount } from './account.js';
 import { fromFlags } from './flags.js';
 
