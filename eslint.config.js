@@ -20,9 +20,9 @@ const FRONT_ENDS = [
   'index',
 ];
 
-const ABOVE_DATA = [...FRONT_ENDS, 'cask', 'data-folder', 'custody', 'proof'];
+const ABOVE_DATA = [...FRONT_ENDS, 'cask', 'data-folder', 'custody', 'proof', 'sync'];
 
-/** Imports point one way: front ends → cask → custody, proof → search, archive → store → message → base. */
+/** Imports point one way: front ends → cask → custody, proof, sync → search, archive → store → message, s3 → base. */
 function layer(files, forbidden, { sql = false } = {}) {
   const patterns = [
     { regex: `^(\\.\\./)+(${forbidden.join('|')})(/|\\.js$)`, message: 'Imports point towards message/.' },
@@ -46,12 +46,12 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
-  layer(['src/base/**'], [...ABOVE_DATA, 'config', 'archive', 'search', 'store', 'message']),
-  layer(['src/message/**', 'src/config/**'], [...ABOVE_DATA, 'archive', 'search', 'store']),
+  layer(['src/base/**'], [...ABOVE_DATA, 'config', 'archive', 'search', 'store', 'message', 's3']),
+  layer(['src/message/**', 'src/config/**', 'src/s3/**'], [...ABOVE_DATA, 'archive', 'search', 'store']),
   layer(['src/store/**'], [...ABOVE_DATA, 'archive', 'search'], { sql: true }),
   layer(['src/search/**'], [...ABOVE_DATA, 'archive'], { sql: true }),
   layer(['src/archive/**'], [...ABOVE_DATA, 'search']),
-  layer(['src/custody/**'], [...FRONT_ENDS, 'cask']),
+  layer(['src/custody/**', 'src/sync/**'], [...FRONT_ENDS, 'cask']),
   // A rebuild reads a bag that has no mbox with the importer's readers.
   layer(['src/proof/**'], [...FRONT_ENDS.filter((name) => name !== 'import'), 'cask']),
   layer(['src/{cli,http,smtp,import,testing,generate,webhooks,web,imap,relay,mcp}/**'], ['store', 'search']),

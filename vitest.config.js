@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { AWS_ENV } from './test/support/s3-server.js';
 
 export default defineConfig({
   test: {
@@ -11,6 +12,6 @@ export default defineConfig({
     maxConcurrency: 50,
     maxWorkers: '100%',
     expect: { poll: { timeout: 30_000, interval: 25 } },
-    env: { TZ: 'Pacific/Chatham' },
+    env: { TZ: 'Pacific/Chatham', ...AWS_ENV },
   },
 });

@@ -217,7 +217,7 @@ export class Cask {
     return this.#read(id, undefined, this.#reader.summary(id));
   }
 
-  /** Throws `FORBIDDEN` in a journal, and `HELD` if a hold keeps the message. */
+  /** Throws `FORBIDDEN` in a journal or for another node's message, and `HELD` if a hold keeps the message. */
   async delete(id: string): Promise<void> {
     const { deleted, held } = await this.edits.delete([id]);
     if (held > 0)
@@ -225,6 +225,8 @@ export class Cask {
         'HELD',
         `Message ${id} is under a legal hold: ${(await this.holds.on(id)).join(', ')}`,
       );
+    const node = deleted === 0 && this.#store.foreign.nodeOf(id);
+    if (node) throw new MailcaskError('FORBIDDEN', `Message ${id} can be deleted only on its node, ${node}`);
     if (deleted === 0) throw notFound(id);
   }
 
@@ -244,7 +246,14 @@ export class Cask {
   status(): Status {
     if (!this.#confined) return this.#shared.status(this.#store.totals());
     // The rest tells of other people's mail.
-    const others = { bags: 0, holds: 0, oldestUnrolledAt: null, lastVerify: null, rollError: null };
+    const others = {
+      bags: 0,
+      holds: 0,
+      oldestUnrolledAt: null,
+      lastVerify: null,
+      rollError: null,
+      bucket: null,
+    };
     return { ...this.#shared.status(this.#store.catalogue.amountsIn(this.mailboxes())), ...others };
   }
 

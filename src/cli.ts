@@ -23,8 +23,12 @@ import { addSendmail } from './cli/sendmail.js';
 import { addServe } from './cli/serve.js';
 import { addShow } from './cli/show.js';
 import { addStatus } from './cli/status.js';
+import { addSync } from './cli/sync.js';
 import { addVerify } from './cli/verify.js';
 import { addWait } from './cli/wait.js';
+
+// The SDK would say on each run which Node its later versions need.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
 const program = new Command('mailcask')
   .description(DESCRIPTION)
@@ -50,6 +54,7 @@ for (const add of [
   addVerify,
   addRebuild,
   addBackup,
+  addSync,
   addExpire,
   addHold,
   addAudit,

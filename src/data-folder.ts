@@ -2,7 +2,7 @@
 import { EventEmitter } from 'node:events';
 import { BagShelf } from './archive/bag-shelf.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
-import { Rolls, type RollFailure } from './archive/rolls.js';
+import { Rolls } from './archive/rolls.js';
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
 import type { Log } from './base/log.js';
 import type { Config } from './config/schema.js';
@@ -12,8 +12,10 @@ import { MailReader } from './search/mail-reader.js';
 import { SearchIndex } from './search/search-index.js';
 import type { Amounts } from './store/catalogue.js';
 import { Entrance } from './store/entrance.js';
+import { FailureNote, type Failure } from './store/failure-note.js';
 import { givingWay } from './store/give-way.js';
 import type { Store } from './store/store.js';
+import { bucketStatus, type BucketStatus } from './sync/bucket-status.js';
 
 export interface Status extends Amounts {
   node: string;
@@ -29,10 +31,12 @@ export interface Status extends Amounts {
   freeBytes: number;
   lastVerify: Pick<Verification, 'at' | 'ok' | 'problemCount'> | null;
   /** Null once a roll has succeeded since. */
-  rollError: RollFailure | null;
+  rollError: Failure | null;
   /** Why this process cannot store, or could not index the last time that it tried. */
   storeError: string | null;
   indexError: string | null;
+  /** Null for a folder without one. */
+  bucket: BucketStatus | null;
 }
 
 /** @internal */
@@ -61,6 +65,8 @@ export class DataFolder {
   readonly recentLooks = new Map<string, number>();
   /** The verification under way, which all who ask for one share. */
   verifying: Promise<Verification> | undefined;
+  readonly syncFailures: Record<'upload' | 'follow', FailureNote>;
+  readonly #working = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();
   #closed: Promise<void> | undefined;
 
@@ -73,7 +79,11 @@ export class DataFolder {
       now,
       onCommit: () => this.index.wake(),
     });
-    this.shelf = new BagShelf(store, { node: config.node, now, signal });
+    this.syncFailures = {
+      upload: new FailureNote(store, 'uploadFailure', now),
+      follow: new FailureNote(store, 'followFailure', now),
+    };
+    this.shelf = new BagShelf(store, { node: config.node, now, signal, track: (work) => this.track(work) });
     const reader = new MailReader(store, this.index, now, signal);
     this.rolls = new Rolls(store, this.shelf, {
       compress: config.archive.compress,
@@ -81,6 +91,12 @@ export class DataFolder {
       now,
       signal,
     });
+  }
+
+  /** Closing waits for this work, which `signal` must end. */
+  track<Result>(work: Promise<Result>): Promise<Result> {
+    this.#working.add(work);
+    return work.finally(() => this.#working.delete(work));
   }
 
   announce(change: MailChange, mailboxes: readonly string[]): void {
@@ -111,20 +127,23 @@ export class DataFolder {
         store.range(0, Number.MAX_SAFE_INTEGER, 1, { unrolled: true })[0]?.receipt.receivedAt ?? null,
       freeBytes: Number.isFinite(free) ? free : 0,
       lastVerify: verified && { at: verified.at, ok: verified.ok, problemCount: verified.problemCount },
-      rollError: this.rolls.lastFailure(),
+      rollError: this.rolls.failure.get(),
       storeError: worded(this.entrance.obstacle()),
       indexError: worded(this.index.failure),
+      bucket: bucketStatus(store, config, this.syncFailures),
     };
   }
 
-  rollState(): Amounts & { unsealed: boolean; createdAt: number; lastRollAt: number } {
+  rollState(): Amounts & { unsealed: boolean; createdAt: number; lastRollAt: number; lastBag: number } {
     const { store } = this.parts;
-    const createdAt = Number(store.fact('createdAt'));
+    const [createdAt, last] = [Number(store.fact('createdAt')), store.bags.last()];
     return {
       ...store.totals(),
       unsealed: store.audit.hasUnsealed(),
       createdAt,
-      lastRollAt: store.bags.last()?.createdAt ?? createdAt,
+      lastRollAt: last?.createdAt ?? createdAt,
+      // The latest that is sealed.
+      lastBag: last ? last.sequence - Number(last.state === 'recording') : 0,
     };
   }
 
@@ -154,9 +173,9 @@ export class DataFolder {
     return (this.#closed ??= (async () => {
       this.entrance.commits.flush();
       this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
+      this.parts.store.places.close();
       await this.index.close();
-      await this.shelf.ended();
-      await this.verifying?.catch(() => undefined);
+      await Promise.allSettled(this.#working);
       this.parts.store.close();
       this.parts.onClose();
     })());

@@ -1,6 +1,6 @@
 // The library. What is exported here never breaks, so it is kept small.
 export { FormatterError, FormatterRegistryError, UnsupportedFormatError } from './archive/errors.js';
-export type { Email, FormatterOptions, IFileFormatter } from './archive/formatter.js';
+export type { BagPosition, Email, FormatterOptions, IFileFormatter } from './archive/formatter.js';
 export { createRegistry } from './archive/formatters/built-in.js';
 export { JsonFormatter } from './archive/formatters/json.js';
 export { MboxFormatter } from './archive/formatters/mbox.js';
@@ -49,6 +49,8 @@ export type { Hold } from './custody/holds.js';
 export type { Expiry } from './custody/retention.js';
 export type { Backup } from './proof/backup.js';
 export type { Verification } from './proof/verification.js';
+export type { BucketStatus } from './sync/bucket-status.js';
+export type { SyncOptions, SyncResult } from './sync/bucket-sync.js';
 export { openCask, type CaskOptions } from './open-cask.js';
 export type { FaultRule } from './config/fault-rules.js';
 export { generateMail, type GenerateOptions, type GeneratedMail } from './generate/generate-mail.js';

@@ -15,7 +15,7 @@ import { MailcaskError, failure, formatErrorForUser } from './base/errors.js';
 import { silentLog, type Log } from './base/log.js';
 import { matchOwner } from './base/ownership.js';
 import { Cask } from './cask.js';
-import { checkForFolder } from './config/cross-checks.js';
+import { checkBucket, checkForFolder } from './config/cross-checks.js';
 import { GivenConfig, badSetting } from './config/load.js';
 import type { Config, ConfigInput } from './config/schema.js';
 import { DataFolder } from './data-folder.js';
@@ -61,6 +61,7 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
   const { role, log = silentLog, now = Date.now, indexWorker } = opening;
   const registry = await formatsOf(given, opening.registry ?? createRegistry());
   const folder = resolve(given.resolve().data);
+  checkBucket(given, given.resolve());
   if (role === 'reader' && !existsSync(join(folder, 'mail.db')) && !isEmptyFolder(folder)) {
     throw new MailcaskError(
       'NO_DATA',
@@ -176,9 +177,11 @@ function remember(
   store: Store,
   role: Opening['role'],
 ): void {
-  const { sign, signingKey } = config.archive;
-  // Even a reader may roll, and a chain that is signed once stays so.
-  if (sign || signingKey) store.setFact('signingKey', signingKey ?? store.fact('signingKey') ?? KEY_FILE);
+  const { sign, signingKey, s3 } = config.archive;
+  // Even a reader may roll, and a chain that is signed once stays so. Other nodes learn of removals only from a
+  // signed chain.
+  if (sign || signingKey || s3.bucket)
+    store.setFact('signingKey', signingKey ?? store.fact('signingKey') ?? KEY_FILE);
   if (role === 'reader') return;
   store.setFact('node', config.node);
   if (config.profile === 'journal') store.setFact('journal', 'yes');

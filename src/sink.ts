@@ -67,6 +67,10 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     })());
 
   try {
+    const bucket = config.archive.s3.bucket ? await cask.custody.bucketSync() : undefined;
+    await bucket?.checkAtStart();
+    const remembered = !bucket && cask.status().bucket;
+    if (remembered) log.warn({}, `No bucket is set, so new bags are not uploaded to ${remembered.url}`);
     const faults = new FaultScript(config.profile !== 'journal');
     for (const rule of config.faults) faults.add(rule);
     const { urls, secret = '', query = '' } = config.webhooks;
@@ -74,7 +78,10 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     const webhooks = [...new Set(urls)].map(
       (url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }),
     );
-    background.push(...webhooks, startHousekeeping({ cask: cask.as(MAILCASK), certificates, now, log }));
+    background.push(
+      ...webhooks,
+      startHousekeeping({ cask: cask.as(MAILCASK), certificates, bucket, now, log }),
+    );
 
     forgetOldRules(cask);
     forwarder =

@@ -1,13 +1,33 @@
-// Finds the bags in an archive folder by their names.
+// Finds the bags in an archive folder, or under a node's prefix in a bucket, by their names.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode } from '../base/errors.js';
+import { NODE_NAME } from '../config/values.js';
+import type { Bucket } from '../s3/bucket.js';
+import { bucketFiles, type BagFiles } from '../store/bag-files.js';
+import type { BagPlaces } from '../store/bag-places.js';
+import { TAG_MANIFEST } from './bag-format.js';
+
+const BAG_NAME = /^\d{8,}-\d{8}T\d{6}Z$/;
 
 export interface ListedBag {
-  /** Under `archive/`. */
+  /** Under `archive/`, or under the bucket's prefix. */
   path: string;
   sequence: number;
 }
+
+/** The bags of one chain. */
+export interface BagSource {
+  /** In order. */
+  list(): Promise<ListedBag[]>;
+  files(path: string): BagFiles;
+  /** What a problem calls the bag, or with null the chain. */
+  name(path: string | null): string | null;
+  /** Whether paths start with the node's present name, and not with that in each bag. */
+  renames: boolean;
+}
+
+const inOrder = (a: ListedBag, b: ListedBag): number => a.sequence - b.sequence || (a.path < b.path ? -1 : 1);
 
 /** In the order of the chain. `fromMonth` is spelled `2026/12`. */
 export function listBags(archive: string, { node = '', fromMonth = '' } = {}): ListedBag[] {
@@ -28,10 +48,40 @@ export function listBags(archive: string, { node = '', fromMonth = '' } = {}): L
   return (node ? [node] : below('', /^[a-z\d]/i))
     .flatMap(monthsOf)
     .flatMap((month) =>
-      below(month, /^\d{8,}-\d{8}T\d{6}Z$/).map((name) => ({
+      below(month, BAG_NAME).map((name) => ({
         path: `${month}/${name}`,
         sequence: parseInt(name, 10),
       })),
     )
-    .sort((a, b) => a.sequence - b.sequence || (a.path < b.path ? -1 : 1));
+    .sort(inOrder);
+}
+
+export function archiveSource(places: BagPlaces): BagSource {
+  return {
+    list: () => Promise.resolve(listBags(join(places.folder, 'archive'))),
+    files: (path) => places.own(path),
+    name: (path) => path,
+    renames: false,
+  };
+}
+
+/** A bag whose tag manifest is not there yet is still being uploaded. `after` is a key. */
+export function bucketSource(bucket: Bucket, node: string, after?: string): BagSource {
+  return {
+    async list() {
+      const bags: ListedBag[] = [];
+      for await (const { key } of bucket.objects(`${node}/`, after)) {
+        const [, path = '', name = '', file] = /^([^/]+\/\d{4}\/\d\d\/([^/]+))\/(.*)$/.exec(key) ?? [];
+        if (file === TAG_MANIFEST && BAG_NAME.test(name)) bags.push({ path, sequence: parseInt(name, 10) });
+      }
+      return bags.sort(inOrder);
+    },
+    files: (path) => bucketFiles(bucket, path),
+    name: (path) => bucket.url(path ?? `${node}/`),
+    renames: true,
+  };
+}
+
+export async function nodesIn(bucket: Bucket): Promise<string[]> {
+  return (await bucket.folders()).filter((name) => NODE_NAME.test(name));
 }

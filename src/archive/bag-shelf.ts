@@ -23,6 +23,8 @@ export interface ShelfOptions {
   now: () => number;
   /** Aborts when the data folder closes. */
   signal: AbortSignal;
+  /** Has the closing wait for this. */
+  track: <Result>(work: Promise<Result>) => Promise<Result>;
 }
 
 export interface MadeBag {
@@ -35,7 +37,6 @@ export class BagShelf {
   readonly folder: string;
   readonly #draft: string;
   readonly #lockPath: string;
-  readonly #working = new Set<Promise<unknown>>();
 
   constructor(
     private readonly store: Store,
@@ -51,12 +52,12 @@ export class BagShelf {
     const lock = tryLock(this.#lockPath);
     if (!lock) return;
     const settling = this.#settle().then(() => makeKey && currentSigningKey(this.store, this.options.now()));
-    await this.#track(settling.finally(() => lock.release()));
+    await this.options.track(settling.finally(() => lock.release()));
   }
 
   /** Waits its turn, and runs `work` while no bag is added or taken away. */
   whileStill<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#track(
+    return this.options.track(
       waitForLock(this.#lockPath, this.options.signal).then(async (lock) => {
         try {
           await this.#settle();
@@ -75,18 +76,19 @@ export class BagShelf {
     return this.whileStill(() => this.#add(gather()));
   }
 
+  /** Takes a bag's payload off this disk, all at once. Call it only when the bucket has been found to have it. */
+  evict(path: string): Promise<void> {
+    const data = join(this.folder, path, 'data');
+    return this.whileStill(async () => {
+      if (!existsSync(data)) return;
+      await rename(data, this.#draft);
+      await rm(this.#draft, { recursive: true });
+    });
+  }
+
   /** What `roll` would make. */
   measure(mail: BagMail): Promise<MadeBag | undefined> {
     return this.#write(undefined, mail);
-  }
-
-  async ended(): Promise<void> {
-    await Promise.allSettled(this.#working);
-  }
-
-  #track<Result>(work: Promise<Result>): Promise<Result> {
-    this.#working.add(work);
-    return work.finally(() => this.#working.delete(work));
   }
 
   async #add(mail: BagMail): Promise<MadeBag | undefined> {

@@ -1,7 +1,6 @@
 // A bag as one tar stream (POSIX ustar), from which `sha256sum -c` works as it does in the archive.
-import { createReadStream } from 'node:fs';
-import { readdir, stat } from 'node:fs/promises';
-import { basename, join, sep } from 'node:path';
+import { basename } from 'node:path';
+import type { BagFiles } from '../store/bag-files.js';
 
 const BLOCK = 512;
 
@@ -27,13 +26,11 @@ function header(folder: string, name: string, size: number, modified: Date): Buf
   return block;
 }
 
-export async function* bagAsTar(folder: string): AsyncGenerator<Buffer> {
-  for (const name of (await readdir(folder, { recursive: true })).sort()) {
-    const stats = await stat(join(folder, name));
-    if (!stats.isFile()) continue;
-    yield header(basename(folder), name.replaceAll(sep, '/'), stats.size, stats.mtime);
-    yield* createReadStream(join(folder, name)) as AsyncIterable<Buffer>;
-    if (stats.size % BLOCK > 0) yield Buffer.alloc(BLOCK - (stats.size % BLOCK));
+export async function* bagAsTar(files: BagFiles, modified: Date): AsyncGenerator<Buffer> {
+  for (const [name, size] of [...(await files.list())].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    yield header(basename(files.location), name, size, modified);
+    yield* files.stream(name);
+    if (size % BLOCK > 0) yield Buffer.alloc(BLOCK - (size % BLOCK));
   }
   yield Buffer.alloc(2 * BLOCK);
 }

@@ -1,5 +1,6 @@
 // Writes the files of one bag into a folder, each synced. Without a folder it only measures them.
 import { sign, type KeyObject } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import {
@@ -10,6 +11,7 @@ import {
   type Chunks,
   type WrittenFile,
 } from '../base/durable-files.js';
+import { splitLines } from '../base/lines.js';
 import type { AuditRow } from '../store/audit-log.js';
 import {
   AUDIT_FILE,
@@ -18,14 +20,16 @@ import {
   INDEX_FILE,
   SIGNATURE_FILE,
   TAG_MANIFEST,
+  bagPath,
   formatBagInfo,
   formatManifest,
   type BagInfo,
   type IndexLine,
+  type MboxPosition,
 } from './bag-format.js';
 import { indexLine, writeMbox } from './bag-mbox.js';
 import { streamExtension, type FormatRun } from './format-run.js';
-import type { RawEmail } from './formatter.js';
+import type { BagPosition, RawEmail } from './formatter.js';
 import { MboxFormatter } from './formatters/mbox.js';
 import { publicPem } from './signing.js';
 
@@ -81,7 +85,19 @@ export async function writeBag(
   });
   for (const run of content.runs) {
     const name = `data/messages.${streamExtension(run.formatter)}`;
-    if (run !== mbox) files.set(name, await writeNewFile(at(name), run.stream(content.emails())));
+    if (run === mbox) continue;
+    const lines = linesIn(at(`data/${INDEX_FILE}`));
+    const locate = async (id: string): Promise<BagPosition> => {
+      // A message that was deleted since the mbox was written has a line, and is not asked for.
+      let line = await lines.next();
+      while (!line.done && line.value.id !== id) line = await lines.next();
+      return { ...line.value, bag: bagPath(identity.node, identity.sequence, identity.createdAt) };
+    };
+    try {
+      files.set(name, await writeNewFile(at(name), run.stream(content.emails(), { locate })));
+    } finally {
+      await lines.return(undefined);
+    }
   }
   files.set(`data/${INDEX_FILE}`, index);
 
@@ -90,6 +106,14 @@ export async function writeBag(
   const info = { ...identity, ...tally, payloadSize, payloadFiles: files.size };
   if (folder && (info.count > 0 || content.audit)) await writeTags(folder, info, files, content);
   return { info, files };
+}
+
+/** Without a path, as in a dry run, there are none. */
+async function* linesIn(
+  index: string | undefined,
+): AsyncGenerator<Partial<MboxPosition> & { id: string }, undefined> {
+  for await (const { bytes } of index ? splitLines(createReadStream(index)) : [])
+    yield JSON.parse(bytes.toString()) as MboxPosition & { id: string };
 }
 
 /** The audit log is a tag file, so it stays when the payload expires. */

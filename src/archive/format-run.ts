@@ -30,8 +30,12 @@ export class FormatRun {
     readonly options: FormatterOptions = {},
   ) {}
 
-  async *stream(emails: AsyncIterable<RawEmail>): AsyncGenerator<Uint8Array | string> {
-    const { formatter, options } = this;
+  async *stream(
+    emails: AsyncIterable<RawEmail>,
+    more: FormatterOptions = {},
+  ): AsyncGenerator<Uint8Array | string> {
+    const { formatter } = this;
+    const options = { ...this.options, ...more };
     try {
       if (formatter instanceof RawFormatter) {
         yield* formatter.formatRaw(this.validated(emails, formatter), options);

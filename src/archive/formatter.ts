@@ -1,10 +1,17 @@
 // The contract of an archive format.
 import type { FullMessage, Message } from '../message/types.js';
+import type { MboxPosition } from './bag-format.js';
 import type { ValidationResult } from './validation.js';
 
 /** The full message, and its exact bytes in base64. */
 export interface Email extends FullMessage {
   raw: string;
+}
+
+/** The keys of a line of the bag's index, which a bag without an mbox lacks. */
+export interface BagPosition extends Partial<MboxPosition> {
+  /** As the email's `archive` will have it. */
+  bag: string;
 }
 
 export interface FormatterOptions {
@@ -18,6 +25,8 @@ export interface FormatterOptions {
   maxSizeBytes?: number;
   /** Puts the envelope before each message as trace headers, in mbox, zip and Maildir. Default false. */
   includeEnvelope?: boolean;
+  /** Given by a roll: where the bag's mbox has an email. Ask in the order of the emails. */
+  locate?: (id: string) => Promise<BagPosition>;
   /** A format's own keys, such as mbox's `dialect`. */
   [key: string]: unknown;
 }

@@ -13,7 +13,8 @@ import { MaildirFormatter } from './formatters/maildir.js';
 import { extensionOf, type FileFormatterRegistry } from './registry.js';
 import type { ValidationIssue } from './validation.js';
 
-const OWN_FILES = /^((mail|index)\.db(-wal|-shm)?|(roll|serve)\.lock|signing\.(key|pub)|archive([/\\].*)?)$/;
+const OWN_FILES =
+  /^((mail|index)\.db(-wal|-shm)?|(roll|serve|upload|follow)\.lock|signing\.(key|pub)|(archive|incoming)([/\\].*)?)$/;
 
 /** What the manager needs of a data folder. */
 export interface MailAccess {

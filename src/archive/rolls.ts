@@ -1,16 +1,12 @@
 // Runs rolls for a data folder and remembers how they went, where other processes can see it too.
 import { failure, formatErrorForUser } from '../base/errors.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
+import { FailureNote } from '../store/failure-note.js';
 import type { Store } from '../store/store.js';
 import type { BagShelf, MadeBag } from './bag-shelf.js';
 import { NO_MAIL, type BagMail } from './bag-writer.js';
 import { FormatterError } from './errors.js';
 import type { RawEmail } from './formatter.js';
-
-export interface RollFailure {
-  at: string;
-  message: string;
-}
 
 export interface Archive {
   /** The bag's path under `archive/`, as a message's `archive` has it. */
@@ -26,10 +22,12 @@ export interface Archive {
   /** `recording` while a roll is finishing; `expired` once only its tag files are left; `missing` if its folder is gone. */
   state: 'sealed' | 'recording' | 'expired' | 'missing';
   signed: boolean;
+  /** `uploaded` once the bucket has it, and `evicted` once only the bucket has its payload. Otherwise null. */
+  copy: 'uploaded' | 'evicted' | null;
 }
 
 export function toArchive(
-  { path, sequence, count, size, files, state, signedSince, ...times }: RecordedBag,
+  { path, sequence, count, size, files, state, signedSince, copy, ...times }: RecordedBag,
   isThere: boolean,
 ): Archive {
   const iso = (time: number): string => new Date(time).toISOString();
@@ -44,6 +42,7 @@ export function toArchive(
     files,
     state: !isThere ? 'missing' : state === 'emptied' || state === 'removed' ? 'expired' : state,
     signed: signedSince !== null,
+    copy: copy === 'purged' ? 'uploaded' : copy,
   };
 }
 
@@ -55,14 +54,15 @@ export interface RollsOptions {
 }
 
 export class Rolls {
-  /** A failure that could not be written down, as on a full disk. */
-  #unsaved: RollFailure | undefined;
+  readonly failure: FailureNote;
 
   constructor(
     private readonly store: Store,
     private readonly shelf: BagShelf,
     private readonly options: RollsOptions,
-  ) {}
+  ) {
+    this.failure = new FailureNote(store, 'rollFailure', options.now);
+  }
 
   async roll(runs: BagMail['runs'], dryRun: boolean): Promise<MadeBag | undefined> {
     // A damaged message stays behind and is reported, so that it does not keep all others out of the archive.
@@ -81,31 +81,15 @@ export class Rolls {
     if (dryRun) return this.shelf.measure(gather());
     try {
       const bag = await this.shelf.roll(gather);
-      this.#remember([...damage][0]);
+      this.failure.set([...damage][0]);
       return bag;
     } catch (cause) {
       const error =
         cause instanceof FormatterError
           ? cause
           : failure('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
-      if (!this.options.signal.aborted) this.#remember(error.message);
+      if (!this.options.signal.aborted) this.failure.set(error.message);
       throw error;
-    }
-  }
-
-  /** Null once a roll has succeeded since. */
-  lastFailure(): RollFailure | null {
-    return this.#unsaved ?? (JSON.parse(this.store.fact('rollFailure') ?? 'null') as RollFailure | null);
-  }
-
-  #remember(message: string | undefined): void {
-    const outcome =
-      message === undefined ? undefined : { at: new Date(this.options.now()).toISOString(), message };
-    try {
-      this.store.setFact('rollFailure', outcome && JSON.stringify(outcome));
-      this.#unsaved = undefined;
-    } catch {
-      this.#unsaved = outcome;
     }
   }
 }

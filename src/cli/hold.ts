@@ -27,6 +27,9 @@ export function addHold(program: Command): void {
         throw new MailcaskError('INVALID_USAGE', 'A hold needs either a query or --all');
       return withCask(place, 'reader', async (cask) => {
         const placed = await cask.holds.place(name, query, flags);
+        const others = cask.status().bucket?.nodes.map(({ node }) => node) ?? [];
+        if (others.length > 0)
+          printNote(`It keeps only this node's mail; place it also on ${others.join(', ')}.`);
         await (flags.json
           ? printJson(placed)
           : print(

@@ -1,7 +1,24 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
+import type { BucketStatus } from '../sync/bucket-status.js';
 import { addCommand, withCask } from './command.js';
 import { printFacts, printJson } from './output.js';
+
+function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
+  const { pendingBags, pendingMessages, pendingBytes, oldestPendingAt, foreignMessages, nodes } = bucket;
+  const waiting = `${counted(pendingBags, 'bag')} with ${counted(pendingMessages, 'message')} (${formatSize(pendingBytes)})`;
+  const facts = {
+    Bucket: bucket.url,
+    'To upload': oldestPendingAt === null ? 'nothing' : `${waiting}, since ${oldestPendingAt}`,
+    Evicted: counted(bucket.evictedBags, 'bag'),
+    'Other nodes':
+      bucket.followedAt &&
+      `${counted(foreignMessages, 'message')} of ${nodes.map(({ node }) => node).join(', ') || 'none'}, as of ${bucket.followedAt}`,
+    'Upload error': bucket.uploadError && `${bucket.uploadError.at} ${bucket.uploadError.message}`,
+    'Follow error': bucket.followError && `${bucket.followError.at} ${bucket.followError.message}`,
+  };
+  return Object.entries(facts).flatMap(([label, text]) => (text === null ? [] : [[label, text] as const]));
+}
 
 export function addStatus(program: Command): void {
   const command = addCommand(program, 'status', 'Count the mail, and say how the last roll went.');
@@ -14,7 +31,10 @@ export function addStatus(program: Command): void {
         ['Folder', `${cask.folder} (${status.profile}, node ${status.node})`],
         ['Messages', `${number(status.messages)} (${formatSize(status.bytes)})`],
         ['Indexed', number(status.indexed)],
-        ['Archived', `${number(status.archived)} in ${counted(status.bags, 'bag')}`],
+        [
+          'Archived',
+          `${number(status.archived - (status.bucket?.foreignMessages ?? 0))} in ${counted(status.bags, 'bag')}`,
+        ],
         ['Unrolled', `${number(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
         ['Last roll', status.lastRollAt ?? 'never'],
         [
@@ -28,6 +48,7 @@ export function addStatus(program: Command): void {
         ...(status.rollError
           ? [['Roll error', `${status.rollError.at} ${status.rollError.message}`] as const]
           : []),
+        ...(status.bucket ? bucketFacts(status.bucket) : []),
       ]);
     }),
   );

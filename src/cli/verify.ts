@@ -3,6 +3,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { printable } from '../base/printable.js';
 import { counted } from '../base/units.js';
 import type { Verification } from '../proof/verification.js';
+import { addressIn } from '../s3/client.js';
 import { addCommand, readConfig } from './command.js';
 import { print, printJson, printNote } from './output.js';
 
@@ -15,7 +16,9 @@ export async function printProblems(
   if (json) return;
   for (const warning of warnings) printNote(`Warning: ${warning}`);
   for (const { code, bag, detail } of problems)
-    await print(`${printable(`${code} ${bag ? `archive/${bag}: ` : ''}${detail}`)}\n`);
+    await print(
+      `${printable(`${code} ${bag ? `${bag.startsWith('s3://') ? '' : 'archive/'}${bag}: ` : ''}${detail}`)}\n`,
+    );
   if (problemCount > problems.length)
     await print(`… and ${counted(problemCount - problems.length, 'more problem')}\n`);
 }
@@ -34,7 +37,7 @@ export function addVerify(program: Command): void {
     program,
     'verify',
     'Check the database, every hash, the chain and the signatures.',
-    /^archive\.publicKeys$/,
+    /^archive\.(publicKeys|s3\.(bucket|prefix|region|endpoint))$/,
   );
   command
     .option(
@@ -42,10 +45,10 @@ export function addVerify(program: Command): void {
       'A head that an earlier run printed. It must still be in the chain.',
       hashArgument,
     )
-    .option('--bags-only', 'Check the archive folder alone, without mail.db.')
+    .option('--bags-only', 'Check the bags alone, without mail.db.')
     .option('--json', 'Print JSON.')
     .action(async ({ head, bagsOnly, json }: { head?: string; bagsOnly?: true; json?: true }) => {
-      const { data, archive } = (await readConfig(command)).resolve();
+      const { data, node, archive } = (await readConfig(command)).resolve();
       // Not through a Cask: opening one needs a sound mail.db, and repairs what this is to report.
       const { verifyFolder } = await import('../proof/verify.js');
       const result = await verifyFolder({
@@ -53,6 +56,7 @@ export function addVerify(program: Command): void {
         publicKeys: archive.publicKeys,
         head,
         bagsOnly,
+        bucket: archive.s3.bucket ? { ...addressIn(archive.s3), node } : undefined,
         now: Date.now(),
       });
       await printProblems(result, json);

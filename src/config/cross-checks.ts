@@ -10,6 +10,25 @@ function refuseFirst(given: GivenConfig, rules: readonly Rule[]): void {
   if (key) throw badSetting(key, given.originOf(key), problem);
 }
 
+export function checkBucket(given: GivenConfig, { archive: { s3 }, retention }: Config): void {
+  refuseFirst(given, [
+    ...(['prefix', 'endpoint', 'follow', 'evictAfter', 'lock', 'encryption'] as const).map((key): Rule => {
+      const isSet = s3[key] !== undefined && s3[key] !== false && s3[key] !== 'off';
+      return [`archive.s3.${key}`, isSet && !s3.bucket, 'it needs archive.s3.bucket'];
+    }),
+    [
+      'archive.s3.lock',
+      /^(governance|compliance)$/.test(s3.lock) && retention.maxAge === undefined,
+      'a lock must end, so it needs retention.maxAge; "holds" sets only legal holds',
+    ],
+    [
+      'archive.s3.kmsKey',
+      s3.kmsKey !== undefined && s3.encryption !== 'aws:kms',
+      'it needs archive.s3.encryption to be aws:kms',
+    ],
+  ]);
+}
+
 export function checkForFolder(given: GivenConfig, { profile, retention, archive, audit }: Config): void {
   if (profile !== 'journal') return;
   refuseFirst(given, [

@@ -13,7 +13,7 @@ const credential = (description: string): z.ZodOptional<z.ZodType<string, string
     { secret: true, credential: true, description },
   );
 
-const url = (expected: string, fits: (url: URL) => boolean): z.ZodType<string, string> =>
+export const url = (expected: string, fits: (url: URL) => boolean): z.ZodType<string, string> =>
   kind('URL', expected, (input) =>
     URL.canParse(typed(input)) && fits(new URL(typed(input))) ? typed(input) : undefined,
   );

@@ -1,11 +1,24 @@
 // Every setting, once. The flags, the variables, the file's keys, the defaults and docs/configuration.md
 // all come from here.
 import { z } from 'zod';
+import { bucketSettings } from './bucket-settings.js';
 import { faultList } from './fault-rules.js';
 import { listenerSettings } from './listener-settings.js';
 import { remoteSettings } from './remote-settings.js';
 import { optional, setting } from './setting.js';
-import { age, choice, count, duration, list, schedule, size, sizeOrZero, text, yesOrNo } from './values.js';
+import {
+  NODE_NAME,
+  age,
+  choice,
+  count,
+  duration,
+  list,
+  schedule,
+  size,
+  sizeOrZero,
+  text,
+  yesOrNo,
+} from './values.js';
 
 export const configSchema = z.object({
   data: setting(text('DIR'), { default: './data', path: true, description: 'The data folder.' }),
@@ -14,13 +27,10 @@ export const configSchema = z.object({
     description:
       'A set of defaults. A journal refuses to delete mail, and its folder remembers that it is one.',
   }),
-  node: optional(
-    text('NAME', 'up to 63 letters, digits, dots, dashes and underscores', /^[a-z\d][\w.-]{0,62}$/i),
-    {
-      description:
-        "This machine's name in archive paths. The folder remembers it; the first default is the host name.",
-    },
-  ),
+  node: optional(text('NAME', 'up to 63 letters, digits, dots, dashes and underscores', NODE_NAME), {
+    description:
+      "This machine's name in archive paths and in the bucket. The folder remembers it; the first default is the host name.",
+  }),
   ...listenerSettings,
   archive: z.object({
     every: setting(schedule(), {
@@ -49,7 +59,8 @@ export const configSchema = z.object({
     sign: setting(yesOrNo(), {
       default: false,
       journal: true,
-      description: 'Signs each bag. A journal always does, and so does a folder that once has.',
+      description:
+        'Signs each bag. A journal always does, and so does a folder that has a bucket or once has signed.',
     }),
     signingKey: optional(text('FILE'), {
       path: true,
@@ -60,8 +71,9 @@ export const configSchema = z.object({
       default: [],
       path: true,
       description:
-        'The keys that bags must be signed with, in PEM. Without it, those of signing.pub in the data folder.',
+        'The keys that bags must be signed with, in PEM. Without it, those of signing.pub in the data folder, and for other nodes any.',
     }),
+    s3: bucketSettings,
   }),
   retention: z.object({
     maxAge: optional(age(), {

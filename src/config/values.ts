@@ -9,6 +9,8 @@ export interface ListenAddress {
   port: number;
 }
 
+export const NODE_NAME = /^[a-z\d][\w.-]{0,62}$/i;
+
 type Kind<Value, Input> = z.ZodType<Value, Input>;
 
 export function kind<Value, Input>(

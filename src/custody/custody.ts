@@ -1,4 +1,4 @@
-// What makes a folder accountable: its audit log, its proofs, its backups and its retention.
+// What makes a folder accountable: its audit log, its proofs, its backups, its bucket and its retention.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { BagReader } from '../archive/bag-reader.js';
@@ -8,6 +8,8 @@ import type { DataFolder } from '../data-folder.js';
 import type { Backup } from '../proof/backup.js';
 import { lastVerification, verifyInThread, type Verification } from '../proof/verification.js';
 import { DEFAULT_LIMIT, checkLimit } from '../search/mail-reader.js';
+import { folderFiles } from '../store/bag-files.js';
+import type { BucketSync, SyncOptions, SyncResult } from '../sync/bucket-sync.js';
 import type { AuditPage, AuditTrail } from './audit-trail.js';
 import type { Holds } from './holds.js';
 import type { MailEdits } from './mail-edits.js';
@@ -63,10 +65,26 @@ export class Custody {
   verify(): Promise<Verification> {
     const { shared } = this.#parts;
     const { store, config, now } = shared.parts;
-    return (shared.verifying ??= verifyInThread(
-      { folder: store.folder, publicKeys: config.archive.publicKeys, now: now() },
-      shared.signal,
-    ).finally(() => (shared.verifying = undefined)));
+    const options = { folder: store.folder, publicKeys: config.archive.publicKeys, now: now() };
+    return (shared.verifying ??= shared
+      .track(verifyInThread(options, shared.signal))
+      .finally(() => (shared.verifying = undefined)));
+  }
+
+  /** Uploads this node's bags to the bucket of `archive.s3`, and indexes those of other nodes. */
+  async sync(options: SyncOptions = {}): Promise<SyncResult> {
+    return (await this.bucketSync()).once(options);
+  }
+
+  /** Brings evicted payloads back to this disk, and says of how many bags. */
+  async fetchEvicted(): Promise<number> {
+    return (await import('../sync/bucket-sync.js')).BucketSync.fetch(this.#parts.shared);
+  }
+
+  /** @internal */
+  async bucketSync(): Promise<BucketSync> {
+    const { shared, holds } = this.#parts;
+    return new (await import('../sync/bucket-sync.js')).BucketSync(shared, holds);
   }
 
   /**
@@ -92,7 +110,7 @@ export class Custody {
     trail.note({ action: 'backup', to: location });
     const copied = await shared.shelf.whileStill(() => copyFolder(store, location, shared.signal));
     const verification = await verifyInThread(
-      { folder: location, publicKeys: config.archive.publicKeys, now: now() },
+      { folder: location, publicKeys: config.archive.publicKeys, now: now(), skipCopies: true },
       shared.signal,
     );
     return { location, ...copied, verification };
@@ -109,8 +127,9 @@ export class Custody {
     const folder = join(shared.shelf.folder, record?.path ?? '');
     if (!record || (expired && !record.keepsTags) || !existsSync(folder))
       throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
+    const files = expired ? folderFiles(folder) : shared.parts.store.places.own(record.path);
     try {
-      const bag = await BagReader.open(folder);
+      const bag = await BagReader.open(files);
       if (bag.tagManifestSha256 !== record.tagManifestSha256)
         throw new MailcaskError('DAMAGED', 'it is not the bag that was rolled');
       await bag.verifyFiles({ payload: !expired });
@@ -118,6 +137,6 @@ export class Custody {
       throw isDamage(error) ? failure('DAMAGED', `Bag ${sequence} is damaged`, error) : error;
     }
     trail.note({ action: 'download-bag', bag: sequence });
-    return { path: record.path, tar: bagAsTar(folder) };
+    return { path: record.path, tar: bagAsTar(files, new Date(record.createdAt)) };
   }
 }

@@ -1,5 +1,6 @@
 // Legal holds. A hold is its query, asked again before anything is removed, so it also covers later mail.
 // Tags, mailboxes and the like can change, so what such a query has found is also pinned by id.
+import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { MailcaskError, failure } from '../base/errors.js';
 import { checkLabel } from '../message/labels.js';
 import type { MailReader } from '../search/mail-reader.js';
@@ -10,6 +11,7 @@ import type { Store } from '../store/store.js';
 import type { AuditTrail } from './audit-trail.js';
 
 const LIMITS = { holds: 1000, reason: 1000 };
+const ASKED_AT_ONCE = 500;
 
 export interface Hold extends HoldRecord {
   /** How many messages its query finds now. */
@@ -101,6 +103,8 @@ export class Holds {
   async on(id: string): Promise<string[]> {
     const { store, reader } = this.#parts;
     await reader.summary(id);
+    // Only its own node can keep it.
+    if (store.foreign.nodeOf(id) !== undefined) return [];
     const found = await this.#matches(store.holds.list(), [id]);
     return found.flatMap(({ hold, ids }) =>
       ids.length > 0 || store.holds.pins(id, hold.name) ? hold.name : [],
@@ -126,6 +130,24 @@ export class Holds {
       );
       if (done) return done.result;
     }
+  }
+
+  /**
+   * Whether a hold keeps any message of this bag.
+   * @internal
+   */
+  async keepAnyOf(bag: number): Promise<boolean> {
+    const { store } = this.#parts;
+    const holds = store.holds.list();
+    const after = (seq = 0): { seq: number; id: string }[] =>
+      holds.length > 0 ? store.catalogue.idsIn(bag, seq, ASKED_AT_ONCE) : [];
+    for (let page = after(); page.length > 0; page = after(page.at(-1)?.seq)) {
+      const ids = page.map(({ id }) => id);
+      if (ids.some((id) => store.holds.pins(id))) return true;
+      if ((await this.#matches(holds, ids)).some((found) => found.ids.length > 0)) return true;
+      await yieldToIo();
+    }
+    return false;
   }
 
   /**

@@ -108,9 +108,13 @@ export class MailEdits {
     });
   }
 
-  /** The one way out of the store. With a `rule` it is retention, which a journal allows. */
-  async remove(ids: readonly string[], rule?: string): Promise<{ removed: RemovedMessage[]; held: number }> {
+  /** The one way out of the store for the folder's own mail. With a `rule` it is retention, which a journal allows. Passes over other nodes' mail. */
+  async remove(
+    asked: readonly string[],
+    rule?: string,
+  ): Promise<{ removed: RemovedMessage[]; held: number }> {
     const { store, holds, trail, announce } = this.parts;
+    const ids = asked.filter((id) => store.foreign.nodeOf(id) === undefined);
     const result = await holds.withUnheld(ids, (unheld) => {
       if (rule === undefined) this.#assertDeletable();
       const removed = store.removals.remove(unheld);

@@ -1,7 +1,8 @@
-// Expires the oldest mail. Held mail stays on top of the limits, so a large hold never pushes new mail out.
+// Expires the oldest of a folder's own mail. Held mail stays on top of the limits, so a large hold never pushes new mail out.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import type { Config } from '../config/schema.js';
 import type { AgedMessage } from '../store/catalogue.js';
+import { KEYS_PER_MILLISECOND } from '../store/ids.js';
 import type { Store } from '../store/store.js';
 import type { Holds } from './holds.js';
 import { REMOVED_AT_ONCE, type MailEdits } from './mail-edits.js';
@@ -64,15 +65,21 @@ function ruleOf({ limits: { maxAge, maxMessages, maxBytes }, now }: RetentionPar
 
 async function* duePages({ store, limits, now, signal }: RetentionParts): AsyncGenerator<AgedMessage[]> {
   const totals = store.totals();
-  let messages = totals.messages - (limits.maxMessages || Infinity);
-  let bytes = totals.bytes - (limits.maxBytes || Infinity);
+  let messages = totals.messages - totals.foreignMessages - (limits.maxMessages || Infinity);
+  let bytes = totals.bytes - totals.foreignBytes - (limits.maxBytes || Infinity);
   const isDue = ({ receivedAt, size }: AgedMessage): boolean => {
     const due = receivedAt < now - (limits.maxAge ?? Infinity) || messages > 0 || bytes > 0;
     [messages, bytes] = [messages - 1, bytes - size];
     return due;
   };
+  // Or each pass would look through all of other nodes' mail for the next of our own.
+  const endOfAged = Math.max(now - (limits.maxAge ?? now), 0) * KEYS_PER_MILLISECOND + totals.keyDrift;
   for (let after = -1; ;) {
-    const page = store.catalogue.oldest(after, REMOVED_AT_ONCE);
+    const page = store.catalogue.oldest(
+      after,
+      messages > 0 || bytes > 0 ? Number.MAX_SAFE_INTEGER : endOfAged,
+      REMOVED_AT_ONCE,
+    );
     const due = page.filter(isDue);
     const last = page.at(-1);
     if (!last || due.length === 0) return;

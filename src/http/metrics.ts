@@ -10,8 +10,9 @@ export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: SinkContext): string {
   const status = cask.status();
   const seconds = (time: string | null | undefined): number => (time ? Date.parse(time) / 1000 : 0);
-  const waited =
-    status.oldestUnrolledAt === null ? 0 : Math.max(0, now() - Date.parse(status.oldestUnrolledAt)) / 1000;
+  const waited = (since: string | null): number =>
+    since === null ? 0 : Math.max(0, now() - Date.parse(since)) / 1000;
+  const bucket = status.bucket ?? undefined;
   const metrics: Metric[] = [
     ['accepted_total', smtp.counts.accepted, 'Messages accepted over SMTP and LMTP.'],
     ['accepted_bytes_total', smtp.counts.acceptedBytes, 'Their size.'],
@@ -22,7 +23,7 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
     ['unrolled_messages', status.unrolled, 'Messages that are in no bag yet.'],
     [
       'oldest_unrolled_age_seconds',
-      waited,
+      waited(status.oldestUnrolledAt),
       'Since the receipt of the message that has waited longest for a roll.',
     ],
     ['bags', status.bags, 'Bags that have not expired.'],
@@ -38,6 +39,30 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
     ['store_failing', status.storeError !== null, '1 while mail cannot be stored.'],
     ['index_failing', status.indexError !== null, '1 while mail cannot be indexed.'],
     ['roll_failing', status.rollError !== null, '1 if the last roll failed.'],
+    ['upload_pending_bags', bucket?.pendingBags, 'Bags that are not in the bucket yet.'],
+    ['upload_pending_messages', bucket?.pendingMessages, 'The messages in them.'],
+    ['upload_pending_bytes', bucket?.pendingBytes, 'Their size.'],
+    [
+      'oldest_unuploaded_age_seconds',
+      bucket && waited(bucket.oldestPendingAt),
+      'Since the roll of the oldest of them.',
+    ],
+    [
+      'upload_failing',
+      bucket && bucket.uploadError !== null,
+      '1 if the last work on own bags in the bucket failed.',
+    ],
+    [
+      'follow_failing',
+      bucket && bucket.followError !== null,
+      "1 if the last reading of other nodes' bags failed.",
+    ],
+    [
+      'last_follow_timestamp_seconds',
+      bucket && seconds(bucket.followedAt),
+      'When they were last looked for; 0 for never.',
+    ],
+    ['foreign_messages', bucket?.foreignMessages, 'Messages that other nodes have received.'],
     [
       'webhook_pending_messages',
       webhooks.reduce((sum, webhook) => sum + webhook.status().pending, 0),

@@ -15,6 +15,7 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   HELD: 409,
   LOOP: 409,
   RELAY_FAILED: 502,
+  BUCKET_FAILED: 502,
   EXISTS: 409,
   TOO_LARGE: 413,
   VALIDATION_FAILED: 422,

@@ -88,6 +88,7 @@ export const archive = z.object({
   files: texts,
   state: z.enum(['sealed', 'recording', 'expired', 'missing']),
   signed: z.boolean(),
+  copy: z.enum(['uploaded', 'evicted']).nullable(),
 }) satisfies z.ZodType<Archive>;
 
 export const histogram = z.object({
@@ -133,6 +134,8 @@ export const rollResult = z.object({
   dryRun: z.boolean(),
 }) satisfies z.ZodType<ArchiveResult>;
 
+const failure = z.object({ at: time, message: text }).nullable();
+
 export const status = z.object({
   node: text,
   profile: z.enum(['catch-all', 'journal']),
@@ -148,9 +151,24 @@ export const status = z.object({
   oldestUnrolledAt: time.nullable(),
   freeBytes: z.number(),
   lastVerify: z.object({ at: time, ok: z.boolean(), problemCount: whole }).nullable(),
-  rollError: z.object({ at: time, message: text }).nullable(),
+  rollError: failure,
   storeError: text.nullable(),
   indexError: text.nullable(),
+  bucket: z
+    .object({
+      url: text,
+      pendingBags: whole,
+      pendingMessages: whole,
+      pendingBytes: whole,
+      oldestPendingAt: time.nullable(),
+      evictedBags: whole,
+      uploadError: failure,
+      followError: failure,
+      followedAt: time.nullable(),
+      foreignMessages: whole,
+      nodes: z.array(z.object({ node: text, sequence: whole, lastRollAt: time })),
+    })
+    .nullable(),
   smtpPort: whole,
   relay: z.object({ pending: whole, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),

@@ -13,6 +13,7 @@ import { listBags } from '../archive/bag-listing.js';
 import { KEY_FILE, PUBLIC_KEY_FILE } from '../archive/signing.js';
 import { makeFolder, putInPlace, replaceFile, syncFolder, writeNewFile } from '../base/durable-files.js';
 import { MailcaskError, failure } from '../base/errors.js';
+import { BUCKET_NOTE } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
 import type { Verification } from './verification.js';
 
@@ -58,7 +59,10 @@ export async function copyFolder(
     clear(target);
     store.file.copyTo(join(target, DRAFT));
     let { size } = statSync(join(target, DRAFT));
-    for (const name of [KEY_FILE, PUBLIC_KEY_FILE].filter((file) => existsSync(join(store.folder, file))))
+    makeFolder(join(target, 'archive'));
+    for (const name of [KEY_FILE, PUBLIC_KEY_FILE, BUCKET_NOTE].filter((file) =>
+      existsSync(join(store.folder, file)),
+    ))
       replaceFile(join(target, name), readFileSync(join(store.folder, name)), 0o600);
     for (const { path } of listBags(join(store.folder, 'archive'))) {
       signal.throwIfAborted();

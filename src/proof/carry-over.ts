@@ -13,12 +13,19 @@ interface OldMessage {
   raw?: Buffer | undefined;
 }
 
-/** A bag that is missing stays known, so that `verify` goes on saying so and it can be put back. */
-export function carryOverBags(old: Store, store: Store): void {
+/** A bag that is missing stays known, so that `verify` goes on saying so and it can be put back. `node` is the folder's name in the bucket. */
+export function carryOverBags(old: Store, store: Store, node: string | undefined): void {
   for (let sequence = old.bags.last()?.sequence ?? 0; sequence > 0; sequence--) {
     const record = old.bags.get(sequence);
-    if (record && !store.bags.get(sequence)) store.bags.add(record, record.state);
+    if (record && !store.bags.get(sequence)) store.bags.add(record, record.state, record.copy);
   }
+  // A folder that has taken over a node which it followed now has those bags for its own.
+  store.commit(() => {
+    for (const bag of old.foreign.all().filter((foreign) => foreign.node !== node)) {
+      store.foreign.add(bag);
+      if (bag.state !== 'recording') store.foreign.complete(bag.number);
+    }
+  });
 }
 
 /**
@@ -42,6 +49,7 @@ export async function carryOverMessages(
           store.update(receipt.id, receipt);
           continue;
         }
+        if ((location.bag ?? 0) < 0 && !store.foreign.has(location.bag)) continue;
         store.restore(receipt, raw);
         if (location.bag !== null)
           store.bags.place(location.bag, [{ id: receipt.id, place: location.place }]);

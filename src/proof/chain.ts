@@ -1,14 +1,13 @@
 // Walks the bags in order and checks each against its manifests, its signature, the bag before it, and the ledger
 // of mail.db if there is one. Bags may be rolled and expired meanwhile.
-import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { SIGNATURE_FILE, TAG_MANIFEST, bagPath } from '../archive/bag-format.js';
-import { listBags, type ListedBag } from '../archive/bag-listing.js';
+import { TAG_MANIFEST } from '../archive/bag-format.js';
+import type { BagSource, ListedBag } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { fingerprint } from '../archive/signing.js';
 import type { AuditEntry } from '../store/audit-log.js';
-import type { BagLedger, RecordedBag } from '../store/bag-ledger.js';
-import { Findings } from './verification.js';
+import type { ChainLedger, ChainRecord } from '../store/bag-ledger.js';
+import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
+import { Findings, ignoreDamage } from './verification.js';
 
 export interface Link extends ListedBag {
   bag: BagReader;
@@ -18,22 +17,29 @@ export interface Link extends ListedBag {
   trusted: boolean;
   /** So is its payload. */
   whole: boolean;
+  /** It does not follow the bag before it, although nothing is wrong with that one. */
+  forked: boolean;
 }
 
 export interface ChainOptions {
-  archive: string;
-  ledger: Pick<BagLedger, 'get' | 'last'> | undefined;
+  source: BagSource;
+  ledger: ChainLedger | undefined;
+  /** The bag that the source's list goes on from. */
+  after?: Pick<ChainRecord, 'sequence' | 'tagManifestSha256'> | undefined;
+  /** Default: reads all of it. It is also told whether the bag's tag files can be trusted. */
+  checkPayload?: (bag: BagReader, path: string, findings: Findings, trusted: boolean) => Promise<void>;
   /** PEM. With `given`, the user named them, and so expects signatures. */
   trusted: { keys: readonly string[]; given: boolean };
   findings: Findings;
+  /** Gathers the keys that signed, in PEM. */
+  keys?: Set<string>;
 }
 
-const isGone = (record: RecordedBag | undefined): boolean =>
+const isGone = (record: ChainRecord | undefined): boolean =>
   record?.state === 'emptied' || record?.state === 'removed';
 
 export class Chain {
-  /** Those that signed, in PEM. */
-  readonly keys = new Set<string>();
+  #isSigned = false;
   #signedSince = Infinity;
   /** The bags whose expiry a later bag tells of, and the bags that have been searched for that. */
   readonly #noticed = new Set<number>();
@@ -43,45 +49,46 @@ export class Chain {
 
   /** Gives the bags that can be opened at all. */
   async *links(): AsyncGenerator<Link> {
-    const { archive, ledger, trusted, findings } = this.options;
+    const { source, ledger, after, trusted, findings } = this.options;
     const recorded = ledger?.last();
-    const listed = listBags(archive);
-    const newest = await BagReader.open(join(archive, listed.at(-1)?.path ?? '')).catch(() => undefined);
+    const listed = await source.list();
+    const last = listed.at(-1);
+    const newest = last && (await BagReader.open(source.files(last.path)).catch(ignoreDamage));
     this.#signedSince = Math.min(recorded?.signedSince ?? Infinity, newest?.info.signedSince ?? Infinity);
-    let before: { sequence: number; hash?: string | undefined } = { sequence: 0 };
+    let before: { sequence: number; hash?: string | undefined; doubted?: boolean } = {
+      sequence: after?.sequence ?? 0,
+      hash: after?.tagManifestSha256,
+    };
     for (const { path, sequence } of listed) {
-      if (sequence === before.sequence) {
-        findings.add('ORDER', path, `another bag also has the number ${sequence}`);
+      if (sequence <= before.sequence) {
+        findings.add('ORDER', source.name(path), `another bag also has the number ${sequence}`);
         continue;
       }
       if (sequence > before.sequence + 1)
         before = { sequence: sequence - 1, hash: this.#missing(before.sequence + 1, sequence - 1) };
       const link = await this.#check({ path, sequence });
-      if (
-        link?.bag.info.sequence === sequence &&
-        before.hash !== undefined &&
-        link.bag.info.previous !== before.hash
-      )
+      const isInPlace = link?.bag.info.sequence === sequence;
+      const breaks = isInPlace && before.hash !== undefined && link.bag.info.previous !== before.hash;
+      if (breaks)
         findings.add(
           'CHAIN',
-          path,
+          source.name(path),
           `it does not follow bag ${before.sequence}: one of the two was changed or replaced`,
         );
+      const forked = breaks && !before.doubted;
       before = {
         sequence,
-        hash:
-          link?.bag.info.sequence === sequence
-            ? link.bag.tagManifestSha256
-            : ledger?.get(sequence)?.tagManifestSha256,
+        hash: isInPlace ? link.bag.tagManifestSha256 : ledger?.get(sequence)?.tagManifestSha256,
+        doubted: !link?.trusted,
       };
-      if (link) yield link;
+      if (link) yield { ...link, forked };
     }
     if (recorded) this.#missing(before.sequence + 1, recorded.sequence, recorded.sequence);
     if (trusted.given && listed.length === 0 && !ledger)
       findings.add('MISSING', null, 'there is no bag at all');
-    if (trusted.given && newest && !newest.publicKey)
-      findings.add('SIGNATURE', listed.at(-1)?.path ?? null, 'it is not signed');
-    if (trusted.keys.length === 0 && this.keys.size > 0)
+    if (trusted.given && last && newest && !newest.publicKey)
+      findings.add('SIGNATURE', source.name(last.path), 'it is not signed');
+    if (trusted.keys.length === 0 && this.#isSigned)
       findings.warn(
         'No public key is known, so anyone may have made the signatures; name one with --archive-public-keys.',
       );
@@ -89,33 +96,35 @@ export class Chain {
 
   /** Returns the hash that the last of them had, if that is known. */
   #missing(first: number, last: number, endOfChain?: number): string | undefined {
-    const { ledger, findings } = this.options;
+    const { source, ledger, findings } = this.options;
     const known = Math.min(last, ledger?.last()?.sequence ?? 0);
     for (let sequence = first; sequence <= known; sequence++) {
       const record = ledger?.get(sequence);
       if (record ? !isGone(record) || record.keepsTags : sequence >= this.#signedSince)
         findings.add(
           'MISSING',
-          record?.path ?? null,
+          source.name(record?.path ?? null),
           `${sequence === endOfChain ? 'the last bag, ' : 'bag '}${sequence}${sequence === endOfChain ? ',' : ''} is missing`,
         );
     }
     const from = Math.max(first, known + 1);
     const which = from === last ? `bag ${last} is` : `bags ${from} to ${last} are`;
-    if (from <= last && last >= this.#signedSince) findings.add('MISSING', null, `${which} missing`);
+    if (from <= last && last >= this.#signedSince)
+      findings.add('MISSING', source.name(null), `${which} missing`);
     else if (from <= last)
       findings.warn(`The unsigned ${which} not there, as happens when all mail in a bag is deleted.`);
     return ledger?.get(last)?.tagManifestSha256;
   }
 
-  async #check({ path, sequence }: ListedBag): Promise<Link | undefined> {
-    const { archive, ledger, findings } = this.options;
+  async #check({ path, sequence }: ListedBag): Promise<Omit<Link, 'forked'> | undefined> {
+    const { source, ledger, findings, checkPayload: check = checkPayload } = this.options;
     const [tags, payload] = [new Findings(), new Findings()];
     let bag: BagReader | undefined;
     await tags.check('CHANGED', path, async () => {
-      bag = await BagReader.open(join(archive, path));
-      await this.#checkTags(bag, path, tags);
-      await checkPayload(bag, path, payload);
+      bag = await BagReader.open(source.files(path));
+      await checkTagFiles(bag, path, source.renames, tags);
+      await this.#checkSignature(bag, path, tags);
+      await check(bag, path, payload, tags.problemCount === 0);
     });
     // Asked only now, as the bag may have gone while it was being read.
     const record = ledger?.get(sequence);
@@ -126,10 +135,15 @@ export class Chain {
     const expired =
       bag !== undefined &&
       payload.problems.some(({ code }) => code === 'MISSING') &&
-      (await this.#hasExpired(bag, record));
+      (await this.#hasExpired(
+        bag,
+        record,
+        payload.problems.some(({ detail }) => detail === NO_PAYLOAD),
+      ));
     // An expiry excuses what is gone, and not what is there and wrong.
     const wrong = payload.problems.filter(({ code }) => !(expired && code === 'MISSING'));
-    for (const { code, detail } of [...tags.problems, ...wrong]) findings.add(code, path, detail);
+    for (const { code, detail } of [...tags.problems, ...wrong])
+      findings.add(code, source.name(path), detail);
     findings.problemCount += expired ? 0 : payload.problemCount - wrong.length;
     const trusted = tags.problemCount === 0;
     return (
@@ -144,40 +158,34 @@ export class Chain {
     );
   }
 
-  async #checkTags(bag: BagReader, path: string, findings: Findings): Promise<void> {
-    const { node, sequence, createdAt, signedSince = Infinity } = bag.info;
-    for (const file of bag.hashes.keys())
-      if (!file.startsWith('data/')) await findings.check('CHANGED', path, () => bag.verifyFile(file));
-    if (bagPath(node, sequence, createdAt) !== path)
-      findings.add(
-        'ORDER',
-        path,
-        `it is out of order: its files are those of ${bagPath(node, sequence, createdAt)}`,
-      );
+  async #checkSignature(bag: BagReader, path: string, findings: Findings): Promise<void> {
+    const { sequence, signedSince = Infinity } = bag.info;
     if (bag.publicKey === undefined) {
       if (sequence >= this.#signedSince)
         findings.add('SIGNATURE', path, 'it is not signed, although the chain is');
     } else if (await findings.check('SIGNATURE', path, () => bag.verifySignature())) {
       const { keys } = this.options.trusted;
       this.#signedSince = Math.min(this.#signedSince, signedSince);
-      this.keys.add(bag.publicKey);
+      this.#isSigned = true;
+      this.options.keys?.add(bag.publicKey);
       if (keys.length > 0 && !keys.includes(bag.publicKey))
         findings.add('SIGNATURE', path, `it is signed with an unknown key, ${fingerprint(bag.publicKey)}`);
     }
   }
 
   async #hasExpired(
-    { info, folder, publicKey }: BagReader,
-    record: RecordedBag | undefined,
+    { info, publicKey }: BagReader,
+    record: ChainRecord | undefined,
+    isBare: boolean,
   ): Promise<boolean> {
     if (publicKey === undefined) {
       if (record) return isGone(record);
-      if (existsSync(join(folder, 'data'))) return false;
+      if (!isBare) return false;
       this.options.findings.warn('Unsigned bags without a payload are taken to have expired.');
       return true;
     }
-    for (const { path } of this.#noticed.has(info.sequence) ? [] : listBags(this.options.archive)) {
-      if (!this.#searched.has(path)) await this.#readNotices(path).catch(() => undefined);
+    for (const { path } of this.#noticed.has(info.sequence) ? [] : await this.options.source.list()) {
+      if (!this.#searched.has(path)) await this.#readNotices(path).catch(ignoreDamage);
       this.#searched.add(path);
     }
     return this.#noticed.has(info.sequence);
@@ -185,7 +193,7 @@ export class Chain {
 
   /** A bag that is damaged or forged has no say, and is reported when its own turn comes. */
   async #readNotices(path: string): Promise<void> {
-    const bag = await BagReader.open(join(this.options.archive, path));
+    const bag = await BagReader.open(this.options.source.files(path));
     const { keys } = this.options.trusted;
     if (!bag.hasAudit || !bag.publicKey || (keys.length > 0 && !keys.includes(bag.publicKey))) return;
     await bag.verifyFiles({ payload: false });
@@ -194,33 +202,4 @@ export class Chain {
       if (entry?.action === 'expire-bag' && entry.bag < bag.info.sequence) this.#noticed.add(entry.bag);
     }
   }
-}
-
-async function checkPayload(bag: BagReader, path: string, findings: Findings): Promise<void> {
-  const isThere = (name: string): boolean => existsSync(join(bag.folder, name));
-  await findings.check('CHANGED', path, () => {
-    const names = ['', 'data/']
-      .filter(isThere)
-      .flatMap((folder) => readdirSync(join(bag.folder, folder)).map((name) => folder + name));
-    const expected = [...bag.hashes.keys(), 'data', TAG_MANIFEST, bag.publicKey && SIGNATURE_FILE];
-    for (const name of names)
-      if (!expected.includes(name)) findings.add('CHANGED', path, `${name} is in no manifest`);
-  });
-  if (!isThere('data')) {
-    findings.add('MISSING', path, 'its payload is gone, and nothing says that it expired');
-    return;
-  }
-  for (const name of bag.files) await findings.check('CHANGED', path, () => bag.verifyFile(`data/${name}`));
-  const mbox = `data/${bag.mbox ?? ''}`;
-  const readAll = async (): Promise<void> => {
-    let count = 0;
-    for await (const line of bag.lines()) {
-      await bag.message(line).catch(() => {
-        if (isThere(mbox)) findings.add('CHANGED', path, `message ${line.id} is damaged`);
-      });
-      count++;
-    }
-    if (count !== bag.info.count) throw new Error(`it has ${count} of ${bag.info.count} messages`);
-  };
-  await findings.check('CHANGED', path, readAll, 'its index cannot be read: ');
 }

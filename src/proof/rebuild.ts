@@ -9,6 +9,7 @@ import { matchOwner } from '../base/ownership.js';
 import { compactTime } from '../base/units.js';
 import { discardIndexFile } from '../search/index-file.js';
 import type { Actor } from '../store/audit-log.js';
+import { BagPlaces } from '../store/bag-places.js';
 import { tryLock, waitForLock } from '../store/lock.js';
 import { Store } from '../store/store.js';
 import { copyFile } from './backup.js';
@@ -35,17 +36,18 @@ export interface Rebuild extends Pick<Verification, 'problems' | 'problemCount' 
   kept: string | null;
 }
 
-export async function rebuildStore(options: RebuildOptions): Promise<Rebuild> {
+/** `gather` may add bags first, while nothing else uses the folder. */
+export async function rebuildStore(options: RebuildOptions, gather?: () => Promise<void>): Promise<Rebuild> {
   const { folder } = options;
-  assertDataFolder(folder);
+  if (!gather) assertDataFolder(folder);
   const serving = tryLock(join(folder, 'serve.lock'));
-  if (!serving)
-    throw new MailcaskError('IN_USE', `A server is running on ${folder}; stop it before a rebuild`);
+  if (!serving) throw new MailcaskError('IN_USE', `A server is running on ${folder}; stop it first`);
   const rolling = await waitForLock(join(folder, 'roll.lock'));
   const aside = join(folder, '.rebuild');
-  const findings = new Findings();
+  const [findings, places] = [new Findings(), new BagPlaces(folder)];
   let [old, store]: (Store | undefined)[] = [];
   try {
+    await gather?.();
     rmSync(aside, { recursive: true, force: true });
     mkdirSync(aside);
     // Before it is opened, which may change a damaged file.
@@ -54,7 +56,7 @@ export async function rebuildStore(options: RebuildOptions): Promise<Rebuild> {
     // From here on, other commands wait, or their writes would be left behind.
     old?.file.freeze();
     store = new Store(aside);
-    const counts = await new Restoration(store, old, findings, options).run();
+    const counts = await new Restoration(store, old, findings, { ...options, places }).run();
     store.close();
     old?.close();
     for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });
@@ -69,6 +71,7 @@ export async function rebuildStore(options: RebuildOptions): Promise<Rebuild> {
   } finally {
     store?.close();
     old?.close();
+    places.close();
     rmSync(aside, { recursive: true, force: true });
     rolling.release();
     serving.release();

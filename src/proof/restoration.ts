@@ -1,16 +1,16 @@
 // Fills a new mail.db from the bags, and then from the old one.
-import { join } from 'node:path';
 import { placeOf, type IndexLine } from '../archive/bag-format.js';
+import { archiveSource } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { recordOf, rememberBag } from '../archive/bag-recording.js';
 import { addPublicKeys } from '../archive/signing.js';
 import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
-import { sha256 } from '../base/sha256.js';
-import { LOSSLESS_PAYLOADS } from '../import/bag-items.js';
-import { Walk } from '../import/walk.js';
 import type { AuditEntry } from '../store/audit-log.js';
-import { SETTING_FACTS, type Store } from '../store/store.js';
+import type { BagPlaces } from '../store/bag-places.js';
+import { SETTING_FACTS } from '../store/facts.js';
+import type { Store } from '../store/store.js';
+import { messagesIn } from './bag-messages.js';
 import { carryOverBags, carryOverMessages } from './carry-over.js';
 import { Chain, type Link } from './chain.js';
 import type { Rebuild, RebuildOptions } from './rebuild.js';
@@ -22,19 +22,25 @@ export class Restoration {
     private readonly store: Store,
     private readonly old: Store | undefined,
     private readonly findings: Findings,
-    private readonly options: RebuildOptions,
+    private readonly options: RebuildOptions & { places: BagPlaces },
   ) {}
 
   async run(): Promise<Pick<Rebuild, 'messages' | 'bags' | 'holds' | 'carriedOver'>> {
     const { store, findings } = this;
-    const { folder, publicKeys, actor, now } = this.options;
-    const archive = join(folder, 'archive');
+    const { folder, places, publicKeys, actor, now } = this.options;
+    const signers = new Set<string>();
     const trusted = trustedKeys(folder, publicKeys);
     const ledger = {
       get: (sequence: number) => this.#ask((old) => old.bags.get(sequence)),
       last: () => this.#ask((old) => old.bags.last()),
     };
-    const chain = new Chain({ archive, ledger: this.old && ledger, trusted, findings });
+    const chain = new Chain({
+      source: archiveSource(places),
+      ledger: this.old && ledger,
+      trusted,
+      findings,
+      keys: signers,
+    });
     const restored: Omit<Link, 'bag'>[] = [];
     for await (const { bag, ...link } of chain.links()) {
       if (
@@ -50,7 +56,7 @@ export class Restoration {
     for (const name of SETTING_FACTS)
       store.setFact(name, this.#ask((old) => old.fact(name)) ?? store.fact(name));
     store.setFact('createdAt', store.fact('createdAt') ?? String(now));
-    this.#ask((old) => carryOverBags(old, store));
+    this.#ask((old) => carryOverBags(old, store, places.remote()?.node));
     this.#ask((old) => old.outbox.copyTo(store.outbox));
     for (const name of this.#ask((old) => old.catalogue.madeMailboxes()) ?? [])
       store.catalogue.makeMailbox(name);
@@ -78,7 +84,7 @@ export class Restoration {
       else if (expired) store.bags.setState(sequence, 'emptied');
     }
     if (store.isJournal()) store.audit.append(actor, { action: 'rebuild' }, now);
-    const keys = [...chain.keys].filter((key) => trusted.keys.length === 0 || trusted.keys.includes(key));
+    const keys = [...signers].filter((key) => trusted.keys.length === 0 || trusted.keys.includes(key));
     if (keys.length > 0) addPublicKeys(folder, keys);
     return {
       messages: store.totals().messages,
@@ -105,6 +111,7 @@ export class Restoration {
     store.bags.add(
       { ...record, keepsTags: record.keepsTags || expired || known?.keepsTags === true },
       'sealed',
+      !expired && bag.source.isRemote() ? 'evicted' : known?.copy === 'uploaded' && whole ? 'uploaded' : null,
     );
     rememberBag(store, bag);
     if (expired) return;
@@ -117,7 +124,19 @@ export class Restoration {
     // What the old mail.db has of a damaged bag is carried over instead.
     const isWanted = ({ line: { id } }: { line: IndexLine }): boolean =>
       !wasDeleted(id) && (whole || !this.#ask((old) => old.get(id)));
-    for await (const batch of inBatches(this.#messagesOf(bag, path), ({ raw }) => raw?.length ?? 0)) {
+    const messages = messagesIn(bag, {
+      brokenLine: (number) =>
+        this.findings.add(
+          'CHANGED',
+          path,
+          `line ${number} of its index cannot be read, so that message is not back`,
+        ),
+      noBytes: (id) => {
+        if (!this.#ask((old) => old.get(id)))
+          this.findings.add('MISSING', path, `none of its formats has the bytes of message ${id}`);
+      },
+    });
+    for await (const batch of inBatches(messages, ({ raw }) => raw?.length ?? 0)) {
       store.commit(() => {
         for (const { line, raw } of batch.filter(isWanted)) {
           if (!store.get(line.id)) store.restore(line, raw);
@@ -125,31 +144,6 @@ export class Restoration {
         }
       });
     }
-  }
-
-  /** With their bytes if the bag has no mbox, as mail.db must then keep those. */
-  async *#messagesOf(bag: BagReader, path: string): AsyncGenerator<{ line: IndexLine; raw?: Buffer }> {
-    const wanted = new Map<string, IndexLine[]>();
-    for await (const line of bag.lines((number) =>
-      this.findings.add(
-        'CHANGED',
-        path,
-        `line ${number} of its index cannot be read, so that message is not back`,
-      ),
-    )) {
-      if (bag.mbox) yield { line };
-      else wanted.set(line.sha256, [...(wanted.get(line.sha256) ?? []), line]);
-    }
-    const payload = LOSSLESS_PAYLOADS.find((name) => wanted.size > 0 && bag.files.includes(name));
-    const walk = new Walk({ dialect: undefined, exclude: this.store.folder, onProgress: () => undefined });
-    for await (const item of payload ? walk.items(join(bag.folder, 'data', payload)) : []) {
-      if (item.kind !== 'message') continue;
-      for (const line of wanted.get(sha256(item.raw)) ?? []) yield { line, raw: item.raw };
-      wanted.delete(sha256(item.raw));
-    }
-    for (const { id } of [...wanted.values()].flat())
-      if (!this.#ask((old) => old.get(id)))
-        this.findings.add('MISSING', path, `none of its formats has the bytes of message ${id}`);
   }
 
   #replayOld(sealedIn: number | null): Promise<void> {
@@ -161,7 +155,7 @@ export class Restoration {
 
   /** A log that fails its checks may keep mail, and never give any up. */
   async #replayBag({ path, sequence, trusted }: Omit<Link, 'bag'>): Promise<void> {
-    const bag = await BagReader.open(join(this.options.folder, 'archive', path));
+    const bag = await BagReader.open(this.options.places.own(path));
     if (trusted || !bag.hasAudit) return this.#replay(bag.auditLines(), sequence);
     this.findings.warn(
       `Of the audit log in ${path}, only holds were taken; check "mailcask hold list" before any mail expires.`,

@@ -1,6 +1,7 @@
 // The result of a verification, and how one is run beside a server's other work.
 import { Worker } from 'node:worker_threads';
 import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
+import { isBucketFailure, type BucketAddress } from '../s3/client.js';
 import type { Store } from '../store/store.js';
 
 /** The same file from src/ and from dist/: a thread needs compiled JavaScript. */
@@ -15,11 +16,12 @@ export const PROBLEM_CODES = [
   'CHAIN',
   'SIGNATURE',
   'UNRECORDED',
+  'BUCKET',
 ] as const;
 
 export interface Problem {
   code: (typeof PROBLEM_CODES)[number];
-  /** The bag's path under `archive/`, if it is known and the problem is about one. */
+  /** The bag's path under `archive/` or its `s3://` URL, if it is known and the problem is about one. */
   bag: string | null;
   detail: string;
 }
@@ -48,7 +50,20 @@ export interface VerifyOptions {
   /** A head from an earlier verification, which must still be in the chain. */
   head?: string | undefined;
   bagsOnly?: boolean | undefined;
+  /** From the config. It counts where there is no mail.db to say which nodes matter, and then all are checked. */
+  bucket?: (BucketAddress & { node: string | undefined }) | undefined;
+  /** Reads only evicted payloads from the bucket. */
+  skipCopies?: boolean | undefined;
   now: number;
+}
+
+/** These say nothing about the bag. */
+const isNoFinding = (error: unknown): boolean =>
+  /^(NEWER_FORMAT|CLOSED|DISK_FULL|NAME_TAKEN)$/.test(errorCode(error)) || isBucketFailure(error);
+
+/** For `.catch`, where a bag that cannot be read is reported in its own turn. */
+export function ignoreDamage(error: unknown): undefined {
+  if (isNoFinding(error)) throw error;
 }
 
 /** Gathers what is wrong. */
@@ -65,6 +80,12 @@ export class Findings {
     if (this.warnings.length < MAX_LISTED && !this.warnings.includes(warning)) this.warnings.push(warning);
   }
 
+  include({ problems, problemCount, warnings }: Findings): void {
+    for (const { code, bag, detail } of problems) this.add(code, bag, detail);
+    this.problemCount += problemCount - problems.length;
+    for (const warning of warnings) this.warn(warning);
+  }
+
   /** False if the check threw, which is then a problem. */
   async check(
     code: Problem['code'],
@@ -76,7 +97,7 @@ export class Findings {
       await check();
       return true;
     } catch (error) {
-      if (errorCode(error) === 'NEWER_FORMAT') throw error;
+      if (isNoFinding(error)) throw error;
       this.add(errorCode(error) === 'ENOENT' ? 'MISSING' : code, bag, prefix + formatErrorForUser(error));
       return false;
     }

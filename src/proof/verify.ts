@@ -2,13 +2,17 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { placeOf } from '../archive/bag-format.js';
+import { archiveSource } from '../archive/bag-listing.js';
 import { fingerprint, ownPublicKeys, readPublicKeys } from '../archive/signing.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
+import { isBucketFailure } from '../s3/client.js';
+import { BagPlaces, type BucketNote } from '../store/bag-places.js';
 import { toHold, type HoldRecord } from '../store/hold-table.js';
 import { Store } from '../store/store.js';
-import { Chain, type ChainOptions, type Link } from './chain.js';
+import { Chain, type ChainOptions } from './chain.js';
+import { compareOwn, movesIn } from './comparison.js';
 import { Findings, type Verification, type VerifyOptions } from './verification.js';
+import { checkBucket, type Tally } from './verify-bucket.js';
 
 const PAGE_SIZE = 500;
 
@@ -16,39 +20,59 @@ export function trustedKeys(folder: string, files: readonly string[]): ChainOpti
   return { keys: files.length > 0 ? readPublicKeys(files) : ownPublicKeys(folder), given: files.length > 0 };
 }
 
+const isDataFolder = (folder: string): boolean =>
+  existsSync(join(folder, 'mail.db')) || existsSync(join(folder, 'archive'));
+
 export function assertDataFolder(folder: string): void {
-  if (!existsSync(join(folder, 'mail.db')) && !existsSync(join(folder, 'archive')))
+  if (!isDataFolder(folder))
     throw new MailcaskError(
       'NO_DATA',
       `There is neither a mail.db nor an archive folder in ${folder}; name a data folder with --data`,
     );
 }
 
-export async function verifyFolder({
-  folder,
-  publicKeys,
-  head,
-  bagsOnly,
-  now,
-}: VerifyOptions): Promise<Verification> {
-  assertDataFolder(folder);
+export async function verifyFolder(options: VerifyOptions): Promise<Verification> {
+  const { folder, publicKeys, head, now, bucket } = options;
+  const bucketOnly = bucket !== undefined && !isDataFolder(folder);
+  const bagsOnly = bucketOnly || options.bagsOnly;
+  if (!bucketOnly) assertDataFolder(folder);
   const findings = new Findings();
   const trusted = trustedKeys(folder, publicKeys);
   const opened = bagsOnly ? undefined : await openStore(folder, findings);
+  const places = new BagPlaces(folder, bagsOnly ? audited(options) : undefined);
   try {
     const store = opened && (await checkFile(opened, findings)) ? opened : undefined;
-    const chain = new Chain({ archive: join(folder, 'archive'), ledger: store?.bags, trusted, findings });
     const seen: Pick<Verification, 'bags' | 'messages' | 'head'> = { bags: 0, messages: 0, head: null };
-    const wasMoved = store && movesIn(store);
+    const keys = new Set<string>();
     let sought = head?.toLowerCase();
-    for await (const link of chain.links()) {
+    const tally: Tally = ({ bag, expired }) => {
       seen.bags++;
-      seen.messages += link.expired ? 0 : link.bag.info.count;
-      seen.head = { sequence: link.sequence, sha256: link.bag.tagManifestSha256 };
-      if (sought === seen.head.sha256) sought = undefined;
-      if (store && wasMoved)
-        await findings.check('DATABASE', link.path, () => compare(store, link, wasMoved, findings));
+      seen.messages += expired ? 0 : bag.info.count;
+      if (sought === bag.tagManifestSha256) sought = undefined;
+    };
+    try {
+      const chain = new Chain({
+        source: archiveSource(places),
+        ledger: store?.bags,
+        trusted,
+        findings,
+        keys,
+      });
+      const wasMoved = store && movesIn(store);
+      for await (const link of bucketOnly ? [] : chain.links()) {
+        tally(link);
+        seen.head = { sequence: link.sequence, sha256: link.bag.tagManifestSha256 };
+        if (store && wasMoved)
+          await findings.check('DATABASE', link.path, () => compareOwn(store, link, wasMoved, findings));
+      }
+      if (!options.skipCopies) await checkBucket({ places, store, trusted, findings, keys, tally });
+    } catch (error) {
+      if (!isBucketFailure(error)) throw error;
+      findings.add('BUCKET', null, `not all could be checked: ${formatErrorForUser(error)}`);
+      sought = undefined;
     }
+    if (bucketOnly && seen.bags + findings.problemCount === 0)
+      findings.add('MISSING', null, 'there is no bag at all');
     if (sought)
       findings.add(
         'MISSING',
@@ -69,7 +93,7 @@ export async function verifyFolder({
       at: new Date(now).toISOString(),
       ok: problemCount === 0,
       ...seen,
-      keys: [...chain.keys].map(fingerprint),
+      keys: [...keys].map(fingerprint),
       problems,
       problemCount,
       warnings,
@@ -81,8 +105,14 @@ export async function verifyFolder({
     }
     return result;
   } finally {
+    places.close();
     opened?.close();
   }
+}
+
+/** An auditor asks only the bucket that they name, and not one that the folder under audit names. */
+function audited({ folder, bucket }: VerifyOptions): BucketNote['place'] | null {
+  return bucket ? { ...bucket, node: bucket.node ?? new BagPlaces(folder).note()?.place?.node ?? '' } : null;
 }
 
 async function openStore(folder: string, findings: Findings): Promise<Store | undefined> {
@@ -130,82 +160,6 @@ function holdsFollowLog(store: Store): boolean {
       );
     })
   );
-}
-
-/** The mailbox that the audit log last moved each message to. The log is read only as far as needed. */
-function movesIn(store: Store): (id: string, mailbox: string) => boolean {
-  const moved = new Map<string, string>();
-  let read = 0;
-  return (id, mailbox) => {
-    if (moved.get(id) === mailbox) return true;
-    for (const entry of store.audit.withAction(['change'], read)) {
-      read = entry.number;
-      if (entry.action === 'change' && entry.mailbox)
-        for (const one of entry.messages) moved.set(one, entry.mailbox);
-    }
-    return moved.get(id) === mailbox;
-  };
-}
-
-/** Holds what mail.db says of a bag's messages and audit entries against the bag. */
-async function compare(
-  store: Store,
-  { path, sequence, bag, expired, whole }: Link,
-  wasMoved: ReturnType<typeof movesIn>,
-  findings: Findings,
-): Promise<void> {
-  const differs = (detail: string): void => findings.add('DATABASE', path, detail);
-  // In this order, as a roll clears the one after it has added the other.
-  const [pending, record] = [store.fact('pendingBag'), store.bags.get(sequence)];
-  if (!record && pending !== path)
-    findings.add('UNRECORDED', path, 'mail.db does not know this bag; "mailcask rebuild" reads it in');
-  if (!record || record.state === 'recording' || !whole) return;
-
-  let [sameAudit, unmatched] = [true, [...store.audit.sealedIn(sequence)].length];
-  for await (const line of bag.auditLines()) {
-    // After a restore, an entry may have been sealed a second time.
-    const row = store.audit.find((JSON.parse(line) as { id: string }).id);
-    sameAudit &&= row?.line === line;
-    if (row?.sealedIn === sequence) unmatched--;
-  }
-  if (!sameAudit || unmatched !== 0) differs('its audit log is not the same in mail.db');
-
-  const absent: string[] = [];
-  let present = 0;
-  try {
-    for await (const line of expired ? [] : bag.lines()) {
-      const [stored, location, isMoved] = store.snapshot(() => {
-        const found = store.get(line.id);
-        const { mailbox = line.mailbox } = found?.receipt ?? {};
-        return [
-          found,
-          store.raw.locate(line.id),
-          bag.info.journal && mailbox !== line.mailbox && !wasMoved(line.id, mailbox),
-        ] as const;
-      });
-      if (!stored || !location) {
-        absent.push(line.id);
-        continue;
-      }
-      const changed: string[] = (['sha256', 'size', 'envelope', 'receivedAt'] as const).filter(
-        (field) => !isDeepStrictEqual(stored.receipt[field], line[field]),
-      );
-      if (location.bag === sequence && !isDeepStrictEqual(location.place, placeOf(line)))
-        changed.push('place');
-      if (isMoved) changed.push('mailbox');
-      if (changed.length > 0) differs(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
-      if (location.bag === sequence) present++;
-    }
-  } catch (error) {
-    // It has expired in the meantime.
-    if (store.bags.get(sequence)?.state !== 'sealed') return;
-    throw error;
-  }
-  if (store.catalogue.countIn(sequence) > present)
-    differs('mail.db has messages in this bag that the bag does not have');
-  // Mail leaves an unsigned bag without a record.
-  for (const id of bag.publicKey ? store.audit.unaccounted(sequence, absent) : [])
-    differs(`message ${id} is gone from mail.db, and the audit log does not say why`);
 }
 
 /** Returns how many of those messages are in no bag. */

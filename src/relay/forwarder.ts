@@ -68,8 +68,10 @@ export class Forwarder {
     const { cask, relay, now } = this.options;
     const name = bookmarkOf(rule);
     // Imported mail and drafts are not arrivals.
-    const recipients = ({ envelope, receivedAt }: Message): string[] =>
-      envelope.remoteAddress === null || Date.parse(receivedAt) < now() - cask.config.relay.retryFor
+    const recipients = ({ id, envelope, receivedAt }: Message): string[] =>
+      envelope.remoteAddress === null ||
+      !cask.feed.isOwn(id) ||
+      Date.parse(receivedAt) < now() - cask.config.relay.retryFor
         ? []
         : (rule.to ?? envelope.to.filter((address) => relay.allows(address)));
     for await (const { found, position } of cask.feed.follow(

@@ -59,6 +59,11 @@ export class MailFeed {
     return this.store.countRange(from, to);
   }
 
+  /** False for mail that another node has received, and has itself posted and forwarded. */
+  isOwn(id: string): boolean {
+    return this.store.foreign.nodeOf(id) === undefined;
+  }
+
   /** A follower's position on disk. A new follower starts at the end. */
   savedPosition(name: string): number {
     const position = Number(this.bookmark(name) ?? this.end());

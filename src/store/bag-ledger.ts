@@ -29,13 +29,30 @@ export interface BagRecord {
   keepsTags: boolean;
 }
 
-export type RecordedBag = BagRecord & { state: BagState };
+/**
+ * `uploaded`: the bucket has it, and it was read back from there. `evicted`: only the bucket has its payload.
+ * `purged`: it has expired, and its payload has left the bucket too. Null until it is uploaded.
+ */
+export type BagCopy = 'uploaded' | 'evicted' | 'purged' | null;
+
+export type RecordedBag = BagRecord & { state: BagState; copy: BagCopy };
+
+/** What a chain of bags is held against. */
+export type ChainRecord = Pick<
+  RecordedBag,
+  'sequence' | 'path' | 'tagManifestSha256' | 'signedSince' | 'keepsTags' | 'state'
+>;
+
+export interface ChainLedger {
+  get(sequence: number): ChainRecord | undefined;
+  last(): ChainRecord | undefined;
+}
 
 type BagRow = Omit<RecordedBag, 'files' | 'keepsTags'> & { files: string; keepsTags: number };
 
 const SELECT = `SELECT sequence, path, created_at AS createdAt, count, size, first_received_at AS firstReceivedAt,
   last_received_at AS lastReceivedAt, files, mbox, tag_manifest_sha256 AS tagManifestSha256,
-  signed_since AS signedSince, keeps_tags AS keepsTags, state FROM bags`;
+  signed_since AS signedSince, keeps_tags AS keepsTags, state, copy FROM bags`;
 
 const toRecord = (row: BagRow): RecordedBag => ({
   ...row,
@@ -49,11 +66,13 @@ export class BagLedger {
     private readonly sql: Prepare,
   ) {}
 
-  add(bag: BagRecord, state: BagState = 'recording'): void {
+  add(bag: BagRecord, state: BagState = 'recording', copy: BagCopy = null): void {
     this.sql(
-      `INSERT INTO bags VALUES (@sequence, @path, @createdAt, @count, @size, @firstReceivedAt, @lastReceivedAt,
-         @files, @mbox, @tagManifestSha256, @state, @signedSince, @keepsTags)`,
-    ).run({ ...bag, state, files: JSON.stringify(bag.files), keepsTags: Number(bag.keepsTags) });
+      `INSERT INTO bags (sequence, path, created_at, count, size, first_received_at, last_received_at, files, mbox,
+         tag_manifest_sha256, state, signed_since, keeps_tags, copy)
+       VALUES (@sequence, @path, @createdAt, @count, @size, @firstReceivedAt, @lastReceivedAt,
+         @files, @mbox, @tagManifestSha256, @state, @signedSince, @keepsTags, @copy)`,
+    ).run({ ...bag, state, copy, files: JSON.stringify(bag.files), keepsTags: Number(bag.keepsTags) });
   }
 
   /** Points messages at the bag. Those with a place in its mbox lose their copy in mail.db in the same commit. */
@@ -100,14 +119,19 @@ export class BagLedger {
     return row && toRecord(row);
   }
 
-  unsettled(state: 'recording' | 'emptied'): BagRecord[] {
-    return this.sql<BagRow>(`${SELECT} WHERE state IN ('recording', 'emptied') AND state = ?`)
-      .all(state)
+  unsettled(state: 'recording' | 'emptied'): RecordedBag[] {
+    return this.where("state IN ('recording', 'emptied') AND state = ?", state);
+  }
+
+  /** In order. For this folder's own SQL only. */
+  where(condition: string, ...values: (string | number)[]): RecordedBag[] {
+    return this.sql<BagRow>(`${SELECT} WHERE ${condition} ORDER BY +sequence`)
+      .all(...values)
       .map(toRecord);
   }
 
   /** The end of the chain, whether or not its folder is still there. */
-  last(): BagRecord | undefined {
+  last(): RecordedBag | undefined {
     const row = this.sql<BagRow>(`${SELECT} ORDER BY sequence DESC LIMIT 1`).get();
     return row && toRecord(row);
   }

@@ -58,11 +58,12 @@ export class Catalogue {
     ).get(JSON.stringify(mailboxes)) as Amounts;
   }
 
-  /** By time of receipt. */
-  oldest(afterKey: number, limit: number): AgedMessage[] {
+  /** This node's own, by time of receipt, with keys between the two. */
+  oldest(afterKey: number, beforeKey: number, limit: number): AgedMessage[] {
     return this.sql<AgedMessage>(
-      'SELECT key, id, size, received_at AS receivedAt, bag FROM messages WHERE key > ? ORDER BY key LIMIT ?',
-    ).all(afterKey, limit);
+      `SELECT key, id, size, received_at AS receivedAt, bag FROM messages
+       WHERE key > ? AND key < ? AND coalesce(bag, 0) >= 0 ORDER BY key LIMIT ?`,
+    ).all(afterKey, beforeKey, limit);
   }
 
   /** The seq up to which the messages after this one are no more than these. The first may be larger. */
@@ -89,6 +90,12 @@ export class Catalogue {
 
   countIn(bag: number): number {
     return this.sql<number>('SELECT count(*) FROM messages WHERE bag = ?').pluck().get(bag) ?? 0;
+  }
+
+  idsIn(bag: number, afterSeq: number, limit: number): { seq: number; id: string }[] {
+    return this.sql<{ seq: number; id: string }>(
+      'SELECT seq, id FROM messages WHERE bag = ? AND seq > ? ORDER BY seq LIMIT ?',
+    ).all(bag, afterSeq, limit);
   }
 
   /** The messages whose bytes are in mail.db itself. */

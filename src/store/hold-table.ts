@@ -31,6 +31,10 @@ export class HoldTable {
     );
   }
 
+  pinCount(): number {
+    return this.sql<number>('SELECT count(*) FROM pins').pluck().get() ?? 0;
+  }
+
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
       this.sql('INSERT OR REPLACE INTO holds VALUES (@name, @query, @reason, @placedAt, @placedBy)').run(

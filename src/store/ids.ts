@@ -33,6 +33,8 @@ export function newId(key: number): string {
   return base32(key, KEY_DIGITS) + base32(randomInt(2 ** 25), 5) + base32(randomInt(2 ** 25), 5);
 }
 
+export const isId = (text: string): boolean => /^[\da-hjkmnp-tv-z]{20}$/.test(text);
+
 /** The key that an id was made for. */
 export function keyOf(id: string): number {
   return Array.from(id.slice(0, KEY_DIGITS)).reduce((key, digit) => key * 32 + ALPHABET.indexOf(digit), 0);

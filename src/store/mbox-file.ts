@@ -1,12 +1,12 @@
 // Reads single messages out of a bag's mbox, plain or gzipped.
-import { open } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { KB, MB } from '../base/units.js';
 import { decodeEntry, type EntryShape } from '../message/mbox-entry.js';
+import type { BagFiles } from './bag-files.js';
 
 const inflate = promisify(gunzip);
-const READ_AHEAD = 256 * KB;
+const READ_AHEAD = { local: 256 * KB, remote: 2 * MB };
 /** Unpacked in one piece, a member needs one trip to the thread pool and no copy. */
 const USUAL_MEMBER = 400 * KB;
 const MAX_CACHED = 2 * MB;
@@ -20,51 +20,50 @@ export interface EntryPlace extends EntryShape {
   entryLength: number;
 }
 
-export class MboxFileReader {
-  /** Neighbours tend to be read together, so the latest block is kept. */
-  #latest: { path: string; offset: number; bytes: Buffer } | undefined;
+interface Kept {
+  file: string;
+  offset: number;
+  bytes: Buffer;
+}
 
-  async read(path: string, place: EntryPlace): Promise<Buffer> {
-    const { blockOffset, blockLength, entryOffset, entryLength } = place;
-    const packed = path.endsWith('.gz');
-    let block = this.#latest;
-    const holdsEntry =
-      block?.path === path &&
-      (packed
-        ? block.offset === blockOffset
-        : block.offset <= blockOffset && blockOffset + blockLength <= block.offset + block.bytes.length);
-    if (!block || !holdsEntry) {
-      const bytes = await readRange(
-        path,
-        blockOffset,
-        packed ? blockLength : Math.max(blockLength, READ_AHEAD),
-      );
-      block = {
-        path,
-        offset: blockOffset,
-        bytes: packed ? await inflate(bytes, { chunkSize: USUAL_MEMBER }) : bytes,
-      };
-      this.#latest = block.bytes.length <= MAX_CACHED ? block : undefined;
+/** Neighbours tend to be read together, so the latest range and the latest unpacked member are kept. */
+export class MboxFileReader {
+  #range: Kept | undefined;
+  #member: Kept | undefined;
+
+  /** `name` is that of the mbox, without `data/`. */
+  async read(files: BagFiles, name: string, place: EntryPlace): Promise<Buffer> {
+    const { blockOffset: offset, entryOffset, entryLength } = place;
+    const file = `${files.location}/${name}`;
+    let block =
+      this.#member?.file === file && this.#member.offset === offset ? this.#member.bytes : undefined;
+    if (!block) {
+      block = await this.#block(files, name, place);
+      if (name.endsWith('.gz')) {
+        block = await inflate(block, { chunkSize: USUAL_MEMBER });
+        this.#member = block.length <= MAX_CACHED ? { file, offset, bytes: block } : undefined;
+      }
     }
-    const start = blockOffset - block.offset + entryOffset;
-    const raw = decodeEntry(block.bytes.subarray(start, start + entryLength), place);
-    // A view of the kept block would let the caller change it.
-    return raw.buffer === this.#latest?.bytes.buffer ? Buffer.from(raw) : raw;
+    const raw = decodeEntry(block.subarray(entryOffset, entryOffset + entryLength), place);
+    // A view of a kept block would let the caller change it.
+    return raw.buffer === block.buffer && block.length <= MAX_CACHED ? Buffer.from(raw) : raw;
   }
 
   forget(): void {
-    this.#latest = undefined;
+    this.#range = this.#member = undefined;
   }
-}
 
-/** Shorter than asked for only at the end of the file. */
-async function readRange(path: string, offset: number, length: number): Promise<Buffer> {
-  const file = await open(path);
-  try {
-    const bytes = Buffer.allocUnsafeSlow(length);
-    const { bytesRead } = await file.read(bytes, 0, length, offset);
-    return bytes.subarray(0, bytesRead);
-  } finally {
-    await file.close();
+  async #block(files: BagFiles, name: string, { blockOffset, blockLength }: EntryPlace): Promise<Buffer> {
+    const file = `${files.location}/${name}`;
+    const kept = this.#range?.file === file ? this.#range : undefined;
+    const start = blockOffset - (kept?.offset ?? Infinity);
+    if (kept && start >= 0 && start + blockLength <= kept.bytes.length)
+      return kept.bytes.subarray(start, start + blockLength);
+    // A bucket is asked for no more than the message, unless the reader is going through the bag.
+    const goesOn = kept !== undefined && start >= 0 && start <= kept.bytes.length;
+    const ahead = files.isRemote() ? Number(goesOn) * READ_AHEAD.remote : READ_AHEAD.local;
+    const bytes = await files.range(`data/${name}`, blockOffset, Math.max(blockLength, ahead));
+    this.#range = bytes.length <= MAX_CACHED ? { file, offset: blockOffset, bytes } : undefined;
+    return bytes.subarray(0, blockLength);
   }
 }

@@ -118,6 +118,37 @@ const MIGRATIONS: readonly string[] = [
 
    -- Those that were made by name. Any other exists while it has mail.
    CREATE TABLE mailboxes (name TEXT PRIMARY KEY) WITHOUT ROWID;`,
+
+  `-- What the bucket has of a bag; see bag-copies.ts.
+   ALTER TABLE bags ADD COLUMN copy TEXT CHECK (copy IN ('uploaded', 'evicted', 'purged'));
+   ALTER TABLE bags ADD COLUMN uploaded_at INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE bags ADD COLUMN lock_basis TEXT;
+   ALTER TABLE bags ADD COLUMN lock_applied TEXT;
+   ALTER TABLE bags ADD COLUMN purge_at INTEGER NOT NULL DEFAULT 0;
+   CREATE INDEX bags_by_copy ON bags (copy, state);
+
+   CREATE TABLE foreign_bags (
+     number INTEGER PRIMARY KEY CHECK (number < 0),  -- As its messages have it in "bag".
+     node TEXT NOT NULL,
+     sequence INTEGER NOT NULL,
+     path TEXT NOT NULL,
+     created_at INTEGER NOT NULL,
+     mbox TEXT,
+     tag_manifest_sha256 TEXT NOT NULL,
+     signed_since INTEGER,
+     keeps_tags INTEGER NOT NULL,
+     complete INTEGER NOT NULL,
+     UNIQUE (node, sequence)
+   );
+
+   ALTER TABLE totals ADD COLUMN foreign_messages INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE totals ADD COLUMN foreign_bytes INTEGER NOT NULL DEFAULT 0;
+   CREATE TRIGGER foreign_message_placed AFTER UPDATE OF bag ON messages WHEN new.bag < 0 BEGIN
+     UPDATE totals SET foreign_messages = foreign_messages + 1, foreign_bytes = foreign_bytes + new.size;
+   END;
+   CREATE TRIGGER foreign_message_removed AFTER DELETE ON messages WHEN old.bag < 0 BEGIN
+     UPDATE totals SET foreign_messages = foreign_messages - 1, foreign_bytes = foreign_bytes - old.size;
+   END;`,
 ];
 
 /** Only reads, so that a file which is refused stays untouched. */

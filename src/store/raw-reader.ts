@@ -1,10 +1,12 @@
 // Gives a message's bytes from wherever they are, mail.db or a bag, and never bytes with the wrong hash.
-import { join } from 'node:path';
 import type { Database } from 'better-sqlite3';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import type { Envelope } from '../message/types.js';
+import { isBucketFailure } from '../s3/client.js';
+import type { BagPlaces } from './bag-places.js';
 import { MboxFileReader, type EntryPlace } from './mbox-file.js';
+import { bagColumn } from './rows.js';
 import type { Prepare } from './statements.js';
 
 export interface Location {
@@ -12,9 +14,9 @@ export interface Location {
   seq: number;
   size: number;
   sha256: string;
+  /** Below zero for another node's. */
   bag: number | null;
-  /** The mbox, under `archive/`, and the place in it. Null and undefined while the bytes are in mail.db. */
-  file: string | null;
+  /** In the bag's mbox. Undefined while the bytes are in mail.db. */
   place: EntryPlace | undefined;
 }
 
@@ -29,6 +31,8 @@ interface Row extends Omit<Location, 'place'> {
   key: number;
   envelope: string;
   place: string | null;
+  /** The mbox, under `archive/` or in the bucket. */
+  file: string | null;
   /** Null if the bytes are elsewhere. */
   firstPiece: Buffer | null;
 }
@@ -37,7 +41,7 @@ const select = (
   firstPiece: string,
 ): string => `SELECT id, key, seq, size, envelope, lower(hex(sha256)) AS sha256, bag,
   iif(crlf IS NULL, NULL, json_array(block_offset, block_length, entry_offset, entry_length, crlf, added_newline)) AS place,
-  (SELECT path || '/data/' || mbox FROM bags WHERE sequence = bag AND crlf IS NOT NULL) AS file,
+  ${bagColumn("path || '/data/' || mbox")} AS file,
   ${firstPiece} AS firstPiece FROM messages m`;
 const WITH_BYTES = select('(SELECT bytes FROM pieces p WHERE p.seq = m.seq AND part = 0)');
 const WITHOUT_BYTES = select('NULL');
@@ -65,7 +69,7 @@ export class RawReader {
   constructor(
     db: Database,
     private readonly sql: Prepare,
-    private readonly archiveFolder: string,
+    private readonly places: BagPlaces,
   ) {
     this.#joinPieces = db.transaction((id: string) => {
       const row = sql<Row>(`${WITHOUT_BYTES} WHERE id = ?`).get(id);
@@ -118,17 +122,20 @@ export class RawReader {
       found?.firstPiece && found.firstPiece.length < found.size ? this.#joinPieces(found.id) : found;
     if (!row) return undefined;
     const place = placeIn(row);
-    const where = place ? `archive/${row.file ?? ''}` : 'mail.db';
+    const isForeign = (row.bag ?? 0) < 0;
+    const where = place ? `${isForeign ? "the bucket's " : 'archive/'}${row.file ?? ''}` : 'mail.db';
+    const [, path = '', mbox = ''] = (place && /^(.*)\/data\/(.*)$/.exec(row.file ?? '')) ?? [];
     let bytes: Buffer;
     try {
       bytes = place
-        ? await this.#files.read(join(this.archiveFolder, row.file ?? ''), place)
+        ? await this.#files.read(isForeign ? this.places.foreign(path) : this.places.own(path), mbox, place)
         : (row.firstPiece ?? Buffer.alloc(0));
     } catch (error) {
+      this.#files.forget();
       // Deleting a bag's last message takes the bag away, perhaps under this read.
       if (!this.locate(row.id)) return undefined;
       throw failure(
-        isDamage(error) ? 'DAMAGED' : 'UNREADABLE',
+        isDamage(error) ? 'DAMAGED' : isBucketFailure(error) ? 'BUCKET_FAILED' : 'UNREADABLE',
         `Message ${row.id} cannot be read from ${where}`,
         error,
       );

@@ -15,9 +15,13 @@ export interface MessageRow {
   archive: string | null;
 }
 
+/** Selects from the bag of `messages m`, whichever node's it is. */
+export const bagColumn = (value: string): string =>
+  `iif(m.bag < 0, (SELECT ${value} FROM foreign_bags WHERE number = m.bag), (SELECT ${value} FROM bags WHERE sequence = m.bag))`;
+
 /** Selects a `MessageRow` from `messages m`. */
 export const MESSAGE_COLUMNS = `m.key, m.seq, m.id, m.received_at, m.size, lower(hex(m.sha256)) AS sha256, m.envelope,
-  m.mailbox, m.read, m.tags, (SELECT path FROM bags WHERE sequence = m.bag) AS archive`;
+  m.mailbox, m.read, m.tags, ${bagColumn('path')} AS archive`;
 
 export interface StoredMessage {
   key: number;

@@ -7,8 +7,12 @@ import { sha256 } from '../base/sha256.js';
 import { MB } from '../base/units.js';
 import type { Envelope, Receipt } from '../message/types.js';
 import { AuditLog } from './audit-log.js';
+import { BagCopies } from './bag-copies.js';
 import { BagLedger } from './bag-ledger.js';
+import { BagPlaces } from './bag-places.js';
 import { Catalogue, type Amounts } from './catalogue.js';
+import type { Fact } from './facts.js';
+import { ForeignLedger } from './foreign-ledger.js';
 import { HoldTable } from './hold-table.js';
 import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from './ids.js';
 import { checkFormat, migrate } from './migrations.js';
@@ -42,32 +46,19 @@ export interface Totals extends Amounts {
   lastSeq: number;
   /** How far any key lies beyond the first key of its time of receipt. */
   keyDrift: number;
+  /** The part of the mail that other nodes have received. */
+  foreignMessages: number;
+  foreignBytes: number;
 }
-
-/** What a folder remembers of its settings. */
-export const SETTING_FACTS = [
-  'createdAt',
-  'node',
-  'journal',
-  'journalReports',
-  'audit',
-  'signingKey',
-] as const;
-
-type Fact =
-  | (typeof SETTING_FACTS)[number]
-  | 'storeId'
-  | 'pendingBag'
-  | 'unknownLog'
-  | 'rollFailure'
-  | 'verification'
-  | `cursor:${string}`;
 
 const tagList = (tags: readonly string[]): string => JSON.stringify([...new Set(tags)]);
 
 export class Store {
   readonly path: string;
   readonly bags: BagLedger;
+  readonly copies: BagCopies;
+  readonly foreign: ForeignLedger;
+  readonly places: BagPlaces;
   readonly raw: RawReader;
   readonly catalogue: Catalogue;
   readonly removals: Removals;
@@ -103,7 +94,10 @@ export class Store {
     this.#sql = statementCache(db);
     this.#transaction = db.transaction((work: () => unknown) => work());
     this.bags = new BagLedger(db, this.#sql);
-    this.raw = new RawReader(db, this.#sql, join(folder, 'archive'));
+    this.copies = new BagCopies(this.#sql, this.bags);
+    this.foreign = new ForeignLedger(this.#sql);
+    this.places = new BagPlaces(folder);
+    this.raw = new RawReader(db, this.#sql, this.places);
     this.catalogue = new Catalogue(this.#sql);
     this.removals = new Removals(this.#sql);
     this.holds = new HoldTable(this.#sql);
@@ -230,8 +224,8 @@ export class Store {
 
   totals(): Totals {
     return this.#sql(
-      `SELECT messages, bytes, unrolled, unrolled_bytes AS unrolledBytes, last_seq AS lastSeq, key_drift AS keyDrift
-       FROM totals`,
+      `SELECT messages, bytes, unrolled, unrolled_bytes AS unrolledBytes, last_seq AS lastSeq, key_drift AS keyDrift,
+         foreign_messages AS foreignMessages, foreign_bytes AS foreignBytes FROM totals`,
     ).get() as Totals;
   }
 
@@ -278,6 +272,7 @@ export class Store {
   }
 
   close(): void {
+    this.places.close();
     this.#db.close();
   }
 }

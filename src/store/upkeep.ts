@@ -11,7 +11,8 @@ export class FileUpkeep {
     const found = this.db.prepare<[], string>('PRAGMA integrity_check(10)').pluck().all();
     const totalsHold = this.db
       .prepare(
-        `SELECT (messages, bytes, unrolled) = (SELECT count(*), total(size), total(bag IS NULL) FROM messages) FROM totals`,
+        `SELECT (messages, bytes, unrolled, foreign_messages)
+           = (SELECT count(*), total(size), total(bag IS NULL), total(bag < 0) FROM messages) FROM totals`,
       )
       .pluck()
       .get();

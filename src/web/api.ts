@@ -12,6 +12,13 @@ export interface Status {
   storeError: string | null;
   indexError: string | null;
   holds: number;
+  bucket: {
+    url: string;
+    pendingBags: number;
+    uploadError: { message: string } | null;
+    followError: { message: string } | null;
+    nodes: { node: string }[];
+  } | null;
   relay: { pending: number } | null;
   lastVerify: { ok: boolean } | null;
   caller: { name: string; role: 'reader' | 'admin'; mailboxes: string[] | null };

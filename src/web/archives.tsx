@@ -15,6 +15,7 @@ interface Bag {
   lastReceivedAt: string;
   state: string;
   signed: boolean;
+  copy: string | null;
 }
 
 /** `cursor` is that of the page to show. */
@@ -32,7 +33,9 @@ export function Archives({ cursor, status, version, attempt }: ViewProps & { cur
           <h2>Archives</h2>
           <p class="quiet">
             Each roll makes a bag that opens without Mailcask.{' '}
-            {status && `Not rolled yet: ${counted(status.unrolled, 'message')}.`}
+            {status && `Not rolled yet: ${counted(status.unrolled, 'message')}.`}{' '}
+            {status?.bucket &&
+              `Not in ${status.bucket.url} yet: ${counted(status.bucket.pendingBags, 'bag')}.`}
           </p>
         </div>
         {isAdmin(status) && (
@@ -41,7 +44,9 @@ export function Archives({ cursor, status, version, attempt }: ViewProps & { cur
           </button>
         )}
       </div>
-      {status?.rollError && <p class="notice bad">{status.rollError.message}</p>}
+      {[status?.rollError, status?.bucket?.uploadError, status?.bucket?.followError].map(
+        (error) => error && <p class="notice bad">{error.message}</p>,
+      )}
       <Verification {...{ status, version, attempt }} />
       <When loaded={loaded}>
         {({ archives, cursor: next }) => (
@@ -49,14 +54,15 @@ export function Archives({ cursor, status, version, attempt }: ViewProps & { cur
             {archives.length === 0 && <p class="quiet padded">There are no bags yet.</p>}
             <ul aria-label="Bags">
               {archives.map(
-                ({ id, sequence, count, size, firstReceivedAt, lastReceivedAt, state, signed }) => (
+                ({ id, sequence, count, size, firstReceivedAt, lastReceivedAt, state, signed, copy }) => (
                   <li class="card spread">
                     <div>
                       <b>
                         {count === 0 ? 'Audit log only' : `${counted(count, 'message')}, ${formatSize(size)}`}
                       </b>{' '}
                       <span class={`chip ${state}`}>{state}</span>{' '}
-                      {signed && <span class="chip">signed</span>}
+                      {signed && <span class="chip">signed</span>}{' '}
+                      {copy && state !== 'expired' && <span class="chip">{copy}</span>}
                       <div>
                         {fullTime(firstReceivedAt)} – {fullTime(lastReceivedAt)}
                       </div>

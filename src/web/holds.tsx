@@ -14,6 +14,7 @@ interface Hold {
 }
 
 export function Holds({ status, version, attempt }: ViewProps): VNode {
+  const others = status?.bucket?.nodes.map(({ node }) => node) ?? [];
   const loaded = useApi<{ holds: Hold[] }>(apiUrl('holds'), version);
   function place(event: SubmitEvent): void {
     event.preventDefault();
@@ -32,6 +33,9 @@ export function Holds({ status, version, attempt }: ViewProps): VNode {
         <h2>Legal holds</h2>
         <p class="quiet">Mail that matches a hold, now or later, survives retention and every delete.</p>
       </div>
+      {others.length > 0 && (
+        <p class="notice">A hold keeps only this node's mail. Place it also on {others.join(', ')}.</p>
+      )}
       {isAdmin(status) && (
         <form class="card fields" aria-label="New hold" onSubmit={place}>
           <label>

@@ -69,6 +69,10 @@ export class Webhook {
             this.#noteDeleted(seq - 1);
             // It may have gone while the ones before it were posted.
             if (feed.countBetween(seq - 1, seq) === 0) continue;
+            if (!feed.isOwn(message.id)) {
+              this.#position = seq;
+              continue;
+            }
             await this.#post(message);
             this.#advance(seq);
           }

@@ -7,6 +7,7 @@ import { JsonLinesFormatter } from './jsonl.js';
 import { MaildirFormatter } from './maildir.js';
 import { MarkdownFormatter } from './markdown.js';
 import { MboxFormatter } from './mbox.js';
+import { ParquetFormatter } from './parquet.js';
 
 /** A registry with the built-in formats, to which more can be added. */
 export function createRegistry(): FileFormatterRegistry {
@@ -18,5 +19,6 @@ export function createRegistry(): FileFormatterRegistry {
   registry.registerFormatter(new MarkdownFormatter());
   registry.registerFormatter(new EmlZipFormatter());
   registry.registerFormatter(new MaildirFormatter());
+  registry.registerFormatter(new ParquetFormatter());
   return registry;
 }

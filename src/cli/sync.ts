@@ -1,0 +1,102 @@
+import { resolve } from 'node:path';
+import { Option, type Command } from 'commander';
+import { accountName } from '../base/account.js';
+import { MailcaskError } from '../base/errors.js';
+import { counted, formatSize } from '../base/units.js';
+import type { Rebuild } from '../proof/rebuild.js';
+import type { SyncResult } from '../sync/bucket-sync.js';
+import { addCommand, readConfig, withCask } from './command.js';
+import { print, printJson, printNote } from './output.js';
+import { printProblems } from './verify.js';
+
+interface Flags {
+  uploadOnly?: true;
+  recheck?: true;
+  takeOver?: true;
+  fetch?: true;
+  json?: true;
+}
+
+function summaryOf(result: SyncResult, followed: boolean): string {
+  const bags = (count: number, text: string): string[] =>
+    count > 0 ? [text.replace('N', counted(count, 'bag'))] : [];
+  const { uploaded, uploadedBytes, readMessages, readBags, removedMessages } = result;
+  return [
+    `Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${result.bucket}`,
+    ...bags(result.locked, 'Set Object Lock on N.'),
+    ...bags(result.evicted, 'Evicted N.'),
+    ...bags(result.purged, 'Purged the expired payload of N.'),
+    ...(followed
+      ? [`Read ${counted(readMessages, 'message')} in ${counted(readBags, 'bag')} of other nodes.`]
+      : []),
+    ...(removedMessages > 0
+      ? [`Dropped ${counted(removedMessages, 'message')} that their nodes have removed.`]
+      : []),
+    '',
+  ].join('\n');
+}
+
+async function takeOverNode(command: Command, json: boolean): Promise<Rebuild> {
+  const config = (await readConfig(command)).resolve();
+  const [{ takeOver }, { addressIn }] = await Promise.all([
+    import('../sync/restore.js'),
+    import('../s3/client.js'),
+  ]);
+  const { node, data, archive } = config;
+  if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
+  const rebuilt = await takeOver({
+    ...{ node, folder: resolve(data), address: addressIn(archive.s3), settings: archive.s3 },
+    publicKeys: archive.publicKeys,
+    actor: { actor: accountName(), via: 'cli' },
+    now: Date.now(),
+  });
+  await printProblems(rebuilt, json);
+  const { messages, holds, bags } = rebuilt;
+  if (!json)
+    await print(
+      `This folder is now the node ${node}, with ${counted(messages, 'message')} and ${counted(holds, 'hold')} from ${counted(bags, 'bag')}.\n`,
+    );
+  return rebuilt;
+}
+
+export function addSync(program: Command): void {
+  const command = addCommand(
+    program,
+    'sync',
+    "Upload this node's bags to the bucket, and index those of other nodes.",
+    /^(node|retention\.maxAge|archive\.(publicKeys|signingKey|s3\.(?!follow|every).*))$/,
+  );
+  command
+    .option('--upload-only', "Leave other nodes' bags alone.")
+    .option('--recheck', 'Compare all uploaded bags with the bucket again, and upload what is missing.')
+    .option(
+      '--take-over',
+      'Make this folder the node of that name, whose machine is lost, and shut the old one out.',
+    )
+    .addOption(
+      new Option('--fetch', 'Only bring evicted payloads back to this disk.').conflicts([
+        'uploadOnly',
+        'recheck',
+        'takeOver',
+      ]),
+    )
+    .option('--json', 'Print JSON.')
+    .action(async ({ uploadOnly, recheck, takeOver, fetch, json }: Flags) => {
+      if (fetch)
+        return withCask(command, 'reader', async (cask) => {
+          const fetched = await cask.custody.fetchEvicted();
+          await (json ? printJson({ fetched }) : print(`Fetched ${counted(fetched, 'bag')}.\n`));
+          if (cask.config.archive.s3.evictAfter !== undefined)
+            printNote('They are evicted again unless archive.s3.evictAfter is taken out.');
+        });
+      // Before a folder is made.
+      (await import('../s3/client.js')).addressIn((await readConfig(command)).resolve().archive.s3);
+      const tookOver = takeOver && (await takeOverNode(command, json ?? false));
+      await withCask(command, 'writer', async (cask) => {
+        const result = await cask.custody.sync({ follow: !uploadOnly, recheck });
+        await cask.indexed();
+        await printProblems(result, json);
+        await (json ? printJson({ ...result, tookOver }) : print(summaryOf(result, !uploadOnly)));
+      });
+    });
+}

@@ -1,0 +1,61 @@
+// The settings under `archive.s3`. Credentials are not among them: the AWS SDK finds those.
+import { z } from 'zod';
+import { url } from './remote-settings.js';
+import { optional, setting } from './setting.js';
+import { age, choice, duration, kind, text, typed, yesOrNo } from './values.js';
+
+/** Slashes at its ends make no difference. */
+const prefix = kind<string, string>('PATH', 'a path such as mail/eu, without . or .. in it', (input) => {
+  const names = typed(input).split('/').filter(Boolean);
+  return typeof input === 'object' || names.some((name) => /^\.\.?$|\p{C}/u.test(name))
+    ? undefined
+    : names.map((name) => `${name}/`).join('');
+});
+
+const ageOrZero = kind<number, string | 0>(
+  'AGE',
+  'an age with its unit, such as 12h or 30d, or 0',
+  (input) => (/^0\s*[a-z]*$/i.test(typed(input)) ? 0 : age().safeParse(input).data),
+);
+
+export const bucketSettings = z.object({
+  bucket: optional(text('NAME', 'the name of a bucket, without s3:// or a path', /^[a-z\d][\w.-]{0,254}$/i), {
+    description: 'Uploads each bag to this S3 bucket.',
+  }),
+  prefix: optional(prefix, { description: 'The folder in the bucket that all nodes share.' }),
+  region: optional(text('NAME', 'a region such as eu-central-1', /^[a-z\d][a-z\d-]*$/i), {
+    description: "Without it, AWS_REGION or the AWS profile's; with an endpoint, us-east-1.",
+  }),
+  endpoint: optional(
+    url(
+      'an http or https URL without a login',
+      ({ protocol, username, password, search }) =>
+        /^https?:$/.test(protocol) && !username && !password && !search,
+    ),
+    { secret: true, description: 'A server other than AWS. It is addressed in path style.' },
+  ),
+  follow: setting(yesOrNo(), {
+    default: false,
+    description: "Has the server also index other nodes' bags.",
+  }),
+  every: setting(duration(), {
+    default: '1m',
+    description: "How often the server looks for other nodes' bags, and for its own to evict or purge.",
+  }),
+  evictAfter: optional(ageOrZero, {
+    description: "Removes a bag's local payload this long after its upload. Without it, never.",
+  }),
+  lock: setting(choice('off', 'holds', 'governance', 'compliance'), {
+    default: 'off',
+    description: 'Object Lock: legal holds, or those and retention in that mode until retention.maxAge ends.',
+  }),
+  encryption: setting(choice('off', 'aes256', 'aws:kms'), {
+    default: 'off',
+    description: "The server-side encryption to ask for. With off, the bucket's default applies.",
+  }),
+  kmsKey: optional(text('ID'), { description: 'The key for aws:kms.' }),
+  timeout: setting(duration(), {
+    default: '30s',
+    description: 'How long the bucket may be silent before a request is tried again.',
+  }),
+});

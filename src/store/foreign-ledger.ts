@@ -1,0 +1,82 @@
+// What mail.db knows of other nodes' bags. Each has a number below zero, which its messages have for their bag, so
+// that nothing which works on this folder's own chain ever meets one.
+import type { BagRecord, ChainLedger, ChainRecord } from './bag-ledger.js';
+import type { Prepare } from './statements.js';
+
+export interface ForeignBag extends ChainRecord, Pick<BagRecord, 'createdAt' | 'mbox'> {
+  number: number;
+  node: string;
+}
+
+export interface FollowedNode {
+  node: string;
+  /** The latest of its bags that was read. */
+  sequence: number;
+  createdAt: number;
+}
+
+type Row = Omit<ForeignBag, 'keepsTags'> & { keepsTags: number };
+
+const SELECT = `SELECT number, node, sequence, path, created_at AS createdAt, mbox, keeps_tags AS keepsTags,
+  tag_manifest_sha256 AS tagManifestSha256, signed_since AS signedSince,
+  iif(complete, iif(EXISTS (SELECT 1 FROM messages WHERE bag = number), 'sealed', 'emptied'), 'recording') AS state
+  FROM foreign_bags`;
+
+const toBag = (row: Row): ForeignBag => ({ ...row, keepsTags: row.keepsTags === 1 });
+
+export class ForeignLedger {
+  constructor(private readonly sql: Prepare) {}
+
+  /** Returns its number, which is new unless the bag has one. */
+  add(bag: Omit<ForeignBag, 'number' | 'state'> & Partial<ForeignBag>): number {
+    return this.sql<number>(
+      `INSERT INTO foreign_bags VALUES (coalesce(@number, (SELECT min(number) - 1 FROM foreign_bags), -1), @node,
+         @sequence, @path, @createdAt, @mbox, @tagManifestSha256, @signedSince, @keepsTags, 0) RETURNING number`,
+    )
+      .pluck()
+      .all({ ...bag, number: bag.number ?? null, keepsTags: Number(bag.keepsTags) })[0] as number;
+  }
+
+  /** All of its messages are in. */
+  complete(number: number): void {
+    this.sql('UPDATE foreign_bags SET complete = 1 WHERE number = ?').run(number);
+  }
+
+  get(node: string, sequence: number): ForeignBag | undefined {
+    return this.sql<Row>(`${SELECT} WHERE node = ? AND sequence = ?`).all(node, sequence).map(toBag)[0];
+  }
+
+  has(number: number | null): boolean {
+    return this.sql('SELECT 1 FROM foreign_bags WHERE number = ?').get(number) !== undefined;
+  }
+
+  last(node: string): ForeignBag | undefined {
+    return this.sql<Row>(`${SELECT} WHERE node = ? ORDER BY sequence DESC LIMIT 1`).all(node).map(toBag)[0];
+  }
+
+  all(): ForeignBag[] {
+    return this.sql<Row>(SELECT).all().map(toBag);
+  }
+
+  chainOf(node: string): ChainLedger {
+    return { get: (sequence) => this.get(node, sequence), last: () => this.last(node) };
+  }
+
+  /** At the cost of one index look-up for each. */
+  nodes(): FollowedNode[] {
+    const next = this.sql<string | null>('SELECT min(node) FROM foreign_bags WHERE node > ?').pluck();
+    const nodes: FollowedNode[] = [];
+    for (let node = next.get(''); node; node = next.get(node)) {
+      const { sequence = 0, createdAt = 0 } = this.last(node) ?? {};
+      nodes.push({ node, sequence, createdAt });
+    }
+    return nodes;
+  }
+
+  /** Undefined for this folder's own mail. */
+  nodeOf(id: string): string | undefined {
+    return this.sql<string>('SELECT node FROM messages JOIN foreign_bags ON number = bag WHERE id = ?')
+      .pluck()
+      .get(id);
+  }
+}

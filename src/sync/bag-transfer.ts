@@ -1,0 +1,95 @@
+// Moves the files of one bag between a folder and the bucket, each checked against its hash.
+import { existsSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { TAG_MANIFEST } from '../archive/bag-format.js';
+import { BagReader } from '../archive/bag-reader.js';
+import { makeFolder, putInPlace, writeNewFile } from '../base/durable-files.js';
+import { MailcaskError, errorCode } from '../base/errors.js';
+import { sha256Of } from '../base/sha256.js';
+import { ignoreExisting, putBytes, putFile, type Encryption } from '../s3/upload.js';
+import { bucketFiles, isPayload } from '../store/bag-files.js';
+import type { RecordedBag } from '../store/bag-ledger.js';
+import { pathUnder } from '../store/bag-places.js';
+import type { Prefix } from './claim.js';
+
+export const CATALOGUE = 'messages.parquet';
+
+/** Hive and its heirs read whole folders, so they get folders of files that each name one catalogue. */
+export function catalogueLink(node: string, path: string): string {
+  const [, year = '', month = '', name = ''] = path.split('/');
+  return `${node}/.catalogue/${year}-${month}/${name}.txt`;
+}
+
+export interface Upload extends Prefix {
+  /** Of the bag. */
+  folder: string;
+  settings: Encryption;
+  /** Called last before the bag counts as there. */
+  confirm: () => Promise<void>;
+}
+
+/**
+ * Uploads what the bucket lacks of a bag, and reads all of it back. Returns the bytes sent. The tag manifest is the
+ * commit point: readers pass over a bag without one, and a later call goes on where a crash has left off.
+ */
+export async function uploadBag(
+  record: RecordedBag,
+  { bucket, node, folder, settings, confirm }: Upload,
+): Promise<number> {
+  const bag = await BagReader.open(folder);
+  if (bag.tagManifestSha256 !== record.tagManifestSha256)
+    throw new MailcaskError('DAMAGED', 'it is not the bag that was rolled');
+  await bag.verifyFiles({ payload: false });
+  const path = pathUnder(node, record.path);
+  const copy = bucketFiles(bucket, path);
+  const present = await copy.list();
+  const isExpired = record.state === 'removed';
+  let sent = 0;
+  for (const [name, sha256] of await bag.allHashes()) {
+    if (isExpired && isPayload(name)) continue;
+    const key = `${path}/${name}`;
+    if (!present.has(name) && name === TAG_MANIFEST) await confirm();
+    // A request that is tried again after its answer was lost finds its own object there.
+    const size = present.has(name)
+      ? undefined
+      : await putFile(bucket, key, { path: join(folder, name), sha256 }, settings).catch(ignoreExisting);
+    const isNew = size !== undefined;
+    sent += size ?? 0;
+    if ((await sha256Of(copy.stream(name))) !== sha256) {
+      // What this very call has written may go, so that the next one can do better.
+      if (isNew) await bucket.remove(key, (await bucket.state(key))?.versionId);
+      throw new MailcaskError(
+        'DAMAGED',
+        isNew
+          ? `${bucket.url(key)} came back changed`
+          : `${bucket.url(key)} has other content, and is not overwritten; remove it to have it uploaded again`,
+      );
+    }
+    const link = catalogueLink(node, path);
+    if (name === `data/${CATALOGUE}` && !(await bucket.state(link)))
+      await putBytes(bucket, link, Buffer.from(`${bucket.url(key)}\n`), settings).catch(ignoreExisting);
+  }
+  return sent;
+}
+
+/** Each file appears whole or not at all. One that is there is left as it is. */
+export async function downloadFiles(bag: BagReader, names: readonly string[], folder: string): Promise<void> {
+  const hashes = names.every(isPayload) ? bag.hashes : await bag.allHashes();
+  for (const name of names) {
+    const [path, draft] = [join(folder, name), join(folder, `${name}.part`)];
+    if (existsSync(path)) continue;
+    makeFolder(dirname(path));
+    rmSync(draft, { force: true });
+    try {
+      const { sha256 } = await writeNewFile(draft, bag.source.stream(name));
+      if (sha256 !== hashes.get(name))
+        throw new MailcaskError('DAMAGED', `${name} does not match its manifest`);
+      putInPlace(draft, path);
+    } catch (error) {
+      rmSync(draft, { force: true });
+      if (/^(ENOSPC|EDQUOT)$/.test(errorCode(error)))
+        throw new MailcaskError('DISK_FULL', `The disk has no room for ${bag.folder}`);
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,151 @@
+// The work between a data folder and its bucket, in two halves that never wait for each other. One process at a
+// time does each, and its outcome is kept for `status`.
+import { join } from 'node:path';
+import { nodesIn } from '../archive/bag-listing.js';
+import { errorCode, formatErrorForUser } from '../base/errors.js';
+import { matchOwner } from '../base/ownership.js';
+import type { Holds } from '../custody/holds.js';
+import type { DataFolder } from '../data-folder.js';
+import { Findings, type Verification } from '../proof/verification.js';
+import { keysForOthers } from '../proof/verify-bucket.js';
+import { trustedKeys } from '../proof/verify.js';
+import { Bucket } from '../s3/bucket.js';
+import { addressIn, loadSdk } from '../s3/client.js';
+import { waitForLock } from '../store/lock.js';
+import { assertOwnPrefix, type Prefix } from './claim.js';
+import { Follower, clearIncoming, noCounts, type FollowCounts } from './follower.js';
+import { fetchEvicted } from './restore.js';
+import { Uploader, type UploadCounts } from './uploader.js';
+
+/** How long the server's start waits to hear whether its name is taken. */
+const START_PATIENCE = 3000;
+/** Looking at a bad bag again may mean downloading it again. */
+const RECHECK = { first: 5000, longest: 3_600_000 };
+
+type Report = Pick<Verification, 'problems' | 'problemCount' | 'warnings'>;
+
+export interface SyncOptions {
+  /** False leaves other nodes' bags alone. */
+  follow?: boolean | undefined;
+  /** Compares every uploaded bag with the bucket again, and uploads what is missing. */
+  recheck?: boolean | undefined;
+}
+
+export interface SyncResult extends UploadCounts, FollowCounts, Report {
+  /** Its URL, with the prefix. */
+  bucket: string;
+}
+
+/** @internal */
+export class BucketSync {
+  readonly #prefix: Prefix;
+  /** Nodes with a bad bag, and when to look at that again. */
+  readonly #troubled = new Map<string, { follower: Follower; pause: number; until: number }>();
+
+  constructor(
+    private readonly shared: DataFolder,
+    private readonly holds: Holds,
+  ) {
+    const { store, config } = shared.parts;
+    this.#prefix = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
+  }
+
+  /** Throws only if the settings cannot work. A bucket that is down or slow must not keep a server from starting. */
+  async checkAtStart(): Promise<void> {
+    const { store, config } = this.shared.parts;
+    await loadSdk();
+    trustedKeys(store.folder, config.archive.publicKeys);
+    const bucket = new Bucket(this.#prefix.bucket.address);
+    const impatience = setTimeout(() => bucket.close(), START_PATIENCE);
+    try {
+      await assertOwnPrefix(store, { ...this.#prefix, bucket }, config.archive.s3);
+    } catch (error) {
+      if (/^(NAME_TAKEN|INVALID_CONFIG)$/.test(errorCode(error))) throw error;
+    } finally {
+      clearTimeout(impatience);
+      bucket.close();
+    }
+  }
+
+  async once({ follow = true, recheck = false }: SyncOptions): Promise<SyncResult> {
+    await loadSdk();
+    const findings = new Findings();
+    const sent = await this.upload(findings, recheck);
+    const read = follow ? await this.follow(findings) : noCounts();
+    const { problems, problemCount, warnings } = findings;
+    return { bucket: this.#prefix.bucket.url(), ...sent, ...read, problems, problemCount, warnings };
+  }
+
+  upload(findings: Findings, recheck = false): Promise<UploadCounts> {
+    const { store, config } = this.shared.parts;
+    return this.#work('upload', findings, async (own) => {
+      // A folder without bags claims nothing, and so gets by with the right to read.
+      await assertOwnPrefix(store, this.#prefix, store.bags.last() && config.archive.s3);
+      if (recheck) store.copies.distrust();
+      const uploader = new Uploader(this.shared, this.holds, this.#prefix, own);
+      await uploader.run();
+      return uploader.counts;
+    });
+  }
+
+  follow(findings: Findings): Promise<FollowCounts> {
+    const { store, config, now } = this.shared.parts;
+    const { bucket, node: own } = this.#prefix;
+    return this.#work('follow', findings, async (all) => {
+      const counts = noCounts();
+      // What is read in here is later read from the bucket that the folder remembers.
+      if (store.places.remote()?.bucket !== bucket) await assertOwnPrefix(store, this.#prefix, undefined);
+      const trusted = keysForOthers(trustedKeys(store.folder, config.archive.publicKeys));
+      const nodes = new Set([...(await nodesIn(bucket)), ...store.foreign.nodes().map(({ node }) => node)]);
+      nodes.delete(own);
+      for (const node of nodes) {
+        const trouble = this.#troubled.get(node);
+        const rests = trouble !== undefined && now() < trouble.until;
+        const follower = rests ? trouble.follower : new Follower(this.shared, { bucket, node }, trusted);
+        await follower.run(counts);
+        all.include(follower.findings);
+        const pause = Math.min(trouble ? trouble.pause * 2 : RECHECK.first, RECHECK.longest);
+        if (follower.findings.problemCount === 0) this.#troubled.delete(node);
+        else if (!rests) this.#troubled.set(node, { follower, pause, until: now() + pause });
+      }
+      await clearIncoming(this.shared);
+      if (counts.removedMessages > 0) await this.shared.tidy();
+      store.setFact('followedAt', new Date(now()).toISOString());
+      return counts;
+    });
+  }
+
+  /** Returns how many bags came back. */
+  static fetch(shared: DataFolder): Promise<number> {
+    return withLock(shared, 'upload', () => fetchEvicted(shared));
+  }
+
+  async #work<Result>(
+    half: 'upload' | 'follow',
+    findings: Findings,
+    work: (findings: Findings) => Promise<Result>,
+  ): Promise<Result> {
+    const [note, own] = [this.shared.syncFailures[half], new Findings()];
+    try {
+      const result = await withLock(this.shared, half, () => work(own));
+      const [first] = own.problems;
+      note.set(first && [first.bag, first.detail].filter(Boolean).join(': '));
+      findings.include(own);
+      return result;
+    } catch (error) {
+      if (!this.shared.signal.aborted) note.set(formatErrorForUser(error));
+      throw error;
+    }
+  }
+}
+
+function withLock<Result>(shared: DataFolder, name: string, work: () => Promise<Result>): Promise<Result> {
+  const { store } = shared.parts;
+  const path = join(store.folder, `${name}.lock`);
+  return shared.track(
+    waitForLock(path, shared.signal).then((lock) => {
+      matchOwner(store.path, [path]);
+      return work().finally(() => lock.release());
+    }),
+  );
+}

@@ -1,0 +1,119 @@
+// What only a real server has: Object Lock and encryption.
+import { randomBytes } from 'node:crypto';
+import { expect } from 'vitest';
+import { buckets, rollBag, sync } from '../support/bucket.js';
+import { DAY, putAged, verify } from '../support/journal.js';
+import { testWith } from '../support/tools.js';
+
+const newBucket = buckets({ ceph: true });
+const test = testWith('radosgw', 'ceph-mon', 'ceph-osd');
+
+const headsOf = async (bucket, pattern) =>
+  Promise.all((await bucket.keys(pattern)).map((key) => bucket.send('HeadObject', key)));
+
+async function expectUndeletable(bucket, pattern) {
+  for (const key of await bucket.keys(pattern)) {
+    const { VersionId } = await bucket.send('HeadObject', key);
+    await expect(bucket.send('DeleteObject', key, { VersionId })).rejects.toMatchObject({
+      name: 'AccessDenied',
+    });
+  }
+}
+
+const payloadVersions = async (bucket) => {
+  const { Versions = [], DeleteMarkers = [] } = await bucket.send('ListObjectVersions');
+  return [...Versions, ...DeleteMarkers].filter(
+    ({ Key }) => Key.includes('00000001-') && Key.includes('/data/'),
+  );
+};
+
+test('every object of a bag is locked until its last message is due, and for longer when retention grows', async () => {
+  const bucket = await newBucket({ lock: true });
+  const first = await bucket.node('a', { s3: { lock: 'governance' }, retention: { maxAge: '30d' } });
+  putAged(first, 'older', 20);
+  putAged(first, 'multipart', 10, { body: randomBytes(7e6).toString('base64') });
+  await first.archives.archiveEmails();
+  const last = Date.parse(first.listArchives()[0].lastReceivedAt);
+  const expectLocks = async (ObjectLockMode, until) => {
+    const ObjectLockRetainUntilDate = new Date(Math.ceil(until / 1000) * 1000);
+    expect(await headsOf(bucket, /^a\/\d/)).toMatchObject(
+      Array(8).fill({ ObjectLockMode, ObjectLockRetainUntilDate }),
+    );
+    await expectUndeletable(bucket, /^a\/\d/);
+  };
+  expect(await sync(first)).toMatchObject({ locked: 1 });
+  await expectLocks('GOVERNANCE', last + 30 * DAY);
+  expect(await sync(first)).toMatchObject({ locked: 0 });
+
+  for (const [maxAge, until] of [
+    ['60d', last + 60 * DAY],
+    ['40d', last + 60 * DAY],
+    ['100y', Date.UTC(2106, 0)],
+  ]) {
+    await sync(
+      await bucket.node('a', { data: first.folder, s3: { lock: 'governance' }, retention: { maxAge } }),
+    );
+    await expectLocks('GOVERNANCE', until);
+  }
+  await sync(
+    await bucket.node('a', { data: first.folder, s3: { lock: 'compliance' }, retention: { maxAge: '100y' } }),
+  );
+  await expectLocks('GOVERNANCE', Date.UTC(2106, 0));
+});
+
+test('a legal hold follows its mail, and once it is lifted an expiry leaves no version behind', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', {
+    s3: { lock: 'compliance', evictAfter: 0 },
+    retention: { maxAge: '30d' },
+  });
+  await rollBag(cask, ['wanted', 'beside it'], 100);
+  await rollBag(cask, ['other']);
+  await sync(cask);
+  await cask.holds.place('case', 'subject:wanted');
+  await rollBag(cask, ['wanted too']);
+  await sync(cask);
+  const held = async () =>
+    (await headsOf(bucket, /mbox$/)).map((head) => head.ObjectLockLegalHoldStatus === 'ON');
+  expect(await held()).toEqual([true, false, true]);
+  await expectUndeletable(bucket, /^a\/\d.*00000001-/);
+
+  await cask.holds.lift('case');
+  await cask.custody.expire();
+  expect(await sync(cask)).toMatchObject({ purged: 1 });
+  expect(await held()).toEqual([false, false]);
+  expect(await payloadVersions(bucket)).toEqual([]);
+  expect((await verify(cask.folder)).problems).toEqual([]);
+});
+
+test('mail that is deleted early leaves the bucket when its lock ends', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'compliance' }, retention: { maxAge: '15s' } });
+  const [id] = await rollBag(cask, ['one']);
+  await sync(cask);
+  await cask.delete(id);
+  expect(await sync(cask)).toMatchObject({ purged: 0 });
+  expect(await payloadVersions(bucket)).toHaveLength(2);
+  await expect.poll(async () => (await sync(cask)).purged, { interval: 500 }).toBe(1);
+  expect(await payloadVersions(bucket)).toEqual([]);
+});
+
+test('objects are encrypted on request, and read by ranges all the same', async () => {
+  const bucket = await newBucket();
+  const cask = await bucket.node('a', { s3: { encryption: 'aws:kms', kmsKey: 'test-key', evictAfter: 0 } });
+  putAged(cask, 'multipart', 0, { body: randomBytes(7e6).toString('base64') });
+  const [id] = await rollBag(cask, ['small']);
+  expect(await sync(cask)).toMatchObject({ evicted: 1 });
+  expect(await headsOf(bucket)).toMatchObject(Array(9).fill({ ServerSideEncryption: 'aws:kms' }));
+  expect((await cask.get(id)).subject).toBe('small');
+});
+
+test('the parts of an upload that was cut short are given up', async () => {
+  const bucket = await newBucket();
+  const cask = await bucket.node('a');
+  putAged(cask, 'multipart', 0, { body: randomBytes(7e6).toString('base64') });
+  await cask.archives.archiveEmails();
+  await bucket.send('CreateMultipartUpload', `${cask.listArchives()[0].id}/data/messages.mbox`);
+  await sync(cask);
+  expect((await bucket.send('ListMultipartUploads')).Uploads ?? []).toEqual([]);
+});
