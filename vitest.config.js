@@ -5,7 +5,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/build.js',
-    setupFiles: 'test/support/seed.js',
+    setupFiles: ['test/support/seed.js', 'test/support/watchdog.js'],
     // Generous, because no test is about speed. A zone far from UTC shows any use of the machine's own.
     testTimeout: 60_000,
     hookTimeout: 60_000,

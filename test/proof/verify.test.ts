@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash, generateKeyPairSync, sign } from 'node:crypto';
 import { cpSync, readFileSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { fileWith } from '../support/files.js';
@@ -295,7 +296,11 @@ test('verifying while mail is rolled and expired finds nothing wrong', async () 
       await cask.custody.expire();
     }
   })().finally(() => (done = true));
-  while (!done) expect((await verify(data)).problems).toEqual([]);
+  while (!done) {
+    expect((await verify(data)).problems).toEqual([]);
+    // With no bag yet, a verification waits for nothing, and the roll would never get its turn.
+    await setImmediate();
+  }
   await working;
 });
 
