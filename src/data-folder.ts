@@ -27,6 +27,8 @@ export interface Status extends Amounts {
   lastRollAt: string | null;
   /** When the message that has waited longest for a roll was received. */
   oldestUnrolledAt: string | null;
+  /** Messages that were damaged or missing when they were indexed. Only their envelopes are searchable. */
+  unsearchable: number;
   /** Room on the data folder's disk. */
   freeBytes: number;
   lastVerify: Pick<Verification, 'at' | 'ok' | 'problemCount'> | null;
@@ -125,6 +127,7 @@ export class DataFolder {
       lastRollAt: last ? new Date(last.createdAt).toISOString() : null,
       oldestUnrolledAt:
         store.range(0, Number.MAX_SAFE_INTEGER, 1, { unrolled: true })[0]?.receipt.receivedAt ?? null,
+      unsearchable: this.index.damaged(),
       freeBytes: Number.isFinite(free) ? free : 0,
       lastVerify: verified && { at: verified.at, ok: verified.ok, problemCount: verified.problemCount },
       rollError: this.rolls.failure.get(),

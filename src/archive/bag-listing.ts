@@ -65,15 +65,35 @@ export function archiveSource(places: BagPlaces): BagSource {
   };
 }
 
-/** A bag whose tag manifest is not there yet is still being uploaded. `after` is a key. */
+/** The files of a node's bags. `after` is a key. */
+async function* bagObjects(
+  bucket: Bucket,
+  node: string,
+  after?: string,
+): AsyncGenerator<ListedBag & { file: string }> {
+  for await (const { key } of bucket.objects(`${node}/`, after)) {
+    const [, path = '', name = '', file = ''] = /^([^/]+\/\d{4}\/\d\d\/([^/]+))\/(.*)$/.exec(key) ?? [];
+    if (BAG_NAME.test(name)) yield { path, sequence: parseInt(name, 10), file };
+  }
+}
+
+/** Those without a tag manifest, whose upload is under way or was cut short. */
+export async function unfinishedBags(bucket: Bucket, node: string): Promise<ListedBag[]> {
+  const [begun, finished] = [new Map<string, ListedBag>(), new Set<string>()];
+  for await (const { file, ...bag } of bagObjects(bucket, node)) {
+    if (file === TAG_MANIFEST) finished.add(bag.path);
+    else begun.set(bag.path, bag);
+  }
+  return [...begun.values()].filter(({ path }) => !finished.has(path));
+}
+
+/** It passes over unfinished bags. `after` is a key. */
 export function bucketSource(bucket: Bucket, node: string, after?: string): BagSource {
   return {
     async list() {
       const bags: ListedBag[] = [];
-      for await (const { key } of bucket.objects(`${node}/`, after)) {
-        const [, path = '', name = '', file] = /^([^/]+\/\d{4}\/\d\d\/([^/]+))\/(.*)$/.exec(key) ?? [];
-        if (file === TAG_MANIFEST && BAG_NAME.test(name)) bags.push({ path, sequence: parseInt(name, 10) });
-      }
+      for await (const { file, ...bag } of bagObjects(bucket, node, after))
+        if (file === TAG_MANIFEST) bags.push(bag);
       return bags.sort(inOrder);
     },
     files: (path) => bucketFiles(bucket, path),

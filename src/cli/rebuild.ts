@@ -4,6 +4,7 @@ import { accountName } from '../base/account.js';
 import { counted } from '../base/units.js';
 import { addCommand, readConfig, withCask } from './command.js';
 import { print, printJson, printNote } from './output.js';
+import { unsearchableNote } from './status.js';
 import { printProblems } from './verify.js';
 
 const PROGRESS_EVERY = 5000;
@@ -49,9 +50,13 @@ export function addRebuild(program: Command): void {
           PROGRESS_EVERY,
         );
         await cask.indexed().finally(() => clearInterval(progress));
-        const { indexed } = cask.status();
+        const { indexed, unsearchable } = cask.status();
+        if (unsearchable > 0) {
+          printNote(`${unsearchableNote(unsearchable)}.`);
+          process.exitCode = 1;
+        }
         await (json
-          ? printJson({ ...rebuilt, indexed })
+          ? printJson({ ...rebuilt, indexed, unsearchable })
           : print(`Indexed ${counted(indexed, 'message')}.\n`));
       });
     });

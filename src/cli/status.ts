@@ -4,6 +4,9 @@ import type { BucketStatus } from '../sync/bucket-status.js';
 import { addCommand, withCask } from './command.js';
 import { printFacts, printJson } from './output.js';
 
+export const unsearchableNote = (count: number): string =>
+  `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+
 function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
   const { pendingBags, pendingMessages, pendingBytes, oldestPendingAt, foreignMessages, nodes } = bucket;
   const waiting = `${counted(pendingBags, 'bag')} with ${counted(pendingMessages, 'message')} (${formatSize(pendingBytes)})`;
@@ -11,6 +14,10 @@ function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
     Bucket: bucket.url,
     'To upload': oldestPendingAt === null ? 'nothing' : `${waiting}, since ${oldestPendingAt}`,
     Evicted: counted(bucket.evictedBags, 'bag'),
+    'To purge':
+      bucket.unpurgedBags > 0
+        ? `${counted(bucket.unpurgedBags, 'expired bag')}, once no lock keeps them`
+        : null,
     'Other nodes':
       bucket.followedAt &&
       `${counted(foreignMessages, 'message')} of ${nodes.map(({ node }) => node).join(', ') || 'none'}, as of ${bucket.followedAt}`,
@@ -31,6 +38,9 @@ export function addStatus(program: Command): void {
         ['Folder', `${cask.folder} (${status.profile}, node ${status.node})`],
         ['Messages', `${number(status.messages)} (${formatSize(status.bytes)})`],
         ['Indexed', number(status.indexed)],
+        ...(status.unsearchable > 0
+          ? [['Unsearchable', unsearchableNote(status.unsearchable)] as const]
+          : []),
         [
           'Archived',
           `${number(status.archived - (status.bucket?.foreignMessages ?? 0))} in ${counted(status.bags, 'bag')}`,

@@ -110,7 +110,7 @@ export class Custody {
     trail.note({ action: 'backup', to: location });
     const copied = await shared.shelf.whileStill(() => copyFolder(store, location, shared.signal));
     const verification = await verifyInThread(
-      { folder: location, publicKeys: config.archive.publicKeys, now: now(), skipCopies: true },
+      { folder: location, publicKeys: config.archive.publicKeys, now: now(), offline: true },
       shared.signal,
     );
     return { location, ...copied, verification };

@@ -164,7 +164,10 @@ export class Holds {
     if (messages.length > 0) this.#parts.trail.record({ action: 'pin', hold: name, messages });
   }
 
-  /** Waits for the index however long it takes, as mail that is not in it would pass for unheld. */
+  /**
+   * Waits for the index however long it takes, as mail that is not in it would pass for unheld. For the same reason
+   * every hold matches mail that was indexed without its bytes, which may yet be mended.
+   */
   async #matches(
     holds: readonly HoldRecord[],
     ids: readonly string[],
@@ -179,9 +182,13 @@ export class Holds {
       highest('key'),
     ] as const;
     const asked = new Set(ids);
-    return index.read(highest('seq'), (reader) =>
-      holds.map((hold) => ({ hold, ids: reader.ids(queryOf(hold), keys).filter((id) => asked.has(id)) })),
-    );
+    return index.read(highest('seq'), (reader) => {
+      const damaged = reader.damaged(keys);
+      return holds.map((hold) => ({
+        hold,
+        ids: [...new Set([...reader.ids(queryOf(hold), keys), ...damaged])].filter((id) => asked.has(id)),
+      }));
+    });
   }
 
   async #counted(hold: HoldRecord): Promise<Hold> {

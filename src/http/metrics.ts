@@ -20,6 +20,7 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
     ['messages', status.messages, 'Messages kept.'],
     ['message_bytes', status.bytes, 'Their size.'],
     ['index_lag_messages', status.messages - status.indexed, 'Messages that are not searchable yet.'],
+    ['unsearchable_messages', status.unsearchable, 'Messages that were damaged when they were indexed.'],
     ['unrolled_messages', status.unrolled, 'Messages that are in no bag yet.'],
     [
       'oldest_unrolled_age_seconds',
@@ -62,6 +63,7 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
       bucket && seconds(bucket.followedAt),
       'When they were last looked for; 0 for never.',
     ],
+    ['unpurged_bags', bucket?.unpurgedBags, 'Expired bags whose payload is still in the bucket.'],
     ['foreign_messages', bucket?.foreignMessages, 'Messages that other nodes have received.'],
     [
       'webhook_pending_messages',

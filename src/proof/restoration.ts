@@ -68,7 +68,8 @@ export class Restoration {
     const links = new Map(restored.map((link) => [link.sequence, link]));
     for (const sequence of [...new Set([...links.keys(), ...oldSeals])].sort((a, b) => a - b)) {
       const link = links.get(sequence);
-      if (!link?.trusted && oldSeals.includes(sequence)) await this.#replayOld(sequence);
+      if (!link?.trusted && oldSeals.includes(sequence))
+        await this.#replay(this.#oldLines(sequence), sequence);
       else if (link)
         await findings.check(
           'CHANGED',
@@ -77,7 +78,7 @@ export class Restoration {
           'its audit log cannot be read: ',
         );
     }
-    await this.#replayOld(null);
+    await this.#replayUnsealed();
     // A bag that is not whole may hold mail that is not back, and so is never taken for empty.
     for (const { sequence, whole, expired } of restored) {
       if (!whole) store.bags.setState(sequence, 'sealed');
@@ -113,6 +114,8 @@ export class Restoration {
       'sealed',
       !expired && bag.source.isRemote() ? 'evicted' : known?.copy === 'uploaded' && whole ? 'uploaded' : null,
     );
+    if (store.bags.get(sequence)?.copy === 'uploaded')
+      store.copies.set(sequence, 'uploaded', this.#ask((old) => old.copies.uploadedAt(sequence)) ?? 0);
     rememberBag(store, bag);
     if (expired) return;
     // Mail leaves an unsigned bag without a record, so only the old mail.db knows that it was deleted.
@@ -146,11 +149,26 @@ export class Restoration {
     }
   }
 
-  #replayOld(sealedIn: number | null): Promise<void> {
-    return this.#replay(
-      this.#ask((old) => Array.from(old.audit.sealedIn(sealedIn), ({ line }) => line)) ?? [],
-      sealedIn,
+  #oldLines(sealedIn: number | null): string[] {
+    return this.#ask((old) => Array.from(old.audit.sealedIn(sealedIn), ({ line }) => line)) ?? [];
+  }
+
+  /** An old mail.db that did not know of a hold, as a restored backup may not, had no right to remove mail. */
+  async #replayUnsealed(): Promise<void> {
+    const { audit } = this.store;
+    const missedHolds = [...audit.withAction(['hold', 'pin'])].some(({ id }) =>
+      this.#ask((old) => !old.audit.find(id)),
     );
+    const lines = this.#oldLines(null);
+    const kept = lines.filter(
+      (line) =>
+        !(missedHolds && /^(delete|expire|expire-bag)$/.test((JSON.parse(line) as AuditEntry).action)),
+    );
+    if (kept.length < lines.length)
+      this.findings.warn(
+        'The old mail.db did not know of every hold, so what it removed since its last bag is back.',
+      );
+    await this.#replay(kept, null);
   }
 
   /** A log that fails its checks may keep mail, and never give any up. */

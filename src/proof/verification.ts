@@ -52,8 +52,8 @@ export interface VerifyOptions {
   bagsOnly?: boolean | undefined;
   /** From the config. It counts where there is no mail.db to say which nodes matter, and then all are checked. */
   bucket?: (BucketAddress & { node: string | undefined }) | undefined;
-  /** Reads only evicted payloads from the bucket. */
-  skipCopies?: boolean | undefined;
+  /** Asks nothing of the bucket. */
+  offline?: boolean | undefined;
   now: number;
 }
 

@@ -1,5 +1,6 @@
 // Checks what a folder has in the bucket: the copies of its own bags, and the chains of the nodes that it follows.
-import { bucketSource, nodesIn } from '../archive/bag-listing.js';
+import { bucketSource, nodesIn, unfinishedBags, type ListedBag } from '../archive/bag-listing.js';
+import { CATALOGUE, catalogueLink, isLinked } from '../archive/catalogue-link.js';
 import type { Bucket } from '../s3/bucket.js';
 import type { ChainLedger, ChainRecord, RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder, type BagPlaces } from '../store/bag-places.js';
@@ -26,12 +27,14 @@ export async function checkBucket(check: BucketCheck): Promise<void> {
   const { bucket, node: own } = places.remote() ?? {};
   if (!bucket || own === undefined) return;
   if (store) await checkCopies(bucket, own, store, check);
+  let isEmpty = true;
   for (const node of store?.foreign.nodes().map((followed) => followed.node) ?? (await nodesIn(bucket))) {
     const source = bucketSource(bucket, node);
     const trusted = keysForOthers(check.trusted);
     // Folders of the bucket that hold no bag are passed over, where a ledger of none would call that a loss.
     const ledger = store?.foreign.chainOf(node) ?? { get: () => undefined, last: () => undefined };
     for await (const link of new Chain({ source, ledger, trusted, findings, keys }).links()) {
+      isEmpty = false;
       if (node !== own) tally(link);
       const known = store?.foreign.get(node, link.sequence);
       if (!store || known?.state !== 'sealed' || !link.whole || link.expired) continue;
@@ -47,6 +50,21 @@ export async function checkBucket(check: BucketCheck): Promise<void> {
       );
     }
   }
+  if (!store && isEmpty) findings.add('MISSING', bucket.url(), 'there is no bag at all');
+}
+
+/** Of the bags whose upload was cut short, those that this folder will not finish. */
+export async function leftovers(
+  bucket: Bucket,
+  node: string,
+  isOwn: (bag: ListedBag) => boolean,
+): Promise<string[]> {
+  return (await unfinishedBags(bucket, node))
+    .filter((bag) => !isOwn(bag))
+    .map(
+      ({ path }) =>
+        `The upload of ${bucket.url(path)} was cut short. It may be the only copy of its mail: download and import its mbox, and then remove it.`,
+    );
 }
 
 async function checkCopies(
@@ -74,11 +92,28 @@ async function checkCopies(
     },
   });
   for await (const { path, sequence } of chain.links()) {
-    if (!store.bags.get(sequence))
+    const record = store.bags.get(sequence);
+    if (!record)
       findings.add(
         'UNRECORDED',
         source.name(path),
         'this folder did not make it, so another has its node name',
       );
+    else if (
+      record.files.includes(CATALOGUE) &&
+      !(await isLinked(bucket, path)) &&
+      store.bags.get(sequence)?.state === 'sealed'
+    )
+      findings.add(
+        'CHANGED',
+        bucket.url(catalogueLink(path)),
+        'it does not name its catalogue; "mailcask sync --recheck" mends it',
+      );
   }
+  for (const warning of await leftovers(
+    bucket,
+    node,
+    ({ path, sequence }) => ledger.get(sequence)?.path === path,
+  ))
+    findings.warn(warning);
 }

@@ -9,6 +9,7 @@ import { isBucketFailure } from '../s3/client.js';
 import { BagPlaces, type BucketNote } from '../store/bag-places.js';
 import { toHold, type HoldRecord } from '../store/hold-table.js';
 import { Store } from '../store/store.js';
+import { checkPayload } from './bag-checks.js';
 import { Chain, type ChainOptions } from './chain.js';
 import { compareOwn, movesIn } from './comparison.js';
 import { Findings, type Verification, type VerifyOptions } from './verification.js';
@@ -32,14 +33,14 @@ export function assertDataFolder(folder: string): void {
 }
 
 export async function verifyFolder(options: VerifyOptions): Promise<Verification> {
-  const { folder, publicKeys, head, now, bucket } = options;
+  const { folder, publicKeys, head, now, bucket, offline } = options;
   const bucketOnly = bucket !== undefined && !isDataFolder(folder);
   const bagsOnly = bucketOnly || options.bagsOnly;
   if (!bucketOnly) assertDataFolder(folder);
   const findings = new Findings();
   const trusted = trustedKeys(folder, publicKeys);
   const opened = bagsOnly ? undefined : await openStore(folder, findings);
-  const places = new BagPlaces(folder, bagsOnly ? audited(options) : undefined);
+  const places = new BagPlaces(folder, offline ? null : bagsOnly ? audited(options) : undefined);
   try {
     const store = opened && (await checkFile(opened, findings)) ? opened : undefined;
     const seen: Pick<Verification, 'bags' | 'messages' | 'head'> = { bags: 0, messages: 0, head: null };
@@ -50,6 +51,10 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
       seen.messages += expired ? 0 : bag.info.count;
       if (sought === bag.tagManifestSha256) sought = undefined;
     };
+    const isAway = (sequence: number): boolean => {
+      const record = offline ? store?.bags.get(sequence) : undefined;
+      return record?.copy === 'evicted' && record.state !== 'removed';
+    };
     try {
       const chain = new Chain({
         source: archiveSource(places),
@@ -57,22 +62,31 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
         trusted,
         findings,
         keys,
+        async checkPayload(bag, path, found) {
+          if (isAway(bag.info.sequence))
+            findings.warn('Evicted mail is only in the bucket, and was not checked.');
+          else await checkPayload(bag, path, found);
+        },
       });
       const wasMoved = store && movesIn(store);
       for await (const link of bucketOnly ? [] : chain.links()) {
         tally(link);
         seen.head = { sequence: link.sequence, sha256: link.bag.tagManifestSha256 };
-        if (store && wasMoved)
+        if (store && wasMoved && !isAway(link.sequence))
           await findings.check('DATABASE', link.path, () => compareOwn(store, link, wasMoved, findings));
       }
-      if (!options.skipCopies) await checkBucket({ places, store, trusted, findings, keys, tally });
+      await checkBucket({ places, store, trusted, findings, keys, tally });
+      const [named, checked] = [bucket && places.bucketAt(bucket).url(), places.remote()?.bucket.url()];
+      if (named && named !== checked)
+        findings.warn(
+          `${named} was not checked, as this folder has ${checked ? `its bags in ${checked}` : 'not been synced'}.`,
+        );
     } catch (error) {
       if (!isBucketFailure(error)) throw error;
       findings.add('BUCKET', null, `not all could be checked: ${formatErrorForUser(error)}`);
       sought = undefined;
     }
-    if (bucketOnly && seen.bags + findings.problemCount === 0)
-      findings.add('MISSING', null, 'there is no bag at all');
+
     if (sought)
       findings.add(
         'MISSING',

@@ -1,11 +1,13 @@
 // The objects under one prefix of an S3 bucket. Keys are relative to that prefix.
 import { setMaxListeners } from 'node:events';
+import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import type { ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
+import type { DeleteMarkerEntry, ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
 import { MailcaskError, errorCode } from '../base/errors.js';
-import { bucketFailure, connect, translate, type BucketAddress, type Connection } from './client.js';
+import { bucketFailure, connect, notS3, translate, type BucketAddress, type Connection } from './client.js';
 
+/** @internal */
 export interface Call extends Connection {
   object: { Bucket: string; Key: string };
   options: { abortSignal: AbortSignal };
@@ -19,6 +21,19 @@ export interface ObjectState {
   held: boolean;
 }
 
+export interface ObjectVersion {
+  key: string;
+  /** Undefined on a server that has no versions. */
+  versionId: string | undefined;
+  isDeleteMarker: boolean;
+}
+
+/** No object is stored with that type. */
+const isWebPage = ({ ContentType = '' }: { ContentType?: string | undefined }): boolean =>
+  /^text\/html/i.test(ContentType);
+
+const isNamed = (error: unknown, names: RegExp): boolean => error instanceof Error && names.test(error.name);
+
 export class Bucket {
   readonly #closing = new AbortController();
   #connection: Promise<Connection> | undefined;
@@ -31,7 +46,10 @@ export class Bucket {
     return `s3://${this.address.bucket}/${this.address.prefix}${key}`;
   }
 
-  /** Makes requests about a key, and words their failure. */
+  /**
+   * Makes requests about a key, and words their failure.
+   * @internal
+   */
   async call<Result>(key: string, request: (call: Call) => Promise<Result>): Promise<Result> {
     const { bucket: Bucket, prefix } = this.address;
     const { signal } = this.#closing;
@@ -75,16 +93,50 @@ export class Bucket {
   }
 
   /** Undefined if there is no such object. */
-  state(key: string): Promise<ObjectState | undefined> {
+  state(key: string, VersionId?: string): Promise<ObjectState | undefined> {
     return this.call(key, async ({ sdk, client, object, options }) => {
-      const head = await client.send(new sdk.HeadObjectCommand(object), options);
+      const head = await client
+        .send(new sdk.HeadObjectCommand({ ...object, VersionId }), options)
+        .catch((error: unknown) => {
+          // The answer to a HEAD has no body that could name the error.
+          if (!isNamed(error, /^(NotFound|NoSuchKey)$/)) throw error;
+        });
+      if (!head) return undefined;
+      if (isWebPage(head)) throw notS3(this.url(key));
       return {
         versionId: head.VersionId,
         lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? 0,
         lockMode: head.ObjectLockMode,
         held: head.ObjectLockLegalHoldStatus === 'ON',
       };
-    }).catch(ignoreMissing);
+    });
+  }
+
+  /** Also those that a later write or a delete has hidden. For a few objects only. */
+  async versions(under: string): Promise<ObjectVersion[]> {
+    const found: ObjectVersion[] = [];
+    const add = (isDeleteMarker: boolean, { Key = '', VersionId }: DeleteMarkerEntry): number =>
+      found.push({ key: Key.slice(this.address.prefix.length), versionId: VersionId, isDeleteMarker });
+    const isListed = await this.call(under, async ({ sdk, client, object: { Bucket, Key }, options }) => {
+      let from = {};
+      for (;;) {
+        const page = await client
+          .send(new sdk.ListObjectVersionsCommand({ Bucket, Prefix: Key, ...from }), options)
+          .catch((error: unknown) => {
+            if (!isNamed(error, /^(NotImplemented|MethodNotAllowed)$/)) throw error;
+          });
+        if (!page) return false;
+        if (page.IsTruncated === undefined) throw notS3(this.url(under));
+        for (const version of page.Versions ?? []) add(false, version);
+        for (const marker of page.DeleteMarkers ?? []) add(true, marker);
+        if (!page.IsTruncated) return true;
+        from = { KeyMarker: page.NextKeyMarker, VersionIdMarker: page.NextVersionIdMarker };
+      }
+    });
+    if (!isListed)
+      for await (const { key } of this.objects(under))
+        found.push({ key, versionId: undefined, isDeleteMarker: false });
+    return found;
   }
 
   /** By version, as in a bucket with versions a plain delete only hides the bytes. */
@@ -108,7 +160,8 @@ export class Bucket {
           new sdk.ListObjectsV2Command({ Bucket, Prefix: Key, ...input, ContinuationToken: token }),
           options,
         ),
-      );
+      ).catch(ignoreMissing);
+      if (page?.IsTruncated === undefined) throw notS3(this.url(under));
       if (page.IsTruncated && (page.NextContinuationToken ?? token) === token)
         throw bucketFailure(this.url(under), 'its listing does not go on');
       token = page.IsTruncated ? page.NextContinuationToken : undefined;
@@ -117,20 +170,22 @@ export class Bucket {
   }
 
   async *#get(key: string, Range?: string): AsyncGenerator<Buffer> {
-    const { Body, ContentRange } = await this.call(key, ({ sdk, client, object, options }) =>
+    const answer = await this.call(key, ({ sdk, client, object, options }) =>
       client.send(new sdk.GetObjectCommand({ ...object, Range }), options),
     );
-    const body = Body as Readable;
-    // Not every version of the SDK goes on watching the socket once the headers are in.
-    const stalled = setTimeout(
-      () => body.destroy(new Error('its answer stopped half way')),
-      this.address.timeout,
-    );
+    const body = answer.Body as Readable;
+    // The SDK's watch on the socket is not kept by every version, and takes a slow reader for a silent server.
+    if (body instanceof IncomingMessage) body.setTimeout(0);
+    const watch = (): NodeJS.Timeout =>
+      setTimeout(() => body.destroy(new Error('its answer stopped half way')), this.address.timeout);
+    let stalled = watch();
     try {
-      if (Range && !ContentRange) throw new Error('it does not serve ranges');
+      if (isWebPage(answer)) throw notS3(this.url(key));
+      if (Range && !answer.ContentRange) throw new Error('it does not serve ranges');
       for await (const chunk of body as AsyncIterable<Buffer>) {
+        clearTimeout(stalled);
         yield chunk;
-        stalled.refresh();
+        stalled = watch();
       }
     } catch (error) {
       const { signal } = this.#closing;

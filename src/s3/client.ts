@@ -12,6 +12,7 @@ export interface BucketAddress {
   timeout: number;
 }
 
+/** @internal The published types must compile without the SDK. */
 export interface Connection {
   sdk: typeof Sdk;
   client: Sdk.S3Client;
@@ -46,6 +47,7 @@ export function addressIn(
   return { bucket, prefix, region, endpoint, timeout };
 }
 
+/** @internal */
 export async function loadSdk(): Promise<typeof Sdk> {
   return import('@aws-sdk/client-s3').catch((error: unknown) => {
     throw errorCode(error) === 'ERR_MODULE_NOT_FOUND'
@@ -57,6 +59,7 @@ export async function loadSdk(): Promise<typeof Sdk> {
   });
 }
 
+/** @internal */
 export async function connect({ endpoint, region, timeout }: BucketAddress): Promise<Connection> {
   const sdk = await loadSdk();
   const { env } = process;
@@ -81,13 +84,21 @@ export const isBucketFailure = (error: unknown): boolean => errorCode(error) ===
 export const bucketFailure = (url: string, reason: string): MailcaskError =>
   new MailcaskError('BUCKET_FAILED', `The bucket failed at ${url}: ${reason}`);
 
+/** A gateway's own page, whatever its status, says nothing about what the bucket has. */
+export const notS3 = (url: string): MailcaskError =>
+  bucketFailure(
+    url,
+    'the answer is not that of an S3 server; check archive.s3.endpoint, which must not name the bucket',
+  );
+
 /** A missing object has the code of a missing file, so that a bag is read alike wherever it lies. */
 export function translate(error: unknown, url: string): Error {
   if (error instanceof MailcaskError && error.code !== 'INVALID_CONFIG') return error;
   const { name = '', $metadata } = error as Partial<Sdk.S3ServiceException>;
   const status = $metadata?.httpStatusCode;
-  if (/^(NoSuchKey|NotFound)$/.test(name))
+  if (name === 'NoSuchKey')
     return Object.assign(new Error(`There is no ${url}`), { code: 'ENOENT', path: url });
+  if (name === 'NotFound') return notS3(url);
   if (status === 416) return new MailcaskError('DAMAGED', `${url} is shorter than it was`);
   if (status === 412) return new MailcaskError('EXISTS', `${url} was written by another meanwhile`);
   const reason =

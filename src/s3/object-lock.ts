@@ -23,10 +23,17 @@ export async function assertLockable(bucket: Bucket): Promise<void> {
     throw bucketFailure(bucket.url(), 'archive.s3.lock is set, but the bucket does not have Object Lock');
 }
 
-/** Retention is only ever made longer, and keeps its mode: anything else needs the right to get round it. */
-export async function applyLock(bucket: Bucket, key: string, { retention, held }: ObjectLock): Promise<void> {
+/**
+ * False if there is no such object. Retention is only ever made longer, and keeps its mode: anything else needs the
+ * right to get round it.
+ */
+export async function applyLock(
+  bucket: Bucket,
+  key: string,
+  { retention, held }: ObjectLock,
+): Promise<boolean> {
   const state = await bucket.state(key);
-  if (!state) return;
+  if (!state) return false;
   await bucket.call(key, async ({ sdk, client, object, options }) => {
     const version = { ...object, VersionId: state.versionId };
     if (retention && retention.until > state.lockedUntil) {
@@ -41,4 +48,5 @@ export async function applyLock(bucket: Bucket, key: string, { retention, held }
       await client.send(new sdk.PutObjectLegalHoldCommand({ ...version, LegalHold }), options);
     }
   });
+  return true;
 }

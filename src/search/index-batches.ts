@@ -146,7 +146,7 @@ class IndexBatches {
       if (cause?.code === 'ENOENT' && cause.path)
         this.#batch.missing.push(relative(this.#store.folder, cause.path));
       const warnings = [`Only the envelope is searchable: ${formatErrorForUser(error)}.`];
-      return toRow(message, salvageMessage(Buffer.alloc(0), ''), '', { warnings });
+      return { ...toRow(message, salvageMessage(Buffer.alloc(0), ''), '', { warnings }), damaged: true };
     }
     if (!raw) return undefined;
     if (casualty && !casualty.inAttachments) return salvage(raw, `The parser ${casualty.reason}`);

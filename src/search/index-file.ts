@@ -8,7 +8,7 @@ import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 3;
+const INDEX_VERSION = 4;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
@@ -29,6 +29,9 @@ const TABLES = `
   -- Every Message-ID that was seen or referred to, by its hash.
   CREATE TABLE threads (reference INTEGER PRIMARY KEY, thread TEXT NOT NULL);
   CREATE INDEX threads_by_thread ON threads (thread);
+
+  -- Messages whose bytes could not be read, so that only their envelopes are indexed.
+  CREATE TABLE damaged (key INTEGER PRIMARY KEY);
 
   -- Files of bags, under the data folder, that were not there when their mail was indexed.
   CREATE TABLE missing (path TEXT PRIMARY KEY) WITHOUT ROWID;

@@ -82,6 +82,19 @@ export class IndexReader {
     return this.#db.prepare<[object], string>(sql).pluck().all(parameters);
   }
 
+  /** The ids of the messages among a range of keys of which no query can tell, as only their envelope is indexed. */
+  damaged(keys: readonly [number, number]): string[] {
+    return this.#sql<string>(
+      'SELECT id FROM damaged CROSS JOIN messages USING (key) WHERE key BETWEEN ? AND ?',
+    )
+      .pluck()
+      .all(...keys);
+  }
+
+  damagedCount(): number {
+    return this.#sql<number>('SELECT count(*) FROM damaged').pluck().get() ?? 0;
+  }
+
   /** When the newest matches were received. */
   times(query: Query, limit: number): number[] {
     const { sql, parameters } = planQuery(query, { order: 'newest', limit }, 'm.received_at', this.#source());

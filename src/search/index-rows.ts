@@ -26,6 +26,8 @@ export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
   notes: string | null;
   words: string;
   people: string;
+  /** Its bytes could not be read. */
+  damaged?: boolean;
 }
 
 /** `text` is all that is searched by word: bodies and the text of attachments. */

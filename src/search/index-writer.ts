@@ -47,7 +47,7 @@ export class IndexWriter {
     // FTS5 writes out what it has gathered whenever a row id goes down, and before any statement that may have
     // to be undone on its own. So the ordinary tables come first, and then the words in the order of their keys.
     const sorted = rows.toSorted((a, b) => a.key - b.key);
-    for (const { key, seq, id, references, traits, columns, summary, notes } of sorted) {
+    for (const { key, seq, id, references, traits, columns, summary, notes, damaged } of sorted) {
       // A deleted message's key may be given out again.
       this.remove(key, seq);
       this.#sql(INSERT_SUMMARY).run(
@@ -59,6 +59,7 @@ export class IndexWriter {
         summary,
         notes,
       );
+      if (damaged) this.#sql('INSERT INTO damaged VALUES (?)').run(key);
     }
     for (const { key, words, people, columns } of sorted) {
       this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
@@ -80,6 +81,7 @@ export class IndexWriter {
       .get(key, upToSeq);
     if (thread === undefined) return;
     this.#sql('DELETE FROM summaries WHERE key = ?').run(key);
+    this.#sql('DELETE FROM damaged WHERE key = ?').run(key);
     this.#sql('DELETE FROM words WHERE rowid = ?').run(BigInt(key));
     this.#sql('DELETE FROM trigrams WHERE rowid = ?').run(BigInt(key));
     forgetThreadIfEmpty(this.#sql, thread);

@@ -59,6 +59,11 @@ export class SearchIndex {
     return this.store.countRange(this.#watermark(), seq);
   }
 
+  /** How many messages were indexed while their bytes could not be read. */
+  damaged(): number {
+    return this.#watermark() > 0 ? this.#reader.damagedCount() : 0;
+  }
+
   /** Drops the store's notes of deletions that the index has followed. */
   tidy(): void {
     this.store.removals.forget(this.#reader.progress().removal);

@@ -32,6 +32,13 @@ export class BagCopies {
     );
   }
 
+  unpurgedCount(): number {
+    return (
+      this.sql<number>(`SELECT count(*) FROM bags WHERE ${IN_BUCKET} AND state = 'removed'`).pluck().get() ??
+      0
+    );
+  }
+
   pending(): RecordedBag[] {
     return this.bags.where("copy IS NULL AND state <> 'recording'");
   }

@@ -39,7 +39,11 @@ export class BagPlaces {
       return JSON.parse(readFileSync(join(this.folder, BUCKET_NOTE), 'utf8')) as BucketNote;
     } catch (error) {
       if (/^(ENOENT|ENOTDIR)$/.test(errorCode(error))) return undefined;
-      throw failure('BUCKET_FAILED', `${BUCKET_NOTE} cannot be read`, error);
+      throw failure(
+        'BUCKET_FAILED',
+        `${BUCKET_NOTE} cannot be read (if it is damaged, remove it and run "mailcask sync --take-over")`,
+        error,
+      );
     }
   }
 

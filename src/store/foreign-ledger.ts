@@ -73,6 +73,27 @@ export class ForeignLedger {
     return nodes;
   }
 
+  /**
+   * For a node whose folder has left the bucket. Each of its bags that another node has too, as after a renaming,
+   * becomes that one's. Returns those nodes. Call inside a transaction.
+   */
+  handOver(node: string): string[] {
+    this.sql(
+      `DELETE FROM foreign_bags AS gone WHERE node = ? AND NOT EXISTS (SELECT 1 FROM messages WHERE bag = number)
+         AND tag_manifest_sha256 = (SELECT tag_manifest_sha256 FROM bags WHERE sequence = gone.sequence)`,
+    ).run(node);
+    const twins = this.sql<{ gone: number; twin: number; heir: string }>(
+      `SELECT gone.number AS gone, twin.number AS twin, twin.node AS heir
+       FROM foreign_bags gone JOIN foreign_bags twin USING (sequence, tag_manifest_sha256)
+       WHERE gone.node = ? AND twin.node <> gone.node AND twin.complete`,
+    ).all(node);
+    for (const { gone, twin } of twins) {
+      this.sql('UPDATE messages SET bag = ? WHERE bag = ?').run(twin, gone);
+      this.sql('DELETE FROM foreign_bags WHERE number = ?').run(gone);
+    }
+    return [...new Set(twins.map(({ heir }) => heir))];
+  }
+
   /** Undefined for this folder's own mail. */
   nodeOf(id: string): string | undefined {
     return this.sql<string>('SELECT node FROM messages JOIN foreign_bags ON number = bag WHERE id = ?')

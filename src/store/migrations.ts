@@ -143,7 +143,7 @@ const MIGRATIONS: readonly string[] = [
 
    ALTER TABLE totals ADD COLUMN foreign_messages INTEGER NOT NULL DEFAULT 0;
    ALTER TABLE totals ADD COLUMN foreign_bytes INTEGER NOT NULL DEFAULT 0;
-   CREATE TRIGGER foreign_message_placed AFTER UPDATE OF bag ON messages WHEN new.bag < 0 BEGIN
+   CREATE TRIGGER foreign_message_placed AFTER UPDATE OF bag ON messages WHEN old.bag IS NULL AND new.bag < 0 BEGIN
      UPDATE totals SET foreign_messages = foreign_messages + 1, foreign_bytes = foreign_bytes + new.size;
    END;
    CREATE TRIGGER foreign_message_removed AFTER DELETE ON messages WHEN old.bag < 0 BEGIN

@@ -3,22 +3,16 @@ import { existsSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { TAG_MANIFEST } from '../archive/bag-format.js';
 import { BagReader } from '../archive/bag-reader.js';
+import { CATALOGUE, catalogueLink, isLinked, linkText } from '../archive/catalogue-link.js';
 import { makeFolder, putInPlace, writeNewFile } from '../base/durable-files.js';
 import { MailcaskError, errorCode } from '../base/errors.js';
 import { sha256Of } from '../base/sha256.js';
+import type { Bucket } from '../s3/bucket.js';
 import { ignoreExisting, putBytes, putFile, type Encryption } from '../s3/upload.js';
 import { bucketFiles, isPayload } from '../store/bag-files.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
 import type { Prefix } from './claim.js';
-
-export const CATALOGUE = 'messages.parquet';
-
-/** Hive and its heirs read whole folders, so they get folders of files that each name one catalogue. */
-export function catalogueLink(node: string, path: string): string {
-  const [, year = '', month = '', name = ''] = path.split('/');
-  return `${node}/.catalogue/${year}-${month}/${name}.txt`;
-}
 
 export interface Upload extends Prefix {
   /** Of the bag. */
@@ -65,11 +59,15 @@ export async function uploadBag(
           : `${bucket.url(key)} has other content, and is not overwritten; remove it to have it uploaded again`,
       );
     }
-    const link = catalogueLink(node, path);
-    if (name === `data/${CATALOGUE}` && !(await bucket.state(link)))
-      await putBytes(bucket, link, Buffer.from(`${bucket.url(key)}\n`), settings).catch(ignoreExisting);
+    if (name === `data/${CATALOGUE}`) await linkCatalogue(bucket, path, settings);
   }
   return sent;
+}
+
+/** A link is no part of its bag, and so is put right if it names anything else. */
+export async function linkCatalogue(bucket: Bucket, path: string, settings: Encryption): Promise<void> {
+  if (!(await isLinked(bucket, path)))
+    await putBytes(bucket, catalogueLink(path), linkText(bucket, path), { ...settings, replace: true });
 }
 
 /** Each file appears whole or not at all. One that is there is left as it is. */

@@ -12,6 +12,8 @@ export interface BucketStatus {
   pendingBytes: number;
   oldestPendingAt: string | null;
   evictedBags: number;
+  /** Expired bags whose payload is still in the bucket, as under a lock. */
+  unpurgedBags: number;
   /** Each is null once that work has succeeded since. */
   uploadError: Failure | null;
   followError: Failure | null;
@@ -38,6 +40,7 @@ export function bucketStatus(
     ...backlog,
     oldestPendingAt: oldestPendingAt === null ? null : iso(oldestPendingAt),
     evictedBags: store.copies.evictedCount(),
+    unpurgedBags: store.copies.unpurgedCount(),
     uploadError: failures.upload.get(),
     followError: failures.follow.get(),
     followedAt: store.fact('followedAt') ?? null,

@@ -6,6 +6,7 @@ import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
 import type { Holds } from '../custody/holds.js';
 import type { DataFolder } from '../data-folder.js';
+import type { ChainOptions } from '../proof/chain.js';
 import { Findings, type Verification } from '../proof/verification.js';
 import { keysForOthers } from '../proof/verify-bucket.js';
 import { trustedKeys } from '../proof/verify.js';
@@ -13,7 +14,7 @@ import { Bucket } from '../s3/bucket.js';
 import { addressIn, loadSdk } from '../s3/client.js';
 import { waitForLock } from '../store/lock.js';
 import { assertOwnPrefix, type Prefix } from './claim.js';
-import { Follower, clearIncoming, noCounts, type FollowCounts } from './follower.js';
+import { Follower, clearIncoming, cursorOf, noCounts, type FollowCounts } from './follower.js';
 import { fetchEvicted } from './restore.js';
 import { Uploader, type UploadCounts } from './uploader.js';
 
@@ -84,6 +85,7 @@ export class BucketSync {
       if (recheck) store.copies.distrust();
       const uploader = new Uploader(this.shared, this.holds, this.#prefix, own);
       await uploader.run();
+      if (recheck) await uploader.relinkEvicted();
       return uploader.counts;
     });
   }
@@ -96,22 +98,45 @@ export class BucketSync {
       // What is read in here is later read from the bucket that the folder remembers.
       if (store.places.remote()?.bucket !== bucket) await assertOwnPrefix(store, this.#prefix, undefined);
       const trusted = keysForOthers(trustedKeys(store.folder, config.archive.publicKeys));
-      const nodes = new Set([...(await nodesIn(bucket)), ...store.foreign.nodes().map(({ node }) => node)]);
-      nodes.delete(own);
-      for (const node of nodes) {
-        const trouble = this.#troubled.get(node);
-        const rests = trouble !== undefined && now() < trouble.until;
-        const follower = rests ? trouble.follower : new Follower(this.shared, { bucket, node }, trusted);
-        await follower.run(counts);
-        all.include(follower.findings);
-        const pause = Math.min(trouble ? trouble.pause * 2 : RECHECK.first, RECHECK.longest);
-        if (follower.findings.problemCount === 0) this.#troubled.delete(node);
-        else if (!rests) this.#troubled.set(node, { follower, pause, until: now() + pause });
-      }
+      const read = async (nodes: readonly string[]): Promise<void> => {
+        for (const node of nodes)
+          if (node !== own) all.include(await this.#followNode(node, trusted, counts));
+      };
+      const present = await nodesIn(bucket);
+      const gone = (): string[] =>
+        store.foreign.nodes().flatMap(({ node }) => (present.includes(node) ? [] : node));
+      await read(present);
+      await read(gone().flatMap((node) => this.#handOver(node)));
+      await read(gone());
       await clearIncoming(this.shared);
       if (counts.removedMessages > 0) await this.shared.tidy();
       store.setFact('followedAt', new Date(now()).toISOString());
       return counts;
+    });
+  }
+
+  async #followNode(node: string, trusted: ChainOptions['trusted'], counts: FollowCounts): Promise<Findings> {
+    const { now } = this.shared.parts;
+    const trouble = this.#troubled.get(node);
+    const rests = trouble !== undefined && now() < trouble.until;
+    const follower = rests ? trouble.follower : new Follower(this.shared, { ...this.#prefix, node }, trusted);
+    await follower.run(counts);
+    const pause = Math.min(trouble ? trouble.pause * 2 : RECHECK.first, RECHECK.longest);
+    if (follower.findings.problemCount === 0) this.#troubled.delete(node);
+    else if (!rests) this.#troubled.set(node, { follower, pause, until: now() + pause });
+    return follower.findings;
+  }
+
+  /** Returns the nodes that it was renamed to. Their logs are read again, as they now have a say over its mail. */
+  #handOver(node: string): string[] {
+    const { store } = this.shared.parts;
+    return store.commit(() => {
+      const heirs = store.foreign.handOver(node);
+      for (const heir of heirs) {
+        store.setFact(cursorOf(heir), undefined);
+        this.#troubled.delete(heir);
+      }
+      return heirs;
     });
   }
 

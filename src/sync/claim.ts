@@ -1,15 +1,16 @@
 // A node's right to its prefix. It has two proofs, as not every server can refuse a second writer, and a copied
 // folder has the same owner: the claim names this folder, and every bag under the prefix is one that it made.
 import { randomUUID } from 'node:crypto';
-import { TAG_MANIFEST } from '../archive/bag-format.js';
 import { bucketSource } from '../archive/bag-listing.js';
 import { readTagFile } from '../archive/bag-reader.js';
 import { MailcaskError } from '../base/errors.js';
 import { ignoreMissing, type Bucket } from '../s3/bucket.js';
+import { bucketFailure } from '../s3/client.js';
 import { ignoreExisting, putBytes, type Encryption } from '../s3/upload.js';
 import { bucketFiles } from '../store/bag-files.js';
 import { pathUnder } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
+import { assertNothingLeftBehind } from './move.js';
 
 /** It sorts before the bags, and so is in no listing of new ones. */
 const CLAIM = '.node.json';
@@ -29,7 +30,13 @@ export async function writeClaim(
 
 async function ownerOf({ bucket, node }: Prefix): Promise<string | undefined> {
   const claim = await readTagFile(bucketFiles(bucket, node), CLAIM).catch(ignoreMissing);
-  return claim && (/"owner":"([^"]+)"/.exec(claim.toString())?.[1] ?? '');
+  const owner = claim && /"owner":"([^"]+)"/.exec(claim.toString())?.[1];
+  if (claim && owner === undefined)
+    throw bucketFailure(
+      bucket.url(`${node}/${CLAIM}`),
+      'that is not what Mailcask wrote; if it stays so, remove it',
+    );
+  return owner;
 }
 
 function nameTaken({ bucket, node }: Prefix, evidence: string): MailcaskError {
@@ -67,7 +74,7 @@ export async function assertOwnPrefix(
   }
   // A bucket that was emptied looks like a new one.
   const isLost = uploaded?.keepsTags === true && listed.length === 0;
-  if (moves) await assertNothingLeftBehind(store, prefix);
+  if (moves) await assertNothingLeftBehind(store, bucket, node);
   if (moves || isLost) store.copies.distrust();
 
   if (found === undefined && claim) {
@@ -77,20 +84,4 @@ export async function assertOwnPrefix(
     assertOwner(await ownerOf(prefix));
   }
   store.places.remember({ owner, place: here });
-}
-
-/** A folder reads from one place, so a new one must have what only the old one had. */
-async function assertNothingLeftBehind(store: Store, { bucket, node }: Prefix): Promise<void> {
-  const evicted = store.copies.evicted();
-  const needed = [
-    ...[evicted[0], evicted.at(-1)].flatMap((bag) => (bag ? pathUnder(node, bag.path) : [])),
-    ...store.foreign.nodes().flatMap((other) => store.foreign.last(other.node)?.path ?? []),
-  ];
-  for (const path of needed) {
-    if (await bucket.state(`${path}/${TAG_MANIFEST}`)) continue;
-    throw new MailcaskError(
-      'INVALID_CONFIG',
-      `This folder reads mail from ${store.places.remote()?.bucket.url() ?? ''}, and ${bucket.url(path)} is not there; correct the settings, copy the objects over, or bring evicted bags back with "mailcask sync --fetch"`,
-    );
-  }
 }

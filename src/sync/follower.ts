@@ -18,6 +18,7 @@ import type { AuditEntry } from '../store/audit-log.js';
 import { folderFiles } from '../store/bag-files.js';
 import type { ChainRecord } from '../store/bag-ledger.js';
 import { INCOMING } from '../store/bag-places.js';
+import type { Fact } from '../store/facts.js';
 import { givingWay } from '../store/give-way.js';
 import { isId } from '../store/ids.js';
 import { downloadFiles } from './bag-transfer.js';
@@ -33,14 +34,21 @@ export interface FollowCounts {
   removedMessages: number;
 }
 
+/** The last of a node's bags up to which all was well. */
+export const cursorOf = (node: string): Fact => `cursor:node:${node}`;
+
 export const noCounts = (): FollowCounts => ({ readBags: 0, readMessages: 0, removedMessages: 0 });
 
-/** Waits for the index to have what was downloaded, also before a crash, and then gives the room back. */
+/**
+ * Waits for the index to have what was downloaded, also before a crash, and then gives the room back.
+ * @internal
+ */
 export async function clearIncoming({ parts: { store }, index }: DataFolder): Promise<void> {
   await index.read(store.totals().lastSeq, () => undefined);
   await rm(join(store.folder, INCOMING), { recursive: true, force: true });
 }
 
+/** @internal */
 export class Follower {
   /** About this node alone. */
   readonly findings = new Findings();
@@ -65,7 +73,7 @@ export class Follower {
     const { findings, trusted } = this;
     const { store } = this.shared.parts;
     const { bucket, node } = this.prefix;
-    const cursor = `cursor:node:${node}` as const;
+    const cursor = cursorOf(node);
     const after = this.#reached ?? store.foreign.get(node, Number(store.fact(cursor) ?? 0));
     const source = bucketSource(bucket, node, after && `${after.path}/~`);
     const chain = new Chain({
@@ -98,6 +106,11 @@ export class Follower {
     );
   }
 
+  /** From under a name that this folder had before. What it has removed since must not come back. */
+  #isOwn({ info, tagManifestSha256 }: BagReader): boolean {
+    return this.shared.parts.store.bags.get(info.sequence)?.tagManifestSha256 === tagManifestSha256;
+  }
+
   #lacksSignature({ publicKey, info }: BagReader): boolean {
     return this.trusted.given && !publicKey && !this.#isKnown(info.sequence);
   }
@@ -111,7 +124,7 @@ export class Follower {
       found.add('SIGNATURE', path, 'it is not signed');
       return;
     }
-    if (this.#isKnown(bag.info.sequence) || !(await checkNames(bag, path, found))) return;
+    if (this.#isKnown(bag.info.sequence) || this.#isOwn(bag) || !(await checkNames(bag, path, found))) return;
     this.shared.entrance.assertRoom(bag.info.payloadSize);
     for (const name of bag.mbox ? new Set([INDEX_FILE, bag.mbox]) : bag.files)
       await found.check('CHANGED', path, () => downloadFiles(bag, [`data/${name}`], this.#folderOf(path)));
@@ -125,7 +138,8 @@ export class Follower {
     if (whole && !this.#isKnown(sequence)) {
       const number =
         store.foreign.get(node, sequence)?.number ?? store.foreign.add({ ...recordOf(path, bag), node });
-      if (!expired) await this.#addMessages(bag.at(folderFiles(this.#folderOf(path))), path, number);
+      if (!expired && !this.#isOwn(bag))
+        await this.#addMessages(bag.at(folderFiles(this.#folderOf(path))), path, number);
       store.foreign.complete(number);
       this.#counts.readBags++;
     }

@@ -1,7 +1,10 @@
 // Has Object Lock on a node's own bags follow its retention and its legal holds.
+import { TAG_MANIFEST } from '../archive/bag-format.js';
+import { MailcaskError } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import type { Holds } from '../custody/holds.js';
 import type { DataFolder } from '../data-folder.js';
+import type { Findings } from '../proof/verification.js';
 import { applyLock, assertLockable, type ObjectLock } from '../s3/object-lock.js';
 import { bucketFiles } from '../store/bag-files.js';
 import { pathUnder } from '../store/bag-places.js';
@@ -17,6 +20,7 @@ export async function followLocks(
   shared: DataFolder,
   holds: Holds,
   { bucket, node }: Prefix,
+  findings: Findings,
 ): Promise<number> {
   const { store, config, now } = shared.parts;
   const [{ lock }, { maxAge = 0 }] = [config.archive.s3, config.retention];
@@ -27,7 +31,7 @@ export async function followLocks(
   const bags = store.copies.lockedOtherwise(basis);
   if (bags.length > 0) await assertLockable(bucket);
   let changed = 0;
-  for (const { sequence, path: localPath, lastReceivedAt, state } of bags) {
+  for (const { sequence, path: localPath, lastReceivedAt, state, files } of bags) {
     const until = Math.min(Math.ceil((lastReceivedAt + maxAge) / 1000) * 1000, LATEST_END);
     const wanted: ObjectLock = {
       retention: mode && state !== 'removed' ? { mode, until } : undefined,
@@ -36,12 +40,17 @@ export async function followLocks(
     const applied = JSON.stringify(wanted);
     if (applied !== store.copies.appliedLock(sequence)) {
       const path = pathUnder(node, localPath);
-      for (const name of (await bucketFiles(bucket, path).list()).keys())
-        await applyLock(
-          bucket,
-          `${path}/${name}`,
-          until > now() + SHORTEST ? wanted : { ...wanted, retention: undefined },
-        );
+      const lockAll = async (): Promise<void> => {
+        const names = new Set((await bucketFiles(bucket, path).list()).keys());
+        const expected = state === 'removed' ? [] : [TAG_MANIFEST, ...files.map((file) => `data/${file}`)];
+        const lockNow = until > now() + SHORTEST ? wanted : { ...wanted, retention: undefined };
+        for (const name of names)
+          if (!(await applyLock(bucket, `${path}/${name}`, lockNow))) names.delete(name);
+        const missing = expected.find((name) => !names.has(name));
+        if (missing) throw new MailcaskError('DAMAGED', `${bucket.url(`${path}/${missing}`)} is not there`);
+      };
+      // It is looked at again until it is mended.
+      if (!(await findings.check('MISSING', localPath, lockAll, 'it is not wholly locked: '))) continue;
       changed++;
     }
     store.copies.setLock(sequence, basis, applied);

@@ -8,11 +8,12 @@ import { BagReader } from '../archive/bag-reader.js';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
+import { counted } from '../base/units.js';
 import type { DataFolder } from '../data-folder.js';
 import { Chain } from '../proof/chain.js';
 import { rebuildStore, type Rebuild, type RebuildOptions } from '../proof/rebuild.js';
 import { Findings } from '../proof/verification.js';
-import { keysForOthers } from '../proof/verify-bucket.js';
+import { keysForOthers, leftovers } from '../proof/verify-bucket.js';
 import { trustedKeys } from '../proof/verify.js';
 import { Bucket } from '../s3/bucket.js';
 import type { BucketAddress } from '../s3/client.js';
@@ -38,7 +39,7 @@ export async function takeOver(options: TakeOverOptions): Promise<Rebuild> {
   const archive = join(folder, 'archive');
   makeFolder(folder, 0o700);
   try {
-    return await rebuildStore(options, async () => {
+    const rebuilt = await rebuildStore(options, async () => {
       await missingBags(prefix, options);
       const owner = randomUUID();
       new BagPlaces(folder).remember({ owner, place: { ...address, node } });
@@ -55,6 +56,9 @@ export async function takeOver(options: TakeOverOptions): Promise<Rebuild> {
         await downloadWhole(bag, names, archive, path, '');
       }
     });
+    const own = new Set(listBags(archive).map(({ path }) => pathUnder(node, path)));
+    rebuilt.warnings.push(...(await leftovers(prefix.bucket, node, ({ path }) => own.has(path))));
+    return rebuilt;
   } finally {
     prefix.bucket.close();
   }
@@ -130,9 +134,10 @@ async function downloadWhole(
   }
 }
 
-/** Returns how many bags came back. */
+/** Returns how many bags came back. A damaged one is reported once the others have. */
 export async function fetchEvicted({ parts: { store, now }, shelf, entrance }: DataFolder): Promise<number> {
   let count = 0;
+  const damaged = new Map<number, unknown>();
   for (const { sequence, path, size } of store.copies.evicted()) {
     if (!existsSync(join(shelf.folder, path, 'data'))) {
       entrance.assertRoom(size);
@@ -140,7 +145,9 @@ export async function fetchEvicted({ parts: { store, now }, shelf, entrance }: D
         const bag = await BagReader.open(store.places.own(path));
         await downloadWhole(bag, [...bag.hashes.keys()].filter(isPayload), shelf.folder, path, 'data');
       } catch (error) {
-        throw isDamage(error) ? failure('DAMAGED', `Bag ${sequence} cannot be fetched`, error) : error;
+        if (!isDamage(error)) throw error;
+        damaged.set(sequence, error);
+        continue;
       }
       // It has expired meanwhile, and is to be removed again.
       if (store.bags.get(sequence)?.state === 'removed') store.bags.setState(sequence, 'emptied');
@@ -148,5 +155,12 @@ export async function fetchEvicted({ parts: { store, now }, shelf, entrance }: D
     }
     store.copies.set(sequence, 'uploaded', now());
   }
+  const [first] = damaged;
+  if (first)
+    throw failure(
+      'DAMAGED',
+      `${counted(count, 'bag')} came back and ${damaged.size} did not, the first of them bag ${first[0]}`,
+      first[1],
+    );
   return count;
 }

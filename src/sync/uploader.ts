@@ -3,14 +3,16 @@
 import { join } from 'node:path';
 import { giveNotice } from '../archive/bag-expiry.js';
 import { TAG_MANIFEST } from '../archive/bag-format.js';
+import { CATALOGUE, catalogueLink } from '../archive/catalogue-link.js';
 import type { Holds } from '../custody/holds.js';
 import type { DataFolder } from '../data-folder.js';
 import { errorCode } from '../base/errors.js';
 import type { Findings } from '../proof/verification.js';
-import { bucketFiles, isPayload } from '../store/bag-files.js';
+import type { ObjectVersion } from '../s3/bucket.js';
+import { isPayload } from '../store/bag-files.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
-import { catalogueLink, uploadBag } from './bag-transfer.js';
+import { linkCatalogue, uploadBag } from './bag-transfer.js';
 import { assertOwnPrefix, type Prefix } from './claim.js';
 import { followLocks } from './locks.js';
 
@@ -30,6 +32,7 @@ export interface UploadCounts {
   purged: number;
 }
 
+/** @internal */
 export class Uploader {
   readonly counts: UploadCounts = { uploaded: 0, uploadedBytes: 0, locked: 0, evicted: 0, purged: 0 };
 
@@ -46,10 +49,18 @@ export class Uploader {
     await this.#finishExpiries();
     // One bad bag must not keep later mail out of the bucket.
     for (const bag of store.copies.pending()) if (await this.#upload(bag)) this.counts.uploaded++;
-    this.counts.locked = await followLocks(this.shared, this.holds, this.prefix);
+    this.counts.locked = await followLocks(this.shared, this.holds, this.prefix, this.findings);
     for (const bag of evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter))
       await this.#evict(bag);
     for (const bag of store.copies.purgeable(now())) await this.#purge(bag);
+  }
+
+  /** Evicted bags are not uploaded again, and after a move their links name the old place. */
+  async relinkEvicted(): Promise<void> {
+    const { store, config } = this.shared.parts;
+    const { bucket, node } = this.prefix;
+    for (const { path, files } of store.copies.evicted())
+      if (files.includes(CATALOGUE)) await linkCatalogue(bucket, pathUnder(node, path), config.archive.s3);
   }
 
   /** For evicted bags, whose index is only in the bucket. */
@@ -99,22 +110,21 @@ export class Uploader {
     const toldIn = store.audit.expiryNotice(sequence)?.sealedIn;
     if (toldIn !== undefined && !(toldIn && store.bags.get(toldIn)?.copy)) return;
     const path = pathUnder(node, localPath);
-    const names = [...(await bucketFiles(bucket, path).list()).keys()]
-      .filter((name) => !keepsTags || isPayload(name))
-      .sort((a, b) => Number(b === TAG_MANIFEST) - Number(a === TAG_MANIFEST));
-    for (const key of [catalogueLink(node, path), ...names.map((name) => `${path}/${name}`)]) {
-      // A write that was tried twice may have left two versions.
-      for (
-        let state = await bucket.state(key);
-        state;
-        state = state.versionId ? await bucket.state(key) : undefined
-      ) {
-        if (state.held || state.lockedUntil > now()) {
-          store.copies.putOffPurge(sequence, state.held ? now() + HELD_ELSEWHERE_FOR : state.lockedUntil);
-          return;
-        }
-        await bucket.remove(key, state.versionId);
+    const isManifest = ({ key }: ObjectVersion): number => Number(key === `${path}/${TAG_MANIFEST}`);
+    const files = (await bucket.versions(`${path}/`))
+      .filter(({ key }) => !keepsTags || isPayload(key.slice(path.length + 1)))
+      // Readers stop seeing a bag when its manifest goes. A marker goes last, or what it hides would show again.
+      .sort((a, b) => Number(a.isDeleteMarker) - Number(b.isDeleteMarker) || isManifest(b) - isManifest(a));
+    for (const { key, versionId, isDeleteMarker } of [
+      ...(await bucket.versions(catalogueLink(path))),
+      ...files,
+    ]) {
+      const state = isDeleteMarker ? undefined : await bucket.state(key, versionId);
+      if (state && (state.held || state.lockedUntil > now())) {
+        store.copies.putOffPurge(sequence, state.held ? now() + HELD_ELSEWHERE_FOR : state.lockedUntil);
+        return;
       }
+      await bucket.remove(key, versionId);
     }
     store.copies.set(sequence, 'purged', now());
     this.counts.purged++;

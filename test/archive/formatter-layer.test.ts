@@ -48,7 +48,16 @@ describe('the registry', () => {
 
   test('lists the formats that there are when asked for another', () => {
     const registry = createRegistry();
-    expect(registry.getSupportedFormats()).toEqual(['json', 'jsonl', 'mbox', 'csv', 'md', 'zip', 'maildir']);
+    expect(registry.getSupportedFormats()).toEqual([
+      'json',
+      'jsonl',
+      'mbox',
+      'csv',
+      'md',
+      'zip',
+      'maildir',
+      'parquet',
+    ]);
     expect(() => registry.getFormatter('pst')).toThrow(UnsupportedFormatError);
     expect(() => registry.setDefaultFormatter('pst')).toThrow(/"pst".*json, jsonl, mbox/);
   });

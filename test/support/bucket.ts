@@ -12,7 +12,8 @@ import { scratch } from './sink.js';
 
 /**
  * `proxy.rule` is asked about each request, whose `body` it may change. It answers a status, `drop`, `hang`, `cut`
- * (stop half way through the answer), `lose` (do it, but drop the answer), or nothing to let it pass.
+ * (stop half way through the answer), `lose` (do it, but drop the answer), `{ page: status }` (a gateway's own
+ * web page), or nothing to let it pass.
  */
 async function proxyTo(endpoint) {
   const proxy = { requests: [], rule: undefined };
@@ -27,6 +28,10 @@ async function proxyTo(endpoint) {
     if (verdict === 'hang') return;
     if (verdict === 'drop') return void incoming.socket.destroy();
     if (typeof verdict === 'number') return void outgoing.writeHead(verdict).end();
+    if (verdict?.page)
+      return void outgoing
+        .writeHead(verdict.page, { 'content-type': 'text/html' })
+        .end('<html><p>Back soon</p></html>');
     delete headers.expect;
     request(endpoint, { method, headers, path: incoming.url, agent: false }, async (answer) => {
       const bytes = await buffer(answer);
@@ -84,11 +89,18 @@ export function buckets(options) {
         );
         return () => bucket.put(key, bytes);
       },
+      async copy(pattern, rename) {
+        for (const key of await bucket.keys(pattern)) await bucket.put(rename(key), await bucket.get(key));
+      },
+      async removeAll(pattern) {
+        for (const key of await bucket.keys(pattern)) await bucket.remove(key);
+      },
       node: (node, { s3: more, archive, ...rest } = {}, opening = {}) =>
         openFolder(
           { data: scratch(), node, archive: { ...archive, s3: { ...s3, ...more } }, ...rest },
           opening,
         ),
+      runPlain: (command, data, ...args) => mailcask([command, '--data', data, ...args], { env }),
       run: (command, data, ...args) => mailcask([command, '--data', data, ...flags, ...args], { env }),
     };
     return bucket;

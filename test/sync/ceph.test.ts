@@ -94,8 +94,43 @@ test('mail that is deleted early leaves the bucket when its lock ends', async ()
   await cask.delete(id);
   expect(await sync(cask)).toMatchObject({ purged: 0 });
   expect(await payloadVersions(bucket)).toHaveLength(2);
+  expect(cask.status().bucket.unpurgedBags).toBe(1);
   await expect.poll(async () => (await sync(cask)).purged, { interval: 500 }).toBe(1);
   expect(await payloadVersions(bucket)).toEqual([]);
+});
+
+test('an object that is hidden when a hold is placed is reported, and held once it is back', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'holds' } });
+  await rollBag(cask, ['one']);
+  await sync(cask);
+  const [mbox] = await bucket.keys(/mbox$/);
+  const { VersionId } = await bucket.remove(mbox);
+  await cask.holds.place('case', '');
+  expect((await cask.custody.sync()).problems).toMatchObject([{ code: 'MISSING' }]);
+  await bucket.send('DeleteObject', mbox, { VersionId });
+  await sync(cask);
+  await expectUndeletable(bucket, /00000001-/);
+});
+
+test('an expiry also purges the versions that a delete or a later write has hidden', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { retention: { maxAge: '1d' } });
+  await rollBag(cask, ['one'], 100);
+  await sync(cask);
+  const [mbox] = await bucket.keys(/mbox$/);
+  await bucket.change(mbox);
+  await bucket.remove(mbox);
+  await sync(cask, { recheck: true });
+  await cask.custody.expire();
+  expect(await sync(cask)).toMatchObject({ purged: 1 });
+  expect(await payloadVersions(bucket)).toEqual([]);
+});
+
+test('an endpoint that names the bucket is told apart from a missing object', async () => {
+  const bucket = await newBucket();
+  const cask = await bucket.node('a', { s3: { endpoint: `${bucket.s3.endpoint}/${bucket.s3.bucket}` } });
+  await expect(sync(cask)).rejects.toThrow('must not name the bucket');
 });
 
 test('objects are encrypted on request, and read by ranges all the same', async () => {

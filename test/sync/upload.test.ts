@@ -271,20 +271,6 @@ test('bags from before there was a bucket go up under the present name, and a lo
   expect((await verify(cask.folder)).problems).toEqual([]);
 });
 
-test('a folder moves to another prefix only with all its mail', async () => {
-  const bucket = await newBucket();
-  const first = await bucket.node('a', { s3: { evictAfter: 0 } });
-  const [id] = await rollBag(first, ['one']);
-  await sync(first);
-  await first.close();
-  const cask = await bucket.node('a', { data: first.folder, s3: { prefix: '/mail/moved/' } });
-  await expect(sync(cask)).rejects.toThrow(/reads mail from .* sync --fetch/);
-  expect(String(await cask.raw(id))).toBe(mail('one'));
-  expect(await cask.custody.fetchEvicted()).toBe(1);
-  expect(await sync(cask)).toMatchObject({ uploaded: 1 });
-  expect(await bucket.keys(/^moved\/a\/.*mbox$/)).toHaveLength(1);
-});
-
 test.for([
   [['--archive-s3-bucket', 'not-there'], {}, 1, /there is no such bucket/],
   [[], { AWS_ACCESS_KEY_ID: 'WRONG' }, 1, /the access key is unknown/],

@@ -202,9 +202,10 @@ test.for([
   expect([result, readdirSync(TMPDIR)]).toEqual([{ stdout: 'Hi 0 0 false\n', stderr: '' }, []]);
 });
 
-test('the published types compile without skipLibCheck', async () => {
+test('the published types compile without skipLibCheck, and without the optional packages', async () => {
   const flags =
-    '--ignoreConfig --noEmit --strict --module nodenext --target esnext --types node dist/index.d.ts';
+    '--ignoreConfig --noEmit --listFiles --strict --module nodenext --target esnext --types node dist/index.d.ts';
   const result = await promisify(execFile)('node_modules/.bin/tsc', flags.split(' ')).catch((error) => error);
-  expect([result.stdout, result.code]).toEqual(['', undefined]);
+  const unwanted = result.stdout.split('\n').filter((line) => /error TS|@aws-sdk|unpdf|vitest/.test(line));
+  expect([unwanted, result.code]).toEqual([[], undefined]);
 });
