@@ -1,4 +1,7 @@
 // Collects what the benchmarks find, and holds each figure against what it must reach.
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+
 export const quantile = (values, share) =>
   values.toSorted((a, b) => a - b)[Math.min(Math.floor(values.length * share), values.length - 1)];
 export const median = (values) => quantile(values, 0.5);
@@ -21,3 +24,8 @@ export async function timed(work) {
   await work();
   return performance.now() - started;
 }
+
+export const sizeOf = (path) =>
+  statSync(path).isDirectory()
+    ? readdirSync(path).reduce((sum, name) => sum + sizeOf(join(path, name)), 0)
+    : statSync(path).size;

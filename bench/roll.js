@@ -2,12 +2,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SmtpClient } from '../test/support/smtp-client.js';
 import { realCorpus } from './corpus.js';
-import { ROUNDS, median, quantile, report, shown, timed } from './figures.js';
+import { ROUNDS, median, quantile, report, shown, sizeOf, timed } from './figures.js';
 import { fill } from './large-mail.js';
 import { deliver, prepared, sendBurst } from './load.js';
 import { startMailcask, withReceiver, withScratch } from './receivers.js';
@@ -15,11 +14,6 @@ import { startMailcask, withReceiver, withScratch } from './receivers.js';
 const PACE = { connections: 4, pause: 20 };
 const BACKGROUND = 30_000;
 const QUIET_FOR = 10_000;
-
-const sizeOf = (path) =>
-  statSync(path).isDirectory()
-    ? readdirSync(path).reduce((sum, name) => sum + sizeOf(join(path, name)), 0)
-    : statSync(path).size;
 
 export async function roll() {
   const raws = realCorpus().map(({ raw }) => raw);
