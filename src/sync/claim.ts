@@ -30,7 +30,7 @@ export async function writeClaim(
 
 async function ownerOf({ bucket, node }: Prefix): Promise<string | undefined> {
   const claim = await readTagFile(bucketFiles(bucket, node), CLAIM).catch(ignoreMissing);
-  const owner = claim && /"owner":"([^"]+)"/.exec(claim.toString())?.[1];
+  const owner = claim && /"owner"\s*:\s*"([^"]+)"/.exec(claim.toString())?.[1];
   if (claim && owner === undefined)
     throw bucketFailure(
       bucket.url(`${node}/${CLAIM}`),

@@ -54,14 +54,13 @@ async function proxyTo(endpoint) {
 export function buckets(options) {
   let starting;
   afterAll(async () => (await starting)?.stop());
-  return async ({ lock = false } = {}) => {
+  return async ({ lock = false, name: Bucket = `test-${randomUUID()}` } = {}) => {
     const { endpoint, env } = await (starting ??= startS3(options));
     const client = new sdk.S3Client({
       ...{ endpoint, region: 'us-east-1', forcePathStyle: true },
       requestChecksumCalculation: 'WHEN_REQUIRED',
     });
     onTestFinished(() => client.destroy());
-    const Bucket = `test-${randomUUID()}`;
     const send = (name, key, input = {}) =>
       client.send(new sdk[`${name}Command`]({ Bucket, ...(key && { Key: `mail/${key}` }), ...input }));
     await send('CreateBucket', '', lock ? { ObjectLockEnabledForBucket: true } : {});

@@ -2,7 +2,10 @@ import { readFileSync, rmSync } from 'node:fs';
 import axe from 'axe-core';
 import { expect } from 'vitest';
 import { browserTest, openPage } from '../support/browser.js';
+import { buckets, rollBag, sync } from '../support/bucket.js';
 import { mail, put, sinkWith } from '../support/sink.js';
+
+const newBucket = buckets();
 
 const button = (page, name) => page.getByRole('button', { name, exact: true });
 const link = (page, name) => page.getByRole('link', { name, exact: true });
@@ -74,4 +77,29 @@ browserTest('a confined reader reads, and is offered nothing that would be refus
     page.getByRole('alert'),
   ])
     expect(await locator.count()).toBe(0);
+});
+
+browserTest("the bucket's backlog shows, and that a hold keeps no other node's mail", async () => {
+  const bucket = await newBucket();
+  const other = await bucket.node('mx2');
+  await rollBag(other, ['Elsewhere']);
+  await sync(other);
+  const sink = await sinkWith({
+    node: 'mx1',
+    archive: { s3: { ...bucket.s3, evictAfter: 0, follow: true } },
+  });
+  await rollBag(sink.cask, ['Shipped']);
+  await expect.poll(() => sink.cask.status().bucket).toMatchObject({ evictedBags: 1, foreignMessages: 1 });
+  bucket.proxy.rule = ({ method }) => (method === 'PUT' ? 403 : undefined);
+  await rollBag(sink.cask, ['Waiting']);
+  await expect.poll(() => sink.cask.status().bucket.uploadError).not.toBeNull();
+
+  const page = await openPage(`${sink.url}/`);
+  await link(page, 'Archives').click();
+  await page.getByText(`Not in ${bucket.url} yet: 1 bag.`).waitFor();
+  await page.getByText('The bucket failed').waitFor();
+  await page.getByText('evicted', { exact: true }).waitFor();
+  expect(await violations(page)).toEqual([]);
+  await link(page, 'Legal holds').click();
+  await page.getByText('Place it also on mx2.').waitFor();
 });
