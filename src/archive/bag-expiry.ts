@@ -38,8 +38,9 @@ const needsNotice = ({ audit }: Store, { signedSince, sequence }: BagRecord): bo
 
 /** Has the audit log say that an emptied bag expires. False if it may not. */
 export async function giveNotice(store: Store, bag: BagRecord, now: () => number): Promise<boolean> {
-  if (!needsNotice(store, bag)) return true;
-  if (!(await isAccountedFor(store, bag.path))) {
+  const isPartial = store.bags.isPartial(bag.sequence);
+  if (!isPartial && !needsNotice(store, bag)) return true;
+  if (isPartial || !(await isAccountedFor(store, bag.path))) {
     // Its rows were lost, or it is damaged. It stays for `verify` to report and `rebuild` to read.
     store.bags.setState(bag.sequence, 'sealed');
     return false;

@@ -139,6 +139,7 @@ export class Holds {
   async keepAnyOf(bag: number): Promise<boolean> {
     const { store } = this.#parts;
     const holds = store.holds.list();
+    if (holds.length > 0 && store.bags.isPartial(bag)) return true;
     const after = (seq = 0): { seq: number; id: string }[] =>
       holds.length > 0 ? store.catalogue.idsIn(bag, seq, ASKED_AT_ONCE) : [];
     for (let page = after(); page.length > 0; page = after(page.at(-1)?.seq)) {

@@ -17,7 +17,9 @@ interface OldMessage {
 export function carryOverBags(old: Store, store: Store, node: string | undefined): void {
   for (let sequence = old.bags.last()?.sequence ?? 0; sequence > 0; sequence--) {
     const record = old.bags.get(sequence);
-    if (record && !store.bags.get(sequence)) store.bags.add(record, record.state, record.copy);
+    if (!record || store.bags.get(sequence)) continue;
+    store.bags.add(record, record.state, record.copy);
+    if (old.bags.isPartial(sequence)) store.bags.markPartial(sequence);
   }
   // A folder that has taken over a node which it followed now has those bags for its own.
   store.commit(() => {

@@ -33,6 +33,10 @@ export async function compareOwn(
   if (!record && pending !== path)
     findings.add('UNRECORDED', path, 'mail.db does not know this bag; "mailcask rebuild" reads it in');
   if (!record || record.state === 'recording' || !whole) return;
+  if (store.bags.isPartial(sequence)) {
+    differs('it was damaged when it was read in; "mailcask rebuild" reads the rest');
+    return;
+  }
 
   let [sameAudit, unmatched] = [true, [...store.audit.sealedIn(sequence)].length];
   for await (const line of bag.auditLines()) {

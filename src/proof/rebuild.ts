@@ -13,6 +13,7 @@ import { BagPlaces } from '../store/bag-places.js';
 import { tryLock, waitForLock } from '../store/lock.js';
 import { Store } from '../store/store.js';
 import { copyFile } from './backup.js';
+import { OldStore } from './old-store.js';
 import { Restoration } from './restoration.js';
 import { Findings, type Verification } from './verification.js';
 import { assertDataFolder } from './verify.js';
@@ -22,6 +23,8 @@ export { discardIndexFile };
 export interface RebuildOptions {
   folder: string;
   publicKeys: readonly string[];
+  /** Without `publicKeys`, trusts any key, and not only the folder's own. */
+  anyKey?: boolean;
   actor: Actor;
   now: number;
 }
@@ -56,7 +59,10 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
     // From here on, other commands wait, or their writes would be left behind.
     old?.file.freeze();
     store = new Store(aside);
-    const counts = await new Restoration(store, old, findings, { ...options, places }).run();
+    const counts = await new Restoration(store, new OldStore(old, findings), findings, {
+      ...options,
+      places,
+    }).run();
     store.close();
     old?.close();
     for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });

@@ -5,7 +5,6 @@ import { BagReader } from '../archive/bag-reader.js';
 import { recordOf, rememberBag } from '../archive/bag-recording.js';
 import { addPublicKeys } from '../archive/signing.js';
 import { inBatches } from '../base/batches.js';
-import { formatErrorForUser } from '../base/errors.js';
 import type { AuditEntry } from '../store/audit-log.js';
 import type { BagPlaces } from '../store/bag-places.js';
 import { SETTING_FACTS } from '../store/facts.js';
@@ -13,14 +12,16 @@ import type { Store } from '../store/store.js';
 import { messagesIn } from './bag-messages.js';
 import { carryOverBags, carryOverMessages } from './carry-over.js';
 import { Chain, type Link } from './chain.js';
+import type { OldStore } from './old-store.js';
 import type { Rebuild, RebuildOptions } from './rebuild.js';
 import type { Findings } from './verification.js';
+import { keysForOthers } from './verify-bucket.js';
 import { trustedKeys } from './verify.js';
 
 export class Restoration {
   constructor(
     private readonly store: Store,
-    private readonly old: Store | undefined,
+    private readonly old: OldStore,
     private readonly findings: Findings,
     private readonly options: RebuildOptions & { places: BagPlaces },
   ) {}
@@ -29,47 +30,41 @@ export class Restoration {
     const { store, findings } = this;
     const { folder, places, publicKeys, actor, now } = this.options;
     const signers = new Set<string>();
-    const trusted = trustedKeys(folder, publicKeys);
-    const ledger = {
-      get: (sequence: number) => this.#ask((old) => old.bags.get(sequence)),
-      last: () => this.#ask((old) => old.bags.last()),
-    };
-    const chain = new Chain({
-      source: archiveSource(places),
-      ledger: this.old && ledger,
-      trusted,
-      findings,
-      keys: signers,
-    });
+    const own = trustedKeys(folder, publicKeys);
+    const trusted = this.options.anyKey ? keysForOthers(own) : own;
+    const source = archiveSource(places);
+    await this.old.compareWith(source);
+    const chain = new Chain({ source, ledger: this.old.ledger(), trusted, findings, keys: signers });
     const restored: Omit<Link, 'bag'>[] = [];
     for await (const { bag, ...link } of chain.links()) {
-      if (
-        await findings.check(
-          'CHANGED',
-          link.path,
-          () => this.#restoreBag({ bag, ...link }),
-          'not all of it could be read in: ',
-        )
-      )
-        restored.push(link);
+      const restore = (): Promise<void> => this.#restoreBag({ bag, ...link });
+      const whole =
+        (await findings.check('CHANGED', link.path, restore, 'not all of it could be read in: ')) &&
+        link.whole;
+      // Also if its mail is not back, as its log may place holds.
+      restored.push({ ...link, whole });
+      if (!whole && bag.info.count > 0 && !this.old.knowsAllOf(link.sequence))
+        store.bags.markPartial(link.sequence);
     }
     for (const name of SETTING_FACTS)
-      store.setFact(name, this.#ask((old) => old.fact(name)) ?? store.fact(name));
+      store.setFact(name, this.old.ask((old) => old.fact(name)) ?? store.fact(name));
     store.setFact('createdAt', store.fact('createdAt') ?? String(now));
-    this.#ask((old) => carryOverBags(old, store, places.remote()?.node));
-    this.#ask((old) => old.outbox.copyTo(store.outbox));
-    for (const name of this.#ask((old) => old.catalogue.madeMailboxes()) ?? [])
+    this.old.ask((old) => carryOverBags(old, store, places.remote()?.node));
+    this.old.ask((old) => old.outbox.copyTo(store.outbox));
+    for (const name of this.old.ask((old) => old.catalogue.madeMailboxes()) ?? [])
       store.catalogue.makeMailbox(name);
     const settled = new Set(restored.flatMap(({ sequence, whole }) => (whole ? sequence : [])));
-    const carriedOver = this.old ? await carryOverMessages(this.old, store, settled, findings) : 0;
+    const carriedOver = this.old.store
+      ? await carryOverMessages(this.old.store, store, settled, findings)
+      : 0;
 
     // The log comes last, as it removes and changes mail from any source.
-    const oldSeals = this.#ask((old) => old.audit.seals()) ?? [];
+    const oldSeals = this.old.ask((old) => old.audit.seals()) ?? [];
     const links = new Map(restored.map((link) => [link.sequence, link]));
     for (const sequence of [...new Set([...links.keys(), ...oldSeals])].sort((a, b) => a - b)) {
       const link = links.get(sequence);
       if (!link?.trusted && oldSeals.includes(sequence))
-        await this.#replay(this.#oldLines(sequence), sequence);
+        await this.#replay(this.old.auditLines(sequence), sequence);
       else if (link)
         await findings.check(
           'CHANGED',
@@ -78,7 +73,10 @@ export class Restoration {
           'its audit log cannot be read: ',
         );
     }
-    await this.#replayUnsealed();
+    await this.#replay(
+      this.old.unsealedLines((id) => store.get(id) !== undefined),
+      null,
+    );
     // A bag that is not whole may hold mail that is not back, and so is never taken for empty.
     for (const { sequence, whole, expired } of restored) {
       if (!whole) store.bags.setState(sequence, 'sealed');
@@ -95,38 +93,28 @@ export class Restoration {
     };
   }
 
-  /** Undefined if there is no old mail.db, or if that part of it is damaged. */
-  #ask<Answer>(question: (old: Store) => Answer): Answer | undefined {
-    try {
-      return this.old && question(this.old);
-    } catch (error) {
-      this.findings.warn(`A part of the old mail.db cannot be read: ${formatErrorForUser(error)}.`);
-      return undefined;
-    }
-  }
-
   async #restoreBag({ path, sequence, bag, expired, whole }: Link): Promise<void> {
     const { store } = this;
     const record = { ...recordOf(path, bag), sequence };
-    const known = this.#ask((old) => old.bags.get(sequence));
+    const known = this.old.bag(sequence);
     store.bags.add(
       { ...record, keepsTags: record.keepsTags || expired || known?.keepsTags === true },
       'sealed',
       !expired && bag.source.isRemote() ? 'evicted' : known?.copy === 'uploaded' && whole ? 'uploaded' : null,
     );
     if (store.bags.get(sequence)?.copy === 'uploaded')
-      store.copies.set(sequence, 'uploaded', this.#ask((old) => old.copies.uploadedAt(sequence)) ?? 0);
+      store.copies.set(sequence, 'uploaded', this.old.ask((old) => old.copies.uploadedAt(sequence)) ?? 0);
     rememberBag(store, bag);
     if (expired) return;
     // Mail leaves an unsigned bag without a record, so only the old mail.db knows that it was deleted.
-    const wasDeleted = (id: string): boolean =>
-      !bag.publicKey &&
-      known !== undefined &&
-      known.state !== 'recording' &&
-      this.#ask((old) => !old.get(id)) === true;
-    // What the old mail.db has of a damaged bag is carried over instead.
+    const oldDecides = !bag.publicKey && this.old.knowsAllOf(sequence);
+    const wasDeleted = (id: string): boolean => oldDecides && this.old.ask((old) => !old.get(id)) === true;
+    // What the old mail.db has of a damaged bag is carried over instead, unless it had that for another node's.
+    const isCarriedOver = (id: string): boolean =>
+      !whole &&
+      this.old.ask((old) => old.get(id) !== undefined && old.foreign.nodeOf(id) === undefined) === true;
     const isWanted = ({ line: { id } }: { line: IndexLine }): boolean =>
-      !wasDeleted(id) && (whole || !this.#ask((old) => old.get(id)));
+      !wasDeleted(id) && !isCarriedOver(id);
     const messages = messagesIn(bag, {
       brokenLine: (number) =>
         this.findings.add(
@@ -135,7 +123,7 @@ export class Restoration {
           `line ${number} of its index cannot be read, so that message is not back`,
         ),
       noBytes: (id) => {
-        if (!this.#ask((old) => old.get(id)))
+        if (!this.old.ask((old) => old.get(id)))
           this.findings.add('MISSING', path, `none of its formats has the bytes of message ${id}`);
       },
     });
@@ -147,28 +135,6 @@ export class Restoration {
         }
       });
     }
-  }
-
-  #oldLines(sealedIn: number | null): string[] {
-    return this.#ask((old) => Array.from(old.audit.sealedIn(sealedIn), ({ line }) => line)) ?? [];
-  }
-
-  /** An old mail.db that did not know of a hold, as a restored backup may not, had no right to remove mail. */
-  async #replayUnsealed(): Promise<void> {
-    const { audit } = this.store;
-    const missedHolds = [...audit.withAction(['hold', 'pin'])].some(({ id }) =>
-      this.#ask((old) => !old.audit.find(id)),
-    );
-    const lines = this.#oldLines(null);
-    const kept = lines.filter(
-      (line) =>
-        !(missedHolds && /^(delete|expire|expire-bag)$/.test((JSON.parse(line) as AuditEntry).action)),
-    );
-    if (kept.length < lines.length)
-      this.findings.warn(
-        'The old mail.db did not know of every hold, so what it removed since its last bag is back.',
-      );
-    await this.#replay(kept, null);
   }
 
   /** A log that fails its checks may keep mail, and never give any up. */

@@ -63,7 +63,7 @@ export async function leftovers(
     .filter((bag) => !isOwn(bag))
     .map(
       ({ path }) =>
-        `The upload of ${bucket.url(path)} was cut short. It may be the only copy of its mail: download and import its mbox, and then remove it.`,
+        `The upload of ${bucket.url(path)} was cut short. It may be the only copy of its mail and of the holds in its audit.jsonl: import the one and place the others again before you remove it.`,
     );
 }
 

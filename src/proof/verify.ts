@@ -5,7 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { archiveSource } from '../archive/bag-listing.js';
 import { fingerprint, ownPublicKeys, readPublicKeys } from '../archive/signing.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
-import { isBucketFailure } from '../s3/client.js';
+import { isBucketFailure, type BucketAddress } from '../s3/client.js';
 import { BagPlaces, type BucketNote } from '../store/bag-places.js';
 import { toHold, type HoldRecord } from '../store/hold-table.js';
 import { Store } from '../store/store.js';
@@ -76,7 +76,9 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
           await findings.check('DATABASE', link.path, () => compareOwn(store, link, wasMoved, findings));
       }
       await checkBucket({ places, store, trusted, findings, keys, tally });
-      const [named, checked] = [bucket && places.bucketAt(bucket).url(), places.remote()?.bucket.url()];
+      const [named, checked] = [bucket, places.remote()?.bucket.address].map(
+        (place) => place && placeName(place),
+      );
       if (named && named !== checked)
         findings.warn(
           `${named} was not checked, as this folder has ${checked ? `its bags in ${checked}` : 'not been synced'}.`,
@@ -123,6 +125,9 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
     opened?.close();
   }
 }
+
+const placeName = ({ bucket, prefix, endpoint }: BucketAddress): string =>
+  `s3://${bucket}/${prefix}${endpoint ? ` at ${new URL(endpoint).origin}` : ''}`;
 
 /** An auditor asks only the bucket that they name, and not one that the folder under audit names. */
 function audited({ folder, bucket }: VerifyOptions): BucketNote['place'] | null {

@@ -28,10 +28,6 @@ export interface ObjectVersion {
   isDeleteMarker: boolean;
 }
 
-/** No object is stored with that type. */
-const isWebPage = ({ ContentType = '' }: { ContentType?: string | undefined }): boolean =>
-  /^text\/html/i.test(ContentType);
-
 const isNamed = (error: unknown, names: RegExp): boolean => error instanceof Error && names.test(error.name);
 
 export class Bucket {
@@ -102,7 +98,6 @@ export class Bucket {
           if (!isNamed(error, /^(NotFound|NoSuchKey)$/)) throw error;
         });
       if (!head) return undefined;
-      if (isWebPage(head)) throw notS3(this.url(key));
       return {
         versionId: head.VersionId,
         lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? 0,
@@ -180,7 +175,6 @@ export class Bucket {
       setTimeout(() => body.destroy(new Error('its answer stopped half way')), this.address.timeout);
     let stalled = watch();
     try {
-      if (isWebPage(answer)) throw notS3(this.url(key));
       if (Range && !answer.ContentRange) throw new Error('it does not serve ranges');
       for await (const chunk of body as AsyncIterable<Buffer>) {
         clearTimeout(stalled);

@@ -1,4 +1,5 @@
 // The optional AWS SDK, set up for AWS and for other servers alike, and its errors in our words.
+import type { Readable } from 'node:stream';
 import type * as Sdk from '@aws-sdk/client-s3';
 import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
 
@@ -16,6 +17,12 @@ export interface BucketAddress {
 export interface Connection {
   sdk: typeof Sdk;
   client: Sdk.S3Client;
+}
+
+interface RawResponse {
+  statusCode: number;
+  headers: Partial<Record<string, string>>;
+  body: Readable;
 }
 
 const CAUSES: readonly (readonly [RegExp, string])[] = [
@@ -75,6 +82,17 @@ export async function connect({ endpoint, region, timeout }: BucketAddress): Pro
     responseChecksumValidation: 'WHEN_REQUIRED',
     requestHandler: { connectionTimeout: timeout, socketTimeout: timeout },
   });
+  client.middlewareStack.add(
+    (next) => async (request) => {
+      const result = await next(request);
+      const { statusCode, headers, body } = result.response as RawResponse;
+      // No object is stored with that type, so a gateway has answered in the server's place.
+      if (statusCode >= 300 || !/^text\/html/i.test(headers['content-type'] ?? '')) return result;
+      body.destroy();
+      throw Object.assign(new Error('A web page'), { name: 'WebPage' });
+    },
+    { step: 'deserialize', priority: 'low' },
+  );
   return { sdk, client };
 }
 
@@ -98,7 +116,7 @@ export function translate(error: unknown, url: string): Error {
   const status = $metadata?.httpStatusCode;
   if (name === 'NoSuchKey')
     return Object.assign(new Error(`There is no ${url}`), { code: 'ENOENT', path: url });
-  if (name === 'NotFound') return notS3(url);
+  if (name === 'NotFound' || name === 'WebPage') return notS3(url);
   if (status === 416) return new MailcaskError('DAMAGED', `${url} is shorter than it was`);
   if (status === 412) return new MailcaskError('EXISTS', `${url} was written by another meanwhile`);
   const reason =

@@ -1,5 +1,5 @@
 // S3 Object Lock on single objects.
-import type { Bucket, ObjectState } from './bucket.js';
+import type { Bucket, ObjectState, ObjectVersion } from './bucket.js';
 import { bucketFailure } from './client.js';
 
 export interface ObjectLock {
@@ -23,17 +23,14 @@ export async function assertLockable(bucket: Bucket): Promise<void> {
     throw bucketFailure(bucket.url(), 'archive.s3.lock is set, but the bucket does not have Object Lock');
 }
 
-/**
- * False if there is no such object. Retention is only ever made longer, and keeps its mode: anything else needs the
- * right to get round it.
- */
+/** Retention is only ever made longer, and keeps its mode: anything else needs the right to get round it. */
 export async function applyLock(
   bucket: Bucket,
-  key: string,
+  { key, versionId }: ObjectVersion,
   { retention, held }: ObjectLock,
-): Promise<boolean> {
-  const state = await bucket.state(key);
-  if (!state) return false;
+): Promise<void> {
+  const state = await bucket.state(key, versionId);
+  if (!state) throw bucketFailure(bucket.url(key), 'it lists a version that it does not have');
   await bucket.call(key, async ({ sdk, client, object, options }) => {
     const version = { ...object, VersionId: state.versionId };
     if (retention && retention.until > state.lockedUntil) {
@@ -48,5 +45,4 @@ export async function applyLock(
       await client.send(new sdk.PutObjectLegalHoldCommand({ ...version, LegalHold }), options);
     }
   });
-  return true;
 }

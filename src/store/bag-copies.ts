@@ -10,6 +10,8 @@ export interface Backlog {
 }
 
 const IN_BUCKET = "copy IN ('uploaded', 'evicted')";
+/** In place of the time of an upload. */
+const DOUBTED = -1;
 
 export class BagCopies {
   constructor(
@@ -45,6 +47,11 @@ export class BagCopies {
 
   evicted(): RecordedBag[] {
     return this.bags.where("copy = 'evicted' AND state <> 'removed'");
+  }
+
+  /** Evicted bags that are to be compared with the bucket again. */
+  doubted(): RecordedBag[] {
+    return this.bags.where("copy = 'evicted' AND state <> 'removed' AND uploaded_at = ?", DOUBTED);
   }
 
   lastUploaded(): RecordedBag | undefined {
@@ -98,7 +105,7 @@ export class BagCopies {
   distrust(): void {
     this.sql(
       `UPDATE bags SET copy = iif(copy = 'evicted' AND state <> 'removed', copy, NULL),
-         lock_basis = NULL, lock_applied = NULL, purge_at = 0`,
+         uploaded_at = ${DOUBTED}, lock_basis = NULL, lock_applied = NULL, purge_at = 0`,
     ).run();
   }
 }

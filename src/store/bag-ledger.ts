@@ -1,5 +1,6 @@
 // What mail.db knows of the bags, and of each message's place in one.
 import type { Database } from 'better-sqlite3';
+import type { Fact } from './facts.js';
 import type { EntryPlace } from './mbox-file.js';
 import type { Prepare } from './statements.js';
 
@@ -60,6 +61,8 @@ const toRecord = (row: BagRow): RecordedBag => ({
   keepsTags: row.keepsTags === 1,
 });
 
+const partialFact = (sequence: number): Fact => `partial:${sequence}`;
+
 export class BagLedger {
   constructor(
     private readonly db: Database,
@@ -108,6 +111,15 @@ export class BagLedger {
 
   setState(sequence: number, state: BagState): void {
     this.sql('UPDATE bags SET state = ? WHERE sequence = ?').run(state, sequence);
+  }
+
+  /** A rebuild could not read all of it in, so it may have mail that mail.db knows nothing of. */
+  markPartial(sequence: number): void {
+    this.sql("INSERT OR REPLACE INTO facts VALUES (?, 'yes')").run(partialFact(sequence));
+  }
+
+  isPartial(sequence: number): boolean {
+    return this.sql('SELECT 1 FROM facts WHERE name = ?').get(partialFact(sequence)) !== undefined;
   }
 
   keepTags(sequence: number): void {

@@ -20,4 +20,5 @@ export type Fact =
   | FailureFact
   | 'followedAt'
   | 'verification'
-  | `cursor:${string}`;
+  | `cursor:${string}`
+  | `partial:${number}`;

@@ -39,9 +39,20 @@ export async function uploadBag(
   const present = await copy.list();
   const isExpired = record.state === 'removed';
   let sent = 0;
+  let lost: string | undefined;
   for (const [name, sha256] of await bag.allHashes()) {
     if (isExpired && isPayload(name)) continue;
     const key = `${path}/${name}`;
+    if (
+      record.copy === 'evicted' &&
+      isPayload(name) &&
+      !present.has(name) &&
+      !existsSync(join(folder, name))
+    ) {
+      // Its tag files still go up, as the chain needs them.
+      lost = key;
+      continue;
+    }
     if (!present.has(name) && name === TAG_MANIFEST) await confirm();
     // A request that is tried again after its answer was lost finds its own object there.
     const size = present.has(name)
@@ -56,16 +67,17 @@ export async function uploadBag(
         'DAMAGED',
         isNew
           ? `${bucket.url(key)} came back changed`
-          : `${bucket.url(key)} has other content, and is not overwritten; remove it to have it uploaded again`,
+          : `${bucket.url(key)} has other content, and is not overwritten${existsSync(join(folder, name)) ? '; remove it to have it uploaded again' : ''}`,
       );
     }
     if (name === `data/${CATALOGUE}`) await linkCatalogue(bucket, path, settings);
   }
+  if (lost) throw new MailcaskError('DAMAGED', `${bucket.url(lost)} is gone, and this disk has no copy`);
   return sent;
 }
 
 /** A link is no part of its bag, and so is put right if it names anything else. */
-export async function linkCatalogue(bucket: Bucket, path: string, settings: Encryption): Promise<void> {
+async function linkCatalogue(bucket: Bucket, path: string, settings: Encryption): Promise<void> {
   if (!(await isLinked(bucket, path)))
     await putBytes(bucket, catalogueLink(path), linkText(bucket, path), { ...settings, replace: true });
 }

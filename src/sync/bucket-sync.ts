@@ -85,7 +85,6 @@ export class BucketSync {
       if (recheck) store.copies.distrust();
       const uploader = new Uploader(this.shared, this.holds, this.#prefix, own);
       await uploader.run();
-      if (recheck) await uploader.relinkEvicted();
       return uploader.counts;
     });
   }

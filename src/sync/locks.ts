@@ -44,8 +44,9 @@ export async function followLocks(
         const names = new Set((await bucketFiles(bucket, path).list()).keys());
         const expected = state === 'removed' ? [] : [TAG_MANIFEST, ...files.map((file) => `data/${file}`)];
         const lockNow = until > now() + SHORTEST ? wanted : { ...wanted, retention: undefined };
-        for (const name of names)
-          if (!(await applyLock(bucket, `${path}/${name}`, lockNow))) names.delete(name);
+        // The true bytes may lie under a later write or a delete.
+        for (const version of await bucket.versions(`${path}/`))
+          if (!version.isDeleteMarker) await applyLock(bucket, version, lockNow);
         const missing = expected.find((name) => !names.has(name));
         if (missing) throw new MailcaskError('DAMAGED', `${bucket.url(`${path}/${missing}`)} is not there`);
       };

@@ -8,26 +8,29 @@ import type { Store } from '../store/store.js';
 export async function assertNothingLeftBehind(store: Store, bucket: Bucket, node: string): Promise<void> {
   const old = store.places.remote();
   if (!old) return;
+  // This folder has the tag files of its own bags, and uploads them.
   const needed = [
-    ...store.copies
-      .evicted()
-      .map(({ path, files }) => ({ from: pathUnder(old.node, path), to: pathUnder(node, path), files })),
+    ...store.copies.evicted().map(({ path, files, mbox }) => ({
+      ...{ from: pathUnder(old.node, path), to: pathUnder(node, path), mbox },
+      names: files.map((file) => `data/${file}`),
+    })),
     ...store.foreign
       .all()
       .flatMap(({ path, mbox, state }) =>
-        state === 'sealed' ? { from: path, to: path, files: mbox ? [mbox] : [] } : [],
+        state === 'sealed' && mbox
+          ? { from: path, to: path, mbox, names: [TAG_MANIFEST, `data/${mbox}`] }
+          : [],
       ),
   ];
   const present = new Set<string>();
   if (needed.length > 0) for await (const { key } of bucket.objects('')) present.add(key);
-  for (const { from, to, files } of needed) {
-    for (const name of [TAG_MANIFEST, ...files.map((file) => `data/${file}`)]) {
-      if (present.has(`${to}/${name}`) || (await isGone(old.bucket, `${from}/${name}`))) continue;
-      throw new MailcaskError(
-        'INVALID_CONFIG',
-        `This folder reads mail from ${old.bucket.url()}, and ${bucket.url(`${to}/${name}`)} is not there; correct the settings, copy the objects over, or bring evicted bags back with "mailcask sync --fetch"`,
-      );
-    }
+  for (const { from, to, mbox, names } of needed) {
+    const lacking = names.find((name) => !present.has(`${to}/${name}`));
+    if (lacking === undefined || (await isGone(old.bucket, `${from}/data/${mbox ?? ''}`))) continue;
+    throw new MailcaskError(
+      'INVALID_CONFIG',
+      `This folder reads mail from ${old.bucket.url()}, and ${bucket.url(`${to}/${lacking}`)} is not there; correct the settings, copy the objects over, or bring evicted bags back with "mailcask sync --fetch"`,
+    );
   }
 }
 

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { bagPath } from '../archive/bag-format.js';
 import { bucketSource, listBags } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
+import { fingerprint } from '../archive/signing.js';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
@@ -39,7 +40,7 @@ export async function takeOver(options: TakeOverOptions): Promise<Rebuild> {
   const archive = join(folder, 'archive');
   makeFolder(folder, 0o700);
   try {
-    const rebuilt = await rebuildStore(options, async () => {
+    const rebuilt = await rebuildStore({ ...options, anyKey: true }, async () => {
       await missingBags(prefix, options);
       const owner = randomUUID();
       new BagPlaces(folder).remember({ owner, place: { ...address, node } });
@@ -72,12 +73,13 @@ async function missingBags(
     new MailcaskError('CANNOT_TAKE_OVER', `This folder cannot take over the node "${node}": ${reason}`);
   const archive = join(folder, 'archive');
   const own = new Map(listBags(archive).map(({ sequence, path }) => [sequence, path]));
-  const findings = new Findings();
+  const [findings, signers, trusted] = [new Findings(), new Set<string>(), trustedKeys(folder, publicKeys)];
   const chain = new Chain({
     source: bucketSource(bucket, node),
     ledger: undefined,
-    trusted: keysForOthers(trustedKeys(folder, publicKeys)),
+    trusted: keysForOthers(trusted),
     findings,
+    keys: signers,
     // The rebuild reads them.
     checkPayload: () => Promise.resolve(),
   });
@@ -103,6 +105,12 @@ async function missingBags(
   if (problem)
     throw refuse(
       `${[problem.bag, problem.detail].filter(Boolean).join(': ')}; under another name it can follow it`,
+    );
+  // A folder whose key has signed the chain is that node's, as a backup is, and knows which keys to expect.
+  const unknown = [...signers].filter((key) => !trusted.keys.includes(key));
+  if (unknown[0] && unknown.length < signers.size)
+    throw refuse(
+      `it has bags with the unknown key ${fingerprint(unknown[0])}; if that is right, name all its keys with --archive-public-keys`,
     );
   if (count === 0 && !(await bucket.folders()).includes(node))
     throw refuse(`${bucket.url()} has no such node`);

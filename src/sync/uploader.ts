@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { giveNotice } from '../archive/bag-expiry.js';
 import { TAG_MANIFEST } from '../archive/bag-format.js';
-import { CATALOGUE, catalogueLink } from '../archive/catalogue-link.js';
+import { catalogueLink } from '../archive/catalogue-link.js';
 import type { Holds } from '../custody/holds.js';
 import type { DataFolder } from '../data-folder.js';
 import { errorCode } from '../base/errors.js';
@@ -12,7 +12,7 @@ import type { ObjectVersion } from '../s3/bucket.js';
 import { isPayload } from '../store/bag-files.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
-import { linkCatalogue, uploadBag } from './bag-transfer.js';
+import { uploadBag } from './bag-transfer.js';
 import { assertOwnPrefix, type Prefix } from './claim.js';
 import { followLocks } from './locks.js';
 
@@ -49,18 +49,15 @@ export class Uploader {
     await this.#finishExpiries();
     // One bad bag must not keep later mail out of the bucket.
     for (const bag of store.copies.pending()) if (await this.#upload(bag)) this.counts.uploaded++;
+    for (const bag of store.copies.doubted()) {
+      // Once only: no upload can mend its payload, and `verify` goes on telling.
+      await this.#upload(bag);
+      store.copies.set(bag.sequence, 'evicted', now());
+    }
     this.counts.locked = await followLocks(this.shared, this.holds, this.prefix, this.findings);
     for (const bag of evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter))
       await this.#evict(bag);
     for (const bag of store.copies.purgeable(now())) await this.#purge(bag);
-  }
-
-  /** Evicted bags are not uploaded again, and after a move their links name the old place. */
-  async relinkEvicted(): Promise<void> {
-    const { store, config } = this.shared.parts;
-    const { bucket, node } = this.prefix;
-    for (const { path, files } of store.copies.evicted())
-      if (files.includes(CATALOGUE)) await linkCatalogue(bucket, pathUnder(node, path), config.archive.s3);
   }
 
   /** For evicted bags, whose index is only in the bucket. */
@@ -90,7 +87,7 @@ export class Uploader {
         if (errorCode(error) === 'ENOENT' && store.bags.get(sequence)?.state !== bag.state) return attempt();
         throw error;
       }
-      store.copies.set(sequence, 'uploaded', now());
+      if (bag.copy !== 'evicted') store.copies.set(sequence, 'uploaded', now());
     };
     return this.findings.check('CHANGED', path, attempt, 'it is not safe in the bucket: ');
   }
@@ -98,8 +95,13 @@ export class Uploader {
   async #evict(bag: RecordedBag): Promise<void> {
     const { store, now } = this.shared.parts;
     if (now() - store.copies.uploadedAt(bag.sequence) > TRUSTED_FOR && !(await this.#upload(bag))) return;
-    await this.shared.shelf.evict(bag.path);
-    store.copies.set(bag.sequence, 'evicted', now());
+    // Noted first: a crash in between must not leave a payload that is thought to be here.
+    const uploadedAt = store.copies.uploadedAt(bag.sequence);
+    store.copies.set(bag.sequence, 'evicted', uploadedAt);
+    await this.shared.shelf.evict(bag.path).catch((error: unknown) => {
+      if (!store.places.own(bag.path).isRemote()) store.copies.set(bag.sequence, 'uploaded', uploadedAt);
+      throw error;
+    });
     this.counts.evicted++;
   }
 

@@ -167,7 +167,7 @@ test('--index redoes only the index, beside a running server', async () => {
   await sink.cask.indexed();
   const inodes = () => ['mail.db', 'index.db'].map((name) => statSync(join(sink.data, name)).ino);
   const before = inodes();
-  expect((await rebuild(sink.data, '--index')).json()).toEqual({ indexed: 1 });
+  expect((await rebuild(sink.data, '--index')).json()).toEqual({ indexed: 1, unsearchable: 0 });
   expect(inodes().map((inode, at) => inode === before[at])).toEqual([true, false]);
   await sink.send({ subject: 'Two' });
   expect(await sink.subjects('body')).toEqual(['Two', 'One']);

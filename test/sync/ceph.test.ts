@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { expect } from 'vitest';
 import { buckets, rollBag, sync } from '../support/bucket.js';
 import { DAY, putAged, verify } from '../support/journal.js';
+import { scratch } from '../support/sink.js';
 import { testWith } from '../support/tools.js';
 
 const newBucket = buckets({ ceph: true });
@@ -110,6 +111,50 @@ test('an object that is hidden when a hold is placed is reported, and held once 
   expect((await cask.custody.sync()).problems).toMatchObject([{ code: 'MISSING' }]);
   await bucket.send('DeleteObject', mbox, { VersionId });
   await sync(cask);
+  await expectUndeletable(bucket, /00000001-/);
+});
+
+test("a hold is set on every version, and not taken for set on a gateway's word", async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'holds' } });
+  await rollBag(cask, ['one']);
+  await sync(cask);
+  await bucket.change((await bucket.keys(/mbox$/))[0]);
+  const holds = async () =>
+    Promise.all(
+      (await payloadVersions(bucket)).map(
+        async ({ Key, VersionId }) =>
+          (await bucket.send('HeadObject', '', { Key, VersionId })).ObjectLockLegalHoldStatus,
+      ),
+    );
+  await cask.holds.place('case', '');
+  bucket.proxy.rule = ({ query }) => (query.has('legal-hold') ? { page: 200 } : undefined);
+  await expect(sync(cask)).rejects.toMatchObject({ code: 'BUCKET_FAILED' });
+  bucket.proxy.rule = undefined;
+  await sync(cask);
+  expect(await holds()).toEqual(['ON', 'ON', 'ON']);
+  await cask.holds.lift('case');
+  await sync(cask);
+  expect(await holds()).not.toContain('ON');
+});
+
+test('a take-over does not lift the hold on mail that it could not read in', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'holds' } });
+  await rollBag(cask, ['one']);
+  await cask.holds.place('case', 'subject:one');
+  await sync(cask);
+  await bucket.removeAll(/00000001.*index/);
+  const taken = await bucket.run(
+    'sync',
+    scratch(),
+    '--node',
+    'a',
+    '--take-over',
+    '--archive-s3-lock',
+    'holds',
+  );
+  expect(taken.stdout).toContain('with 0 messages and 1 hold');
   await expectUndeletable(bucket, /00000001-/);
 });
 

@@ -1,4 +1,4 @@
-// Objects that are away for a while, gateways that answer for the bucket, and folders that come from a backup.
+// Objects that are away for a while, and gateways that answer for the bucket.
 import { randomBytes } from 'node:crypto';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { buckets, rollBag, sync } from '../support/bucket.js';
 import { putAged, subjectsIn, verify } from '../support/journal.js';
-import { scratch, sinkWith } from '../support/sink.js';
+import { sinkWith } from '../support/sink.js';
 
 const newBucket = buckets();
 
@@ -36,29 +36,6 @@ test('mail that was indexed while its object was damaged stays held, and is repo
   expect(await subjectsIn(await bucket.node('a', { data: first.folder }))).toEqual(['wanted']);
 });
 
-test('a backup asks nothing of the bucket, and what it expires in ignorance of a hold comes back', async () => {
-  const bucket = await newBucket();
-  const a = await bucket.node('a', EVICTING);
-  await rollBag(a, ['wanted'], 100);
-  await sync(a);
-  bucket.proxy.requests = [];
-  const { location: data, verification } = await a.custody.backup(join(scratch(), 'copy'));
-  expect(verification).toMatchObject({ ok: true, warnings: [expect.stringContaining('only in the bucket')] });
-  expect(bucket.proxy.requests).toEqual([]);
-  await a.holds.place('case', 'subject:wanted');
-  await sync(a);
-
-  const restored = await bucket.node('a', { data, retention: { maxAge: '1d' } });
-  expect(await restored.custody.expire()).toMatchObject({ count: 1 });
-  await restored.close();
-  expect(await bucket.run('sync', data, '--node', 'a', '--take-over')).toMatchObject({
-    status: 0,
-    stdout: expect.stringContaining('with 1 message and 1 hold'),
-    stderr: expect.stringContaining('did not know of every hold'),
-  });
-  expect((await verify(data)).problems).toEqual([]);
-});
-
 test.for([200, 404])(
   "a gateway's page with the status %i says nothing about the mail or the name",
   async (page) => {
@@ -76,19 +53,6 @@ test.for([200, 404])(
     expect((await verify(sink.data)).problems).toMatchObject([{ code: 'BUCKET' }]);
   },
 );
-
-test("a lost node's unfinished bag is named by a take-over and by verify", async () => {
-  const bucket = await newBucket();
-  const a = await bucket.node('a', {}, { now: () => Date.now() - 60_000 });
-  for (const subject of ['one', 'two']) await rollBag(a, [subject]);
-  bucket.proxy.rule = ({ key }) => (/00000002.*tagmanifest-sha256.txt$/.test(key) ? 403 : undefined);
-  await expect(sync(a)).rejects.toThrow();
-  bucket.proxy.rule = undefined;
-  expect((await verify(a.folder)).warnings).toEqual([]);
-  const [data, named] = [scratch(), expect.stringMatching(/00000002.* was cut short/)];
-  expect((await bucket.run('sync', data, '--node', 'a', '--take-over')).stderr).toEqual(named);
-  expect((await verify(data)).warnings).toEqual([named]);
-});
 
 test('a download that pauses is not taken for a bucket that does', async () => {
   const bucket = await newBucket();
@@ -113,7 +77,9 @@ test('verify says when the bucket that it is given is not the one with the bags'
   await rollBag(a, ['one']);
   await sync(a);
   const run = (...args) => bucket.run('verify', a.folder, '--archive-s3-prefix', 'typo', ...args);
-  expect((await run()).stderr).toMatch(/typo\/ was not checked/);
+  expect((await run()).stderr).toMatch(/typo\/ at .* was not checked/);
+  const elsewhere = ['--archive-s3-endpoint', (await newBucket()).s3.endpoint];
+  expect((await bucket.run('verify', a.folder, ...elsewhere)).stderr).toContain('was not checked');
   expect(await run('--bags-only')).toMatchObject({
     status: 1,
     stdout: expect.stringContaining('no bag at all'),

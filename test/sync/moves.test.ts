@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { buckets, rollBag, sync } from '../support/bucket.js';
 import { subjectsIn, verify } from '../support/journal.js';
-import { mail } from '../support/sink.js';
+import { mail, scratch } from '../support/sink.js';
 
 const newBucket = buckets();
 
@@ -30,12 +30,19 @@ test('a copy that lacks any object of an evicted bag is refused, and a whole one
   await bucket.copy(/^a\/(?!.*00000002.*mbox)/, (key) => `moved/${key}`);
   await expect(sync(cask)).rejects.toThrow(/moved\/a\/.*00000002.*mbox is not there/);
   await bucket.copy(/^a\/.*00000002.*mbox/, (key) => `moved/${key}`);
-  await sync(cask);
-  expect((await verify(cask.folder)).problems).toMatchObject(
-    Array(3).fill({ code: 'CHANGED', bag: expect.stringContaining('.catalogue') }),
-  );
+  await bucket.removeAll(/^moved.*00000001.*bag-info/);
+  const mend = await bucket.change((await bucket.keys(/^moved.*00000003.*mbox/))[0]);
+  expect((await cask.custody.sync()).problems).toMatchObject([
+    { code: 'CHANGED', bag: expect.stringContaining('00000003') },
+  ]);
+  await mend();
   await sync(cask, { recheck: true });
   expect((await verify(cask.folder)).problems).toEqual([]);
+
+  await bucket.change((await bucket.keys(/^moved.*catalogue/))[0]);
+  expect((await verify(cask.folder)).problems).toMatchObject([
+    { code: 'CHANGED', bag: expect.stringContaining('.catalogue') },
+  ]);
 });
 
 test('a renamed node keeps its followers, and does not take back its own removed mail', async () => {
@@ -77,16 +84,22 @@ test('a node whose folder is simply taken from the bucket is missed', async () =
   expect((await verify(reader.folder)).problems).toMatchObject([{ code: 'MISSING' }]);
 });
 
-test('a bag that the bucket has lost keeps no other from coming back, or from moving', async () => {
-  const bucket = await newBucket();
-  const first = await bucket.node('a', { s3: { evictAfter: 0 } });
-  for (const subject of ['lost', 'evicted']) await rollBag(first, [subject]);
-  await sync(first);
-  await rollBag(first, ['unshipped']);
-  await bucket.removeAll(/00000001/);
-  await expect(first.custody.fetchEvicted()).rejects.toThrow(/1 bag came back and 1 did not.* bag 1/);
-  await first.close();
-  expect(await sync(await bucket.node('b', { data: first.folder }), { follow: false })).toMatchObject({
-    uploaded: 2,
-  });
-});
+test.for([/00000001/, /00000001.*mbox/])(
+  'the loss of %s keeps no other bag from coming back, or from moving',
+  async (lost) => {
+    const bucket = await newBucket();
+    const first = await bucket.node('a', { s3: { evictAfter: 0 } });
+    for (const subject of ['lost', 'evicted']) await rollBag(first, [subject]);
+    await sync(first);
+    await rollBag(first, ['unshipped']);
+    await bucket.removeAll(lost);
+    await expect(first.custody.fetchEvicted()).rejects.toThrow(/1 bag came back and 1 did not.* bag 1/);
+    await first.close();
+    const renamed = await bucket.node('b', { data: first.folder });
+    expect(await renamed.custody.sync({ follow: false })).toMatchObject({ uploaded: 2, problemCount: 1 });
+    await sync(renamed, { follow: false });
+    expect(
+      (await bucket.run('sync', scratch(), '--node', 'b', '--take-over', '--upload-only')).stdout,
+    ).toContain('with 2 messages');
+  },
+);
