@@ -22,7 +22,9 @@ function summaryOf(result: SyncResult, followed: boolean): string {
     count > 0 ? [text.replace('N', counted(count, 'bag'))] : [];
   const { uploaded, uploadedBytes, readMessages, readBags, removedMessages } = result;
   return [
-    `Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${result.bucket}`,
+    uploaded > 0 && uploadedBytes === 0
+      ? `Found ${counted(uploaded, 'bag')} whole in ${result.bucket}`
+      : `Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${result.bucket}`,
     ...bags(result.locked, 'Set Object Lock on N.'),
     ...bags(result.evicted, 'Evicted N.'),
     ...bags(result.purged, 'Purged the expired payload of N.'),

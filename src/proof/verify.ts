@@ -131,7 +131,10 @@ const placeName = ({ bucket, prefix, endpoint }: BucketAddress): string =>
 
 /** An auditor asks only the bucket that they name, and not one that the folder under audit names. */
 function audited({ folder, bucket }: VerifyOptions): BucketNote['place'] | null {
-  return bucket ? { ...bucket, node: bucket.node ?? new BagPlaces(folder).note()?.place?.node ?? '' } : null;
+  if (!bucket) return null;
+  // Without a folder, no node's bags are its own.
+  const node = isDataFolder(folder) ? (bucket.node ?? new BagPlaces(folder).note()?.place?.node) : undefined;
+  return { ...bucket, node: node ?? '' };
 }
 
 async function openStore(folder: string, findings: Findings): Promise<Store | undefined> {

@@ -60,7 +60,7 @@ export async function loadSdk(): Promise<typeof Sdk> {
     throw errorCode(error) === 'ERR_MODULE_NOT_FOUND'
       ? new MailcaskError(
           'INVALID_CONFIG',
-          'A bucket needs the package "@aws-sdk/client-s3" (npm install @aws-sdk/client-s3)',
+          'A bucket needs the package "@aws-sdk/client-s3" (npm install @aws-sdk/client-s3, with --global if Mailcask was installed so)',
         )
       : error;
   });

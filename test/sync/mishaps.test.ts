@@ -6,7 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { buckets, rollBag, sync } from '../support/bucket.js';
 import { putAged, subjectsIn, verify } from '../support/journal.js';
-import { sinkWith } from '../support/sink.js';
+import { mailcask } from '../support/processes.js';
+import { scratch, sinkWith } from '../support/sink.js';
 
 const newBucket = buckets();
 
@@ -112,4 +113,23 @@ test('a damaged note of the bucket is mended as its error says', async () => {
   rmSync(note);
   expect(await bucket.run('sync', a.folder, '--node', 'a', '--take-over')).toMatchObject({ status: 0 });
   expect(await verify(a.folder)).toMatchObject({ ok: true, messages: 1 });
+});
+
+test("verify without a folder counts the configured node's bags too, and finds its head", async () => {
+  const bucket = await newBucket();
+  const a = await bucket.node('a');
+  await rollBag(a, ['one']);
+  await sync(a);
+  const { head } = await verify(a.folder);
+  const env = { ...bucket.env, MAILCASK_NODE: 'a' };
+  const line = [
+    'verify',
+    '--data',
+    join(scratch(), 'none'),
+    ...bucket.flags,
+    '--head',
+    head.sha256,
+    '--json',
+  ];
+  expect((await mailcask(line, { env })).json()).toMatchObject({ ok: true, bags: 1, messages: 1 });
 });
