@@ -9,6 +9,7 @@ import type { Backup } from '../proof/backup.js';
 import { lastVerification, verifyInThread, type Verification } from '../proof/verification.js';
 import { DEFAULT_LIMIT, checkLimit } from '../search/mail-reader.js';
 import { folderFiles } from '../store/bag-files.js';
+import { isGone } from '../store/bag-ledger.js';
 import type { BucketSync, SyncOptions, SyncResult } from '../sync/bucket-sync.js';
 import type { AuditPage, AuditTrail } from './audit-trail.js';
 import type { Holds } from './holds.js';
@@ -123,7 +124,7 @@ export class Custody {
   async bagAsTar(sequence: number): Promise<{ path: string; tar: AsyncIterable<Buffer> }> {
     const { shared, trail } = this.#parts;
     const record = shared.parts.store.bags.get(sequence);
-    const expired = record?.state === 'removed' || record?.state === 'emptied';
+    const expired = isGone(record);
     const folder = join(shared.shelf.folder, record?.path ?? '');
     if (!record || (expired && !record.keepsTags) || !existsSync(folder))
       throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);

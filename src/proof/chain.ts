@@ -5,7 +5,7 @@ import type { BagSource, ListedBag } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { fingerprint } from '../archive/signing.js';
 import type { AuditEntry } from '../store/audit-log.js';
-import type { ChainLedger, ChainRecord } from '../store/bag-ledger.js';
+import { isGone, type ChainLedger, type ChainRecord } from '../store/bag-ledger.js';
 import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
 import { Findings, ignoreDamage } from './verification.js';
 
@@ -34,9 +34,6 @@ export interface ChainOptions {
   /** Gathers the keys that signed, in PEM. */
   keys?: Set<string>;
 }
-
-const isGone = (record: ChainRecord | undefined): boolean =>
-  record?.state === 'emptied' || record?.state === 'removed';
 
 export class Chain {
   #isSigned = false;

@@ -3,7 +3,7 @@ import type { BagSource } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { formatErrorForUser } from '../base/errors.js';
 import type { AuditEntry } from '../store/audit-log.js';
-import type { ChainLedger, RecordedBag } from '../store/bag-ledger.js';
+import { isGone, type ChainLedger, type RecordedBag } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import { ignoreDamage, type Findings } from './verification.js';
 
@@ -50,8 +50,7 @@ export class OldStore {
   /** Its record of a bag, but none that would have mail given up without the right. */
   bag(sequence: number): RecordedBag | undefined {
     const record = this.ask((old) => old.bags.get(sequence));
-    const isGone = record?.state === 'emptied' || record?.state === 'removed';
-    return isGone && this.#missedHolds && this.#listed.has(sequence) ? undefined : record;
+    return isGone(record) && this.#missedHolds && this.#listed.has(sequence) ? undefined : record;
   }
 
   ledger(): ChainLedger | undefined {

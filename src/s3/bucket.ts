@@ -5,7 +5,15 @@ import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { DeleteMarkerEntry, ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
 import { MailcaskError, errorCode } from '../base/errors.js';
-import { bucketFailure, connect, notS3, translate, type BucketAddress, type Connection } from './client.js';
+import {
+  bucketFailure,
+  connect,
+  isNamed,
+  notS3,
+  translate,
+  type BucketAddress,
+  type Connection,
+} from './client.js';
 
 /** @internal */
 export interface Call extends Connection {
@@ -27,8 +35,6 @@ export interface ObjectVersion {
   versionId: string | undefined;
   isDeleteMarker: boolean;
 }
-
-const isNamed = (error: unknown, names: RegExp): boolean => error instanceof Error && names.test(error.name);
 
 export class Bucket {
   readonly #closing = new AbortController();
@@ -165,17 +171,17 @@ export class Bucket {
   }
 
   async *#get(key: string, Range?: string): AsyncGenerator<Buffer> {
-    const answer = await this.call(key, ({ sdk, client, object, options }) =>
+    const { Body, ContentRange } = await this.call(key, ({ sdk, client, object, options }) =>
       client.send(new sdk.GetObjectCommand({ ...object, Range }), options),
     );
-    const body = answer.Body as Readable;
+    const body = Body as Readable;
     // The SDK's watch on the socket is not kept by every version, and takes a slow reader for a silent server.
     if (body instanceof IncomingMessage) body.setTimeout(0);
     const watch = (): NodeJS.Timeout =>
       setTimeout(() => body.destroy(new Error('its answer stopped half way')), this.address.timeout);
     let stalled = watch();
     try {
-      if (Range && !answer.ContentRange) throw new Error('it does not serve ranges');
+      if (Range && !ContentRange) throw new Error('it does not serve ranges');
       for await (const chunk of body as AsyncIterable<Buffer>) {
         clearTimeout(stalled);
         yield chunk;

@@ -96,6 +96,10 @@ export async function connect({ endpoint, region, timeout }: BucketAddress): Pro
   return { sdk, client };
 }
 
+/** The SDK's errors have the server's code for a name. */
+export const isNamed = (error: unknown, names: RegExp): boolean =>
+  error instanceof Error && names.test(error.name);
+
 /** Whether the bucket could not be asked, which says nothing about what is in it. */
 export const isBucketFailure = (error: unknown): boolean => errorCode(error) === 'BUCKET_FAILED';
 

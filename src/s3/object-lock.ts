@@ -1,6 +1,6 @@
 // S3 Object Lock on single objects.
 import type { Bucket, ObjectState, ObjectVersion } from './bucket.js';
-import { bucketFailure } from './client.js';
+import { bucketFailure, isNamed } from './client.js';
 
 export interface ObjectLock {
   retention: { mode: NonNullable<ObjectState['lockMode']>; until: number } | undefined;
@@ -14,8 +14,7 @@ export async function assertLockable(bucket: Bucket): Promise<void> {
       const answer = await client.send(new sdk.GetObjectLockConfigurationCommand({ Bucket }), options);
       return answer.ObjectLockConfiguration?.ObjectLockEnabled === 'Enabled';
     } catch (error) {
-      if (error instanceof Error && /^(ObjectLockConfigurationNotFound|NotImplemented)/.test(error.name))
-        return false;
+      if (isNamed(error, /^(ObjectLockConfigurationNotFound|NotImplemented)/)) return false;
       throw error;
     }
   });

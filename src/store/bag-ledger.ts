@@ -10,6 +10,10 @@ import type { Prepare } from './statements.js';
  */
 export type BagState = 'recording' | 'sealed' | 'emptied' | 'removed';
 
+/** Whether its last message has gone. */
+export const isGone = (bag: { state: BagState } | undefined): boolean =>
+  bag?.state === 'emptied' || bag?.state === 'removed';
+
 export interface BagRecord {
   sequence: number;
   /** Under `archive/`, with forward slashes. */
