@@ -1,12 +1,13 @@
 // Puts an export on disk. It is written beside its place and moved there when whole, so a failed export leaves
 // nothing behind and spoils no earlier one.
 import { createWriteStream, readdirSync, statSync } from 'node:fs';
-import { mkdir, mkdtemp, rename, rm, utimes, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, rename, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { makeFolder, syncFolder, writeNewFile, type Chunks } from '../base/durable-files.js';
 import { MailcaskError } from '../base/errors.js';
+import { removeScratch } from '../base/scratch.js';
 import type { FormatRun } from './format-run.js';
 import type { RawEmail } from './formatter.js';
 import { MaildirFormatter } from './formatters/maildir.js';
@@ -58,7 +59,7 @@ export async function exportToPath(
     }
     return files;
   } finally {
-    if (drafts) await rm(drafts, { recursive: true, force: true });
+    if (drafts) await removeScratch(drafts);
   }
 }
 

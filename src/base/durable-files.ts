@@ -1,18 +1,10 @@
 // File operations whose result survives a power cut once they return.
 import { createHash } from 'node:crypto';
-import {
-  closeSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { errorCode } from './errors.js';
+import { removeScratchSync } from './scratch.js';
 import { KB } from './units.js';
 
 const WRITE_SIZE = 256 * KB;
@@ -91,7 +83,7 @@ export function putInPlace(draft: string, path: string): void {
 
 /** A reader finds the old content or the new, never a part. */
 export function replaceFile(path: string, content: string | Buffer, mode = 0o666): void {
-  rmSync(`${path}.new`, { force: true });
+  removeScratchSync(`${path}.new`);
   writeFileSync(`${path}.new`, content, { mode });
   putInPlace(`${path}.new`, path);
 }

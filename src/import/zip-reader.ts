@@ -1,11 +1,12 @@
 // Reads the files of a zip as streams. Nothing is unpacked to disk, so no name in it is ever used as a path.
 import { createWriteStream } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
+import { removeScratch } from '../base/scratch.js';
 import { MB, counted, formatSize } from '../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
@@ -68,7 +69,7 @@ export async function* readZipStream(
     await pipeline(content, createWriteStream(join(folder, 'zip')));
     yield* readZip(join(folder, 'zip'), source, () => undefined);
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    await removeScratch(folder);
   }
 }
 

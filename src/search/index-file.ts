@@ -1,8 +1,9 @@
 // index.db: its tables, and the rule that an index which does not fit is thrown away, never migrated.
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
+import { removeScratchSync } from '../base/scratch.js';
 import type { Store } from '../store/store.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
@@ -66,7 +67,7 @@ export const indexPath = (folder: string): string => join(folder, 'index.db');
 export const isCorruption = (error: unknown): boolean => /^SQLITE_(CORRUPT|NOTADB)/.test(errorCode(error));
 
 export function discardIndexFile(folder: string): void {
-  for (const suffix of ['-wal', '-shm', '']) rmSync(indexPath(folder) + suffix, { force: true });
+  for (const suffix of ['-wal', '-shm', '']) removeScratchSync(indexPath(folder) + suffix);
 }
 
 /** Opens the index of this store, or a new and empty one. */

@@ -1,11 +1,12 @@
 // Moves the files of one bag between a folder and the bucket, each checked against its hash.
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { TAG_MANIFEST } from '../archive/bag-format.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { CATALOGUE, catalogueLink, isLinked, linkText } from '../archive/catalogue-link.js';
 import { makeFolder, putInPlace, writeNewFile } from '../base/durable-files.js';
 import { MailcaskError, errorCode } from '../base/errors.js';
+import { removeScratchSync } from '../base/scratch.js';
 import { sha256Of } from '../base/sha256.js';
 import type { Bucket } from '../s3/bucket.js';
 import { ignoreExisting, putBytes, putFile, type Encryption } from '../s3/upload.js';
@@ -89,14 +90,14 @@ export async function downloadFiles(bag: BagReader, names: readonly string[], fo
     const [path, draft] = [join(folder, name), join(folder, `${name}.part`)];
     if (existsSync(path)) continue;
     makeFolder(dirname(path));
-    rmSync(draft, { force: true });
+    removeScratchSync(draft);
     try {
       const { sha256 } = await writeNewFile(draft, bag.source.stream(name));
       if (sha256 !== hashes.get(name))
         throw new MailcaskError('DAMAGED', `${name} does not match its manifest`);
       putInPlace(draft, path);
     } catch (error) {
-      rmSync(draft, { force: true });
+      removeScratchSync(draft);
       if (/^(ENOSPC|EDQUOT)$/.test(errorCode(error)))
         throw new MailcaskError('DISK_FULL', `The disk has no room for ${bag.folder}`);
       throw error;

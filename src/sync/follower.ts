@@ -1,6 +1,5 @@
 // Reads another node's bags into this folder's store and index. A bag is downloaded and checked first, and stays on
 // disk until it is indexed: an indexer that waited for the bucket would hold up this node's own mail.
-import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { INDEX_FILE, placeOf } from '../archive/bag-format.js';
 import { bucketSource } from '../archive/bag-listing.js';
@@ -8,6 +7,7 @@ import type { BagReader } from '../archive/bag-reader.js';
 import { recordOf } from '../archive/bag-recording.js';
 import { inBatches } from '../base/batches.js';
 import { MailcaskError } from '../base/errors.js';
+import { removeScratch } from '../base/scratch.js';
 import { MB } from '../base/units.js';
 import type { DataFolder } from '../data-folder.js';
 import { checkNames } from '../proof/bag-checks.js';
@@ -45,7 +45,7 @@ export const noCounts = (): FollowCounts => ({ readBags: 0, readMessages: 0, rem
  */
 export async function clearIncoming({ parts: { store }, index }: DataFolder): Promise<void> {
   await index.read(store.totals().lastSeq, () => undefined);
-  await rm(join(store.folder, INCOMING), { recursive: true, force: true });
+  await removeScratch(join(store.folder, INCOMING));
 }
 
 /** @internal */

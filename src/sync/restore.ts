@@ -1,6 +1,6 @@
 // Brings a node's own bags back from the bucket: to a folder that replaces a lost one, or after their eviction.
 import { randomUUID } from 'node:crypto';
-import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { bagPath } from '../archive/bag-format.js';
 import { bucketSource, listBags } from '../archive/bag-listing.js';
@@ -9,6 +9,7 @@ import { fingerprint } from '../archive/signing.js';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
+import { removeScratchSync } from '../base/scratch.js';
 import { counted } from '../base/units.js';
 import type { DataFolder } from '../data-folder.js';
 import { Chain } from '../proof/chain.js';
@@ -126,7 +127,7 @@ async function downloadWhole(
   part: '' | 'data',
 ): Promise<void> {
   const [draft, target] = [join(archive, DOWNLOAD), join(archive, path, part)];
-  rmSync(draft, { recursive: true, force: true });
+  removeScratchSync(draft);
   try {
     await downloadFiles(bag, names, draft);
     makeFolder(dirname(target));
@@ -138,7 +139,7 @@ async function downloadWhole(
     renameSync(join(draft, part), target);
     syncFolder(dirname(target));
   } finally {
-    rmSync(draft, { recursive: true, force: true });
+    removeScratchSync(draft);
   }
 }
 

@@ -1,7 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { removeScratchSync } from '../base/scratch.js';
 import { GivenConfig } from '../config/load.js';
 import type { CaskOptions } from '../open-cask.js';
 import { runSink } from '../sink.js';
@@ -25,7 +26,7 @@ const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { list
 export async function startSink({ registry, logger, ...options }: CaskOptions = {}): Promise<Sink> {
   const temporary = options.data === undefined ? mkdtempSync(join(tmpdir(), 'mailcask-')) : undefined;
   const removeFolder = (): void => {
-    if (temporary) rmSync(temporary, { recursive: true, force: true });
+    if (temporary) removeScratchSync(temporary);
   };
   try {
     const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporary }, options });

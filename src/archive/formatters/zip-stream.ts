@@ -1,11 +1,12 @@
 // Writes a zip (APPNOTE 6.3, with ZIP64) in constant memory. The libraries keep an object for every entry, and
 // yazl searches them all for each one that it adds; here the directory waits in a temporary file.
 import { createReadStream } from 'node:fs';
-import { appendFile, mkdtemp, rm } from 'node:fs/promises';
+import { appendFile, mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { crc32, deflateRaw, deflateRawSync } from 'node:zlib';
+import { removeScratch } from '../../base/scratch.js';
 import { KB } from '../../base/units.js';
 import type { FolderEntry } from './streaming-formatter.js';
 
@@ -123,6 +124,6 @@ export async function* zipStream(entries: AsyncIterable<FolderEntry>): AsyncGene
     if (spool) yield* createReadStream(join(spool, 'directory')) as AsyncIterable<Buffer>;
     yield Buffer.concat([directory.subarray(0, held), endRecords(count, spooled + held, offset)]);
   } finally {
-    if (spool) await rm(spool, { recursive: true, force: true });
+    if (spool) await removeScratch(spool);
   }
 }

@@ -1,0 +1,32 @@
+// Removes working files: drafts, downloads, temporary folders and the search index. None of them is the only copy of
+// any mail. Everything else that is removed from the disk goes through the gate, in `gate/`.
+import { rmSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { basename } from 'node:path';
+
+const SCRATCH_NAMES = [
+  // These are the folders in which a roll, a download and a rebuild do their work.
+  /^\.(draft|download|rebuild)$/,
+  // This folder has other nodes' bags while they are being indexed.
+  /^incoming$/,
+  /\.(new|part)$/,
+  /^index\.db(-wal|-shm)?$/,
+  // These are made by `mkdtemp`, which adds six characters.
+  /^\.?mailcask-((import|export|zip)-)?\w{6}$/,
+];
+
+function assertScratch(path: string): void {
+  if (!SCRATCH_NAMES.some((pattern) => pattern.test(basename(path))))
+    throw new Error(`${path} is not a working file, so it is not removed`);
+}
+
+/** Removes a working file or folder, if it is there. */
+export async function removeScratch(path: string): Promise<void> {
+  assertScratch(path);
+  await rm(path, { recursive: true, force: true });
+}
+
+export function removeScratchSync(path: string): void {
+  assertScratch(path);
+  rmSync(path, { recursive: true, force: true });
+}
