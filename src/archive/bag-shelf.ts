@@ -7,6 +7,7 @@ import { dirname, join } from 'node:path';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
+import { removeScratch } from '../base/scratch.js';
 import { tryLock, waitForLock } from '../store/lock.js';
 import type { Store } from '../store/store.js';
 import { removeEmptied } from './bag-expiry.js';
@@ -108,7 +109,7 @@ export class BagShelf {
       return made;
     } finally {
       // If this fails, the next roll says why.
-      await rm(this.#draft, { recursive: true, force: true }).catch(() => undefined);
+      await removeScratch(this.#draft).catch(() => undefined);
     }
   }
 
@@ -151,7 +152,8 @@ export class BagShelf {
   }
 
   async #settle(): Promise<void> {
-    if (existsSync(this.#draft)) await rm(this.#draft, { recursive: true });
+    this.store.assertCurrent();
+    if (existsSync(this.#draft)) await removeScratch(this.#draft);
     for (const { path } of this.store.bags.unsettled('recording'))
       await placeContents(this.store, await BagReader.open(join(this.folder, path)));
     const pending = this.store.fact('pendingBag');

@@ -28,10 +28,12 @@ export class AuditTrail {
 
   /** For what is logged whether or not auditing is on. */
   record(event: AuditEvent): void {
-    this.store.audit.append(this.actor, event, this.now());
+    this.store.commit(() => this.store.audit.append(this.actor, event, this.now()));
   }
 
   note(event: AuditEvent): void {
+    // A replaced mail.db can speak neither for the mail nor for whether reads must be logged.
+    this.store.assertCurrent();
     if (!this.isOn) return;
     const look =
       event.action === 'search' || event.action === 'read' ? JSON.stringify([this.actor, event]) : '';

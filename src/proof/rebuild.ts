@@ -6,6 +6,7 @@ import { PUBLIC_KEY_FILE } from '../archive/signing.js';
 import { putInPlace, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
+import { removeScratchSync } from '../base/scratch.js';
 import { compactTime } from '../base/units.js';
 import { discardIndexFile } from '../search/index-file.js';
 import type { Actor } from '../store/audit-log.js';
@@ -51,7 +52,7 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
   let [old, store]: (Store | undefined)[] = [];
   try {
     await gather?.();
-    rmSync(aside, { recursive: true, force: true });
+    removeScratchSync(aside);
     mkdirSync(aside);
     // Before it is opened, which may change a damaged file.
     const kept = await keepOld(folder, options.now);
@@ -64,7 +65,9 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
       places,
     }).run();
     store.close();
-    old?.close();
+    // The old file stays frozen until it has been replaced, so that no waiting writer can still commit to it.
+    // Windows cannot replace a file that is open.
+    if (process.platform === 'win32') old?.close();
     for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });
     putInPlace(store.path, join(folder, 'mail.db'));
     discardIndexFile(folder);
@@ -78,7 +81,7 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
     store?.close();
     old?.close();
     places.close();
-    rmSync(aside, { recursive: true, force: true });
+    removeScratchSync(aside);
     rolling.release();
     serving.release();
   }

@@ -135,14 +135,24 @@ export class Store {
     });
   }
 
-  /** Makes all of `write` one commit. A file that was deleted while open would take it, and be gone when closed. */
+  /** Makes all of `write` one commit. */
   commit<Result>(write: () => Result): Result {
     return this.#transaction.immediate(() => {
-      if (statSync(this.path, { throwIfNoEntry: false })?.ino !== this.#inode) {
-        throw new MailcaskError('STORE_GONE', 'mail.db was removed or replaced; Mailcask must be restarted');
-      }
+      this.assertCurrent();
       return write();
     }) as Result;
+  }
+
+  /**
+   * Throws `STORE_GONE` if mail.db was deleted or replaced, as by a rebuild, since it was opened. The open file would
+   * still give old answers and take writes, and those writes would be gone when it is closed.
+   */
+  assertCurrent(): void {
+    if (statSync(this.path, { throwIfNoEntry: false })?.ino === this.#inode) return;
+    throw new MailcaskError(
+      'STORE_GONE',
+      'mail.db was removed or replaced, as by a rebuild; Mailcask must be restarted',
+    );
   }
 
   /** Lets all of `read` see one state. */

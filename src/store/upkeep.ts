@@ -24,6 +24,8 @@ export class FileUpkeep {
 
   /** Keeps all other writers out until the store is closed. */
   freeze(): void {
+    // A rebuild goes on to remove the WAL, which must by then hold nothing that the file itself lacks.
+    this.db.pragma('wal_checkpoint(FULL)');
     this.db.exec('BEGIN IMMEDIATE');
   }
 
