@@ -12,6 +12,7 @@ import type { Attachment } from './types.js';
 const MEDIA_TYPE = /^[\w.+-]{1,80}\/[\w.+-]{1,120}(?![\w.+-])/;
 const REPORTS = /^message\/(global-)?(delivery-status|disposition-notification|feedback-report)$/;
 const MAX_CONTENT_ID = 1000;
+export const SIGNATURE_LENGTH = 8;
 
 /** The part's media type, safe to put in a header. */
 export function mediaType({ node, fields }: MimePart): string {
@@ -50,6 +51,8 @@ export interface MeasuredPart {
   part: MimePart;
   size: number;
   sha256: string;
+  /** The first bytes, one character for each, which tell the format also of a file that was not kept. */
+  signature: string;
   /** Kept only up to the size that was asked for. */
   bytes: Buffer | undefined;
 }
@@ -58,7 +61,9 @@ export async function measure(part: MimePart, keepUpTo: number): Promise<Measure
   const hash = createHash('sha256');
   const chunks: Buffer[] = [];
   let size = 0;
+  let signature = '';
   for await (const chunk of part.content) {
+    if (size < SIGNATURE_LENGTH) signature += chunk.toString('latin1', 0, SIGNATURE_LENGTH - size);
     hash.update(chunk);
     size += chunk.length;
     if (size <= keepUpTo) chunks.push(chunk);
@@ -68,6 +73,7 @@ export async function measure(part: MimePart, keepUpTo: number): Promise<Measure
     part,
     size,
     sha256: hash.digest('hex'),
+    signature,
     bytes: size <= keepUpTo ? Buffer.concat(chunks) : undefined,
   };
 }

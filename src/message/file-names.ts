@@ -22,6 +22,11 @@ export function safeFileName(name: string): string {
   return stem.slice(0, read) + extension;
 }
 
+/** True for a name that is as long as `safeFileName` allows, give or take one character. */
+export function mayHaveBeenCut(safeName: string): boolean {
+  return Buffer.byteLength(safeName) > MAX_NAME_BYTES - 4;
+}
+
 function splitExtension(name: string): [string, string] {
   const dot = name.lastIndexOf('.');
   return dot > 0 && name.length - dot <= MAX_EXTENSION ? [name.slice(0, dot), name.slice(dot)] : [name, ''];

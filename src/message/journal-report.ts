@@ -39,6 +39,7 @@ export async function parseJournaled(
         text: [outer.summary.subject, values, outer.bodies.htmlOnlyText].join('\n'),
       };
       inner.files.push(...others);
+      inner.complete &&= outer.complete;
       if (others.length > 0)
         inner.warnings.push(
           'The journal report has more parts than this message; download the report to see them.',

@@ -5,6 +5,7 @@ import { MailParser, type AttachmentStream, type MessageText } from 'mailparser'
 import { KB, counted } from '../base/units.js';
 import { withEssentialHeader } from './framing.js';
 import { FIELD_START, MAIL_FIELD_START, toField, type HeaderField } from './header-block.js';
+import { isUndecodedEncoding } from './sealed-content.js';
 import type { Warn } from './types.js';
 import { uudecoded } from './uuencode.js';
 
@@ -12,6 +13,7 @@ export const MAX_PARTS = 1000;
 /** Each guess parses all that is inside it again. */
 const MAX_GUESSED_BOUNDARIES = 3;
 const FEED_SIZE = 64 * KB;
+const ENCODED_PART = /^content-transfer-encoding:[ \t]*"?(base64|quoted-printable)/im;
 
 /** The splitter's view of a part. */
 export interface MimeNode {
@@ -126,6 +128,8 @@ function feed(parser: PartParser, raw: Buffer, from = 0): void {
 export class MimeParts {
   /** The message's own header, once `read` has ended. */
   header: HeaderField[] | undefined;
+  /** False if a field, a part or the rest of the message was skipped, or could not be decoded. */
+  complete = true;
   readonly #budget = { parts: MAX_PARTS };
 
   constructor(private readonly warn: Warn) {}
@@ -142,6 +146,11 @@ export class MimeParts {
         const node = parser.leaves.shift();
         if (item.type !== 'attachment' || !node) continue;
         content = item.content;
+        if (
+          isUndecodedEncoding(node.encoding) ||
+          (node.parentNode && node.parentNode.multipart === 'encrypted')
+        )
+          this.complete = false;
         hasText ||=
           /^text\/(plain|html)/.test(node.contentType || 'text/plain') && node.disposition !== 'attachment';
         yield {
@@ -153,6 +162,7 @@ export class MimeParts {
         item.release?.();
       }
     } catch (error) {
+      this.complete = false;
       if (!parser.root && !this.header) {
         this.warn('The header is too large; only its main fields were read.');
         const shortened = withEssentialHeader(raw);
@@ -166,6 +176,7 @@ export class MimeParts {
     }
     if (parser.root) this.header ??= fieldsOf(parser.root);
     if (parser.truncated) {
+      this.complete = false;
       this.warn(`The message has more than ${counted(MAX_PARTS, 'part')}; the rest were skipped.`);
       return;
     }
@@ -187,10 +198,10 @@ export class MimeParts {
   async *#readUnsplit(node: MimeNode, body: Buffer, guesses: number): AsyncGenerator<MimePart> {
     const start = body.toString('latin1', 0, FEED_SIZE);
     if (!start.trim()) return;
-    const boundary =
-      guesses >= MAX_GUESSED_BOUNDARIES
-        ? undefined
-        : /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
+    const used = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
+    const boundary = guesses >= MAX_GUESSED_BOUNDARIES ? undefined : used;
+    // Parts that are read as one text keep their transfer encodings, which hide their words.
+    if (!boundary && (used || ENCODED_PART.test(body.toString('latin1')))) this.complete = false;
     const encoding = node.encoding || '8bit';
     const charset = node.charset ? `; charset=${node.charset.replace(/[^\w.:-]/g, '')}` : '';
     const type = boundary

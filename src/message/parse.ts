@@ -6,12 +6,14 @@ import { composeBodies, type Bodies, type BodyPart } from './bodies.js';
 import { CharsetReader } from './charset.js';
 import { findCodes } from './codes.js';
 import { parseDate } from './date.js';
+import { mayHaveBeenCut } from './file-names.js';
 import { repairFraming } from './framing.js';
 import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './header-block.js';
 import { charsetsNamedIn, decodeAddresses, decodeText } from './header-text.js';
 import { collectLinks } from './links.js';
 import { MimeParts } from './mime-parts.js';
 import { readPlainMessage } from './plain-message.js';
+import { hasSealedBlock, isSealedFile } from './sealed-content.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 
 const SNIPPET_LENGTH = 200;
@@ -23,6 +25,8 @@ export interface AttachedFile {
   attachment: Attachment;
   charset: string | false;
   bytes: Buffer | undefined;
+  /** The first bytes, one character for each. They stand in for `bytes` where those were not kept. */
+  signature?: string | undefined;
 }
 
 /** Of the journal report around a message. */
@@ -40,6 +44,8 @@ export interface ParsedMessage {
   /** What is searched although it is no part of the message shown. */
   wrapper?: Wrapper;
   warnings: string[];
+  /** False if something was skipped, cut or encrypted, so that the fields and bodies do not say all that it does. */
+  complete: boolean;
   /** The rest of the full form, which the index does not need and so does not pay for. */
   content(): Content;
 }
@@ -70,6 +76,7 @@ export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMe
         attached.push(measured);
       }
     }
+    reading.complete = parts.complete;
     return reading.finish(parts.header ?? [], () => composeBodies(bodyParts, reading.charsets), attached);
   } catch (error) {
     return salvageMessage(raw, `The parser failed (${formatErrorForUser(error)})`);
@@ -79,6 +86,7 @@ export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMe
 /** Reads the start of a message without the MIME parser, in bounded time. `reason` opens the warning. */
 export function salvageMessage(raw: Buffer, reason: string): ParsedMessage {
   const reading = new Reading();
+  reading.complete = false;
   reading.warn(`${reason}; only the header and the start of the body were read.`);
   const { bodyStart } = splitAtEmptyLine(raw);
   const text = raw.toString('utf8', bodyStart, bodyStart + SALVAGED_BYTES).replaceAll('\r\n', '\n');
@@ -91,6 +99,7 @@ export function salvageMessage(raw: Buffer, reason: string): ParsedMessage {
 
 /** What is shared while one message is read: its warnings, and what is known of its charsets. */
 class Reading {
+  complete = true;
   readonly #warnings: string[] = [];
   readonly warn: Warn = (warning) => {
     if (this.#warnings.length < MAX_WARNINGS && !this.#warnings.includes(warning))
@@ -133,8 +142,16 @@ class Reading {
         attachment,
         charset: attached[index]?.part.node.charset ?? false,
         bytes: attached[index]?.bytes,
+        signature: attached[index]?.signature,
       })),
       warnings: this.#warnings,
+      complete:
+        this.complete &&
+        !hasRivalFields(fields, senders) &&
+        ![bodies.text, bodies.htmlOnlyText].some(hasSealedBlock) &&
+        !attachments.some(
+          ({ filename, contentType }) => isSealedFile(filename, contentType) || mayHaveBeenCut(filename),
+        ),
       content: () => ({
         text: bodies.text,
         html: bodies.html,
@@ -165,6 +182,15 @@ class Reading {
     }
     return Object.fromEntries(values);
   }
+}
+
+/** A summary has one sender and one subject, so a second one that differs from the first is lost. */
+function hasRivalFields(fields: readonly HeaderField[], senders: readonly Address[]): boolean {
+  const differ = (values: string[]): boolean => values.some((value) => value !== values[0]);
+  return (
+    differ(fields.filter(({ name }) => name === 'subject').map(({ value }) => value)) ||
+    differ(senders.filter(({ address }) => address.includes('@')).map(({ address }) => address.toLowerCase()))
+  );
 }
 
 /** The ids in a header value, with angle brackets even if the sender left them out. */

@@ -1,13 +1,15 @@
 // The searchable text of attachments. A file's content decides how it is read, as its type is often wrong.
 import { formatErrorForUser } from '../../base/errors.js';
+import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
 import { metaCharset, readHtml } from '../html-text.js';
 import { parseMessage, type AttachedFile } from '../parse.js';
+import { hasSealedBlock, isSealedFile } from '../sealed-content.js';
 import type { Warn } from '../types.js';
-import { calendarText } from './calendar.js';
-import { legacyOfficeText, officeText } from './office.js';
+import { calendarText, hasEncodedValue } from './calendar.js';
+import { isEncryptedOffice, legacyOfficeText, officeText } from './office.js';
 import { pdfText } from './pdf.js';
-import { rtfText } from './rtf.js';
+import { hasEmbeddedObject, rtfText } from './rtf.js';
 import { readTnef } from './tnef.js';
 
 const MAX_DEPTH = 8;
@@ -16,31 +18,71 @@ const TEXT_TYPES = /^(text|message)\/|^application\/(json|xml|csv|ics|xhtml\+xml
 const OFFICE =
   /\.(doc[xm]|dotx|xls[xm]|xltx|ppt[xm]|ppsx|od[tsp])$|officedocument|opendocument|macroenabled/i;
 const NOT_DOCUMENTS = /^(image|audio|video|font)\//;
+/** A file that claims one of these formats and does not start like it is damaged. */
+const DOCUMENT_CLAIMS =
+  /\.(pdf|doc|xls|ppt|rtf)$|^winmail\.dat$|^application\/(pdf|msword|rtf|(vnd\.)?ms-tnef)$/i;
+
+type Format = 'pdf' | 'office' | 'legacyOffice' | 'rtf' | 'tnef' | 'mail' | 'text';
 
 interface Document {
   name: string;
   type: string;
   charset: string | false;
   bytes: Buffer | undefined;
+  signature?: string | undefined;
+}
+
+export interface AttachmentsRead {
+  text: string;
+  /** False if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
+  complete: boolean;
 }
 
 /** Stops soon after `limit` characters. */
+export async function readAttachments(
+  files: readonly AttachedFile[],
+  limit: number,
+  warn: Warn,
+): Promise<AttachmentsRead> {
+  const collector = new TextCollector(limit, warn);
+  await collector.addAll(files.map(toDocument), 0);
+  return { text: collector.texts.join('\n'), complete: collector.complete };
+}
+
+/** As `readAttachments`, for a caller that wants only the text. */
 export async function attachmentText(
   files: readonly AttachedFile[],
   limit: number,
   warn: Warn,
 ): Promise<string> {
-  const collector = new TextCollector(limit, warn);
-  await collector.addAll(files.map(toDocument), 0);
-  return collector.texts.join('\n');
+  return (await readAttachments(files, limit, warn)).text;
 }
 
-function toDocument({ attachment, charset, bytes }: AttachedFile): Document {
-  return { name: attachment.filename, type: attachment.contentType, charset, bytes };
+function toDocument({ attachment, charset, bytes, signature }: AttachedFile): Document {
+  return { name: attachment.filename, type: attachment.contentType, charset, bytes, signature };
+}
+
+/** Returns undefined for a file that no reader is made for. */
+function formatOf({ name, type, bytes, signature = '' }: Document): Format | undefined {
+  const start = bytes?.toString('latin1', 0, SIGNATURE_LENGTH) ?? signature;
+  if (start.startsWith('%PDF-')) return 'pdf';
+  if (start.startsWith('PK\x03\x04')) return OFFICE.test(name) || OFFICE.test(type) ? 'office' : undefined;
+  if (start.startsWith('\xd0\xcf\x11\xe0')) return 'legacyOffice';
+  if (start.startsWith('{\\rtf')) return 'rtf';
+  if (start.startsWith('\x78\x9f\x3e\x22')) return 'tnef';
+  if (NOT_DOCUMENTS.test(type)) return undefined;
+  if (/^message\/(rfc822|global|news)$/.test(type) || /\.eml$/i.test(name)) return 'mail';
+  return TEXT_TYPES.test(type) || TEXT_NAMES.test(name) ? 'text' : undefined;
+}
+
+function claimsToBeDocument({ name, type, bytes }: Document): boolean {
+  if (bytes?.length === 0 || NOT_DOCUMENTS.test(type)) return false;
+  return [name, type].some((claim) => DOCUMENT_CLAIMS.test(claim) || OFFICE.test(claim));
 }
 
 class TextCollector {
   readonly texts: string[] = [];
+  complete = true;
 
   constructor(
     private room: number,
@@ -51,12 +93,19 @@ class TextCollector {
     for (const document of documents) {
       if (this.room < 0) return;
       if (depth > 0) this.#keep(document.name);
-      if (NOT_DOCUMENTS.test(document.type)) continue;
+      const format = formatOf(document);
+      if (isSealedFile(document.name, document.type)) this.complete = false;
+      if (!format) {
+        if (claimsToBeDocument(document)) this.complete = false;
+        continue;
+      }
       try {
         if (!document.bytes) throw new Error('it is too large');
         if (depth > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
-        await this.#add(document, document.bytes, depth);
+        const complete = await this.#add(format, document, document.bytes, depth);
+        this.complete &&= complete;
       } catch (error) {
+        this.complete = false;
         this.warn(
           `The text of "${document.name}" is not searchable: ${formatErrorForUser(error).replace(/\.$/, '')}.`,
         );
@@ -64,48 +113,65 @@ class TextCollector {
     }
   }
 
-  async #add(document: Document, bytes: Buffer, depth: number): Promise<void> {
-    const { name, type } = document;
-    const start = bytes.toString('latin1', 0, 8);
-    if (start.startsWith('%PDF-')) {
-      this.#keep(await pdfText(bytes, this.room));
-    } else if (start.startsWith('PK\x03\x04')) {
-      if (OFFICE.test(name) || OFFICE.test(type)) this.#keep(await officeText(bytes));
-    } else if (start.startsWith('\xd0\xcf\x11\xe0')) {
-      this.#keep(legacyOfficeText(bytes));
-    } else if (start.startsWith('{\\rtf')) {
-      this.#keep(rtfText(bytes));
-    } else if (start.startsWith('\x78\x9f\x3e\x22')) {
-      const { texts, files, complete } = readTnef(bytes);
-      for (const text of texts) this.#keep(text);
-      await this.addAll(
-        files.map((file) => ({ ...file, type: '', charset: false })),
-        depth + 1,
-      );
-      if (!complete) this.warn(`"${name}" is damaged; only a part of it is searchable.`);
-    } else if (/^message\/(rfc822|global|news)$/.test(type) || /\.eml$/i.test(name)) {
-      const { summary, bodies, files } = await parseMessage(bytes, bytes.length);
-      const people = [summary.from ?? [], summary.to, summary.cc]
-        .flat()
-        .map((person) => `${person.name} ${person.address}`);
-      this.#keep([summary.subject, ...people, bodies.text, bodies.htmlOnlyText].join('\n'));
-      await this.addAll(files.map(toDocument), depth + 1);
-    } else if (TEXT_TYPES.test(type) || TEXT_NAMES.test(name)) {
-      this.#keep(plainText(document, bytes));
+  /** Returns false if the document's own text was read only in part. */
+  async #add(format: Format, document: Document, bytes: Buffer, depth: number): Promise<boolean> {
+    switch (format) {
+      case 'pdf':
+        this.#keep(await pdfText(bytes, this.room));
+        return true;
+      case 'office': {
+        const { text, complete } = await officeText(bytes);
+        this.#keep(text);
+        return complete;
+      }
+      case 'legacyOffice':
+        this.#keep(legacyOfficeText(bytes));
+        return !isEncryptedOffice(bytes);
+      case 'rtf':
+        this.#keep(rtfText(bytes));
+        return !hasEmbeddedObject(bytes);
+      case 'tnef': {
+        const { texts, files, complete } = readTnef(bytes);
+        for (const text of texts) this.#keep(text);
+        await this.addAll(
+          files.map((file) => ({ ...file, type: '', charset: false })),
+          depth + 1,
+        );
+        if (!complete) this.warn(`"${document.name}" is damaged; only a part of it is searchable.`);
+        return complete;
+      }
+      case 'mail': {
+        const { summary, bodies, files, complete } = await parseMessage(bytes, bytes.length);
+        const people = [summary.from ?? [], summary.to, summary.cc]
+          .flat()
+          .map((person) => `${person.name} ${person.address}`);
+        this.#keep([summary.subject, ...people, bodies.text, bodies.htmlOnlyText].join('\n'));
+        await this.addAll(files.map(toDocument), depth + 1);
+        return complete;
+      }
+      case 'text': {
+        const { text, complete } = plainText(document, bytes);
+        this.#keep(text);
+        return complete;
+      }
     }
   }
 
   #keep(text: string): void {
     this.texts.push(text);
     this.room -= text.length;
+    if (this.room < 0 || hasSealedBlock(text)) this.complete = false;
   }
 }
 
-function plainText({ name, type, charset }: Document, bytes: Buffer): string {
+function plainText({ name, type, charset }: Document, bytes: Buffer): AttachmentsRead {
   const decode = (source: Buffer, inner?: string): string =>
     new CharsetReader(() => undefined).decode(source, name, charset, inner);
-  if (/html/.test(type) || /\.x?html?$/i.test(name)) return readHtml(decode(bytes, metaCharset(bytes))).text;
-  if (!/BEGIN:V(CALENDAR|CARD)/i.test(bytes.toString('latin1', 0, 32))) return decode(bytes);
+  if (/html/.test(type) || /\.x?html?$/i.test(name))
+    return { text: readHtml(decode(bytes, metaCharset(bytes))).text, complete: true };
+  if (!/BEGIN:V(CALENDAR|CARD)/i.test(bytes.toString('latin1', 0, 32)))
+    return { text: decode(bytes), complete: true };
   // Lines are folded by bytes, even in the middle of a character (RFC 5545 §3.1).
-  return calendarText(decode(Buffer.from(bytes.toString('latin1').replace(/\r?\n[ \t]/g, ''), 'latin1')));
+  const source = decode(Buffer.from(bytes.toString('latin1').replace(/\r?\n[ \t]/g, ''), 'latin1'));
+  return { text: calendarText(source), complete: !hasEncodedValue(source) };
 }

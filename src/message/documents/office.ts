@@ -12,19 +12,38 @@ const BREAKS = /(^|:)(p|h|si|c|br|tab|s|line-break|tc|table-cell|comment)$/;
 /** Formulas, field codes, deleted text and positions. */
 const NOT_TEXT = /(^|:)(f|instrtext|deltext|posoffset|attrname)$/;
 
-export async function officeText(bytes: Buffer): Promise<string> {
+/** Embedded documents, charts, diagrams, the text boxes of sheets, and the comments of slides. */
+const UNREAD_PARTS =
+  /^(\w+\/(embeddings\/.|afchunk|charts\/chart|diagrams\/data|threadedComments\/.)|ppt\/comments\/.|Object \d+)/i;
+const DRAWINGS = /^xl\/drawings\/drawing\d*\.xml$/;
+/** The streams that Office wraps a protected document in (MS-OFFCRYPTO §2.2, §2.3). */
+const ENCRYPTED_STREAMS = ['EncryptedPackage', 'EncryptedSummary', 'DRMContent'].map((name) =>
+  Buffer.from(name, 'utf16le'),
+);
+/** Every stream of a compound file starts at a multiple of this. */
+const STREAM_ALIGNMENT = 64;
+
+/** `complete` is false if the file has text in a part that is not read, or that is encrypted. */
+export async function officeText(bytes: Buffer): Promise<{ text: string; complete: boolean }> {
   const { fromBufferPromise } = await import('yauzl');
   const zip = await fromBufferPromise(bytes);
   const texts: string[] = [];
   let unpacked = 0;
+  let complete = true;
   for await (const entry of zip.eachEntry()) {
-    if (!PARTS_WITH_TEXT.test(entry.fileName)) continue;
+    if (UNREAD_PARTS.test(entry.fileName)) complete = false;
+    const isDrawing = DRAWINGS.test(entry.fileName);
+    if (!isDrawing && !PARTS_WITH_TEXT.test(entry.fileName)) continue;
     // yauzl fails a stream that outgrows its declared size.
     unpacked += entry.uncompressedSize;
     if (unpacked > MAX_UNPACKED) throw new Error(`it unpacks to more than ${formatSize(MAX_UNPACKED)}`);
-    texts.push(xmlText((await buffer(await zip.openReadStreamPromise(entry))).toString()));
+    const xml = (await buffer(await zip.openReadStreamPromise(entry))).toString();
+    // OpenDocument encrypts each part under its usual name.
+    if (!/^\s*<[?!\w]/.test(xml) || xml.includes('\0')) complete = false;
+    if (!isDrawing) texts.push(xmlText(xml));
+    else if (xml.includes('<a:t>')) complete = false;
   }
-  return texts.join('\n');
+  return { text: texts.join('\n'), complete: complete && texts.length > 0 };
 }
 
 function xmlText(xml: string): string {
@@ -49,6 +68,21 @@ function xmlText(xml: string): string {
     { xml: true, wanted: ['t'] },
   );
   return pieces.join('');
+}
+
+/** True for a compound file that a password or rights management protects, in the new formats or the old. */
+export function isEncryptedOffice(bytes: Buffer): boolean {
+  if (ENCRYPTED_STREAMS.some((name) => bytes.includes(name))) return true;
+  for (let at = 0; at + STREAM_ALIGNMENT <= bytes.length; at += STREAM_ALIGNMENT) {
+    const word = (offset: number): number => bytes.readUInt16LE(at + offset);
+    // Word sets fEncrypted in its first structure (MS-DOC §2.5.2).
+    if (word(0) === 0xa5ec && word(2) < 0x200 && word(10) & 0x100) return true;
+    // Excel follows its first record with FilePass, or with WriteProtect and then FilePass (MS-XLS §2.4.117).
+    if (word(0) === 0x809 && word(2) === 16 && word(word(20) === 0x86 ? 24 : 20) === 0x2f) return true;
+    // PowerPoint has a token for it in the CurrentUserAtom (MS-PPT §2.3.2).
+    if (word(2) === 0xff6 && bytes.readUInt32LE(at + 12) === 0xf3d1c4df) return true;
+  }
+  return false;
 }
 
 /**

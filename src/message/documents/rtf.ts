@@ -10,8 +10,9 @@ const PRESET = Buffer.from(
     '\r\n\\par \\pard\\plain\\f0\\fs20\\b\\i\\u\\tab\\tx',
 );
 
-export function unpackRtf(packed: Buffer): Buffer {
-  if (packed.toString('latin1', 8, 12) !== 'LZFu') return packed.subarray(16);
+/** `complete` is false if the data ends before its declared size, or unpacks to more than the limit. */
+export function unpackRtf(packed: Buffer): { rtf: Buffer; complete: boolean } {
+  if (packed.toString('latin1', 8, 12) !== 'LZFu') return { rtf: packed.subarray(16), complete: true };
   // Two bytes stand for at most 17, which bounds a size field that lies.
   const output = Buffer.alloc(
     PRESET.length + Math.min(packed.readUInt32LE(4), packed.length * 9, MAX_UNPACKED),
@@ -30,8 +31,12 @@ export function unpackRtf(packed: Buffer): Buffer {
     for (let count = (reference & 15) + 2; count > 0; count--, length++)
       output[length] = output[length - distance] ?? 0;
   }
-  return output.subarray(PRESET.length, length);
+  const rtf = output.subarray(PRESET.length, length);
+  return { rtf, complete: rtf.length >= packed.readUInt32LE(4) };
 }
+
+/** True if another document is embedded in this one. `rtfText` leaves it out. */
+export const hasEmbeddedObject = (rtf: Buffer): boolean => rtf.includes('\\objdata');
 
 const TOKEN = /\\([a-z]+)(-?\d+)? ?|\\'([0-9a-f]{2})|\\([^])|([{}])|([^\\{}\r\n]+)/gi;
 const NOT_TEXT =

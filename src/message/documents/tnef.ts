@@ -86,8 +86,11 @@ export function readTnef(bytes: Buffer): TnefContent {
   const readProperty = (id: number, type: number, value: Buffer): void => {
     const file = content.files.at(-1);
     if (id === PROPERTY.subject || id === PROPERTY.body) content.texts.push(text(value, type));
-    else if (id === PROPERTY.rtf) content.texts.push(rtfText(unpackRtf(value)));
-    else if (id === PROPERTY.html) {
+    else if (id === PROPERTY.rtf) {
+      const { rtf, complete } = unpackRtf(value);
+      content.texts.push(rtfText(rtf));
+      content.complete &&= complete;
+    } else if (id === PROPERTY.html) {
       const html =
         type === TYPE.binary
           ? new CharsetReader(() => undefined).decode(value, '', metaCharset(value) ?? charset)
@@ -115,6 +118,8 @@ export function readTnef(bytes: Buffer): TnefContent {
       }
       cursor.take(2);
     }
+    // Some senders add a line end. More than that is the start of an attribute that was cut off.
+    if (cursor.left > 2) content.complete = false;
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     content.complete = false;
