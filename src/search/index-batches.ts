@@ -4,10 +4,11 @@ import { relative } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { MB, counted } from '../base/units.js';
-import { attachmentText } from '../message/documents/attachment-text.js';
+import { readAttachments } from '../message/documents/attachment-text.js';
 import { parseJournaled } from '../message/journal-report.js';
 import { salvageMessage, type ParsedMessage } from '../message/parse.js';
 import type { LoadedMessage } from '../store/raw-reader.js';
+import { extendDigest } from '../store/removals.js';
 import { Store } from '../store/store.js';
 import { toRow, type IndexRow } from './index-rows.js';
 import { IndexWriter } from './index-writer.js';
@@ -97,6 +98,7 @@ class IndexBatches {
   }
 
   #commit(): boolean {
+    this.#store.assertCurrent();
     const progress = this.#writer.begin();
     if (!progress) return false;
     const { after, rows, missing } = this.#batch;
@@ -120,7 +122,13 @@ class IndexBatches {
       ? progress.untidy > 0 && this.#writer.tidy()
       : progress.untidy + removals.length > 0 || added.length >= UNTIDY_AFTER;
     const removal = waiting.length === 0 ? lastRemoval : (removals.at(-1)?.number ?? progress.removal);
-    this.#writer.commit({ seq, removal, untidy: Number(untidy) });
+    this.#writer.commit({
+      seq,
+      removal,
+      digest: removals.reduce(extendDigest, progress.digest),
+      newest: added.at(-1)?.key ?? progress.newest,
+      untidy: Number(untidy),
+    });
     if (progress.untidy && !untidy) this.#writer.checkpoint();
     this.#batch.rows = [];
     return true;
@@ -156,19 +164,24 @@ class IndexBatches {
       const parsed = await parse(raw, casualty ? 0 : MAX_ATTACHMENT_BYTES);
       const warnings = new Set<string>();
       const texts = [parsed.bodies.text, parsed.bodies.htmlOnlyText, parsed.wrapper?.text ?? ''];
+      let complete = parsed.complete && !casualty;
       if (casualty) {
         warnings.add(`Attachments are not searchable, as reading them ${casualty.reason}.`);
       } else if (parsed.files.length > 0) {
         this.slots[SLOTS.inAttachments] = 1;
-        texts.push(
-          await attachmentText(parsed.files, MAX_INDEXED_CHARACTERS, (warning) => warnings.add(warning)),
+        const attached = await readAttachments(parsed.files, MAX_INDEXED_CHARACTERS, (warning) =>
+          warnings.add(warning),
         );
+        texts.push(attached.text);
+        complete &&= attached.complete;
       }
       const text = texts.join('\n');
       if (text.length > MAX_INDEXED_CHARACTERS) {
+        complete = false;
         warnings.add(`Only the first ${counted(MAX_INDEXED_CHARACTERS, 'character')} are searchable.`);
       }
-      return toRow(message, parsed, text.slice(0, MAX_INDEXED_CHARACTERS), { warnings: [...warnings] });
+      const row = toRow(message, parsed, text.slice(0, MAX_INDEXED_CHARACTERS), { warnings: [...warnings] });
+      return { ...row, complete };
     } catch (error) {
       return salvage(raw, `The parser failed (${formatErrorForUser(error)})`);
     } finally {

@@ -1,5 +1,5 @@
 // index.db: its tables, and the rule that an index which does not fit is thrown away, never migrated.
-import { existsSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
@@ -7,18 +7,29 @@ import { removeScratchSync } from '../base/scratch.js';
 import type { Store } from '../store/store.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
+import { fitsStore, sourceOf } from './index-fit.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 4;
+const INDEX_VERSION = 5;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
   -- "untidy": removed messages or merged segments still take up space.
-  CREATE TABLE progress (source TEXT NOT NULL, seq INTEGER NOT NULL, removal INTEGER NOT NULL, untidy INTEGER NOT NULL);
+  CREATE TABLE progress (
+    id TEXT NOT NULL,  -- Random, and so different after each rebuild.
+    source TEXT NOT NULL,
+    seq INTEGER NOT NULL DEFAULT 0,
+    removal INTEGER NOT NULL,
+    digest INTEGER NOT NULL,  -- Of the removals up to "removal".
+    newest INTEGER NOT NULL DEFAULT -1,  -- The key of the message that was indexed last.
+    untidy INTEGER NOT NULL DEFAULT 0
+  );
 
   CREATE TABLE summaries (
     key INTEGER PRIMARY KEY,
     seq INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    complete INTEGER NOT NULL,  -- 0 if some of the message's text is not indexed.
     thread TEXT NOT NULL,
     traits INTEGER NOT NULL,
     ${FIELDS.map((field) => `${columnOf(field)} TEXT NOT NULL`).join(', ')},
@@ -59,8 +70,12 @@ export interface IndexNotes {
 export interface Progress {
   seq: number;
   removal: number;
+  digest: number;
+  newest: number;
   untidy: number;
 }
+
+export const SELECT_PROGRESS = 'SELECT seq, removal, digest, newest, untidy FROM progress';
 
 export const indexPath = (folder: string): string => join(folder, 'index.db');
 
@@ -70,21 +85,20 @@ export function discardIndexFile(folder: string): void {
   for (const suffix of ['-wal', '-shm', '']) removeScratchSync(indexPath(folder) + suffix);
 }
 
-/** Opens the index of this store, or a new and empty one. */
+/** Opens the index of this store, or a new and empty one, with mail.db attached. */
 export function openIndexFile(store: Store): Database.Database {
   const existing = tryOpen(store);
   if (existing) return existing;
+  store.assertCurrent();
   discardIndexFile(store.folder);
   const fresh = tryOpen(store);
   if (!fresh) throw new Error('index.db was replaced while it was being created');
   return fresh;
 }
 
-/** Which store it is, and how its mail is read. */
-const sourceOf = (store: Store): string =>
-  `${store.fact('storeId') ?? ''} ${store.believesReports() ? 'with' : 'without'} reports`;
-
 function tryOpen(store: Store): Database.Database | undefined {
+  // After a rebuild, index.db belongs to the new mail.db.
+  store.assertCurrent();
   const db = new Database(indexPath(store.folder));
   const version = (): unknown => db.pragma('user_version', { simple: true });
   const isEmpty = (): boolean => db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
@@ -96,12 +110,19 @@ function tryOpen(store: Store): Database.Database | undefined {
       db.transaction(() => {
         if (!isEmpty()) return;
         db.exec(TABLES);
-        db.prepare('INSERT INTO progress VALUES (?, 0, ?, 0)').run(sourceOf(store), store.removals.last());
+        const { number, digest } = store.removals.end();
+        db.prepare('INSERT INTO progress (id, source, removal, digest) VALUES (?, ?, ?, ?)').run(
+          randomUUID(),
+          sourceOf(store),
+          number,
+          digest,
+        );
         db.pragma(`user_version = ${INDEX_VERSION}`);
       }).immediate();
     }
     db.pragma('synchronous = NORMAL');
-    if (version() === INDEX_VERSION && describes(db, store)) return db;
+    db.prepare('ATTACH ? AS mail').run(store.path);
+    if (version() === INDEX_VERSION && fitsStore(db, store)) return db;
   } catch (error) {
     if (!isCorruption(error)) {
       db.close();
@@ -110,20 +131,4 @@ function tryOpen(store: Store): Database.Database | undefined {
   }
   db.close();
   return undefined;
-}
-
-/** False for the index of another store, of a later state of this one, or made while a bag was away that is back. */
-function describes(db: Database.Database, store: Store): boolean {
-  const progress = db.prepare<[], Progress & { source: string }>('SELECT * FROM progress').get();
-  return (
-    progress !== undefined &&
-    progress.source === sourceOf(store) &&
-    progress.seq <= store.totals().lastSeq &&
-    progress.removal <= store.removals.last() &&
-    !db
-      .prepare<[], string>('SELECT path FROM missing')
-      .pluck()
-      .all()
-      .some((path) => existsSync(join(store.folder, path)))
-  );
 }

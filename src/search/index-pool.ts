@@ -59,6 +59,8 @@ export class IndexPool {
         await turn;
         if (!goOn) return;
         if (prepared.kind !== 'done') continue;
+        // A thread opens the files by their names, and after a rebuild would apply this store's seqs to the new one.
+        this.store.assertCurrent();
         let committed: StepResult;
         do committed = checked(await thread.ask({ kind: 'commit' }));
         while (committed.kind === 'busy' && !stopped());

@@ -26,6 +26,8 @@ export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
   notes: string | null;
   words: string;
   people: string;
+  /** False if some of its text is not in the row. */
+  complete: boolean;
   /** Its bytes could not be read. */
   damaged?: boolean;
 }
@@ -59,6 +61,7 @@ export function toRow(
     seq,
     id,
     traits,
+    complete: parsed.complete,
     references: threadReferences(summary.messageId, parsed.references),
     columns: FIELDS.map((field) => texts[field]),
     summary: packSummary(summary),

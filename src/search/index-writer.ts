@@ -4,12 +4,12 @@ import { errorCode } from '../base/errors.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS } from './fields.js';
-import { indexPath, type Progress } from './index-file.js';
+import { SELECT_PROGRESS, indexPath, type Progress } from './index-file.js';
 import type { IndexRow } from './index-rows.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
 
 const PAGES_TIDIED_AT_ONCE = 2000;
-const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
+const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
 
 export class IndexWriter {
   readonly #db: Database.Database;
@@ -31,11 +31,13 @@ export class IndexWriter {
       if (errorCode(error).startsWith('SQLITE_BUSY')) return undefined;
       throw error;
     }
-    return this.#sql<Progress>('SELECT seq, removal, untidy FROM progress').get();
+    return this.#sql<Progress>(SELECT_PROGRESS).get();
   }
 
-  commit({ seq, removal, untidy }: Progress): void {
-    this.#sql('UPDATE progress SET seq = ?, removal = ?, untidy = ?').run(seq, removal, untidy);
+  commit(progress: Progress): void {
+    this.#sql(
+      'UPDATE progress SET seq = @seq, removal = @removal, digest = @digest, newest = @newest, untidy = @untidy',
+    ).run(progress);
     this.#sql('COMMIT').run();
   }
 
@@ -47,12 +49,14 @@ export class IndexWriter {
     // FTS5 writes out what it has gathered whenever a row id goes down, and before any statement that may have
     // to be undone on its own. So the ordinary tables come first, and then the words in the order of their keys.
     const sorted = rows.toSorted((a, b) => a.key - b.key);
-    for (const { key, seq, id, references, traits, columns, summary, notes, damaged } of sorted) {
+    for (const { key, seq, id, complete, references, traits, columns, summary, notes, damaged } of sorted) {
       // A deleted message's key may be given out again.
       this.remove(key, seq);
       this.#sql(INSERT_SUMMARY).run(
         key,
         seq,
+        id,
+        Number(complete),
         joinThread(this.#sql, id, references),
         traits,
         ...columns,

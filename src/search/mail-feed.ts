@@ -140,7 +140,12 @@ export class MailFeed {
       end,
       (reader) => {
         const upToSeq = reader.progress().seq;
-        const found = reader.find(this.reader.confine(query), { order: 'arrival', after, upToSeq, limit });
+        const found = this.reader.find(reader, this.reader.confine(query), {
+          order: 'arrival',
+          after,
+          upToSeq,
+          limit,
+        });
         return { found, position: found[limit - 1]?.seq ?? Math.max(upToSeq, after) };
       },
       LIST_PATIENCE,
@@ -164,10 +169,14 @@ export class MailFeed {
       const near = new Map<string, Message>();
       for (const kept of looser) {
         if (near.size >= NEAR_MISSES) break;
-        for (const { message } of reader.find(this.reader.confine({ kind: 'and', parts: kept }), {
-          order: 'newest',
-          limit: NEAR_MISSES + matches.length,
-        })) {
+        for (const { message } of this.reader.find(
+          reader,
+          this.reader.confine({ kind: 'and', parts: kept }),
+          {
+            order: 'newest',
+            limit: NEAR_MISSES + matches.length,
+          },
+        )) {
           if (!matches.some(({ id }) => id === message.id)) near.set(message.id, message);
         }
       }

@@ -7,7 +7,8 @@ import type { Attachment, FullMessage, Message } from '../message/types.js';
 import type { StoredMessage } from '../store/rows.js';
 import type { Store } from '../store/store.js';
 import { MOST_COUNTED, toHistogram, type Histogram } from './histogram.js';
-import type { IndexedMessage } from './index-reader.js';
+import type { IndexReader, IndexedMessage } from './index-reader.js';
+import type { Page } from './query-plan.js';
 import { parseQuery, type Query } from './query.js';
 import type { SearchIndex } from './search-index.js';
 
@@ -70,6 +71,11 @@ export class MailReader {
     return this.confine(typeof query === 'string' ? parseQuery(query, this.now()) : query);
   }
 
+  /** Finds a page of a query that is already confined. */
+  find(reader: IndexReader, query: Query, page: Page): IndexedMessage[] {
+    return this.#withVisibleThreads(reader, reader.find(query, page));
+  }
+
   async list(text: string, { limit = DEFAULT_LIMIT, cursor, offset }: ListOptions): Promise<MessagePage> {
     checkLimit(limit);
     if (cursor && !/^k[0-9a-z]{1,10}$/.test(cursor))
@@ -81,7 +87,7 @@ export class MailReader {
       lastSeq,
       (reader) => {
         const behind = this.index.behind(lastSeq);
-        const found = reader.find(query, { order: 'newest', after, offset, limit: limit + 1 });
+        const found = this.find(reader, query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
         return {
           messages: found.slice(0, limit).map(({ message }) => message),
@@ -114,7 +120,7 @@ export class MailReader {
     const { index, signal } = this;
     const page = (after?: number): Promise<IndexedMessage[]> =>
       index.read(upToSeq, (reader) =>
-        reader.find(query, { order: 'oldest', after, upToSeq, limit: PAGE_SIZE }),
+        this.find(reader, query, { order: 'oldest', after, upToSeq, limit: PAGE_SIZE }),
       );
     const first = await page();
     return (async function* () {
@@ -220,6 +226,24 @@ export class MailReader {
 
   async #indexed(id: string): Promise<IndexedMessage | undefined> {
     const stored = this.#stored(id);
-    return stored && this.index.read(stored.seq, (reader) => reader.get(id));
+    if (!stored) return undefined;
+    return this.index.read(stored.seq, (reader) => {
+      const found = reader.get(id);
+      return found && this.#withVisibleThreads(reader, [found])[0];
+    });
+  }
+
+  /** A thread is named after its earliest message. For a confined reader, that is the earliest one that it may see. */
+  #withVisibleThreads(reader: IndexReader, found: IndexedMessage[]): IndexedMessage[] {
+    if (!this.mailboxes) return found;
+    const names = new Map<string, string>();
+    for (const { message } of found) {
+      const { id, threadId } = message;
+      if (threadId === id) continue;
+      message.threadId =
+        names.get(threadId) ?? reader.earliestIn(threadId, (mailbox) => this.sees(mailbox)) ?? id;
+      names.set(threadId, message.threadId);
+    }
+    return found;
   }
 }

@@ -12,6 +12,9 @@ function needleOf(term: FieldTerm): string {
   return (term.address.startsWith('@') ? '' : ADDRESS_START) + term.address + ADDRESS_END;
 }
 
+/** Returns the keys of those of the rows in question that an expression of the word index matches. */
+export type KeysMatching = (match: string, shape: { isPhrase: boolean }) => readonly number[];
+
 export class Conditions {
   readonly parameters: Record<string, string | number | bigint> = {};
   readonly #names = new Map<string, string[]>();
@@ -20,6 +23,7 @@ export class Conditions {
   constructor(
     private readonly catalogue: Pick<Store['catalogue'], 'names'>,
     private readonly complete: Completions,
+    private readonly keysMatching?: KeysMatching,
   ) {}
 
   bind(value: string | number | bigint): string {
@@ -42,6 +46,11 @@ export class Conditions {
       case 'words':
       case 'mention': {
         const match = exactWords(query, this.complete) ?? '';
+        if (this.keysMatching) {
+          const isPhrase = query.kind === 'words' ? query.words.length > 1 : match.includes('text : ');
+          const keys = JSON.stringify(this.keysMatching(match, { isPhrase }));
+          return `+s.key IN (SELECT value FROM json_each(${this.bind(keys)}))`;
+        }
         const rows = `SELECT rowid FROM words w WHERE w.words MATCH ${this.bind(match)}`;
         return few && !match.endsWith('*') ? `EXISTS (${rows} AND w.rowid = s.key)` : `+s.key IN (${rows})`;
       }
@@ -50,8 +59,13 @@ export class Conditions {
         return this.#contains(query.fields, needleOf(query));
       case 'headerTo':
         return `instr(s.f_to, ${this.bind(needleOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
-      case 'thread':
-        return `s.thread = ${this.bind(query.name)}`;
+      case 'thread': {
+        // The id of a stored message stands for the thread that it is in now, which a merge may have renamed.
+        const name = this.bind(query.name);
+        return `s.thread = coalesce((
+          SELECT its.thread FROM messages named CROSS JOIN summaries its ON its.key = named.key AND its.seq = named.seq
+          WHERE named.id = ${name}), ${name})`;
+      }
       case 'mailbox':
       case 'within':
         return `+m.mailbox IN (${this.#bindAll(this.spellings(query))})`;

@@ -66,7 +66,10 @@ export class SearchIndex {
 
   /** Drops the store's notes of deletions that the index has followed. */
   tidy(): void {
-    this.store.removals.forget(this.#reader.progress().removal);
+    // An index that has been replaced says nothing of what the new one has followed.
+    if (!this.#reader.isOpen || this.#needsReopening()) return;
+    const { removal, digest } = this.#reader.progress();
+    this.store.removals.forget({ number: removal, digest });
   }
 
   /** Resolves once there is nothing left to index or to tidy, or after `patience` milliseconds. */
@@ -79,11 +82,11 @@ export class SearchIndex {
   async read<Result>(seq: number, read: (reader: IndexReader) => Result, patience?: number): Promise<Result> {
     try {
       await this.#reach(seq, patience);
-      return read(this.#openReader());
+      return this.#readNow(read);
     } catch (error) {
       if (!this.#blameIndex(error)) throw error;
       await this.#reach(seq, patience);
-      return read(this.#openReader());
+      return this.#readNow(read);
     }
   }
 
@@ -125,19 +128,27 @@ export class SearchIndex {
     for (let isFirst = true; !signal.aborted; isFirst = false) {
       try {
         if (isFirst) this.#burst.restart();
-        if (this.#corrupt || this.#inodeOnDisk() !== this.#inode) await this.#reopen();
+        this.store.assertCurrent();
+        if (this.#needsReopening()) await this.#reopen();
         const { seq, removal, untidy } = this.#release();
         if (seq >= this.store.totals().lastSeq && removal >= this.store.removals.last() && !untidy) break;
         await this.#gather();
         if (this.#closing.signal.aborted) break;
         await this.#pool.work(seq, () => {
           this.failure = undefined;
-          const goOn = !this.#closing.signal.aborted && !this.#corrupt && this.#inodeOnDisk() === this.#inode;
+          const goOn = !this.#closing.signal.aborted && !this.#needsReopening();
           const watermark = goOn ? this.#release().seq : undefined;
           return this.#waiters.size === 0 && this.#burst.isOn() ? undefined : watermark;
         });
       } catch (error) {
         if (this.#blameIndex(error)) continue;
+        if (error instanceof MailcaskError && error.code === 'STORE_GONE') {
+          // No retry can help, and index.db now belongs to the new mail.db.
+          this.failure = error;
+          for (const waiter of this.#waiters) waiter.settle(error);
+          this.#running = undefined;
+          return;
+        }
         if (!this.failure)
           this.log.error({ error: formatErrorForLog(error) }, 'Indexing failed and will be tried again');
         this.failure = failure('INDEX_FAILED', 'Mail cannot be indexed', error);
@@ -170,6 +181,24 @@ export class SearchIndex {
     }
   }
 
+  #readNow<Result>(read: (reader: IndexReader) => Result): Result {
+    this.store.assertCurrent();
+    const reader = this.#openReader();
+    try {
+      return read(reader);
+    } finally {
+      if (reader.isStale && !this.#corrupt) {
+        this.log.warn({}, 'index.db lacks mail that it should have, and is being rebuilt');
+        this.#corrupt = true;
+        this.wake();
+      }
+    }
+  }
+
+  #needsReopening(): boolean {
+    return this.#corrupt || this.#inodeOnDisk() !== this.#inode;
+  }
+
   #openReader(): IndexReader {
     if (!this.#reader.isOpen)
       throw this.failure ?? new MailcaskError('INDEX_FAILED', 'index.db is being replaced');
@@ -190,6 +219,7 @@ export class SearchIndex {
   /** The file is damaged, or someone has deleted or replaced it. */
   async #reopen(): Promise<void> {
     await this.#pool.stop();
+    this.store.assertCurrent();
     this.#reader.close();
     if (this.#corrupt || this.#inodeOnDisk() === undefined) discardIndexFile(this.store.folder);
     this.#inode = -1;

@@ -13,6 +13,22 @@ export interface RemovedMessage {
   bag: number | null;
 }
 
+/** A place in the history of removals. Copies of a store that have removed different mail differ in the digest. */
+export interface RemovalMark {
+  number: number;
+  digest: number;
+}
+
+/** The largest prime below 2³², so that no product below leaves the exact integers. */
+const MODULUS = 4_294_967_291;
+const MULTIPLIER = 1_000_003;
+
+/** Returns the digest of a history after one more removal. */
+export function extendDigest(digest: number, { key, seq }: Removal): number {
+  const withKey = (digest * MULTIPLIER + (key % MODULUS)) % MODULUS;
+  return (withKey * MULTIPLIER + seq) % MODULUS;
+}
+
 export class Removals {
   constructor(private readonly sql: Prepare) {}
 
@@ -34,8 +50,47 @@ export class Removals {
     return this.sql<number>("SELECT seq FROM sqlite_sequence WHERE name = 'removals'").pluck().get() ?? 0;
   }
 
-  forget(upTo: number): void {
-    const [oldest] = this.after(0, 1);
-    if (oldest && oldest.number <= upTo) this.sql('DELETE FROM removals WHERE number <= ?').run(upTo);
+  /** Returns the digest of all removals up to this one, or undefined if it is yet to come or later ones are forgotten. */
+  digestUpTo(number: number): number | undefined {
+    return this.#inTransaction('DEFERRED', () => {
+      const forgotten = this.#forgotten();
+      if (number < forgotten.number || number > this.last()) return undefined;
+      const noted = this.sql<Removal>('SELECT * FROM removals WHERE number <= ? ORDER BY number');
+      let { digest } = forgotten;
+      for (const removal of noted.iterate(number)) digest = extendDigest(digest, removal);
+      return digest;
+    });
+  }
+
+  /** Returns the place after the latest removal. */
+  end(): RemovalMark {
+    return this.#inTransaction('DEFERRED', () => {
+      const number = this.last();
+      return { number, digest: this.digestUpTo(number) ?? 0 };
+    });
+  }
+
+  /** Drops the notes up to a place that the index has reached, and keeps only their digest. */
+  forget({ number, digest }: RemovalMark): void {
+    const isNoted = (): boolean => (this.after(0, 1)[0]?.number ?? Infinity) <= number;
+    if (!isNoted()) return;
+    this.#inTransaction('IMMEDIATE', () => {
+      // Another process may have been first.
+      if (!isNoted()) return;
+      this.sql('DELETE FROM removals WHERE number <= ?').run(number);
+      this.sql("INSERT OR REPLACE INTO facts VALUES ('forgottenRemovals', ?)").run(
+        JSON.stringify({ number, digest }),
+      );
+    });
+  }
+
+  #forgotten(): RemovalMark {
+    const mark = this.sql<string>("SELECT value FROM facts WHERE name = 'forgottenRemovals'").pluck().get();
+    return mark === undefined ? { number: 0, digest: 0 } : (JSON.parse(mark) as RemovalMark);
+  }
+
+  #inTransaction<Result>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => Result): Result {
+    const transaction = this.sql('SELECT 1').database.transaction(work);
+    return mode === 'IMMEDIATE' ? transaction.immediate() : transaction.deferred();
   }
 }

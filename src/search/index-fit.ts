@@ -1,0 +1,79 @@
+// Decides whether an index.db speaks for this mail.db. A backup or a copy has the id of its original and then
+// goes its own way, so the two histories are compared too. No check grows with the amount of mail.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Database } from 'better-sqlite3';
+import type { Store } from '../store/store.js';
+
+interface Claims {
+  source: string;
+  seq: number;
+  removal: number;
+  digest: number;
+  newest: number;
+}
+
+/** Names the store, and how its mail is read. */
+export const sourceOf = (store: Store): string =>
+  `${store.fact('storeId') ?? ''} ${store.believesReports() ? 'with' : 'without'} reports`;
+
+/**
+ * Returns false for the index of another store, or of a state that this store has never been in or can no longer
+ * catch up from, and for one that was made while a bag was away that is now back. `db` has mail.db attached.
+ */
+export function fitsStore(db: Database, store: Store): boolean {
+  const readClaims = db.prepare<[], Claims>('SELECT source, seq, removal, digest, newest FROM progress');
+  for (let claims = readClaims.get(); claims;) {
+    if (claimsHold(db, store, claims)) return !isMissingFileBack(db, store);
+    // Another process may have moved both files on between the reads, which is no fault of the index.
+    const again = readClaims.get();
+    if (JSON.stringify(again) === JSON.stringify(claims)) break;
+    claims = again;
+  }
+  return false;
+}
+
+function claimsHold(db: Database, store: Store, claims: Claims): boolean {
+  return (
+    claims.source === sourceOf(store) &&
+    claims.seq <= store.totals().lastSeq &&
+    claims.digest === store.removals.digestUpTo(claims.removal) &&
+    hasNewestMessages(db, claims) &&
+    storeKnowsNewestSummary(db, claims)
+  );
+}
+
+/**
+ * Ids are random, so two copies that have received different mail differ in their newest message. Only other
+ * nodes' mail has the same ids in both, which is why the newest of the node's own mail is looked at as well.
+ */
+function hasNewestMessages(db: Database, { seq }: Claims): boolean {
+  const unindexed = db.prepare(
+    `SELECT 1 FROM messages m WHERE m.seq IN (
+       (SELECT max(seq) FROM messages WHERE seq <= @seq),
+       (SELECT max(seq) FROM messages WHERE bag IS NULL AND seq <= @seq),
+       (SELECT seq FROM messages INDEXED BY messages_by_bag WHERE bag > 0 AND seq <= @seq
+        ORDER BY bag DESC, seq DESC LIMIT 1)
+     ) AND NOT EXISTS (SELECT 1 FROM summaries s WHERE s.key = m.key AND s.seq = m.seq AND s.id = m.id)`,
+  );
+  // An empty index fits any history, and the search for a rolled message below its watermark would pass all mail.
+  return seq === 0 || unindexed.get({ seq }) === undefined;
+}
+
+/** The message that was indexed last must be in the store, or among the removals that the index has yet to follow. */
+function storeKnowsNewestSummary(db: Database, { newest, removal }: Claims): boolean {
+  const unknown = db.prepare(
+    `SELECT 1 FROM summaries s WHERE s.key = @newest
+       AND NOT EXISTS (SELECT 1 FROM messages m WHERE m.id = s.id)
+       AND NOT EXISTS (SELECT 1 FROM removals r WHERE r.number > @removal AND r.key = s.key AND r.seq = s.seq)`,
+  );
+  return unknown.get({ newest, removal }) === undefined;
+}
+
+function isMissingFileBack(db: Database, store: Store): boolean {
+  return db
+    .prepare<[], string>('SELECT path FROM missing')
+    .pluck()
+    .all()
+    .some((path) => existsSync(join(store.folder, path)));
+}

@@ -1,0 +1,87 @@
+// Finds which of some given messages have a word, at a cost that follows their number and not the size of the index.
+import type { Prepare } from '../store/statements.js';
+
+const MATCHES_PER_SEEK = 64;
+/** A phrase is listed whole for this many candidates or more, as that is a sign of a pass over all mail. */
+const MANY_CANDIDATES = 500;
+/** The lists take eight bytes for each key. */
+const MOST_LISTED_KEYS = 4_000_000;
+const MOST_LISTS = 200;
+
+export interface Candidates {
+  /** In rising order. */
+  keys: readonly number[];
+  highestSeq: number;
+}
+
+/** All matches among the mail up to a seq. The words of a message never change, so the list stays true of that mail. */
+interface MatchList {
+  upToSeq: number;
+  keys: Float64Array;
+}
+
+export class WordFilter {
+  readonly #lists = new Map<string, MatchList>();
+
+  constructor(private readonly sql: Prepare) {}
+
+  /** Returns the keys of the candidates that an FTS5 expression matches. */
+  filter(match: string, { isPhrase }: { isPhrase: boolean }, candidates: Candidates): number[] {
+    const known = this.#lists.get(match);
+    if (known && known.upToSeq >= candidates.highestSeq) return common(candidates.keys, known.keys);
+    // FTS5 reads all matches of a prefix for each seek, and looks for a phrase's next match however far off it is.
+    const seeksAreSlow = match.endsWith('*') || (isPhrase && candidates.keys.length >= MANY_CANDIDATES);
+    return seeksAreSlow ? common(candidates.keys, this.#list(match)) : this.#seek(match, candidates.keys);
+  }
+
+  /** Reads a few matches from a candidate on, and then skips to the first candidate beyond them. */
+  #seek(match: string, keys: readonly number[]): number[] {
+    const matchesFrom = this.sql<number>(
+      `SELECT rowid FROM words WHERE words MATCH ? AND rowid >= ? AND rowid <= ? ORDER BY rowid LIMIT ${MATCHES_PER_SEEK}`,
+    ).pluck();
+    const highest = BigInt(keys.at(-1) ?? 0);
+    const found: number[] = [];
+    let matches: number[] = [];
+    let readUpTo = -1;
+    for (const key of keys) {
+      if (key > readUpTo) {
+        matches = matchesFrom.all(match, BigInt(key), highest);
+        readUpTo = matches[MATCHES_PER_SEEK - 1] ?? Infinity;
+      }
+      if (includesSorted(matches, key)) found.push(key);
+    }
+    return found;
+  }
+
+  #list(match: string): Float64Array {
+    // The watermark is read first, so that the list covers at least the mail that it claims to.
+    const upToSeq = this.sql<number>('SELECT seq FROM progress').pluck().get() ?? 0;
+    const keys = Float64Array.from(
+      this.sql<number>('SELECT rowid FROM words WHERE words MATCH ? ORDER BY rowid').pluck().all(match),
+    );
+    this.#lists.delete(match);
+    let listed = [...this.#lists.values()].reduce((sum, list) => sum + list.keys.length, keys.length);
+    for (const [oldest, list] of this.#lists) {
+      if (listed <= MOST_LISTED_KEYS && this.#lists.size < MOST_LISTS) break;
+      this.#lists.delete(oldest);
+      listed -= list.keys.length;
+    }
+    this.#lists.set(match, { upToSeq, keys });
+    return keys;
+  }
+}
+
+function common(keys: readonly number[], sorted: ArrayLike<number>): number[] {
+  return keys.filter((key) => includesSorted(sorted, key));
+}
+
+function includesSorted(sorted: ArrayLike<number>, key: number): boolean {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] ?? Infinity) < key) low = middle + 1;
+    else high = middle;
+  }
+  return sorted[low] === key;
+}
