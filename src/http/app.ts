@@ -61,7 +61,7 @@ export function createApp(cask: Cask, context: SinkContext): Hono {
   app.use(refuseForeignCallers(http));
   // Health checks come without credentials, say nothing about mail, and need not know the base path.
   for (const { method, path, serve } of health) app.on(method, [...new Set([path, base + path])], serve);
-  app.use(requireCaller(cask));
+  app.use(requireCaller(cask, context.now));
   for (const { method, path, serve } of routes) app.on(method, base + path, serve);
   app.route(base, compatRoutes(context));
   addPageRoutes(app, base);

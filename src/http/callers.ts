@@ -3,6 +3,7 @@ import { timingSafeEqual } from 'node:crypto';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context, MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../base/errors.js';
+import { LoginThrottle } from '../base/login-throttle.js';
 import { sha256 } from '../base/sha256.js';
 import type { Cask } from '../cask.js';
 import type { Config } from '../config/schema.js';
@@ -28,6 +29,9 @@ declare module 'hono' {
 
 type Identity = Omit<Caller, 'cask'>;
 
+/** An Authorization header in one of the schemes that are checked here. */
+const CREDENTIAL = /^(basic|bearer) +(.*)$/i;
+
 const hasHash = (given: string, hash: string): boolean =>
   timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(hash));
 const same = (given: string, secret: string | undefined): boolean =>
@@ -35,7 +39,7 @@ const same = (given: string, secret: string | undefined): boolean =>
 
 function identify(config: Config['http'], authorization = ''): Identity | undefined {
   if (!hasLogin(config)) return { name: 'anonymous', right: 'admin' };
-  const [, scheme = '', value = ''] = /^(basic|bearer) +(.*)$/i.exec(authorization) ?? [];
+  const [, scheme = '', value = ''] = CREDENTIAL.exec(authorization) ?? [];
   const isBearer = /^bearer$/i.test(scheme);
   const login = isBearer ? `:${value}` : Buffer.from(value, 'base64').toString();
   const secret = login.replace(/^[^:]*:/, '');
@@ -52,6 +56,7 @@ function identify(config: Config['http'], authorization = ''): Identity | undefi
   return same(secret, config.password) ? { name: 'http.password', right: 'admin' } : undefined;
 }
 
+/** This check is not throttled, so a request must pass `requireCaller` before it may learn the result. */
 export function callerFor(cask: Cask, authorization: string | undefined, address = ''): Caller | undefined {
   const identity = identify(cask.config.http, authorization);
   if (!identity) return undefined;
@@ -65,29 +70,45 @@ export function callerFor(cask: Cask, authorization: string | undefined, address
 }
 
 /** Whatever route it is, only an admin gets past here with a method that can change something. */
-export function requireCaller(cask: Cask): MiddlewareHandler {
+export function requireCaller(cask: Cask, now: () => number): MiddlewareHandler {
   const { password, users, tokens } = cask.config.http;
   const challenge =
     password === undefined && users.length + tokens.length === 0
       ? 'Bearer realm="Mailcask"'
       : 'Basic realm="Mailcask", charset="UTF-8"';
+  const throttle = new LoginThrottle(now);
   return async (c, next) => {
-    const caller = callerFor(
-      cask,
-      c.req.header('authorization'),
-      (c.env as Partial<HttpBindings> | undefined)?.incoming?.socket.remoteAddress,
-    );
-    if (!caller)
+    const authorization = c.req.header('authorization') ?? '';
+    const address = (c.env as Partial<HttpBindings> | undefined)?.incoming?.socket.remoteAddress ?? '';
+    // A browser first asks without a credential. That is no guess, so it neither counts nor waits.
+    const hasCredential = CREDENTIAL.test(authorization);
+    // Nothing is awaited between this look and the count, so parallel requests guess no faster than one.
+    const wait = hasCredential ? throttle.remainingWait(address) : 0;
+    if (wait > 0) return throttledProblem(wait);
+    const caller = callerFor(cask, authorization, address);
+    if (!caller) {
+      if (hasCredential) throttle.countFailureOnce(address, authorization);
       return problem(
         'UNAUTHORIZED',
         'The password or token is missing or wrong',
         {},
         { 'www-authenticate': challenge },
       );
+    }
     c.set('caller', caller);
     if (!/^(GET|HEAD)$/.test(c.req.method)) requireRight(c, 'admin');
     return next();
   };
+}
+
+function throttledProblem(wait: number): Response {
+  const seconds = Math.ceil(wait / 1000);
+  return problem(
+    'THROTTLED',
+    `Too many wrong logins came from this address; try again in ${seconds} s`,
+    {},
+    { 'retry-after': String(seconds) },
+  );
 }
 
 export function requireRight(c: Context, needed: Right): void {

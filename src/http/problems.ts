@@ -19,6 +19,7 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   EXISTS: 409,
   TOO_LARGE: 413,
   VALIDATION_FAILED: 422,
+  THROTTLED: 429,
   NOT_OFFERED: 501,
   CLOSED: 503,
   INDEX_FAILED: 503,

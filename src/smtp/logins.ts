@@ -1,11 +1,7 @@
 // Checks passwords against their hashes, and makes a client that keeps failing wait.
 import { createHmac, randomBytes } from 'node:crypto';
+import { LoginThrottle, clientOf } from '../base/login-throttle.js';
 import { isPassword } from '../base/passwords.js';
-
-const FREE_FAILURES = 5;
-const WAIT = { first: 1000, longest: 15 * 60_000 };
-const FORGET_AFTER = 60 * 60_000;
-const MAX_CLIENTS = 10_000;
 
 export type Verdict = 'right' | 'wrong' | 'throttled';
 
@@ -14,15 +10,12 @@ export class Logins {
   /** A mail server logs in on every connection, and hashing is slow on purpose. */
   readonly #proven = new Set<string>();
   readonly #pepper = randomBytes(32);
-  /** The longest silent first. */
-  readonly #failures = new Map<string, { count: number; at: number }>();
+  readonly #throttle: LoginThrottle;
   readonly #turns = new Map<string, Promise<unknown>>();
 
   /** A user may stand twice, while a password is being changed. */
-  constructor(
-    users: readonly string[],
-    private readonly now: () => number,
-  ) {
+  constructor(users: readonly string[], now: () => number) {
+    this.#throttle = new LoginThrottle(now);
     this.#users = users.map((user) => {
       const [name = '', hash = ''] = user.split(':');
       return { name, hash };
@@ -37,7 +30,7 @@ export class Logins {
   /** One client's attempts take turns, so that many connections guess no faster than one. */
   async check(address: string, user: string, password: string): Promise<Verdict> {
     const client = clientOf(address);
-    const attempt = (): Promise<Verdict> => this.#attempt(client, user, password);
+    const attempt = (): Promise<Verdict> => this.#attempt(address, user, password);
     const turn = this.#turns.get(client)?.then(attempt, attempt) ?? attempt();
     this.#turns.set(client, turn);
     try {
@@ -47,17 +40,11 @@ export class Logins {
     }
   }
 
-  async #attempt(client: string, user: string, password: string): Promise<Verdict> {
-    const failed = this.#failures.get(client);
-    const silence = this.now() - (failed?.at ?? 0);
-    const count = failed && silence < FORGET_AFTER ? failed.count : 0;
-    if (count >= FREE_FAILURES && silence < Math.min(WAIT.first * 2 ** (count - FREE_FAILURES), WAIT.longest))
-      return 'throttled';
+  async #attempt(address: string, user: string, password: string): Promise<Verdict> {
+    if (this.#throttle.remainingWait(address) > 0) return 'throttled';
     if (await this.#isRight(user, password)) return 'right';
-    this.#failures.delete(client);
-    this.#failures.set(client, { count: count + 1, at: this.now() });
-    const [oldest = ''] = this.#failures.keys();
-    if (this.#failures.size > MAX_CLIENTS) this.#failures.delete(oldest);
+    // A repeated password counts each time, because each check costs a slow hash.
+    this.#throttle.countFailure(address);
     return 'wrong';
   }
 
@@ -75,13 +62,4 @@ export class Logins {
     }
     return this.#proven.has(proof);
   }
-}
-
-/** One IPv6 host has a whole /64 to choose from. */
-function clientOf(address: string): string {
-  if (!address.includes(':')) return address;
-  const [start = [], end = []] = address.split('::').map((half) => half.split(':').filter(Boolean));
-  return [...start, ...new Array<string>(Math.max(8 - start.length - end.length, 0)).fill('0'), ...end]
-    .slice(0, 4)
-    .join(':');
 }

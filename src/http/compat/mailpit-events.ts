@@ -16,6 +16,19 @@ import { toSummary } from './mailpit-shapes.js';
 const MAX_UNSENT = 8 * MB;
 const STATS_AFTER = 250;
 
+const emptyResponse = (status: number): Response => new Response(null, { status });
+
+/** Writes a response to a socket that the HTTP server has let go of, and closes the socket. Never rejects. */
+async function refuse(socket: Duplex, response: Response): Promise<void> {
+  const body = await response.text().catch(() => '');
+  const headers = new Headers(response.headers);
+  headers.set('connection', 'close');
+  headers.set('content-length', String(Buffer.byteLength(body)));
+  const statusLine = `HTTP/1.1 ${response.status} ${STATUS_CODES[response.status] ?? ''}`;
+  const fields = Array.from(headers, ([name, value]) => `${name}: ${value}`);
+  socket.end([statusLine, ...fields, '', body].join('\r\n'), () => socket.destroy());
+}
+
 export class MailpitEvents {
   readonly #serving = new Set<Promise<void>>();
   #server: WebSocketServer | undefined;
@@ -29,17 +42,11 @@ export class MailpitEvents {
   /** Never rejects. */
   async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     socket.on('error', () => socket.destroy());
-    const status = await this.#judge(request).catch(() => 400);
+    const answer = await this.#judge(request).catch(() => emptyResponse(400));
+    if (answer.status !== 426) return refuse(socket, answer);
     const { WebSocketServer } = await import('ws');
     const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
-    if (status !== 426 || !caller || this.context.stopping.aborted) {
-      const refusal = status === 426 ? 503 : status;
-      socket.end(
-        `HTTP/1.1 ${refusal} ${STATUS_CODES[refusal] ?? ''}\r\nconnection: close\r\ncontent-length: 0\r\n\r\n`,
-        () => socket.destroy(),
-      );
-      return;
-    }
+    if (!caller || this.context.stopping.aborted) return refuse(socket, emptyResponse(503));
     this.#server ??= new WebSocketServer({ noServer: true, maxPayload: KB });
     this.#server.handleUpgrade(request, socket, head, (client) => {
       const serving = this.#serve(client, caller.cask).finally(() => this.#serving.delete(serving));
@@ -52,14 +59,17 @@ export class MailpitEvents {
     await Promise.all(this.#serving);
   }
 
-  async #judge({ url = '', headersDistinct }: IncomingMessage): Promise<number> {
-    if (!/^\/[^?]*api\/events(\?|$)/.test(url)) return 404;
+  /** Returns what the app answers to the same request without the upgrade. A 426 means that it may go ahead. */
+  async #judge(incoming: IncomingMessage): Promise<Response> {
+    const { url = '', headersDistinct } = incoming;
+    if (!/^\/[^?]*api\/events(\?|$)/.test(url)) return emptyResponse(404);
     const headers = Object.entries(headersDistinct).map(([name, values = []]): [string, string] => [
       name,
       values.join(', '),
     ]);
-    const { status } = await this.app.fetch(new Request(`http://localhost${url}`, { headers }));
-    return status < 400 ? 404 : status;
+    // The login throttle takes the client's address from `incoming`.
+    const answer = await this.app.fetch(new Request(`http://localhost${url}`, { headers }), { incoming });
+    return answer.status < 400 ? emptyResponse(404) : answer;
   }
 
   async #serve(client: WebSocket, cask: Cask): Promise<void> {
