@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { sha256 } from '../base/sha256.js';
+import { steadyClock } from '../base/steady-clock.js';
 import type { Cask } from '../cask.js';
 import type { Message } from '../message/types.js';
 import type { Refusal, Relay } from './relay.js';
@@ -22,6 +23,17 @@ export interface ForwarderOptions {
   stopping: AbortSignal;
 }
 
+type DueMessage = ReturnType<Cask['outbox']['due']>[number];
+
+const delayAfter = (attempts: number): number => Math.min(RETRY.first * 2 ** attempts, RETRY.longest);
+
+/** Returns the sum of the delays after that many failed tries. Unlike an age, no jump of the clock can change it. */
+function totalDelay(attempts: number): number {
+  let total = 0;
+  for (let attempt = 0; attempt < attempts; attempt++) total += delayAfter(attempt);
+  return total;
+}
+
 const bookmarkOf = (rule: object): string => `forward:${sha256(JSON.stringify(rule))}`;
 
 /** A rule that comes back must not send on the mail from while it was away. */
@@ -31,8 +43,12 @@ export function forgetOldRules({ feed, config }: Cask): void {
 
 export class Forwarder {
   readonly #running: Promise<unknown>;
+  /** The clock for the times in the outbox. */
+  readonly #steadyNow: () => number;
+  #hasSentPostdated = false;
 
   constructor(private readonly options: ForwarderOptions) {
+    this.#steadyNow = steadyClock(options.now);
     const { forward, pool } = options.cask.config.relay;
     // Also without rules, for what earlier ones have left in the outbox.
     this.#running = Promise.all([
@@ -67,11 +83,11 @@ export class Forwarder {
   async #follow(rule: { query: string; to?: string[] | undefined }): Promise<void> {
     const { cask, relay, now } = this.options;
     const name = bookmarkOf(rule);
+    // Mail is too old only if both clocks say so, because the wall clock may be ahead for a moment.
+    const oldestWanted = (): number => Math.min(now(), this.#steadyNow()) - cask.config.relay.retryFor;
     // Imported mail and drafts are not arrivals.
     const recipients = ({ id, envelope, receivedAt }: Message): string[] =>
-      envelope.remoteAddress === null ||
-      !cask.feed.isOwn(id) ||
-      Date.parse(receivedAt) < now() - cask.config.relay.retryFor
+      envelope.remoteAddress === null || !cask.feed.isOwn(id) || Date.parse(receivedAt) < oldestWanted()
         ? []
         : (rule.to ?? envelope.to.filter((address) => relay.allows(address)));
     for await (const { found, position } of cask.feed.follow(
@@ -82,18 +98,39 @@ export class Forwarder {
       const matches = found.flatMap(({ message }) =>
         recipients(message).map((address) => ({ id: message.id, address })),
       );
-      cask.outbox.add(matches, now(), () => cask.feed.savePosition(name, position));
+      cask.outbox.add(matches, this.#steadyNow(), () => cask.feed.savePosition(name, position));
     }
   }
 
   async #sendDue(atOnce: number): Promise<void> {
-    const { cask, now } = this.options;
-    for (let due; !this.options.stopping.aborted && (due = cask.outbox.due(now(), atOnce)).length > 0;)
+    const { cask, stopping } = this.options;
+    if (!this.#hasSentPostdated) await this.#sendPostdated();
+    while (!stopping.aborted) {
+      const due = cask.outbox.due(this.#steadyNow(), atOnce);
+      if (due.length === 0) return;
       await Promise.all(due.map((item) => this.#send(item)));
+    }
   }
 
-  async #send({ id, to, attempts, queuedAt }: ReturnType<Cask['outbox']['due']>[number]): Promise<void> {
-    const { cask, relay, now, log } = this.options;
+  /**
+   * Tries the mail that is due later than any delay allows. An earlier run queued it by a clock that was ahead of
+   * this one, and it could otherwise wait for years.
+   */
+  async #sendPostdated(): Promise<void> {
+    const { cask, stopping } = this.options;
+    const { pending } = cask.outbox.status();
+    const dueSoon = cask.outbox.due(this.#steadyNow() + RETRY.longest, pending);
+    const recipientsDueSoon = new Map(dueSoon.map(({ id, to }) => [id, to]));
+    for (const item of cask.outbox.due(Number.MAX_SAFE_INTEGER, pending)) {
+      if (stopping.aborted) return;
+      const to = item.to.filter((address) => !recipientsDueSoon.get(item.id)?.includes(address));
+      if (to.length > 0) await this.#send({ ...item, to });
+    }
+    this.#hasSentPostdated = true;
+  }
+
+  async #send({ id, to, attempts }: DueMessage): Promise<void> {
+    const { cask, relay, log } = this.options;
     const refusals = await relay.send(cask, id, to).catch((error: unknown) =>
       to.map((address): Refusal => ({
         address,
@@ -103,10 +140,10 @@ export class Forwarder {
     );
     for (const address of to) {
       const refusal = refusals.find((one) => one.address === address);
-      if (refusal && !refusal.permanent && now() - queuedAt < cask.config.relay.retryFor) {
-        const delay = Math.min(RETRY.first * 2 ** attempts, RETRY.longest);
+      if (refusal && !refusal.permanent && totalDelay(attempts) < cask.config.relay.retryFor) {
+        const delay = delayAfter(attempts);
         log.warn({ id, to: address }, `${refusal.reason}; next try in ${delay / 1000} s`);
-        cask.outbox.postpone(id, address, now() + delay, refusal.reason);
+        cask.outbox.postpone(id, address, this.#steadyNow() + delay, refusal.reason);
         continue;
       }
       if (refusal) await this.#giveUp(id, refusal);
