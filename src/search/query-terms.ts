@@ -33,6 +33,19 @@ export interface TermSource {
   fail: (problem: string) => never;
 }
 
+/** A term together with how and where the query spells it. */
+export interface WrittenTerm extends Pick<TermSource, 'operator' | 'value' | 'quoted'> {
+  term: Term;
+  /** The index of the value in the query. */
+  position: number;
+  /** False if the term has no operator, or takes it from its group. */
+  namesOperator: boolean;
+  /** Whether an odd number of negations applies to the term. */
+  negated: boolean;
+  /** The character after the value, or `''` at the end of the query. */
+  nextCharacter: string;
+}
+
 type Reader = (source: TermSource) => Term;
 
 const WHOLE_ADDRESS = /^(?:[^\s@]+|".+")?@[^\s@.]+(?:\.[^\s@.]+)+$/;
@@ -104,6 +117,8 @@ const READERS = new Map<string, Reader>([
 ]);
 
 export const OPERATORS: readonly string[] = [...READERS.keys()];
+
+export const ADDRESS_OPERATORS: readonly string[] = [...ADDRESS_FIELDS, 'header-to', 'addressed'];
 
 export function toTerm(source: TermSource): Term {
   // An empty substring is in everything.

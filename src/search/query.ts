@@ -1,7 +1,8 @@
 // The query language, from text to a tree. Whatever cannot be understood is an error that names its place:
 // a query may go on to delete mail, so no part of one is ever passed over.
 import { MailcaskError } from '../base/errors.js';
-import { OPERATORS, toTerm, type Term } from './query-terms.js';
+import { findDoubt, type QueryUse } from './query-doubts.js';
+import { OPERATORS, toTerm, type Term, type WrittenTerm } from './query-terms.js';
 
 export type Query = Term | { kind: 'and' | 'or'; parts: Query[] } | { kind: 'not'; part: Query };
 
@@ -27,9 +28,6 @@ export class QueryError extends MailcaskError {
 
 /** An empty query matches all mail. `now` is what `newer:` and `older:` count back from. */
 export function parseQuery(text: string, now: number): Query {
-  if (text.length > LIMITS.characters) {
-    throw new QueryError(`a query may have ${LIMITS.characters} characters`, text, LIMITS.characters);
-  }
   return new QueryParser(text, now).parse();
 }
 
@@ -38,15 +36,44 @@ export function checkQuery(text: string): void {
   parseQuery(text, 0);
 }
 
+/**
+ * Throws if the query cannot be understood, or if a part of it is probably read differently from how it was meant.
+ * Call it before a query deletes mail or becomes a hold.
+ *
+ * @example
+ * assertUnambiguous('-filename:.pdf', 'delete'); // Passes.
+ * assertUnambiguous('-filename:*.pdf', 'delete'); // Throws, because `*` is no wildcard there.
+ */
+export function assertUnambiguous(text: string, use: QueryUse): void {
+  const parser = new QueryParser(text, 0);
+  parser.parse();
+  const { writtenTerms, andBesideOr } = parser;
+  for (const [index, written] of writtenTerms.entries()) {
+    const doubt = findDoubt(written, writtenTerms[index - 1], use);
+    if (doubt) throw new QueryError(doubt, text, written.position);
+  }
+  if (andBesideOr !== undefined) {
+    throw new QueryError(
+      'OR binds tighter than AND here, unlike in SQL; add parentheses, as in (a AND b) OR c',
+      text,
+      andBesideOr,
+    );
+  }
+}
+
 /** `operator` is the one that a group stands under, as in `from:(ann OR bo)`. */
 interface Scope {
   operator?: string;
   depth: number;
+  negated: boolean;
 }
 
 class QueryParser {
+  /** The terms that have been read, in their order. */
+  readonly writtenTerms: WrittenTerm[] = [];
+  /** The index of an AND that shares its group with an OR, so that their precedence decides the meaning. */
+  andBesideOr: number | undefined;
   #at = 0;
-  #terms = 0;
 
   constructor(
     private readonly text: string,
@@ -54,17 +81,22 @@ class QueryParser {
   ) {}
 
   parse(): Query {
-    const parts = this.#all({ depth: 0 });
+    if (this.text.length > LIMITS.characters)
+      this.#fail(`a query may have ${LIMITS.characters} characters`, LIMITS.characters);
+    const parts = this.#all({ depth: 0, negated: false });
     if (this.#at < this.text.length) this.#fail('this ")" closes nothing');
     return { kind: 'and', parts };
   }
 
   #all(scope: Scope): Query[] {
     const parts: Query[] = [];
+    let firstAnd: number | undefined;
     while (!this.#atEndOfGroup()) {
-      if (parts.length > 0) this.#take(/AND(?=[\s("]|$)/y);
+      const start = this.#at;
+      if (parts.length > 0 && this.#take(/AND(?=[\s("]|$)/y)) firstAnd ??= start;
       parts.push(this.#any(scope));
     }
+    if (parts.some(({ kind }) => kind === 'or')) this.andBesideOr ??= firstAnd;
     return parts;
   }
 
@@ -83,7 +115,7 @@ class QueryParser {
     if (this.#sees(/-+(\s|\)|$)/y)) this.#fail('"-" needs a term right after it');
     if (this.#sees(/--/y)) this.#fail('one "-" negates a term; put text that starts with "-" in quotes');
     if (this.#take(/-|NOT(?=[\s("]|$)/y))
-      return { kind: 'not', part: this.#one({ ...scope, depth: scope.depth + 1 }) };
+      return { kind: 'not', part: this.#one({ ...scope, depth: scope.depth + 1, negated: !scope.negated }) };
 
     const start = this.#at;
     // `https://…` is text, not an operator.
@@ -100,19 +132,31 @@ class QueryParser {
       if (this.#sees(/\s|\)|$/y)) this.#fail(`"${name}:" needs a value right after it`, start);
     }
     const operator = name ?? scope.operator;
-    if (this.#sees(/\(/y)) return this.#group({ ...(operator && { operator }), depth: scope.depth + 1 });
-    if (++this.#terms > LIMITS.terms) this.#fail(`a query may have ${LIMITS.terms} terms`, start);
+    if (this.#sees(/\(/y))
+      return this.#group({ ...scope, ...(operator && { operator }), depth: scope.depth + 1 });
+    if (this.writtenTerms.length >= LIMITS.terms) this.#fail(`a query may have ${LIMITS.terms} terms`, start);
 
     const valueStart = this.#at;
     const quoted = QUOTES.includes(this.text.charAt(valueStart));
     const value = quoted ? this.#quoted() : (this.#take(/[^\s()"“”„]+/y) ?? '');
-    return toTerm({
+    const term = toTerm({
       operator,
       value,
       quoted,
       now: this.now,
       fail: (problem) => this.#fail(problem, valueStart),
     });
+    this.writtenTerms.push({
+      term,
+      operator,
+      value,
+      quoted,
+      position: valueStart,
+      namesOperator: name !== undefined,
+      negated: scope.negated,
+      nextCharacter: this.text.charAt(this.#at),
+    });
+    return term;
   }
 
   #group(scope: Scope): Query {

@@ -27,9 +27,18 @@ export function fromMailpitQuery(search: string, timeZone?: string, { exact = fa
 
 /** Anywhere in the subject or an address; by word and prefix in the body, which has no index of substrings. */
 export function containing(text: string): string {
-  const word = text.toLowerCase().replace(/[\s()"“”„:-]/g, '.');
+  const word = toBareTerm(text);
   const inBody = /[\p{L}\p{N}]/u.test(word) ? `${word} OR ` : '';
   return `(${inBody}subject:${quoteValue(text)} OR addressed:${quoteValue(`*${text}*`)})`;
+}
+
+/** Spells a text as one unquoted term that finds its words, in a form that a delete does not refuse as doubtful. */
+function toBareTerm(text: string): string {
+  const word = text.toLowerCase().replace(/[\s()"“”„:-]/g, '.');
+  // A bare word is a prefix with or without the star, which shows that this one is no mistyped keyword.
+  if (/^(and|or|not)$/.test(word)) return `${word}*`;
+  const isAddress = /^[^@]*@[^@.]+(\.[^@.]+)+$/.test(word);
+  return isAddress ? word : word.replace(/[.,'_/@]+/g, '.');
 }
 
 function toTerm(text: string, timeZone: string | undefined, exact: boolean): string {
