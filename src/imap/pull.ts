@@ -1,19 +1,18 @@
 // Imports from IMAP. The order is fetch, commit, remove at the source, note the UID: a break between any two steps
-// means only that some mail is fetched again, and is then a duplicate.
+// means only that some mail is fetched again, and is then a duplicate. An item that the server does not hand over
+// is reported, stays at the source, and is noted in the bookmark so that later runs try it again.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ImapFlow } from 'imapflow';
-import { inBatches } from '../base/batches.js';
 import { MailcaskError, errorCode } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
-import { MB } from '../base/units.js';
 import type { Cask } from '../cask.js';
-import { LARGEST_MESSAGE } from '../config/listener-settings.js';
 import type { Importer } from '../import/importer.js';
-import { TOO_LARGE, type FoundMessage } from '../import/items.js';
+import type { FoundMessage, Origin } from '../import/items.js';
 import { answered, ensureFolder, isNamed, listFolders, type Folder, type ImapAccount } from './account.js';
+import { formatBookmark, parseBookmark } from './bookmark.js';
+import { fetchItems, findNotices } from './fetch-items.js';
 import { fromFlags } from './flags.js';
 
-const FETCHED_AT_ONCE = { items: 100, bytes: 8 * MB };
 const RECONNECT = { first: 500, longest: 60_000 };
 /** IDLE watches one folder, and proves nothing of a connection that has silently died. */
 const LOOK_AGAIN = 60_000;
@@ -27,8 +26,14 @@ export interface PullOptions {
   moveTo?: string | undefined;
 }
 
+/** One run of the import. With `follow`, it lasts through many looks at the server. */
+interface Run extends PullOptions {
+  /** The items that this run has reported as failed, each named by its folder, UIDVALIDITY and UID. */
+  reported: Set<string>;
+}
+
 export async function pull(options: PullOptions): Promise<void> {
-  await options.account.use((client) => pullAll(client, options));
+  await options.account.use((client) => pullAll(client, { ...options, reported: new Set() }));
 }
 
 /** Until the signal aborts. A wrong login or folder ends it only at the start; later, every failure is tried again. */
@@ -37,7 +42,9 @@ export async function follow(
   signal: AbortSignal,
   onTrouble: (text: string) => void,
 ): Promise<void> {
-  let [worked, failures] = [false, 0];
+  const run: Run = { ...options, reported: new Set() };
+  let worked = false;
+  let failures = 0;
   const watch = async (client: ImapFlow): Promise<void> => {
     let wake = (): void => undefined;
     const stir = (): void => wake();
@@ -49,11 +56,12 @@ export async function follow(
       const stirred = new Promise<void>((resolve) => (wake = resolve));
       const onlyFirst = performance.now() - lookedAt < LOOK_AGAIN;
       if (!onlyFirst) lookedAt = performance.now();
-      const first = await pullAll(client, options, { onlyFirst });
-      [worked, failures] = [true, 0];
+      const first = await pullAll(client, run, { onlyFirst });
+      worked = true;
+      failures = 0;
       // Mail may have come while another folder was open.
       if (!client.mailbox || client.mailbox.path !== first.path)
-        await pullAll(client, options, { onlyFirst: true });
+        await pullAll(client, run, { onlyFirst: true });
       void client.idle().catch(stir);
       const timer = setTimeout(stir, lookedAt + LOOK_AGAIN + 1 - performance.now());
       await stirred;
@@ -72,8 +80,8 @@ export async function follow(
 }
 
 /** INBOX comes first, and a folder that fails does not keep the others back. Gives the first folder. */
-async function pullAll(client: ImapFlow, options: PullOptions, { onlyFirst = false } = {}): Promise<Folder> {
-  const { account, importer, moveTo } = options;
+async function pullAll(client: ImapFlow, run: Run, { onlyFirst = false } = {}): Promise<Folder> {
+  const { account, importer, moveTo } = run;
   const all = await listFolders(client);
   const named = account.folder ? all.filter((folder) => isNamed(folder, account.folder)) : all;
   if (named.length === 0)
@@ -84,7 +92,7 @@ async function pullAll(client: ImapFlow, options: PullOptions, { onlyFirst = fal
         .map(({ name }) => name)
         .join(', ')}`,
     );
-  if ((options.delete ?? moveTo) && !['UIDPLUS', 'IMAP4rev2'].some((name) => client.capabilities.has(name)))
+  if ((run.delete ?? moveTo) && !['UIDPLUS', 'IMAP4rev2'].some((name) => client.capabilities.has(name)))
     throw new MailcaskError(
       'NOT_OFFERED',
       `${account.name} lacks UIDPLUS, so removing our messages could remove others too`,
@@ -94,14 +102,17 @@ async function pullAll(client: ImapFlow, options: PullOptions, { onlyFirst = fal
   if (!first)
     throw new MailcaskError('INVALID_USAGE', 'Mail cannot be moved to the folder that it comes from');
   for (const folder of onlyFirst ? [first] : [first, ...others]) {
-    await pullFolder(client, folder, target, options).catch((error: unknown) => {
-      if (!client.usable || error instanceof MailcaskError) throw error;
-      importer.note(
-        { file: `${account.name}/${folder.name}`, offset: 0 },
-        'failed',
-        account.errors.word('not all of it was imported', error).message,
-      );
-    });
+    // A wake-up for new mail leaves failed items alone, or a busy folder would fetch them again for each arrival.
+    await pullFolder(client, folder, run, { moveTo: target, retriesReported: !onlyFirst }).catch(
+      (error: unknown) => {
+        if (!client.usable || error instanceof MailcaskError) throw error;
+        importer.note(
+          { file: `${account.name}/${folder.name}`, offset: 0 },
+          'failed',
+          account.errors.word('not all of it was imported', error).message,
+        );
+      },
+    );
   }
   return first;
 }
@@ -109,64 +120,101 @@ async function pullAll(client: ImapFlow, options: PullOptions, { onlyFirst = fal
 async function pullFolder(
   client: ImapFlow,
   folder: Folder,
-  moveTo: string | undefined,
-  options: PullOptions,
+  run: Run,
+  { moveTo, retriesReported }: { moveTo: string | undefined; retriesReported: boolean },
 ): Promise<void> {
-  const { cask, account, importer } = options;
-  const drains = options.delete === true || moveTo !== undefined;
+  const { cask, account, importer, reported } = run;
+  const drains = run.delete === true || moveTo !== undefined;
   const { uidValidity } = await client.mailboxOpen(folder.path, { readOnly: !drains });
-  const bookmark = `imap:${sha256(JSON.stringify([account.name, folder.path, importer.mailbox]))}`;
-  const [validity, lastUid] = cask.feed.bookmark(bookmark)?.split(' ') ?? [];
-  // Under another UIDVALIDITY the numbers mean other messages. And what is to be removed is always fetched first.
-  const after = validity === String(uidValidity) && !drains ? Number(lastUid) : 0;
-  const uids = answered(await client.search({ uid: `${after + 1}:*` }, { uid: true }), 'search')
-    .filter((uid) => uid > after)
-    .sort((a, b) => a - b);
-  const origin = (uid: number): { file: string; offset: number } => ({
+  const bookmarkName = `imap:${sha256(JSON.stringify([account.name, folder.path, importer.mailbox]))}`;
+  const originOf = (uid: number): Origin => ({
     file: `${account.name}/${folder.name}, UID ${uid}`,
     offset: 0,
   });
+  const keyOf = (uid: number): string => JSON.stringify([folder.path, String(uidValidity), uid]);
+  const isWanted = (uid: number): boolean => retriesReported || !reported.has(keyOf(uid));
 
-  for await (const some of inBatches(uids, () => 0)) {
-    const sizes = (await client.fetchAll(some.join(), { size: true }, { uid: true })).sort(
-      (a, b) => a.uid - b.uid,
-    );
-    for await (const batch of inBatches(sizes, ({ size = 0 }) => size, FETCHED_AT_ONCE)) {
-      const wanted = batch.filter(({ size = 0 }) => size <= LARGEST_MESSAGE).map(({ uid }) => uid);
-      const fetched =
-        wanted.length === 0
-          ? []
-          : await client.fetchAll(
-              wanted.join(),
-              { source: true, flags: true, internalDate: true },
-              { uid: true },
-            );
-      const found = new Map<number, FoundMessage>();
-      for (const { uid, source: raw, flags, internalDate = NaN } of fetched) {
-        if (raw && wanted.includes(uid))
-          found.set(uid, {
-            kind: 'message',
-            ...origin(uid),
-            raw,
-            mailbox: folder.name,
-            receivedAt: new Date(internalDate).getTime(),
-            ...fromFlags(flags),
-          });
+  // What is to be removed is always fetched first, so a run that drains the folder reads all of it.
+  const bookmark = parseBookmark(drains ? undefined : cask.feed.bookmark(bookmarkName), uidValidity);
+  let { lastUid } = bookmark;
+  const missed = new Set(bookmark.missed ?? (await findNoticesUpTo(lastUid, client, folder, run)));
+  const saveBookmark = (): void =>
+    cask.feed.setBookmark(bookmarkName, formatBookmark(uidValidity, lastUid, missed));
+  if (!bookmark.missed) saveBookmark();
+
+  const retried = [...missed].filter(isWanted);
+  const lowest = retried.reduce((low, uid) => Math.min(low, uid), lastUid + 1);
+  const present = new Set(await listUids(client, `${lowest}:*`));
+  const gone = retried.filter((uid) => !present.has(uid));
+  for (const uid of gone) missed.delete(uid);
+  if (gone.length > 0) saveBookmark();
+  // An item counts as missed until it is stored, so the bookmark cannot pass one that this look leaves alone.
+  const outstanding = [...present].filter((uid) => uid > lastUid || missed.has(uid));
+  for (const uid of outstanding) if (!isWanted(uid)) missed.add(uid);
+
+  for await (const items of fetchItems(client, outstanding.filter(isWanted))) {
+    const messages = new Map<number, FoundMessage>();
+    for (const item of items) {
+      if (item.kind === 'message') {
+        const { uid, raw, receivedAt, flags } = item;
+        messages.set(uid, {
+          kind: 'message',
+          ...originOf(uid),
+          raw,
+          mailbox: folder.name,
+          receivedAt,
+          ...fromFlags(flags),
+        });
+      } else if (!reported.has(keyOf(item.uid))) {
+        reported.add(keyOf(item.uid));
+        importer.note(originOf(item.uid), 'failed', item.reason);
       }
-      const lacking = wanted.find((uid) => !found.has(uid));
-      if (lacking)
-        throw new Error(
-          `UID ${lacking} in ${folder.name} was not handed over; if it was deleted meanwhile, the next try gets past it`,
-        );
-      for (const { uid } of batch) if (!found.has(uid)) importer.note(origin(uid), 'failed', TOO_LARGE);
-      const duplicates = importer.store([...found.values()]);
-      if (drains && wanted.length > 0) {
-        for (const { raw } of duplicates) await cask.custody.assertWhole(sha256(raw));
-        if (moveTo === undefined)
-          answered(await client.messageDelete(wanted.join(), { uid: true }), 'delete');
-        else answered(await client.messageMove(wanted.join(), moveTo, { uid: true }), 'move');
-      }
-      cask.feed.setBookmark(bookmark, `${String(uidValidity)} ${batch.at(-1)?.uid ?? after}`);
     }
+    const duplicates = importer.store([...messages.values()]);
+    if (drains && messages.size > 0) {
+      for (const { raw } of duplicates) await cask.custody.assertWhole(sha256(raw));
+      await removeAtSource(client, [...messages.keys()], moveTo);
+    }
+    for (const { kind, uid } of items) {
+      if (kind === 'missed') missed.add(uid);
+      else missed.delete(uid);
+      lastUid = Math.max(lastUid, uid);
+    }
+    saveBookmark();
+  }
+}
+
+/** Takes messages out of the open folder: into `moveTo` if that is given, and otherwise for good. */
+async function removeAtSource(
+  client: ImapFlow,
+  uids: readonly number[],
+  moveTo: string | undefined,
+): Promise<void> {
+  if (moveTo === undefined) answered(await client.messageDelete(uids.join(), { uid: true }), 'delete');
+  else answered(await client.messageMove(uids.join(), moveTo, { uid: true }), 'move');
+}
+
+/** Returns the UIDs of the open folder in a range, lowest first. A range up to `*` always has the highest UID. */
+async function listUids(client: ImapFlow, range: string): Promise<number[]> {
+  return answered(await client.search({ uid: range }, { uid: true }), 'search').sort((a, b) => a - b);
+}
+
+/**
+ * Finds the notices that an older release took for mail and moved its bookmark past. If the server refuses the
+ * search, that is reported and the import goes on, because new mail must not wait for it.
+ */
+async function findNoticesUpTo(
+  lastUid: number,
+  client: ImapFlow,
+  folder: Folder,
+  { account, importer }: Run,
+): Promise<number[]> {
+  try {
+    return await findNotices(client, await listUids(client, `1:${lastUid}`));
+  } catch (error) {
+    if (!client.usable) throw error;
+    const { message } = account.errors.word('earlier imports were not checked for Exchange notices', error);
+    importer.note({ file: `${account.name}/${folder.name}`, offset: 0 }, 'warning', message);
+    return [];
   }
 }
