@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { removalRules } from './scripts/removal-rules.js';
 
 const FRONT_ENDS = [
   'cli',
@@ -17,12 +18,13 @@ const FRONT_ENDS = [
   'relay',
   'mcp',
   'sink',
+  'chores',
   'index',
 ];
 
-const ABOVE_DATA = [...FRONT_ENDS, 'cask', 'data-folder', 'custody', 'proof', 'sync'];
+const ABOVE_DATA = [...FRONT_ENDS, 'cask', 'data-folder', 'custody', 'proof', 'sync', 'gate'];
 
-/** Imports point one way: front ends → cask → custody, proof, sync → search, archive → store → message, s3 → base. */
+/** Imports point one way: front ends → cask → custody, proof, sync → gate → search, archive → store → message, s3 → base. */
 function layer(files, forbidden, { sql = false } = {}) {
   const patterns = [
     { regex: `^(\\.\\./)+(${forbidden.join('|')})(/|\\.js$)`, message: 'Imports point towards message/.' },
@@ -46,11 +48,16 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
+  ...removalRules,
   layer(['src/base/**'], [...ABOVE_DATA, 'config', 'archive', 'search', 'store', 'message', 's3']),
   layer(['src/message/**', 'src/config/**', 'src/s3/**'], [...ABOVE_DATA, 'archive', 'search', 'store']),
   layer(['src/store/**'], [...ABOVE_DATA, 'archive', 'search'], { sql: true }),
   layer(['src/search/**'], [...ABOVE_DATA, 'archive'], { sql: true }),
   layer(['src/archive/**'], [...ABOVE_DATA, 'search']),
+  layer(
+    ['src/gate/**'],
+    ABOVE_DATA.filter((name) => name !== 'gate'),
+  ),
   layer(['src/custody/**', 'src/sync/**'], [...FRONT_ENDS, 'cask']),
   // A rebuild reads a bag that has no mbox with the importer's readers.
   layer(['src/proof/**'], [...FRONT_ENDS.filter((name) => name !== 'import'), 'cask']),

@@ -17,7 +17,7 @@ import type { Attachment, FullMessage, Message } from './message/types.js';
 import type { Histogram } from './search/histogram.js';
 import { MailFeed, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 import { MailReader, notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
-import type { Actor } from './store/audit-log.js';
+import type { Actor } from './store/audit-entries.js';
 import type { Entrance } from './store/entrance.js';
 import type { Arrival } from './store/group-commit.js';
 import type { MessageChanges, NewMessage, Store } from './store/store.js';
@@ -28,7 +28,7 @@ export type { Histogram } from './search/histogram.js';
 export { MAX_WAIT, type WaitOptions, type WaitResult } from './search/mail-feed.js';
 export { DEFAULT_LIMIT, MAX_LIMIT, type ListOptions, type MessagePage } from './search/mail-reader.js';
 export { QueryError, checkQuery } from './search/query.js';
-export type { Actor, AuditEntry } from './store/audit-log.js';
+export type { Actor, AuditEntry } from './store/audit-entries.js';
 export type { Arrival } from './store/group-commit.js';
 export { isStorableTime } from './store/ids.js';
 export type { MessageChanges, NewMessage } from './store/store.js';
@@ -60,7 +60,7 @@ export class Cask {
   /** @internal */
   constructor(shared: DataFolder, actor: Actor, mailboxes?: readonly string[]) {
     const { store, config, registry, now } = shared.parts;
-    const { index, shelf, rolls } = (this.#shared = shared);
+    const { index, shelf, rolls, gate, cover } = (this.#shared = shared);
     [this.folder, this.config, this.registry, this.#store] = [store.folder, config, registry, store];
     this.entrance = shared.entrance;
     this.#confined = mailboxes !== undefined;
@@ -72,16 +72,16 @@ export class Cask {
       mailboxes?.map((name) => name.toLowerCase()),
     ));
     const trail = (this.#trail = new AuditTrail(store, actor, now, shared.recentLooks));
-    const holds = (this.holds = new Holds({ store, index, reader, trail, seal: () => shelf.roll() }));
+    this.holds = new Holds({ store, cover, reader, trail, seal: () => shelf.roll() });
     this.feed = new MailFeed(store, index, reader, now);
     this.edits = new MailEdits({
-      ...{ store, reader, holds, trail },
+      ...{ store, reader, gate, cover, trail },
       journal: config.profile === 'journal',
       announce: (...news) => shared.announce(...news),
-      tidy: () => shared.tidy(),
+      tidy: (openGate) => shared.tidy(openGate),
     });
     this.outbox = new Outbox(store, trail);
-    this.custody = new Custody({ shared, trail, holds, edits: this.edits });
+    this.custody = new Custody({ shared, trail, edits: this.edits });
     this.mailAccess = {
       rollFormats: config.archive.formats,
       now,
@@ -92,6 +92,8 @@ export class Cask {
       },
       expand: (email) => reader.expand(email),
       roll: async (runs, dryRun) => {
+        // The pins then go into the same bag as their mail. If the index fails, the roll itself reports that.
+        if (!dryRun) await cover.pinNewMatches().catch(() => undefined);
         const bag = await rolls.roll(runs, dryRun);
         if (bag && !dryRun) await shared.tidy();
         return bag;
@@ -127,8 +129,11 @@ export class Cask {
     this.entrance.assertRoom();
     const ids = this.#store.commit(() => {
       const added = this.#store.appendUnlessPresent(messages);
-      if (added.some(Boolean))
-        this.#trail.note({ action: 'add', messages: added.filter((id) => id !== null) });
+      const addedIds = added.filter((id) => id !== null);
+      if (addedIds.length > 0) {
+        this.#trail.note({ action: 'add', messages: addedIds });
+        this.#store.setFact('lastImport', addedIds.at(-1));
+      }
       return added;
     });
     this.#shared.index.wake();
@@ -217,7 +222,7 @@ export class Cask {
     return this.#read(id, undefined, this.#reader.summary(id));
   }
 
-  /** Throws `FORBIDDEN` in a journal or for another node's message, and `HELD` if a hold keeps the message. */
+  /** Throws `FORBIDDEN` in a journal or for another node's message, and `HELD` if a hold keeps the message or the gate is shut. */
   async delete(id: string): Promise<void> {
     const { deleted, held } = await this.edits.delete([id]);
     if (held > 0)
@@ -253,6 +258,8 @@ export class Cask {
       lastVerify: null,
       rollError: null,
       bucket: null,
+      removalBlocked: [],
+      expiring: null,
     };
     return { ...this.#shared.status(this.#store.catalogue.amountsIn(this.mailboxes())), ...others };
   }
@@ -260,6 +267,7 @@ export class Cask {
   /** Resolves once all mail accepted so far is searchable. */
   async indexed(): Promise<void> {
     await this.#shared.index.read(this.#store.totals().lastSeq, () => undefined);
+    await this.#shared.cover.pinNewMatches({ awaitIndex: false });
   }
 
   /** @internal */

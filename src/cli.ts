@@ -15,6 +15,7 @@ import { addHold } from './cli/hold.js';
 import { addImport } from './cli/import.js';
 import { addList } from './cli/list.js';
 import { addMcp } from './cli/mcp.js';
+import { addPromote } from './cli/promote.js';
 import { addRebuild } from './cli/rebuild.js';
 import { addRelease } from './cli/release.js';
 import { addRestore } from './cli/restore.js';
@@ -53,6 +54,7 @@ for (const add of [
   addMcp,
   addVerify,
   addRebuild,
+  addPromote,
   addBackup,
   addSync,
   addExpire,

@@ -1,12 +1,20 @@
 // The parts of an open data folder that all its callers share, and their life from opening to closing.
 import { EventEmitter } from 'node:events';
+import { join } from 'node:path';
 import { BagShelf } from './archive/bag-shelf.js';
 import type { FileFormatterRegistry } from './archive/registry.js';
 import { Rolls } from './archive/rolls.js';
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
 import type { Log } from './base/log.js';
+import { matchOwner } from './base/ownership.js';
 import type { Config } from './config/schema.js';
 import type { MailChange } from './custody/mail-edits.js';
+import { removalStatus, type RemovalStatus } from './custody/removal-status.js';
+import { dropEmptiedBags, type BagExpiryOptions } from './gate/bag-expiry.js';
+import { Gate } from './gate/gate.js';
+import { HoldCover } from './gate/hold-cover.js';
+import type { OpenGate } from './gate/open-gate.js';
+import { discardUnfinishedBag } from './gate/spare-copies.js';
 import { lastVerification, type Verification } from './proof/verification.js';
 import { MailReader } from './search/mail-reader.js';
 import { SearchIndex } from './search/search-index.js';
@@ -14,10 +22,11 @@ import type { Amounts } from './store/catalogue.js';
 import { Entrance } from './store/entrance.js';
 import { FailureNote, type Failure } from './store/failure-note.js';
 import { givingWay } from './store/give-way.js';
+import { waitForLock } from './store/lock.js';
 import type { Store } from './store/store.js';
 import { bucketStatus, type BucketStatus } from './sync/bucket-status.js';
 
-export interface Status extends Amounts {
+export interface Status extends Amounts, RemovalStatus {
   node: string;
   profile: Config['profile'];
   indexed: number;
@@ -58,6 +67,8 @@ export class DataFolder {
   readonly entrance: Entrance;
   readonly shelf: BagShelf;
   readonly rolls: Rolls;
+  readonly cover: HoldCover;
+  readonly gate: Gate;
   readonly signal: AbortSignal;
   /** Made by this process. */
   readonly changes = new EventEmitter<{
@@ -85,7 +96,15 @@ export class DataFolder {
       upload: new FailureNote(store, 'uploadFailure', now),
       follow: new FailureNote(store, 'followFailure', now),
     };
-    this.shelf = new BagShelf(store, { node: config.node, now, signal, track: (work) => this.track(work) });
+    this.shelf = new BagShelf(store, {
+      node: config.node,
+      now,
+      signal,
+      track: (work) => this.track(work),
+      discardUnfinished: (path) => discardUnfinishedBag(store, path),
+    });
+    this.cover = new HoldCover(store, this.index, now);
+    this.gate = new Gate({ store, config, cover: this.cover, now, signal });
     const reader = new MailReader(store, this.index, now, signal);
     this.rolls = new Rolls(store, this.shelf, {
       compress: config.archive.compress,
@@ -99,6 +118,18 @@ export class DataFolder {
   track<Result>(work: Promise<Result>): Promise<Result> {
     this.#working.add(work);
     return work.finally(() => this.#working.delete(work));
+  }
+
+  /** Waits until no other process is uploading, or following, and does the work. */
+  withLock<Result>(name: 'upload' | 'follow', work: () => Promise<Result>): Promise<Result> {
+    const { store } = this.parts;
+    const path = join(store.folder, `${name}.lock`);
+    return this.track(
+      waitForLock(path, this.signal).then((lock) => {
+        matchOwner(store.path, [path]);
+        return work().finally(() => lock.release());
+      }),
+    );
   }
 
   announce(change: MailChange, mailboxes: readonly string[]): void {
@@ -134,6 +165,7 @@ export class DataFolder {
       storeError: worded(this.entrance.obstacle()),
       indexError: worded(this.index.failure),
       bucket: bucketStatus(store, config, this.syncFailures),
+      ...removalStatus(store, this.gate, this.parts.now()),
     };
   }
 
@@ -155,13 +187,31 @@ export class DataFolder {
     await this.shelf
       .settle({ makeKey })
       .catch((error: unknown) => this.#warn('An unfinished roll could not be settled', error));
+    try {
+      this.gate.survey();
+      await this.tryDroppingEmptiedBags();
+    } catch (error) {
+      this.#warn('The bags could not be compared with mail.db', error);
+    }
+  }
+
+  dropEmptiedBags(gate: OpenGate, options?: BagExpiryOptions): Promise<void> {
+    const { store, now } = this.parts;
+    return dropEmptiedBags({ store, shelf: this.shelf, now }, gate, options);
+  }
+
+  /** Does nothing if the gate is shut, or if it would have to ask the bucket. */
+  async tryDroppingEmptiedBags(): Promise<void> {
+    if (this.parts.store.bags.unsettled('emptied').length === 0) return;
+    const gate = await this.gate.tryOpen({ offline: true });
+    if (gate) await this.dropEmptiedBags(gate);
   }
 
   /** Gives disk space back. What it leaves undone harms nothing, and the next call picks it up. */
-  async tidy(): Promise<void> {
+  async tidy(gate?: OpenGate): Promise<void> {
     const { store } = this.parts;
     try {
-      if (store.bags.unsettled('emptied').length > 0) await this.shelf.settle();
+      await (gate ? this.dropEmptiedBags(gate) : this.tryDroppingEmptiedBags());
       this.index.tidy();
       this.index.wake();
       const giveWay = givingWay(store);

@@ -47,6 +47,8 @@ export type {
 export type { AuditPage } from './custody/audit-trail.js';
 export type { Hold } from './custody/holds.js';
 export type { Expiry } from './custody/retention.js';
+export type { Obstacle } from './gate/obstacles.js';
+export type { PromoteOptions, Promotion } from './gate/promotion.js';
 export type { Backup } from './proof/backup.js';
 export type { Verification } from './proof/verification.js';
 export type { BucketStatus } from './sync/bucket-status.js';

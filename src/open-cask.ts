@@ -94,8 +94,10 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       onClose: () => lock?.release(),
     });
     await shared.recover({ makeKey: role !== 'reader' });
-    const bar = store.removalBar();
-    if (bar) log.warn({}, bar.message);
+    if (role === 'server')
+      for (const { code, cause, cure } of shared.gate.obstacles())
+        log.warn({ obstacle: code }, `No mail is removed. ${cause} ${cure}`);
+    else warnOfUnreadBags(shared, log);
     matchOwner(
       store.path,
       ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'].map((name) =>
@@ -112,6 +114,12 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       error,
     );
   }
+}
+
+/** Unread bags also mean that answers lack mail, which every command's user must know. */
+function warnOfUnreadBags({ gate }: DataFolder, log: Log): void {
+  const unread = gate.obstacles().find(({ code }) => code === 'UNREAD_BAG');
+  if (unread) log.warn({}, `${unread.cause} ${unread.cure}`);
 }
 
 function isEmptyFolder(path: string): boolean {
@@ -138,6 +146,7 @@ async function resumeFromBags(store: Store, log: Log): Promise<void> {
   const archive = join(store.folder, 'archive');
   const last = listBags(archive).at(-1);
   if (!last) return;
+  store.role.demote('new-store');
   log.warn({}, 'mail.db is new and does not know the bags beside it; "mailcask rebuild" reads them in');
   const bag = await BagReader.open(join(archive, last.path)).catch(() => undefined);
   if (bag) rememberBag(store, bag);
@@ -185,6 +194,7 @@ function remember(
   if (role === 'reader') return;
   store.setFact('node', config.node);
   if (config.profile === 'journal') store.setFact('journal', 'yes');
+  if (role === 'server') store.setFact('maxAge', config.retention.maxAge?.toString());
   for (const [fact, key, on] of [
     ['journalReports', 'index.journalReports', config.index.journalReports],
     ['audit', 'audit.enabled', config.audit.enabled],

@@ -21,7 +21,7 @@ import { FaultScript } from './smtp/fault-script.js';
 
 import { listenForSmtp } from './smtp/listener.js';
 import { Policy } from './smtp/policy.js';
-import { MAILCASK } from './store/audit-log.js';
+import { MAILCASK } from './store/audit-entries.js';
 import { Certificates } from './tls/certificates.js';
 import { Webhook } from './webhooks/webhook.js';
 

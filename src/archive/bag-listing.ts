@@ -77,25 +77,25 @@ async function* bagObjects(
   }
 }
 
-/** Those without a tag manifest, whose upload is under way or was cut short. */
-export async function unfinishedBags(bucket: Bucket, node: string): Promise<ListedBag[]> {
-  const [begun, finished] = [new Map<string, ListedBag>(), new Set<string>()];
-  for await (const { file, ...bag } of bagObjects(bucket, node)) {
-    if (file === TAG_MANIFEST) finished.add(bag.path);
-    else begun.set(bag.path, bag);
+export interface BagInBucket extends ListedBag {
+  /** False while it has no tag manifest, as its upload is under way or was cut short. */
+  isFinished: boolean;
+}
+
+/** Lists a node's bags in order. `after` is a key. */
+export async function bagsUnder(bucket: Bucket, node: string, after?: string): Promise<BagInBucket[]> {
+  const bags = new Map<string, BagInBucket>();
+  for await (const { file, path, sequence } of bagObjects(bucket, node, after)) {
+    const isFinished = file === TAG_MANIFEST || bags.get(path)?.isFinished === true;
+    bags.set(path, { path, sequence, isFinished });
   }
-  return [...begun.values()].filter(({ path }) => !finished.has(path));
+  return [...bags.values()].sort(inOrder);
 }
 
 /** It passes over unfinished bags. `after` is a key. */
 export function bucketSource(bucket: Bucket, node: string, after?: string): BagSource {
   return {
-    async list() {
-      const bags: ListedBag[] = [];
-      for await (const { file, ...bag } of bagObjects(bucket, node, after))
-        if (file === TAG_MANIFEST) bags.push(bag);
-      return bags.sort(inOrder);
-    },
+    list: async () => (await bagsUnder(bucket, node, after)).filter(({ isFinished }) => isFinished),
     files: (path) => bucketFiles(bucket, path),
     name: (path) => bucket.url(path ?? `${node}/`),
     renames: true,

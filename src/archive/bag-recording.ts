@@ -59,5 +59,4 @@ export async function placeContents(store: Store, bag: BagReader): Promise<void>
   }
   for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, AT_ONCE))
     store.audit.adopt(lines, sequence);
-  store.bags.seal(sequence);
 }

@@ -1,23 +1,30 @@
 // The archive folder, and the steps by which a bag joins it: draft, read back, rename, record.
 // A crash or an error between any two steps loses nothing, as mail.db keeps a message's bytes until the commit
 // that points it at a bag which is already whole and in place.
+import { randomInt } from 'node:crypto';
 import { existsSync, readdirSync } from 'node:fs';
-import { rename, rm } from 'node:fs/promises';
+import { rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { makeFolder, syncFolder } from '../base/durable-files.js';
 import { isDamage } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
 import { removeScratch } from '../base/scratch.js';
-import { tryLock, waitForLock } from '../store/lock.js';
+import { tryLock, waitForLock, type Lock } from '../store/lock.js';
 import type { Store } from '../store/store.js';
-import { removeEmptied } from './bag-expiry.js';
-import { AUDIT_FILE, bagPath } from './bag-format.js';
+import { bagPath } from './bag-format.js';
 import { listBags } from './bag-listing.js';
 import { BagReader } from './bag-reader.js';
 import { placeContents, recordOf } from './bag-recording.js';
 import { NO_MAIL, writeBag, type BagIdentity, type BagMail } from './bag-writer.js';
+import { expectNewBag } from './expected-bags.js';
 import type { ExportedFile } from './export-files.js';
 import { currentSigningKey, ownPublicKeys } from './signing.js';
+
+/** When the clock is behind the last bag, a copy's first bag is named up to this many seconds after that one. */
+const NAME_SPREAD = 3600;
+
+/** Work on the archive folder. `sealAuditLog` puts the unsealed entries into a bag. */
+type ShelfWork<Result> = (sealAuditLog: () => Promise<unknown>) => Promise<Result>;
 
 export interface ShelfOptions {
   node: string;
@@ -26,6 +33,8 @@ export interface ShelfOptions {
   signal: AbortSignal;
   /** Has the closing wait for this. */
   track: <Result>(work: Promise<Result>) => Promise<Result>;
+  /** Removes a damaged bag that mail.db never recorded. */
+  discardUnfinished: (path: string) => Promise<void>;
 }
 
 export interface MadeBag {
@@ -49,42 +58,34 @@ export class BagShelf {
   }
 
   /** Finishes or discards what was left half done, unless another is at work here and so will do it. */
-  async settle({ makeKey = false } = {}): Promise<void> {
-    const lock = tryLock(this.#lockPath);
-    if (!lock) return;
-    const settling = this.#settle().then(() => makeKey && currentSigningKey(this.store, this.options.now()));
-    await this.options.track(settling.finally(() => lock.release()));
+  settle({ makeKey = false } = {}): Promise<void> {
+    return this.ifStill(() => Promise.resolve(makeKey && currentSigningKey(this.store, this.options.now())));
   }
 
   /** Waits its turn, and runs `work` while no bag is added or taken away. */
-  whileStill<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.options.track(
-      waitForLock(this.#lockPath, this.options.signal).then(async (lock) => {
-        try {
-          await this.#settle();
-          const result = await work();
-          await this.#removeEmptied();
-          return result;
-        } finally {
-          lock.release();
-        }
-      }),
-    );
+  whileStill<Result>(work: ShelfWork<Result>): Promise<Result> {
+    const turn = waitForLock(this.#lockPath, this.options.signal);
+    return this.options.track(turn.then((lock) => this.#runLocked(lock, work)));
+  }
+
+  /** As `whileStill`, but does nothing if another is at work here. */
+  async ifStill(work: ShelfWork<unknown>): Promise<void> {
+    const lock = tryLock(this.#lockPath);
+    if (lock) await this.options.track(this.#runLocked(lock, work));
+  }
+
+  async #runLocked<Result>(lock: Lock, work: ShelfWork<Result>): Promise<Result> {
+    try {
+      await this.#settle();
+      return await work(() => this.#add(NO_MAIL));
+    } finally {
+      lock.release();
+    }
   }
 
   /** Makes a bag of the mail that `gather` gives and the unsealed audit log. Undefined if there is neither. */
   roll(gather: () => BagMail = () => NO_MAIL): Promise<MadeBag | undefined> {
     return this.whileStill(() => this.#add(gather()));
-  }
-
-  /** Takes a bag's payload off this disk, all at once. Call it only when the bucket has been found to have it. */
-  evict(path: string): Promise<void> {
-    const data = join(this.folder, path, 'data');
-    return this.whileStill(async () => {
-      if (!existsSync(data)) return;
-      await rename(data, this.#draft);
-      await rm(this.#draft, { recursive: true });
-    });
   }
 
   /** What `roll` would make. */
@@ -143,19 +144,26 @@ export class BagShelf {
     return {
       node: this.options.node,
       sequence,
-      // Bags are looked for from the last one's month on, so time must not go back.
-      createdAt: Math.max(this.options.now(), last?.createdAt ?? 0),
+      createdAt: this.#nextTime(last?.createdAt ?? 0),
       previous: last?.tagManifestSha256,
       signedSince: signed ? (last?.signedSince ?? sequence) : undefined,
       journal: this.store.isJournal(),
     };
   }
 
+  /** Bags are looked for from the last one's name on, so their times must not go back when the clock does. */
+  #nextTime(lastTime: number): number {
+    const now = this.options.now();
+    if (now >= lastTime) return now;
+    // Two copies of a folder would otherwise give different bags the same name, and a copy would mix them up.
+    return this.store.role.madeLastBag() ? lastTime : lastTime + randomInt(1, NAME_SPREAD) * 1000;
+  }
+
   async #settle(): Promise<void> {
     this.store.assertCurrent();
     if (existsSync(this.#draft)) await removeScratch(this.#draft);
     for (const { path } of this.store.bags.unsettled('recording'))
-      await placeContents(this.store, await BagReader.open(join(this.folder, path)));
+      await this.#finishRecording(path, await BagReader.open(join(this.folder, path)));
     const pending = this.store.fact('pendingBag');
     const unrecorded = this.#unrecorded(pending?.split('/')[0]);
     const unfinished = pending !== undefined && unrecorded.includes(pending);
@@ -168,14 +176,14 @@ export class BagShelf {
       } catch (error) {
         if (!isDamage(error)) throw error;
         // All that our own unfinished bag holds is still in mail.db, and goes into the next one.
-        if (unfinished || !(bag.hasAudit || bag.publicKey)) await rm(bag.folder, { recursive: true });
+        if (unfinished || !(bag.hasAudit || bag.publicKey)) await this.options.discardUnfinished(path);
         break;
       }
+      // Another folder has rolled it, and may have gone on to place holds.
+      if (!unfinished && (bag.hasAudit || bag.info.journal)) this.store.role.demote('unknown-bags');
       await this.#record(path, bag);
     }
     this.store.setFact('pendingBag', undefined);
-    this.#noteUnknownLog();
-    await this.#removeEmptied();
   }
 
   #continuesChain({ info, publicKey }: BagReader): boolean {
@@ -184,19 +192,6 @@ export class BagShelf {
         ? this.store.fact('signingKey') === undefined
         : ownPublicKeys(this.store.folder).includes(publicKey);
     return isOurs && info.previous === this.store.bags.last()?.tagManifestSha256;
-  }
-
-  /** An audit log that mail.db has not read may place holds, so nothing may be removed while there is one. */
-  #noteUnknownLog(): void {
-    const paths = [this.store.fact('unknownLog') ?? [], this.#unrecorded()].flat();
-    this.store.setFact(
-      'unknownLog',
-      paths.find((path) => existsSync(join(this.folder, path, AUDIT_FILE))),
-    );
-  }
-
-  #removeEmptied(): Promise<void> {
-    return removeEmptied(this.store, this.options.now, () => this.#add(NO_MAIL));
   }
 
   async #holdsOnlyUnrolled(bag: BagReader): Promise<boolean> {
@@ -212,9 +207,18 @@ export class BagShelf {
   async #record(path: string, bag: BagReader): Promise<void> {
     syncFolder(dirname(bag.folder));
     syncFolder(this.folder);
-    this.store.bags.add(recordOf(path, bag));
-    this.store.setFact('pendingBag', undefined);
+    this.store.commit(() => {
+      this.store.bags.add(recordOf(path, bag));
+      if (path === this.store.fact('pendingBag')) this.store.role.noteRoll();
+      this.store.setFact('pendingBag', undefined);
+    });
+    await this.#finishRecording(path, bag);
+  }
+
+  async #finishRecording(path: string, bag: BagReader): Promise<void> {
     await placeContents(this.store, bag);
+    expectNewBag(this.store, recordOf(path, bag));
+    this.store.bags.seal(bag.info.sequence);
   }
 
   /** The node's bags on disk that come after the last recorded one, in order. */

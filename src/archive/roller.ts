@@ -2,7 +2,7 @@
 
 import { formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { nextDue } from '../base/schedule.js';
+import { appointmentAfter, isDue, nextAppointment, type Appointment } from '../base/schedule.js';
 import { counted } from '../base/units.js';
 import type { ArchiveResult } from './manager.js';
 
@@ -24,13 +24,13 @@ export interface RollerOptions {
 }
 
 export class Roller {
-  #dueAt: number;
+  #next: Appointment;
   #failures = 0;
   #rolling = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: RollerOptions) {
-    this.#dueAt = nextDue(options.every, options.lastRollAt);
+    this.#next = nextAppointment(options.every, options.lastRollAt);
   }
 
   /** Looks by the clock, not on each arrival, as another process may be importing. */
@@ -51,16 +51,17 @@ export class Roller {
     try {
       const { unrolled, unrolledBytes, unsealed } = this.options.unrolled();
       const full = this.#failures === 0 && (unrolled >= maxMessages || unrolledBytes >= maxBytes);
-      if (!full && now() < this.#dueAt) return;
+      if (!full && !isDue(this.#next, now())) return;
       const startedAt = now();
       if (unrolled > 0 || unsealed || this.#failures > 0) {
         const { count, location, size, warningCount } = await this.options.roll();
         if (count > 0) log.info({ location, size, warningCount }, `Rolled ${counted(count, 'message')}`);
       }
-      [this.#dueAt, this.#failures] = [nextDue(every, startedAt), 0];
+      this.#next = nextAppointment(every, startedAt);
+      this.#failures = 0;
     } catch (error) {
       const delay = Math.min(RETRY.first * 2 ** this.#failures++, RETRY.longest);
-      this.#dueAt = now() + delay;
+      this.#next = appointmentAfter(delay, now());
       // Stopping ends a roll that is under way, and that is no fault.
       if (!this.#timer) return;
       log.error(

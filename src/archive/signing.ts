@@ -7,7 +7,7 @@ import { failure } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
 import { readPem } from '../base/pem.js';
 import { sha256 } from '../base/sha256.js';
-import { MAILCASK } from '../store/audit-log.js';
+import { MAILCASK } from '../store/audit-entries.js';
 import type { Store } from '../store/store.js';
 
 export const KEY_FILE = 'signing.key';

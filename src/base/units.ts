@@ -44,6 +44,14 @@ export function parseDuration(text: string): number | undefined {
   return text.trim() && !rest.trim() && Number.isSafeInteger(milliseconds) ? milliseconds : undefined;
 }
 
+const UNITS_SHOWN = Object.entries({ y: 365 * DAY, d: DAY, h: 3_600_000, min: 60_000, s: 1000 });
+
+/** Uses the largest unit that gives a whole number, as in `7y` or `36h`. */
+export function formatDuration(milliseconds: number): string {
+  const [unit = 'ms', size = 1] = UNITS_SHOWN.find(([, length]) => milliseconds % length === 0) ?? [];
+  return `${milliseconds / size}${unit}`;
+}
+
 /** As `parseDuration`, but a bare number is milliseconds, as in code. */
 export function parseTimeout(text: string): number | undefined {
   return /^\d{1,15}$/.test(text) ? Number(text) : parseDuration(text);

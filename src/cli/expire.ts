@@ -3,20 +3,23 @@ import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
 import { addCommand, withCask } from './command.js';
 import { print, printJson } from './output.js';
+import { printObstacles } from './status.js';
 
 export function addExpire(program: Command): void {
-  const command = addCommand(program, 'expire', 'Apply the retention settings now.', /^retention\./);
+  const command = addCommand(program, 'expire', 'Apply the retention settings now.', /^retention\.max/);
   command
     .option('--dry-run', 'Say what would expire, and remove nothing.')
     .option('--json', 'Print JSON.')
     .action(({ dryRun = false, json }: { dryRun?: boolean; json?: true }) =>
       withCask(command, 'reader', async (cask) => {
-        if (!Object.values(cask.config.retention).some(Boolean))
+        const { maxAge, maxMessages, maxBytes } = cask.config.retention;
+        if (!maxAge && !maxMessages && !maxBytes)
           throw new MailcaskError(
             'INVALID_USAGE',
             'No retention is set, so mail is kept for ever; name the config file, or give a flag such as --retention-max-age 7y',
           );
         const expiry = await cask.custody.expire({ dryRun });
+        if (dryRun) printObstacles(cask.status());
         if (json) return printJson(expiry);
         const { count, size, held, bags } = expiry;
         await print(

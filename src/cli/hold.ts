@@ -27,7 +27,10 @@ export function addHold(program: Command): void {
         throw new MailcaskError('INVALID_USAGE', 'A hold needs either a query or --all');
       return withCask(place, 'reader', async (cask) => {
         const placed = await cask.holds.place(name, query, flags);
-        const others = cask.status().bucket?.nodes.map(({ node }) => node) ?? [];
+        const { bucket, role } = cask.status();
+        if (role === 'standby')
+          printNote('This folder is a standby. If another is the primary, place the hold there too.');
+        const others = bucket?.nodes.map(({ node }) => node) ?? [];
         if (others.length > 0)
           printNote(`It keeps only this node's mail; place it also on ${others.join(', ')}.`);
         await (flags.json

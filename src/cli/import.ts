@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
-import { counted, formatSize } from '../base/units.js';
+import { counted, formatDuration, formatSize } from '../base/units.js';
 import type { Cask } from '../cask.js';
 import type { ImportNote, ImportSummary, Importer } from '../import/importer.js';
 import type { MboxDialect } from '../import/mbox-scanner.js';
@@ -89,9 +89,19 @@ async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<voi
   ]);
   if (outcome.status === 'rejected' && summary.imported === 0) throw outcome.reason;
   await finishIndexing(cask, bar);
+  warnOfOverdueMail(cask, summary);
   await (flags.json ? printJson(summary) : print(`${tally(summary)}\n`));
   if (outcome.status === 'rejected') throw outcome.reason;
   if (summary.failed > 0) process.exitCode = 1;
+}
+
+function warnOfOverdueMail(cask: Cask, { overdue }: ImportSummary): void {
+  if (!overdue) return;
+  const maxAge = formatDuration(cask.custody.maxAge() ?? 0);
+  const when = cask.config.retention.grace > 0 ? 'after retention.grace' : 'soon';
+  printNote(
+    `Warning: retention.maxAge is ${maxAge}, so a server will expire ${counted(overdue, 'imported message')} ${when}. To keep that mail, raise retention.maxAge or place a hold.`,
+  );
 }
 
 async function fromImap(cask: Cask, url: string, importer: Importer, flags: Flags): Promise<void> {

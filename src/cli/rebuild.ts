@@ -4,7 +4,7 @@ import { accountName } from '../base/account.js';
 import { counted } from '../base/units.js';
 import { addCommand, readConfig, withCask } from './command.js';
 import { print, printJson, printNote } from './output.js';
-import { unsearchableNote } from './status.js';
+import { printObstacles, unsearchableNote } from './status.js';
 import { printProblems } from './verify.js';
 
 const PROGRESS_EVERY = 5000;
@@ -58,6 +58,9 @@ export function addRebuild(program: Command): void {
         await (json
           ? printJson({ ...rebuilt, indexed, unsearchable })
           : print(`Indexed ${counted(indexed, 'message')}.\n`));
+        if (!rebuilt || json) return;
+        await cask.custody.inspect({ offline: true });
+        printObstacles(cask.status());
       });
     });
 }

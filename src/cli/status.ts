@@ -1,11 +1,30 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
+import type { Status } from '../cask.js';
+import { wordObstacles } from '../gate/obstacles.js';
 import type { BucketStatus } from '../sync/bucket-status.js';
 import { addCommand, withCask } from './command.js';
-import { printFacts, printJson } from './output.js';
+import { printFacts, printJson, printNote } from './output.js';
 
 export const unsearchableNote = (count: number): string =>
   `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+
+/** Says on standard error why no mail is removed, if there is a reason. */
+export function printObstacles({ removalBlocked }: Status): void {
+  if (removalBlocked.length > 0) printNote(`No mail is removed for now. ${wordObstacles(removalBlocked)}`);
+}
+
+function removalFacts({ role, removalBlocked, expiring }: Status): (readonly [string, string])[] {
+  const facts = removalBlocked.flatMap(({ cause, cure }): [string, string][] => [
+    ['No removal', cause],
+    ['To do', cure],
+  ]);
+  if (role === 'standby' && facts.length === 0)
+    facts.push(['To do', 'A standby uploads nothing. If it is to be the primary, run "mailcask promote".']);
+  if (expiring)
+    facts.push(['Due to expire', `${counted(expiring.messages, 'message')}, starting ${expiring.firstAt}`]);
+  return facts;
+}
 
 function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
   const { pendingBags, pendingMessages, pendingBytes, oldestPendingAt, foreignMessages, nodes } = bucket;
@@ -30,12 +49,16 @@ function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
 export function addStatus(program: Command): void {
   const command = addCommand(program, 'status', 'Count the mail, and say how the last roll went.');
   command.option('--json', 'Print JSON.').action((options: { json?: true }) =>
-    withCask(command, 'reader', (cask) => {
+    withCask(command, 'reader', async (cask) => {
+      await cask.custody.inspect({ offline: true });
       const status = cask.status();
       if (options.json) return printJson(status);
       const number = (count: number): string => count.toLocaleString('en-US');
       return printFacts([
-        ['Folder', `${cask.folder} (${status.profile}, node ${status.node})`],
+        [
+          'Folder',
+          `${cask.folder} (${status.profile}, node ${status.node}${status.role === 'standby' ? ', standby' : ''})`,
+        ],
         ['Messages', `${number(status.messages)} (${formatSize(status.bytes)})`],
         ['Indexed', number(status.indexed)],
         ...(status.unsearchable > 0
@@ -59,6 +82,7 @@ export function addStatus(program: Command): void {
           ? [['Roll error', `${status.rollError.at} ${status.rollError.message}`] as const]
           : []),
         ...(status.bucket ? bucketFacts(status.bucket) : []),
+        ...removalFacts(status),
       ]);
     }),
   );

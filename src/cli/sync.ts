@@ -3,13 +3,17 @@ import { Option, type Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
+import type { Cask } from '../cask.js';
 import type { Rebuild } from '../proof/rebuild.js';
 import type { SyncResult } from '../sync/bucket-sync.js';
 import { addCommand, readConfig, withCask } from './command.js';
 import { print, printJson, printNote } from './output.js';
+import { lostBagsText, takeLostBags } from './promote.js';
 import { printProblems } from './verify.js';
 
 interface Flags {
+  lost?: string[];
+  reason?: string;
   uploadOnly?: true;
   recheck?: true;
   takeOver?: true;
@@ -38,27 +42,41 @@ function summaryOf(result: SyncResult, followed: boolean): string {
   ].join('\n');
 }
 
-async function takeOverNode(command: Command, json: boolean): Promise<Rebuild> {
+async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise<Rebuild> {
   const config = (await readConfig(command)).resolve();
-  const [{ takeOver }, { addressIn }] = await Promise.all([
-    import('../sync/restore.js'),
+  const [{ rebuildFromBucket }, { addressIn }] = await Promise.all([
+    import('../sync/take-over.js'),
     import('../s3/client.js'),
   ]);
   const { node, data, archive } = config;
   if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
-  const rebuilt = await takeOver({
-    ...{ node, folder: resolve(data), address: addressIn(archive.s3), settings: archive.s3 },
+  const rebuilt = await rebuildFromBucket({
+    ...{ node, folder: resolve(data), address: addressIn(archive.s3) },
+    hasLostBags: lost !== undefined,
     publicKeys: archive.publicKeys,
     actor: { actor: accountName(), via: 'cli' },
     now: Date.now(),
   });
   await printProblems(rebuilt, json);
-  const { messages, holds, bags } = rebuilt;
+  return rebuilt;
+}
+
+async function finishTakeOver(
+  cask: Cask,
+  { messages, holds, bags }: Rebuild,
+  { lost, reason, json }: Flags,
+): Promise<void> {
+  const contents = `${counted(messages, 'message')} and ${counted(holds, 'hold')} from ${counted(bags, 'bag')}`;
+  const promotion = await cask.custody.promote({ lost, reason, takeOver: true }).catch((error: unknown) => {
+    printNote(
+      `The take-over is not finished. This folder is a standby with ${contents}; run it again as said below.`,
+    );
+    throw error;
+  });
   if (!json)
     await print(
-      `This folder is now the node ${node}, with ${counted(messages, 'message')} and ${counted(holds, 'hold')} from ${counted(bags, 'bag')}.\n`,
+      `${lostBagsText(promotion)}This folder is now the node ${cask.status().node}, with ${contents}.\n`,
     );
-  return rebuilt;
 }
 
 export function addSync(program: Command): void {
@@ -81,9 +99,13 @@ export function addSync(program: Command): void {
         'recheck',
         'takeOver',
       ]),
-    )
+    );
+  takeLostBags(command)
     .option('--json', 'Print JSON.')
-    .action(async ({ uploadOnly, recheck, takeOver, fetch, json }: Flags) => {
+    .action(async (flags: Flags) => {
+      const { uploadOnly, recheck, takeOver, fetch, lost, reason, json } = flags;
+      if (lost && !(takeOver && reason?.trim()))
+        throw new MailcaskError('INVALID_USAGE', '--lost goes with --take-over, and needs a --reason');
       if (fetch)
         return withCask(command, 'reader', async (cask) => {
           const fetched = await cask.custody.fetchEvicted();
@@ -93,8 +115,9 @@ export function addSync(program: Command): void {
         });
       // Before a folder is made.
       (await import('../s3/client.js')).addressIn((await readConfig(command)).resolve().archive.s3);
-      const tookOver = takeOver && (await takeOverNode(command, json ?? false));
+      const tookOver = takeOver && (await fetchAndRebuild(command, flags));
       await withCask(command, 'writer', async (cask) => {
+        if (tookOver) await finishTakeOver(cask, tookOver, flags);
         const result = await cask.custody.sync({ follow: !uploadOnly, recheck });
         await cask.indexed();
         await printProblems(result, json);

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { url } from './remote-settings.js';
 import { optional, setting } from './setting.js';
-import { age, choice, duration, kind, text, typed, yesOrNo } from './values.js';
+import { ageOrZero, choice, duration, kind, text, typed, yesOrNo } from './values.js';
 
 /** Slashes at its ends make no difference. */
 const prefix = kind<string, string>('PATH', 'a path such as mail/eu, without . or .. in it', (input) => {
@@ -11,12 +11,6 @@ const prefix = kind<string, string>('PATH', 'a path such as mail/eu, without . o
     ? undefined
     : names.map((name) => `${name}/`).join('');
 });
-
-const ageOrZero = kind<number, string | 0>(
-  'AGE',
-  'an age with its unit, such as 12h or 30d, or 0',
-  (input) => (/^0\s*[a-z]*$/i.test(typed(input)) ? 0 : age().safeParse(input).data),
-);
 
 export const bucketSettings = z.object({
   bucket: optional(text('NAME', 'the name of a bucket, without s3:// or a path', /^[a-z\d][\w.-]{0,254}$/i), {
@@ -42,7 +36,7 @@ export const bucketSettings = z.object({
     default: '1m',
     description: "How often the server looks for other nodes' bags, and for its own to evict or purge.",
   }),
-  evictAfter: optional(ageOrZero, {
+  evictAfter: optional(ageOrZero(), {
     description: "Removes a bag's local payload this long after its upload. Without it, never.",
   }),
   lock: setting(choice('off', 'holds', 'governance', 'compliance'), {

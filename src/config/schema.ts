@@ -9,6 +9,7 @@ import { optional, setting } from './setting.js';
 import {
   NODE_NAME,
   age,
+  ageOrZero,
   choice,
   count,
   duration,
@@ -78,6 +79,12 @@ export const configSchema = z.object({
   retention: z.object({
     maxAge: optional(age(), {
       description: 'Expires mail this long after its receipt. Without it, mail is kept for ever.',
+    }),
+    grace: setting(ageOrZero(), {
+      default: 0,
+      journal: '7d',
+      description:
+        'How long a server runs between announcing that mail has come of age and removing it. "mailcask expire" does not wait.',
     }),
     maxMessages: setting(count(0), {
       default: 0,

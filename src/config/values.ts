@@ -79,6 +79,11 @@ export const age = (): Kind<number, string> =>
     /\d ?m\b/i.test(typed(input)) ? undefined : within(parseDuration(typed(input)), 1, Infinity),
   );
 
+export const ageOrZero = (): Kind<number, string | 0> =>
+  kind('AGE', 'an age with its unit, such as 12h or 30d, or 0', (input) =>
+    /^0\s*[a-z]*$/i.test(typed(input)) ? 0 : age().safeParse(input).data,
+  );
+
 /** Node's timers overflow after 24.8 days. */
 export const duration = (): Kind<number, string> =>
   kind('TIME', 'a time with its unit, such as 30s or 15m, of at most 24d', (input) =>

@@ -1,6 +1,6 @@
 // Writes what one caller does into the audit log. A read that cannot be logged fails.
 import { failure } from '../base/errors.js';
-import type { Actor, AuditEntry, AuditEvent } from '../store/audit-log.js';
+import type { Actor, AuditEntry, AuditEvent } from '../store/audit-entries.js';
 import type { Store } from '../store/store.js';
 
 /** A page that refreshes its list would otherwise fill the log. */

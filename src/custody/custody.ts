@@ -5,6 +5,9 @@ import { BagReader } from '../archive/bag-reader.js';
 import { bagAsTar } from '../archive/bag-tar.js';
 import { MailcaskError, failure, isDamage } from '../base/errors.js';
 import type { DataFolder } from '../data-folder.js';
+import type { Obstacle } from '../gate/obstacles.js';
+import type { OpenGate } from '../gate/open-gate.js';
+import { promote, type PromoteOptions, type Promotion } from '../gate/promotion.js';
 import type { Backup } from '../proof/backup.js';
 import { lastVerification, verifyInThread, type Verification } from '../proof/verification.js';
 import { DEFAULT_LIMIT, checkLimit } from '../search/mail-reader.js';
@@ -12,9 +15,11 @@ import { folderFiles } from '../store/bag-files.js';
 import { isGone } from '../store/bag-ledger.js';
 import type { BucketSync, SyncOptions, SyncResult } from '../sync/bucket-sync.js';
 import type { AuditPage, AuditTrail } from './audit-trail.js';
-import type { Holds } from './holds.js';
+import { expireNow, expireOnSchedule, previewExpiry, type ScheduledExpiry } from './expiry-runs.js';
+import { GracePeriod } from './grace-period.js';
+import { checkReason } from './holds.js';
 import type { MailEdits } from './mail-edits.js';
-import { expireMail, type Expiry } from './retention.js';
+import type { Expiry } from './retention.js';
 
 const INDEX_PATIENCE = 30_000;
 
@@ -22,7 +27,6 @@ const INDEX_PATIENCE = 30_000;
 export interface CustodyParts {
   shared: DataFolder;
   trail: AuditTrail;
-  holds: Holds;
   edits: MailEdits;
 }
 
@@ -45,21 +49,92 @@ export class Custody {
     return this.#parts.trail.page(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit);
   }
 
-  /** Applies the config's `retention` now. With `awaitIndex`, it also waits up to 30 s for the index to shrink. */
+  /**
+   * Applies the config's `retention` now, without a grace period. With `awaitIndex`, it also waits up to 30 s for the
+   * index to shrink. Throws `HELD` if the gate is shut.
+   */
   async expire({ dryRun = false, awaitIndex = true } = {}): Promise<Expiry> {
-    const { shared, holds, edits } = this.#parts;
-    const { store, config, now } = shared.parts;
-    const result = await expireMail(
-      { store, holds, edits, limits: config.retention, now: now(), signal: shared.signal },
-      dryRun,
-    );
-    if (dryRun) return result;
+    const { shared, edits } = this.#parts;
+    if (dryRun) return previewExpiry(shared);
+    const gate = await shared.gate.open();
+    const result = await expireNow(shared, edits, gate);
     // Unlike `tidy`, this waits for a roll, and reports a failure.
-    if (store.bags.unsettled('emptied').length > 0) await shared.shelf.whileStill(() => Promise.resolve());
+    await shared.dropEmptiedBags(gate, { wait: true });
     if (result.count === 0) return result;
     if (awaitIndex) await shared.index.idle(INDEX_PATIENCE);
-    await shared.tidy();
+    await shared.tidy(gate);
     return result;
+  }
+
+  /**
+   * Makes a standby the primary. With a bucket, it also shuts out any other folder with this node's name. Throws
+   * `CANNOT_PROMOTE`, with the cause and the cure, unless the folder is known to have read every hold.
+   */
+  async promote(options: PromoteOptions = {}): Promise<Promotion> {
+    const { shared, trail } = this.#parts;
+    const { gate, cover, signal } = shared;
+    checkReason(options.reason ?? '');
+    const parts = { ...shared.parts, gate, cover, signal, record: trail.record.bind(trail) };
+    const promotion = await shared.withLock('upload', () => promote(parts, options));
+    // A later rebuild must find the override, and the holds that were merged from another branch, in a bag.
+    if (promotion.promoted || promotion.lost.length > 0) await shared.shelf.roll();
+    return promotion;
+  }
+
+  /** Gathers the gate's evidence anew, and returns why no mail may be removed. With `offline`, it asks no bucket. */
+  inspect({ offline = false } = {}): Promise<Obstacle[]> {
+    const { shared } = this.#parts;
+    return shared.track(shared.gate.inspect({ offline }));
+  }
+
+  /** @internal */
+  obstacles(): Obstacle[] {
+    return this.#parts.shared.gate.obstacles();
+  }
+
+  /** @internal */
+  openGate(): Promise<OpenGate> {
+    return this.#parts.shared.gate.open();
+  }
+
+  /** @internal */
+  startGracePeriod(): GracePeriod {
+    const { store, config } = this.#parts.shared.parts;
+    return new GracePeriod(store.announcements, config.retention.grace);
+  }
+
+  /** @internal */
+  expireOnSchedule(grace: GracePeriod): Promise<ScheduledExpiry> {
+    return expireOnSchedule(this.#parts.shared, this.#parts.edits, grace);
+  }
+
+  /**
+   * Changes whenever something other than time may have changed what is to expire: a hold, an import, or the gate.
+   * @internal
+   */
+  expiryBasis(): string {
+    const { parts, gate } = this.#parts.shared;
+    const { store } = parts;
+    return JSON.stringify([store.holds.list(), store.fact('lastImport'), gate.obstacles().length === 0]);
+  }
+
+  /**
+   * The age at which mail expires: that of this config, or else the one that the folder's server was last given.
+   * @internal
+   */
+  maxAge(): number | undefined {
+    const { store, config } = this.#parts.shared.parts;
+    return config.retention.maxAge ?? (Number(store.fact('maxAge')) || undefined);
+  }
+
+  /** @internal */
+  pinNewMatches(): Promise<void> {
+    return this.#parts.shared.cover.pinNewMatches({ awaitIndex: false });
+  }
+
+  /** @internal */
+  dropEmptiedBags(): Promise<void> {
+    return this.#parts.shared.tryDroppingEmptiedBags();
   }
 
   /** Checks the database, every hash, the chain and the signatures, on a thread of its own. */
@@ -84,17 +159,7 @@ export class Custody {
 
   /** @internal */
   async bucketSync(): Promise<BucketSync> {
-    const { shared, holds } = this.#parts;
-    return new (await import('../sync/bucket-sync.js')).BucketSync(shared, holds);
-  }
-
-  /**
-   * Throws `DAMAGED` unless the messages with this hash can be read, as they must before another copy is given up.
-   * @internal
-   */
-  async assertWhole(sha256: string): Promise<void> {
-    const { store } = this.#parts.shared.parts;
-    for (const id of store.catalogue.idsWithHash(sha256)) await store.raw.read(id);
+    return new (await import('../sync/bucket-sync.js')).BucketSync(this.#parts.shared);
   }
 
   /** The latest result, from whichever process. */

@@ -3,12 +3,14 @@ import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { MailcaskError } from '../base/errors.js';
 import { fold } from '../base/fold.js';
 import { quoteValue } from '../base/query-value.js';
+import type { Gate } from '../gate/gate.js';
+import type { HoldCover } from '../gate/hold-cover.js';
+import type { OpenGate } from '../gate/open-gate.js';
 import { checkLabel, checkTags } from '../message/labels.js';
 import type { MailReader } from '../search/mail-reader.js';
-import type { RemovedMessage } from '../store/removals.js';
+import { assertUnambiguous } from '../search/query.js';
 import type { MessageChanges, Store } from '../store/store.js';
 import type { AuditTrail } from './audit-trail.js';
-import type { Holds } from './holds.js';
 
 export const REMOVED_AT_ONCE = 200;
 
@@ -21,31 +23,36 @@ export interface Deletion {
   held: number;
 }
 
+export type RemovalCause = { by: 'user' } | { by: 'retention'; rule: string };
+
+/** @internal */
 export interface EditParts {
   store: Store;
   reader: MailReader;
-  holds: Holds;
+  gate: Gate;
+  cover: HoldCover;
   trail: AuditTrail;
   /** Whether the folder was opened as a journal, whatever it remembers. */
   journal: boolean;
   /** `mailboxes` has the mailbox of each of the ids. */
   announce: (change: MailChange, mailboxes: readonly string[]) => void;
   /** Gives the space of removed mail back. */
-  tidy: () => Promise<void>;
+  tidy: (gate: OpenGate) => Promise<void>;
 }
 
+/** @internal */
 export class MailEdits {
   constructor(private readonly parts: EditParts) {}
 
   /** Passes over ids that are not there. */
   async update(asked: readonly string[], { read, tags, mailbox }: MessageChanges): Promise<void> {
-    const { store, holds, trail, announce } = this.parts;
+    const { store, cover, trail, announce } = this.parts;
     const labels = {
       tags: tags && checkTags(tags),
       mailbox: mailbox === undefined ? undefined : checkLabel('mailbox', mailbox),
     };
     const changes = { read, ...labels };
-    await holds.pinMatches(asked);
+    await cover.pinMatches(asked);
     const ids = store.commit(() => {
       const messages = asked.filter((id) => store.update(id, changes));
       if (messages.length > 0 && (tags ?? mailbox)) trail.note({ action: 'change', messages, ...labels });
@@ -55,7 +62,7 @@ export class MailEdits {
       { kind: 'updated', ids, changes },
       ids.map((id) => store.get(id)?.receipt.mailbox ?? ''),
     );
-    await holds.pinMatches(ids);
+    await cover.pinMatches(ids);
   }
 
   async updateMatching(query: string, changes: MessageChanges): Promise<void> {
@@ -91,7 +98,9 @@ export class MailEdits {
     return this.#deleteAll(() => [ids]);
   }
 
-  deleteMatching(query: string): Promise<Deletion> {
+  async deleteMatching(query: string): Promise<Deletion> {
+    this.#assertDeletable();
+    assertUnambiguous(query, 'delete');
     const { reader, store } = this.parts;
     return this.#deleteAll(async function* () {
       if (query.trim()) {
@@ -108,48 +117,48 @@ export class MailEdits {
     });
   }
 
-  /** The one way out of the store for the folder's own mail. With a `rule` it is retention, which a journal allows. Passes over other nodes' mail. */
+  /** Removes the folder's own messages through the gate, and accounts for them. A journal allows it only for retention. */
   async remove(
-    asked: readonly string[],
-    rule?: string,
-  ): Promise<{ removed: RemovedMessage[]; held: number }> {
-    const { store, holds, trail, announce } = this.parts;
-    const ids = asked.filter((id) => store.foreign.nodeOf(id) === undefined);
-    const result = await holds.withUnheld(ids, (unheld) => {
-      if (rule === undefined) this.#assertDeletable();
-      const removed = store.removals.remove(unheld);
+    gate: OpenGate,
+    ids: readonly string[],
+    cause: RemovalCause,
+  ): Promise<{ gone: string[]; held: string[] }> {
+    const { store, trail, announce } = this.parts;
+    const { removed, held } = await gate.removeMessages(ids, (going) => {
+      if (cause.by === 'user') this.#assertDeletable();
       // Each message that leaves a signed bag must be accounted for.
-      const logged = trail.isOn || store.fact('signingKey') !== undefined;
-      for (const [bag, together] of groupBy(removed, (message) => message.bag)) {
+      const isLogged = trail.isOn || store.fact('signingKey') !== undefined;
+      for (const [bag, together] of groupBy(going, (message) => message.bag)) {
         const messages = together.map(({ id }) => id);
-        if (logged)
+        if (isLogged)
           trail.record(
-            rule === undefined
+            cause.by === 'user'
               ? { action: 'delete', messages, bag }
-              : { action: 'expire', messages, bag, rule },
+              : { action: 'expire', messages, bag, rule: cause.rule },
           );
-        if (rule !== undefined && bag !== null) store.bags.keepTags(bag);
+        if (cause.by === 'retention' && bag !== null) store.bags.keepTags(bag);
       }
-      return { removed, held: ids.length - unheld.length };
     });
+    const gone = removed.map(({ id }) => id);
     announce(
-      { kind: 'deleted', ids: result.removed.map(({ id }) => id) },
-      result.removed.map(({ mailbox }) => mailbox),
+      { kind: 'deleted', ids: gone },
+      removed.map(({ mailbox }) => mailbox),
     );
-    return result;
+    return { gone, held };
   }
 
   async #deleteAll(
     batches: () => AsyncIterable<readonly string[]> | Iterable<readonly string[]>,
   ): Promise<Deletion> {
     this.#assertDeletable();
+    const gate = await this.parts.gate.open();
     const total = { deleted: 0, held: 0 };
     for await (const batch of batches()) {
-      const { removed, held } = await this.remove(batch);
-      total.deleted += removed.length;
-      total.held += held;
+      const { gone, held } = await this.remove(gate, batch, { by: 'user' });
+      total.deleted += gone.length;
+      total.held += held.length;
     }
-    if (total.deleted > 0) await this.parts.tidy();
+    if (total.deleted > 0) await this.parts.tidy(gate);
     return total;
   }
 

@@ -4,8 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { AgedMessage } from '../store/catalogue.js';
 import { KEYS_PER_MILLISECOND } from '../store/ids.js';
 import type { Store } from '../store/store.js';
-import type { Holds } from './holds.js';
-import { REMOVED_AT_ONCE, type MailEdits } from './mail-edits.js';
+import { REMOVED_AT_ONCE } from './mail-edits.js';
 
 export interface Expiry {
   /** The messages that were expired, and their size. */
@@ -18,44 +17,69 @@ export interface Expiry {
   dryRun: boolean;
 }
 
-export interface RetentionParts {
+/** @internal */
+export interface DueMessage extends AgedMessage {
+  /** It is over the limit of count or size, whatever its age. */
+  isSurplus: boolean;
+}
+
+/** @internal */
+export interface Retention {
   store: Store;
-  holds: Holds;
-  edits: MailEdits;
   limits: Config['retention'];
   now: number;
+  /** Whether mail that arrived while the clock was behind counts as no older than the mail before it. */
+  distrustsClock: boolean;
   signal: AbortSignal;
 }
 
-export async function expireMail(parts: RetentionParts, dryRun: boolean): Promise<Expiry> {
-  const { store, holds, edits } = parts;
-  const result: Expiry = { count: 0, size: 0, held: 0, bags: [], dryRun };
+/**
+ * Deals with a page of due mail, and says which of it has gone and which a hold keeps.
+ * @internal
+ */
+export type ExpirePage = (
+  due: readonly DueMessage[],
+) => Promise<{ gone: readonly string[]; held: readonly string[] }>;
+
+/** @internal */
+export async function expireMail(
+  retention: Retention,
+  expirePage: ExpirePage,
+): Promise<Omit<Expiry, 'dryRun'>> {
+  const { store } = retention;
+  const result = { count: 0, size: 0, held: 0 };
   const leftIn = new Map<number, number>();
-  for await (const due of duePages(parts)) {
+  for await (const due of duePages(retention)) {
     for (const { bag } of due)
       if (bag !== null && !leftIn.has(bag)) leftIn.set(bag, store.catalogue.countIn(bag));
-    const ids = due.map(({ id }) => id);
-    const { removed, held } = dryRun
-      ? await holds.withUnheld(ids, (unheld) => ({
-          removed: unheld.map((id) => ({ id })),
-          held: ids.length - unheld.length,
-        }))
-      : await edits.remove(ids, ruleOf(parts));
-    result.held += held;
-    const gone = new Set(removed.map(({ id }) => id));
-    for (const { size, bag } of due.filter(({ id }) => gone.has(id))) {
+    const { gone, held } = await expirePage(due);
+    result.held += held.length;
+    const goneIds = new Set(gone);
+    for (const { size, bag } of due.filter(({ id }) => goneIds.has(id))) {
       result.count++;
       result.size += size;
       if (bag !== null) leftIn.set(bag, (leftIn.get(bag) ?? 0) - 1);
     }
   }
-  result.bags = [...leftIn].flatMap(([bag, left]) => (left === 0 ? (store.bags.get(bag)?.path ?? []) : []));
-  return result;
+  const bags = [...leftIn].flatMap(([bag, left]) => (left === 0 ? (store.bags.get(bag)?.path ?? []) : []));
+  return { ...result, bags };
 }
 
-function ruleOf({ limits: { maxAge, maxMessages, maxBytes }, now }: RetentionParts): string {
+/**
+ * Mail whose age counts from before this time is due. It is 0 if mail is kept for ever.
+ * @internal
+ */
+export const cutoffOf = ({ limits: { maxAge = Infinity }, now }: Pick<Retention, 'limits' | 'now'>): number =>
+  Math.max(now - maxAge, 0);
+
+/**
+ * Words the limits for the audit log.
+ * @internal
+ */
+export function ruleOf(retention: Retention): string {
+  const { maxAge, maxMessages, maxBytes } = retention.limits;
   return [
-    maxAge && `received before ${new Date(Math.max(now - maxAge, 0)).toISOString()}`,
+    maxAge && `received before ${new Date(cutoffOf(retention)).toISOString()}`,
     maxMessages && `beyond ${maxMessages} messages`,
     maxBytes && `beyond ${maxBytes} bytes`,
   ]
@@ -63,27 +87,32 @@ function ruleOf({ limits: { maxAge, maxMessages, maxBytes }, now }: RetentionPar
     .join(', or ');
 }
 
-async function* duePages({ store, limits, now, signal }: RetentionParts): AsyncGenerator<AgedMessage[]> {
+async function* duePages(retention: Retention): AsyncGenerator<DueMessage[]> {
+  const { store, limits, distrustsClock, signal } = retention;
   const totals = store.totals();
-  let messages = totals.messages - totals.foreignMessages - (limits.maxMessages || Infinity);
-  let bytes = totals.bytes - totals.foreignBytes - (limits.maxBytes || Infinity);
-  const isDue = ({ receivedAt, size }: AgedMessage): boolean => {
-    const due = receivedAt < now - (limits.maxAge ?? Infinity) || messages > 0 || bytes > 0;
-    [messages, bytes] = [messages - 1, bytes - size];
-    return due;
-  };
-  // Or each pass would look through all of other nodes' mail for the next of our own.
-  const endOfAged = Math.max(now - (limits.maxAge ?? now), 0) * KEYS_PER_MILLISECOND + totals.keyDrift;
+  const cutoff = cutoffOf(retention);
+  let surplusMessages = totals.messages - totals.foreignMessages - (limits.maxMessages || Infinity);
+  let surplusBytes = totals.bytes - totals.foreignBytes - (limits.maxBytes || Infinity);
+  const hasSurplus = (): boolean => surplusMessages > 0 || surplusBytes > 0;
+  // Stop at the newest key that can be due. Without this bound, each pass would scan all other nodes' mail.
+  const endOfAged = cutoff * KEYS_PER_MILLISECOND + totals.keyDrift;
   for (let after = -1; ;) {
     const page = store.catalogue.oldest(
       after,
-      messages > 0 || bytes > 0 ? Number.MAX_SAFE_INTEGER : endOfAged,
+      hasSurplus() ? Number.MAX_SAFE_INTEGER : endOfAged,
       REMOVED_AT_ONCE,
     );
-    const due = page.filter(isDue);
     const last = page.at(-1);
-    if (!last || due.length === 0) return;
-    yield due;
+    if (!last) return;
+    const due: DueMessage[] = [];
+    for (const message of page) {
+      const isSurplus = hasSurplus();
+      const isAged = (distrustsClock ? message.agesFrom : message.receivedAt) < cutoff;
+      if (isSurplus || isAged) due.push({ ...message, isSurplus });
+      surplusMessages--;
+      surplusBytes -= message.size;
+    }
+    if (due.length > 0) yield due;
     after = last.key;
     await yieldToIo(undefined, { signal });
   }

@@ -1,5 +1,6 @@
 // Prometheus's text format.
 import type { Cask } from '../cask.js';
+import { OBSTACLE_CODES, type Obstacle } from '../gate/obstacles.js';
 import type { SinkContext } from './context.js';
 
 type Metric = readonly [name: string, value: number | boolean | undefined, help: string];
@@ -29,6 +30,17 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
     ],
     ['bags', status.bags, 'Bags that have not expired.'],
     ['holds', status.holds, 'Legal holds in force.'],
+    [
+      'standby',
+      status.role === 'standby',
+      '1 on a standby, which removes no mail and writes nothing to the bucket.',
+    ],
+    ['removal_blocked', status.removalBlocked.length > 0, '1 while no mail may be removed.'],
+    [
+      'expiring_messages',
+      status.expiring?.messages ?? 0,
+      'Messages that are due, and wait out retention.grace.',
+    ],
     ['last_roll_timestamp_seconds', seconds(status.lastRollAt), 'When the last bag was made; 0 for never.'],
     [
       'last_verify_timestamp_seconds',
@@ -77,11 +89,19 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
       'When the first certificate runs out.',
     ],
   ];
-  return metrics
+  const lines = metrics
     .filter(([, value]) => value !== undefined)
     .map(
       ([name, value, help]) =>
         `# HELP mailcask_${name} ${help}\n# TYPE mailcask_${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\nmailcask_${name} ${Number(value)}\n`,
-    )
-    .join('');
+    );
+  return [...lines, obstacleLines(status.removalBlocked)].join('');
+}
+
+function obstacleLines(obstacles: readonly Obstacle[]): string {
+  const name = 'mailcask_removal_obstacles';
+  const samples = OBSTACLE_CODES.map(
+    (code) => `${name}{code="${code}"} ${obstacles.filter((obstacle) => obstacle.code === code).length}\n`,
+  );
+  return `# HELP ${name} Why no mail may be removed. "mailcask status" says what to do.\n# TYPE ${name} gauge\n${samples.join('')}`;
 }

@@ -4,6 +4,7 @@ import type { ArchiveResult } from '../archive/manager.js';
 import type { Archive } from '../archive/rolls.js';
 import type { Histogram, Status } from '../cask.js';
 import { FAULT_STAGES } from '../config/fault-rules.js';
+import { OBSTACLE_CODES } from '../gate/obstacles.js';
 import type { Compatibility } from '../message/compatibility-types.js';
 import type { FullMessage, Message } from '../message/types.js';
 import type { Fault } from '../smtp/fault-script.js';
@@ -171,6 +172,11 @@ export const status = z.object({
       nodes: z.array(z.object({ node: text, sequence: whole, lastRollAt: time })),
     })
     .nullable(),
+  role: z.enum(['primary', 'standby']),
+  removalBlocked: z.array(
+    z.object({ code: z.enum(OBSTACLE_CODES), cause: text, cure: text, bag: text.nullable() }),
+  ),
+  expiring: z.object({ messages: whole, firstAt: time }).nullable(),
   smtpPort: whole,
   relay: z.object({ pending: whole, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),

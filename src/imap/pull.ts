@@ -3,9 +3,10 @@
 // is reported, stays at the source, and is noted in the bookmark so that later runs try it again.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ImapFlow } from 'imapflow';
-import { MailcaskError, errorCode } from '../base/errors.js';
+import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import type { Cask } from '../cask.js';
+import type { OpenGate } from '../gate/open-gate.js';
 import type { Importer } from '../import/importer.js';
 import type { FoundMessage, Origin } from '../import/items.js';
 import { answered, ensureFolder, isNamed, listFolders, type Folder, type ImapAccount } from './account.js';
@@ -28,7 +29,7 @@ export interface PullOptions {
 
 /** One run of the import. With `follow`, it lasts through many looks at the server. */
 interface Run extends PullOptions {
-  /** The items that this run has reported as failed, each named by its folder, UIDVALIDITY and UID. */
+  /** What this run has reported as failed. An item is named by its folder, UIDVALIDITY and UID. */
   reported: Set<string>;
 }
 
@@ -152,6 +153,7 @@ async function pullFolder(
   const outstanding = [...present].filter((uid) => uid > lastUid || missed.has(uid));
   for (const uid of outstanding) if (!isWanted(uid)) missed.add(uid);
 
+  let opening: Promise<OpenGate | undefined> | undefined;
   for await (const items of fetchItems(client, outstanding.filter(isWanted))) {
     const messages = new Map<number, FoundMessage>();
     for (const item of items) {
@@ -170,10 +172,12 @@ async function pullFolder(
         importer.note(originOf(item.uid), 'failed', item.reason);
       }
     }
-    const duplicates = importer.store([...messages.values()]);
+    importer.store([...messages.values()]);
     if (drains && messages.size > 0) {
-      for (const { raw } of duplicates) await cask.custody.assertWhole(sha256(raw));
-      await removeAtSource(client, [...messages.keys()], moveTo);
+      const gate = await (opening ??= openGate(folder, run));
+      const stored = Array.from(messages, ([uid, { raw }]) => ({ uid, sha256: sha256(raw) }));
+      if (gate)
+        answered(await gate.removeAtSource(client, stored, moveTo), moveTo === undefined ? 'delete' : 'move');
     }
     for (const { kind, uid } of items) {
       if (kind === 'missed') missed.add(uid);
@@ -184,14 +188,22 @@ async function pullFolder(
   }
 }
 
-/** Takes messages out of the open folder: into `moveTo` if that is given, and otherwise for good. */
-async function removeAtSource(
-  client: ImapFlow,
-  uids: readonly number[],
-  moveTo: string | undefined,
-): Promise<void> {
-  if (moveTo === undefined) answered(await client.messageDelete(uids.join(), { uid: true }), 'delete');
-  else answered(await client.messageMove(uids.join(), moveTo, { uid: true }), 'move');
+/** While the gate is shut, mail is still imported. That it stays at the source is reported once for each cause. */
+async function openGate(
+  folder: Folder,
+  { cask, account, importer, reported }: Run,
+): Promise<OpenGate | undefined> {
+  try {
+    return await cask.custody.openGate();
+  } catch (error) {
+    if (errorCode(error) !== 'HELD') throw error;
+    const reason = `its mail is imported, and stays at the source. ${formatErrorForUser(error)}`;
+    const key = JSON.stringify([folder.path, reason]);
+    if (!reported.has(key))
+      importer.note({ file: `${account.name}/${folder.name}`, offset: 0 }, 'failed', reason);
+    reported.add(key);
+    return undefined;
+  }
 }
 
 /** Returns the UIDs of the open folder in a range, lowest first. A range up to `*` always has the highest UID. */

@@ -22,6 +22,8 @@ export interface ImportSummary {
   duplicate: number;
   skipped: number;
   failed: number;
+  /** Imported messages that are older than `retention.maxAge` already. It is left out if there are none. */
+  overdue?: number;
   /** The first 1,000 of each kind. */
   notes: ImportNote[];
 }
@@ -56,18 +58,19 @@ export class Importer {
     this.options.onNote?.({ kind, file, offset, reason });
   }
 
-  /** When it returns, all of them are on disk. Gives those that were there already. */
-  store(messages: readonly FoundMessage[]): FoundMessage[] {
+  /** When it returns, all of them are on disk. */
+  store(messages: readonly FoundMessage[]): void {
     const { now = Date.now, onProgress } = this.options;
-    const ids = this.cask.addUnlessPresent(
-      messages.map((message) => toNewMessage(message, this.mailbox, now)),
-    );
+    const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
+    const ids = this.cask.addUnlessPresent(newMessages);
+    const cutoff = now() - (this.cask.custody.maxAge() ?? Infinity);
+    const overdue = newMessages.filter(({ receivedAt }, at) => ids[at] && receivedAt < cutoff).length;
+    if (overdue > 0) this.summary.overdue = (this.summary.overdue ?? 0) + overdue;
     for (const [at, message] of messages.entries()) {
       this.summary[ids[at] ? 'imported' : 'duplicate']++;
       if (ids[at] && message.warning) this.note(message, 'warning', message.warning);
     }
     onProgress?.(this.#bytesRead, this.summary);
-    return messages.filter((_, at) => !ids[at]);
   }
 
   /** Stops if the store fails, after which reading on would only fail more. */
@@ -115,11 +118,13 @@ export async function importMail(
 
 function toNewMessage(found: FoundMessage, mailbox: string | undefined, now: () => number): NewMessage {
   const { raw, receivedAt, read = false, tags = [] } = found;
+  const isDated = typeof receivedAt === 'number' && isStorableTime(receivedAt);
   return {
     raw,
     envelope: { ...NO_ENVELOPE, ...found.envelope },
     mailbox: mailbox ?? toMailbox(found.mailbox ?? ''),
-    receivedAt: typeof receivedAt === 'number' && isStorableTime(receivedAt) ? receivedAt : now(),
+    receivedAt: isDated ? receivedAt : now(),
+    isUndated: !isDated,
     read,
     tags: tags.map(toLabel).filter(Boolean).slice(0, MAX_TAGS),
   };

@@ -1,19 +1,14 @@
 // Copies a data folder. mail.db gets its name last, so a copy that was cut short never opens as a data folder.
-import {
-  createReadStream,
-  existsSync,
-  readFileSync,
-  readdirSync,
-  realpathSync,
-  rmSync,
-  statSync,
-} from 'node:fs';
+import { createReadStream, existsSync, readFileSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { listBags } from '../archive/bag-listing.js';
+import { EXPECTED_BAGS_FILE } from '../archive/expected-bags.js';
 import { KEY_FILE, PUBLIC_KEY_FILE } from '../archive/signing.js';
 import { makeFolder, putInPlace, replaceFile, syncFolder, writeNewFile } from '../base/durable-files.js';
 import { MailcaskError, failure } from '../base/errors.js';
+import { discardUnfinishedBackup } from '../gate/spare-copies.js';
 import { BUCKET_NOTE } from '../store/bag-places.js';
+import { markAsBackup } from '../store/role.js';
 import type { Store } from '../store/store.js';
 import type { Verification } from './verification.js';
 
@@ -58,9 +53,10 @@ export async function copyFolder(
     makeFolder(target, 0o700);
     clear(target);
     store.file.copyTo(join(target, DRAFT));
+    markAsBackup(join(target, DRAFT));
     let { size } = statSync(join(target, DRAFT));
     makeFolder(join(target, 'archive'));
-    for (const name of [KEY_FILE, PUBLIC_KEY_FILE, BUCKET_NOTE].filter((file) =>
+    for (const name of [KEY_FILE, PUBLIC_KEY_FILE, BUCKET_NOTE, EXPECTED_BAGS_FILE].filter((file) =>
       existsSync(join(store.folder, file)),
     ))
       replaceFile(join(target, name), readFileSync(join(store.folder, name)), 0o600);
@@ -82,7 +78,7 @@ export async function copyFolder(
 
 function clear(target: string): void {
   const others = readdirSync(target).filter((name) => WRITTEN.test(name) && name !== DRAFT);
-  for (const name of [...others, DRAFT]) rmSync(join(target, name), { recursive: true, force: true });
+  discardUnfinishedBackup(target, [...others, DRAFT]);
 }
 
 async function copyTree(from: string, to: string): Promise<number> {

@@ -15,7 +15,7 @@ export interface Losses {
 export async function* messagesIn(
   bag: BagReader,
   losses: Losses,
-): AsyncGenerator<{ line: IndexLine; raw?: Buffer }> {
+): AsyncGenerator<{ line: IndexLine; raw?: Buffer | undefined }> {
   const wanted = new Map<string, IndexLine[]>();
   for await (const line of bag.lines(losses.brokenLine)) {
     if (bag.mbox) yield { line };

@@ -13,11 +13,27 @@ interface OldMessage {
   raw?: Buffer | undefined;
 }
 
-/** A bag that is missing stays known, so that `verify` goes on saying so and it can be put back. `node` is the folder's name in the bucket. */
-export function carryOverBags(old: Store, store: Store, node: string | undefined): void {
+/** The numbers that the old mail.db has for its bags. */
+interface OldBags {
+  /** These were read whole, and so have the last word on what their mbox holds. */
+  whole: ReadonlySet<number | null>;
+  /** These are not in the chosen chain, so their mail becomes unrolled mail again. */
+  side: ReadonlySet<number | null>;
+}
+
+/**
+ * A bag that is missing stays known, so that `verify` goes on saying so and it can be put back. `node` is the
+ * folder's name in the bucket.
+ */
+export function carryOverBags(
+  old: Store,
+  store: Store,
+  side: ReadonlySet<number>,
+  node: string | undefined,
+): void {
   for (let sequence = old.bags.last()?.sequence ?? 0; sequence > 0; sequence--) {
     const record = old.bags.get(sequence);
-    if (!record || store.bags.get(sequence)) continue;
+    if (!record || side.has(sequence) || store.bags.get(sequence)) continue;
     store.bags.add(record, record.state, record.copy);
     if (old.bags.isPartial(sequence)) store.bags.markPartial(sequence);
   }
@@ -30,19 +46,16 @@ export function carryOverBags(old: Store, store: Store, node: string | undefined
   });
 }
 
-/**
- * Also takes each message's mailbox, tags and read state. Returns how many messages were added. `settled` are the
- * bags that were whole, and so have the last word on what their mbox holds.
- */
+/** Also takes each message's mailbox, tags and read state. Returns how many messages were added. */
 export async function carryOverMessages(
   old: Store,
   store: Store,
-  settled: ReadonlySet<number | null>,
+  bags: OldBags,
   findings: Findings,
 ): Promise<number> {
   let added = 0;
   for await (const batch of inBatches(
-    messagesOf(old, store, settled, findings),
+    messagesOf(old, store, bags, findings),
     ({ raw }) => raw?.length ?? 0,
   )) {
     store.commit(() => {
@@ -66,7 +79,7 @@ export async function carryOverMessages(
 async function* messagesOf(
   old: Store,
   store: Store,
-  settled: ReadonlySet<number | null>,
+  bags: OldBags,
   findings: Findings,
 ): AsyncGenerator<OldMessage> {
   let lastSeq = 0;
@@ -86,7 +99,9 @@ async function* messagesOf(
       [seq, id] = [stored.seq, receipt.id];
       const location = store.get(id) ? undefined : old.raw.locate(id);
       if (!location) yield { receipt };
-      else if (!(location.place && settled.has(location.bag)))
+      else if (bags.side.has(location.bag))
+        yield { receipt, location: { ...location, bag: null }, raw: await old.raw.read(id) };
+      else if (!(location.place && bags.whole.has(location.bag)))
         yield { receipt, location, raw: location.place ? undefined : await old.raw.read(id) };
     } catch (error) {
       if (id === undefined) unreadable++;

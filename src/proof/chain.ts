@@ -3,8 +3,9 @@
 import { TAG_MANIFEST } from '../archive/bag-format.js';
 import type { BagSource, ListedBag } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
+import type { LostBags } from '../archive/lost-bags.js';
 import { fingerprint } from '../archive/signing.js';
-import type { AuditEntry } from '../store/audit-log.js';
+import type { AuditEntry } from '../store/audit-entries.js';
 import { isGone, type ChainLedger, type ChainRecord } from '../store/bag-ledger.js';
 import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
 import { Findings, ignoreDamage } from './verification.js';
@@ -33,6 +34,10 @@ export interface ChainOptions {
   findings: Findings;
   /** Gathers the keys that signed, in PEM. */
   keys?: Set<string>;
+  /** What is wrong with a bag that an operator has given up is a warning, and no longer a problem. */
+  lost?: LostBags | undefined;
+  /** The numbers of the bags whose expiry another branch of the chain tells of. */
+  expiredElsewhere?: ReadonlySet<number>;
 }
 
 export class Chain {
@@ -66,7 +71,7 @@ export class Chain {
       const link = await this.#check({ path, sequence });
       const isInPlace = link?.bag.info.sequence === sequence;
       const breaks = isInPlace && before.hash !== undefined && link.bag.info.previous !== before.hash;
-      if (breaks)
+      if (breaks && !this.#isLost(before.sequence))
         findings.add(
           'CHAIN',
           source.name(path),
@@ -96,6 +101,7 @@ export class Chain {
     const { source, ledger, findings } = this.options;
     const known = Math.min(last, ledger?.last()?.sequence ?? 0);
     for (let sequence = first; sequence <= known; sequence++) {
+      if (this.#isLost(sequence)) continue;
       const record = ledger?.get(sequence);
       if (record ? !isGone(record) || record.keepsTags : sequence >= this.#signedSince)
         findings.add(
@@ -104,13 +110,23 @@ export class Chain {
           `${sequence === endOfChain ? 'the last bag, ' : 'bag '}${sequence}${sequence === endOfChain ? ',' : ''} is missing`,
         );
     }
-    const from = Math.max(first, known + 1);
+    let from = Math.max(first, known + 1);
+    while (from <= last && this.#isLost(from)) from++;
     const which = from === last ? `bag ${last} is` : `bags ${from} to ${last} are`;
     if (from <= last && last >= this.#signedSince)
       findings.add('MISSING', source.name(null), `${which} missing`);
     else if (from <= last)
       findings.warn(`The unsigned ${which} not there, as happens when all mail in a bag is deleted.`);
     return ledger?.get(last)?.tagManifestSha256;
+  }
+
+  #isLost(sequence: number): boolean {
+    const { lost, findings } = this.options;
+    if (!lost?.hasNumber(sequence)) return false;
+    findings.warn(
+      `Bag ${sequence} is missing or damaged, and was given up; the audit log says by whom and why.`,
+    );
+    return true;
   }
 
   async #check({ path, sequence }: ListedBag): Promise<Omit<Link, 'forked'> | undefined> {
@@ -139,9 +155,13 @@ export class Chain {
       ));
     // An expiry excuses what is gone, and not what is there and wrong.
     const wrong = payload.problems.filter(({ code }) => !(expired && code === 'MISSING'));
-    for (const { code, detail } of [...tags.problems, ...wrong])
-      findings.add(code, source.name(path), detail);
-    findings.problemCount += expired ? 0 : payload.problemCount - wrong.length;
+    const isExcused =
+      tags.problemCount + wrong.length > 0 && this.options.lost?.has(path) && this.#isLost(sequence);
+    if (!isExcused) {
+      for (const { code, detail } of [...tags.problems, ...wrong])
+        findings.add(code, source.name(path), detail);
+      findings.problemCount += expired ? 0 : payload.problemCount - wrong.length;
+    }
     const trusted = tags.problemCount === 0;
     return (
       bag && {
@@ -175,6 +195,7 @@ export class Chain {
     record: ChainRecord | undefined,
     isBare: boolean,
   ): Promise<boolean> {
+    if (this.options.expiredElsewhere?.has(info.sequence)) return true;
     if (publicKey === undefined) {
       if (record) return isGone(record);
       if (!isBare) return false;

@@ -1,34 +1,29 @@
 // Makes mail.db again from the bags. What only the old one has, such as unrolled mail, is carried over if it can be
 // read. The new one is built aside and the old one is kept, so a rebuild that fails or is regretted costs nothing.
-import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { expectBags } from '../archive/expected-bags.js';
+import { SET_ASIDE, setAside } from '../archive/set-aside.js';
 import { PUBLIC_KEY_FILE } from '../archive/signing.js';
 import { putInPlace, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
 import { removeScratchSync } from '../base/scratch.js';
-import { compactTime } from '../base/units.js';
+import { compactTime, counted } from '../base/units.js';
+import { discardReplacedWal } from '../gate/spare-copies.js';
 import { discardIndexFile } from '../search/index-file.js';
-import type { Actor } from '../store/audit-log.js';
 import { BagPlaces } from '../store/bag-places.js';
 import { tryLock, waitForLock } from '../store/lock.js';
 import { Store } from '../store/store.js';
 import { copyFile } from './backup.js';
 import { OldStore } from './old-store.js';
-import { Restoration } from './restoration.js';
+import { Restoration, type RestorationOptions } from './restoration.js';
 import { Findings, type Verification } from './verification.js';
 import { assertDataFolder } from './verify.js';
 
 export { discardIndexFile };
 
-export interface RebuildOptions {
-  folder: string;
-  publicKeys: readonly string[];
-  /** Without `publicKeys`, trusts any key, and not only the folder's own. */
-  anyKey?: boolean;
-  actor: Actor;
-  now: number;
-}
+export type RebuildOptions = Omit<RestorationOptions, 'places' | 'inBucket'>;
 
 export interface Rebuild extends Pick<Verification, 'problems' | 'problemCount' | 'warnings'> {
   messages: number;
@@ -40,8 +35,11 @@ export interface Rebuild extends Pick<Verification, 'problems' | 'problemCount' 
   kept: string | null;
 }
 
-/** `gather` may add bags first, while nothing else uses the folder. */
-export async function rebuildStore(options: RebuildOptions, gather?: () => Promise<void>): Promise<Rebuild> {
+/** `gather` may add bags first, while nothing else uses the folder. It returns the names of those in the bucket. */
+export async function rebuildStore(
+  options: RebuildOptions,
+  gather?: () => Promise<Set<string>>,
+): Promise<Rebuild> {
   const { folder } = options;
   if (!gather) assertDataFolder(folder);
   const serving = tryLock(join(folder, 'serve.lock'));
@@ -51,7 +49,7 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
   const [findings, places] = [new Findings(), new BagPlaces(folder)];
   let [old, store]: (Store | undefined)[] = [];
   try {
-    await gather?.();
+    const inBucket = (await gather?.()) ?? new Set<string>();
     removeScratchSync(aside);
     mkdirSync(aside);
     // Before it is opened, which may change a damaged file.
@@ -60,17 +58,27 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
     // From here on, other commands wait, or their writes would be left behind.
     old?.file.freeze();
     store = new Store(aside);
-    const counts = await new Restoration(store, new OldStore(old, findings), findings, {
+    const restoration = new Restoration(store, new OldStore(old, findings), findings, {
       ...options,
       places,
-    }).run();
+      inBucket,
+    });
+    const { bags, carriedOver, sideBags, needed } = await restoration.run();
+    if (needed.length > 0) expectBags(folder, needed);
+    const counts = { messages: store.totals().messages, bags, holds: store.holds.list().length, carriedOver };
     store.close();
     // The old file stays frozen until it has been replaced, so that no waiting writer can still commit to it.
     // Windows cannot replace a file that is open.
     if (process.platform === 'win32') old?.close();
-    for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });
+    discardReplacedWal(folder);
     putInPlace(store.path, join(folder, 'mail.db'));
     discardIndexFile(folder);
+    // A crash before this leaves bags that the new mail.db does not list, and the gate then asks for another rebuild.
+    setAside(join(folder, 'archive'), timeName(options.now), sideBags);
+    if (sideBags.length > 0)
+      findings.warn(
+        `The chain had forked. The mail and the holds of the other branch are kept, and its ${counted(sideBags.length, 'bag')} went to archive/${SET_ASIDE}.`,
+      );
     matchOwner(
       folder,
       ['mail.db', PUBLIC_KEY_FILE].map((name) => join(folder, name)),
@@ -87,11 +95,12 @@ export async function rebuildStore(options: RebuildOptions, gather?: () => Promi
   }
 }
 
+const timeName = (time: number): string =>
+  `${compactTime(time).slice(0, -1)}${String(time % 1000).padStart(3, '0')}Z`;
+
 async function keepOld(folder: string, now: number): Promise<string | null> {
-  const [path, kept] = [
-    join(folder, 'mail.db'),
-    join(folder, `mail.db.before-${compactTime(now).slice(0, -1)}${String(now % 1000).padStart(3, '0')}Z`),
-  ];
+  const path = join(folder, 'mail.db');
+  const kept = `${path}.before-${timeName(now)}`;
   if (!existsSync(path)) return null;
   for (const suffix of ['', '-wal'])
     if (existsSync(path + suffix)) await copyFile(path + suffix, kept + suffix);

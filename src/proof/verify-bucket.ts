@@ -1,6 +1,7 @@
 // Checks what a folder has in the bucket: the copies of its own bags, and the chains of the nodes that it follows.
-import { bucketSource, nodesIn, unfinishedBags, type ListedBag } from '../archive/bag-listing.js';
+import { bagsUnder, bucketSource, nodesIn, type ListedBag } from '../archive/bag-listing.js';
 import { CATALOGUE, catalogueLink, isLinked } from '../archive/catalogue-link.js';
+import { LostBags } from '../archive/lost-bags.js';
 import type { Bucket } from '../s3/bucket.js';
 import type { ChainLedger, ChainRecord, RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder, type BagPlaces } from '../store/bag-places.js';
@@ -59,8 +60,8 @@ export async function leftovers(
   node: string,
   isOwn: (bag: ListedBag) => boolean,
 ): Promise<string[]> {
-  return (await unfinishedBags(bucket, node))
-    .filter((bag) => !isOwn(bag))
+  return (await bagsUnder(bucket, node))
+    .filter((bag) => !bag.isFinished && !isOwn(bag))
     .map(
       ({ path }) =>
         `The upload of ${bucket.url(path)} was cut short. It may be the only copy of its mail and of the holds in its audit.jsonl: import the one and place the others again before you remove it.`,
@@ -79,9 +80,10 @@ async function checkCopies(
     get: (sequence) => inBucket(store.bags.get(sequence)),
     last: () => inBucket(store.copies.lastUploaded()),
   };
+  const lost = new LostBags(store.excused.lost());
   const source = bucketSource(bucket, node);
   const chain = new Chain({
-    ...{ source, ledger, findings },
+    ...{ source, ledger, findings, lost },
     // Whether the last bag is signed has been asked of the folder.
     trusted: { ...trusted, given: false },
     async checkPayload(bag, path, found) {
@@ -93,6 +95,7 @@ async function checkCopies(
   });
   for await (const { path, sequence } of chain.links()) {
     const record = store.bags.get(sequence);
+    if (lost.has(path)) continue;
     if (!record)
       findings.add(
         'UNRECORDED',
@@ -113,7 +116,7 @@ async function checkCopies(
   for (const warning of await leftovers(
     bucket,
     node,
-    ({ path, sequence }) => ledger.get(sequence)?.path === path,
+    ({ path, sequence }) => ledger.get(sequence)?.path === path || lost.has(path),
   ))
     findings.warn(warning);
 }

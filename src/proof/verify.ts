@@ -3,14 +3,16 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { archiveSource } from '../archive/bag-listing.js';
+import { LostBags } from '../archive/lost-bags.js';
 import { fingerprint, ownPublicKeys, readPublicKeys } from '../archive/signing.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { isBucketFailure, type BucketAddress } from '../s3/client.js';
 import { BagPlaces, type BucketNote } from '../store/bag-places.js';
-import { toHold, type HoldRecord } from '../store/hold-table.js';
+import { HOLD_ACTIONS, HoldHistory } from '../store/hold-history.js';
 import { Store } from '../store/store.js';
 import { checkPayload } from './bag-checks.js';
-import { Chain, type ChainOptions } from './chain.js';
+import { entriesOf } from './bag-entries.js';
+import { Chain, type ChainOptions, type Link } from './chain.js';
 import { compareOwn, movesIn } from './comparison.js';
 import { Findings, type Verification, type VerifyOptions } from './verification.js';
 import { checkBucket, type Tally } from './verify-bucket.js';
@@ -62,6 +64,7 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
         trusted,
         findings,
         keys,
+        lost: store && new LostBags(store.excused.lost()),
         async checkPayload(bag, path, found) {
           if (isAway(bag.info.sequence))
             findings.warn('Evicted mail is only in the bucket, and was not checked.');
@@ -71,6 +74,12 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
       const wasMoved = store && movesIn(store);
       for await (const link of bucketOnly ? [] : chain.links()) {
         tally(link);
+        if (sought && link.trusted && (await mergesBag(link, sought))) {
+          findings.warn(
+            `The head ${sought} is that of another branch, which bag ${link.sequence} has merged.`,
+          );
+          sought = undefined;
+        }
         seen.head = { sequence: link.sequence, sha256: link.bag.tagManifestSha256 };
         if (store && wasMoved && !isAway(link.sequence))
           await findings.check('DATABASE', link.path, () => compareOwn(store, link, wasMoved, findings));
@@ -126,6 +135,12 @@ export async function verifyFolder(options: VerifyOptions): Promise<Verification
   }
 }
 
+async function mergesBag({ bag }: Link, sha256: string): Promise<boolean> {
+  for await (const entry of entriesOf({ files: bag.source }))
+    if (entry.action === 'merge-bag' && entry.sha256 === sha256) return true;
+  return false;
+}
+
 const placeName = ({ bucket, prefix, endpoint }: BucketAddress): string =>
   `s3://${bucket}/${prefix}${endpoint ? ` at ${new URL(endpoint).origin}` : ''}`;
 
@@ -166,12 +181,9 @@ function checkFile(store: Store, findings: Findings): Promise<boolean> {
 }
 
 function holdsFollowLog(store: Store): boolean {
-  const logged = new Map<string, { hold: HoldRecord; pinned: string[] }>();
-  for (const entry of store.audit.withAction(['hold', 'pin', 'lift'])) {
-    if (entry.action === 'hold') logged.set(entry.hold, { hold: toHold(entry), pinned: [] });
-    else if (entry.action === 'pin') logged.get(entry.hold)?.pinned.push(...entry.messages);
-    else if (entry.action === 'lift') logged.delete(entry.hold);
-  }
+  const history = new HoldHistory();
+  for (const entry of store.audit.withAction(HOLD_ACTIONS)) history.follow(entry);
+  const logged = new Map(history.inForce().map((told) => [told.hold.name, told]));
   const holds = store.holds.list();
   return (
     holds.length === logged.size &&

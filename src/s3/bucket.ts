@@ -140,8 +140,8 @@ export class Bucket {
     return found;
   }
 
-  /** By version, as in a bucket with versions a plain delete only hides the bytes. */
-  async remove(key: string, versionId: string | undefined): Promise<void> {
+  /** By version, as in a bucket with versions a plain delete only hides the bytes. Only the gate and `undoUpload` call it. */
+  async deleteObject(key: string, versionId: string | undefined): Promise<void> {
     await this.call(key, ({ sdk, client, object, options }) =>
       client.send(new sdk.DeleteObjectCommand({ ...object, VersionId: versionId }), options),
     );

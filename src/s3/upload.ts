@@ -41,6 +41,12 @@ export function ignoreExisting(error: unknown): undefined {
   if (errorCode(error) !== 'EXISTS') throw error;
 }
 
+/** Takes back an object that this very call has written, and of which the folder still has the original. */
+export async function undoUpload(bucket: Bucket, key: string, versionId: string | undefined): Promise<void> {
+  // eslint-disable-next-line no-restricted-syntax -- Nothing is lost, as the original is still on the disk.
+  await bucket.deleteObject(key, versionId);
+}
+
 /** `replace` is for the one object that may change. */
 export async function putBytes(
   bucket: Bucket,
@@ -53,7 +59,7 @@ export async function putBytes(
     client.send(new sdk.PutObjectCommand({ ...object, ...input }), options),
   );
   if (settings.encryption === 'off' || answer.ServerSideEncryption) return;
-  await bucket.remove(key, answer.VersionId);
+  await undoUpload(bucket, key, answer.VersionId);
   throw notEncrypted(bucket.url(key));
 }
 

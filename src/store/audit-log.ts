@@ -1,44 +1,10 @@
 // The audit log in mail.db. Entries are only ever added, and each is sealed into one bag.
 import { randomUUID } from 'node:crypto';
 import type { Database } from 'better-sqlite3';
-import type { HoldTable } from './hold-table.js';
+import type { Actor, AuditEntry, AuditEvent } from './audit-entries.js';
 import type { Prepare } from './statements.js';
 
 const PAGE_SIZE = 200;
-
-export interface Actor {
-  /** A token's or user's name, or the account that ran the command. */
-  actor: string;
-  via: 'http' | 'cli' | 'mcp' | 'library' | 'server';
-  /** Of an HTTP client. */
-  address?: string;
-}
-
-/** `bag` is a sequence number; in a removal, null stands for mail that was in no bag. */
-export type AuditEvent =
-  | { action: 'search'; query: string }
-  | { action: 'read'; messages: string[]; part?: string }
-  | { action: 'export'; query: string; format: string }
-  | { action: 'download-bag' | 'expire-bag'; bag: number }
-  | { action: 'release'; messages: string[]; to: string[] }
-  | { action: 'backup'; to: string }
-  | {
-      action: 'change';
-      messages: string[];
-      mailbox?: string | undefined;
-      tags?: readonly string[] | undefined;
-    }
-  | { action: 'delete'; messages: string[]; bag: number | null }
-  | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
-  | { action: 'add'; messages: string[] }
-  /** `reports`: whether journal reports were believed, which decides what the query finds. */
-  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
-  | { action: 'pin'; hold: string; messages: string[] }
-  | { action: 'lift'; hold: string; reason: string }
-  | { action: 'new-key'; key: string }
-  | { action: 'rebuild' };
-
-export type AuditEntry = { id: string; at: string } & Actor & AuditEvent;
 
 export interface AuditRow {
   number: number;
@@ -47,15 +13,14 @@ export interface AuditRow {
   line: string;
 }
 
-export const MAILCASK: Actor = { actor: 'mailcask', via: 'server' };
-
 const SELECT = 'SELECT number, sealed_in AS sealedIn, line FROM audit';
 
 export class AuditLog {
   constructor(
     private readonly db: Database,
     private readonly sql: Prepare,
-    private readonly holds: HoldTable,
+    /** The tables that only entries of this log change. */
+    private readonly followers: readonly { follow(entry: AuditEntry): void }[],
   ) {}
 
   append(actor: Actor, event: AuditEvent, time: number): void {
@@ -72,7 +37,7 @@ export class AuditLog {
       const added = this.sql(
         'INSERT OR IGNORE INTO audit (id, action, about_bag, line) VALUES (?, ?, ?, ?)',
       ).run(entry.id, entry.action, about, line);
-      if (added.changes > 0) this.holds.follow(entry);
+      if (added.changes > 0) for (const table of this.followers) table.follow(entry);
       if (sealedIn !== null)
         this.sql('UPDATE audit SET sealed_in = ? WHERE id = ? AND sealed_in IS NULL').run(sealedIn, entry.id);
       return added.changes > 0 ? [entry] : [];
@@ -101,17 +66,21 @@ export class AuditLog {
   *withAction(
     actions: readonly AuditEvent['action'][],
     after = 0,
-  ): Generator<AuditEntry & { number: number }> {
-    for (const { number, line } of this.#walk(
+  ): Generator<AuditEntry & Pick<AuditRow, 'number' | 'sealedIn'>> {
+    for (const { number, sealedIn, line } of this.#walk(
       'action IN (SELECT value FROM json_each(?))',
       JSON.stringify(actions),
       after,
     ))
-      yield { ...(JSON.parse(line) as AuditEntry), number };
+      yield { ...(JSON.parse(line) as AuditEntry), number, sealedIn };
   }
 
   find(id: string): AuditRow | undefined {
     return this.sql<AuditRow>(`${SELECT} WHERE id = ?`).get(id);
+  }
+
+  placesHoldIn(bag: number): boolean {
+    return this.sql("SELECT 1 FROM audit WHERE sealed_in = ? AND action = 'hold'").get(bag) !== undefined;
   }
 
   hasUnsealed(): boolean {

@@ -85,7 +85,7 @@ export class BagCopies {
     return this.sql<string>('SELECT lock_applied FROM bags WHERE sequence = ?').pluck().get(sequence) ?? null;
   }
 
-  setLock(sequence: number, basis: string, applied: string): void {
+  setLock(sequence: number, basis: string | null, applied: string): void {
     this.sql('UPDATE bags SET lock_basis = ?, lock_applied = ?, purge_at = 0 WHERE sequence = ?').run(
       basis,
       applied,

@@ -53,6 +53,11 @@ export interface ChainLedger {
   last(): ChainRecord | undefined;
 }
 
+export interface BagOutline extends Pick<RecordedBag, 'sequence' | 'path' | 'signedSince' | 'state'> {
+  keepsTags: 0 | 1;
+  checkedAs: string | null;
+}
+
 type BagRow = Omit<RecordedBag, 'files' | 'keepsTags'> & { files: string; keepsTags: number };
 
 const SELECT = `SELECT sequence, path, created_at AS createdAt, count, size, first_received_at AS firstReceivedAt,
@@ -144,6 +149,18 @@ export class BagLedger {
     return this.sql<BagRow>(`${SELECT} WHERE ${condition} ORDER BY +sequence`)
       .all(...values)
       .map(toRecord);
+  }
+
+  /** Returns every bag in order, with only what the gate compares with the disk. */
+  outline(): BagOutline[] {
+    return this.sql<BagOutline>(
+      `SELECT sequence, path, signed_since AS signedSince, checked_as AS checkedAs, keeps_tags AS keepsTags, state
+       FROM bags ORDER BY sequence`,
+    ).all();
+  }
+
+  setCheckedAs(sequence: number, stamp: string): void {
+    this.sql('UPDATE bags SET checked_as = ? WHERE sequence = ?').run(stamp, sequence);
   }
 
   /** The end of the chain, whether or not its folder is still there. */

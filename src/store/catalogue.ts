@@ -13,6 +13,8 @@ export interface AgedMessage {
   id: string;
   size: number;
   receivedAt: number;
+  /** Later than `receivedAt` if it arrived while the clock was behind. */
+  agesFrom: number;
   bag: number | null;
 }
 
@@ -61,8 +63,8 @@ export class Catalogue {
   /** This node's own, by time of receipt, with keys between the two. */
   oldest(afterKey: number, beforeKey: number, limit: number): AgedMessage[] {
     return this.sql<AgedMessage>(
-      `SELECT key, id, size, received_at AS receivedAt, bag FROM messages
-       WHERE key > ? AND key < ? AND coalesce(bag, 0) >= 0 ORDER BY key LIMIT ?`,
+      `SELECT key, id, size, received_at AS receivedAt, coalesce(ages_from, received_at) AS agesFrom, bag
+       FROM messages WHERE key > ? AND key < ? AND coalesce(bag, 0) >= 0 ORDER BY key LIMIT ?`,
     ).all(afterKey, beforeKey, limit);
   }
 

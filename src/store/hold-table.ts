@@ -1,5 +1,6 @@
-// The holds in force. Only entries of the audit log change them, so replaying the log brings them back.
-import type { AuditEntry } from './audit-log.js';
+// The holds in force, and the messages pinned to each. Only entries of the audit log place, pin and lift, so
+// replaying the log brings them back.
+import type { AuditEntry } from './audit-entries.js';
 import type { Prepare } from './statements.js';
 
 export interface HoldRecord {
@@ -14,13 +15,28 @@ export function toHold({ hold, query, reason, at, actor }: AuditEntry & { action
   return { name: hold, query, reason, placedAt: at, placedBy: actor };
 }
 
+const SELECT = 'SELECT name, query, reason, placed_at AS placedAt, placed_by AS placedBy FROM holds';
+
 export class HoldTable {
   constructor(private readonly sql: Prepare) {}
 
   list(): HoldRecord[] {
-    return this.sql<HoldRecord>(
-      'SELECT name, query, reason, placed_at AS placedAt, placed_by AS placedBy FROM holds ORDER BY placed_at, name',
-    ).all();
+    return this.sql<HoldRecord>(`${SELECT} ORDER BY placed_at, name`).all();
+  }
+
+  /** Letter case makes no difference. */
+  find(name: string): HoldRecord | undefined {
+    return this.list().find((hold) => hold.name.toLowerCase() === name.trim().toLowerCase());
+  }
+
+  hasAny(): boolean {
+    return this.sql('SELECT 1 FROM holds').get() !== undefined;
+  }
+
+  /** Whether this very hold is still in force, and not another one under its name. */
+  isInForce({ name, query, placedAt }: HoldRecord): boolean {
+    const found = this.sql('SELECT 1 FROM holds WHERE name = ? AND query = ? AND placed_at = ?');
+    return found.get(name, query, placedAt) !== undefined;
   }
 
   /** Whether a hold, or this one, keeps the message whatever its query finds now. */
@@ -31,22 +47,48 @@ export class HoldTable {
     );
   }
 
-  pinCount(): number {
-    return this.sql<number>('SELECT count(*) FROM pins').pluck().get() ?? 0;
+  pinsAnyIn(bag: number): boolean {
+    return this.sql('SELECT 1 FROM messages CROSS JOIN pins USING (id) WHERE bag = ?').get(bag) !== undefined;
+  }
+
+  /** Returns the ids that are pinned to a hold, oldest first. A negative limit gives all. */
+  pinnedTo(hold: string, limit = -1): string[] {
+    return this.sql<string>('SELECT id FROM pins WHERE hold = ? ORDER BY id LIMIT ?')
+      .pluck()
+      .all(hold, limit);
+  }
+
+  /** Returns the seq up to which the hold's matches in this index have been pinned. */
+  pinnedUpTo(hold: string, indexId: string): number {
+    const found = this.sql<number>('SELECT pinned_seq FROM holds WHERE name = ? AND pinned_index = ?');
+    return found.pluck().get(hold, indexId) ?? 0;
+  }
+
+  setPinnedUpTo(hold: string, indexId: string, seq: number): void {
+    this.sql('UPDATE holds SET pinned_seq = ?, pinned_index = ? WHERE name = ?').run(seq, indexId, hold);
   }
 
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
-      this.sql('INSERT OR REPLACE INTO holds VALUES (@name, @query, @reason, @placedAt, @placedBy)').run(
-        toHold(entry),
-      );
+      this.sql(
+        `INSERT OR REPLACE INTO holds (name, query, reason, placed_at, placed_by)
+         VALUES (@name, @query, @reason, @placedAt, @placedBy)`,
+      ).run(toHold(entry));
       if (entry.reports !== undefined)
         this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(
           entry.reports ? 'yes' : 'no',
         );
     } else if (entry.action === 'pin') {
-      for (const id of entry.messages)
-        this.sql('INSERT OR IGNORE INTO pins SELECT ?, name FROM holds WHERE name = ?').run(id, entry.hold);
+      const ids = JSON.stringify(entry.messages);
+      this.sql('INSERT OR IGNORE INTO pins SELECT value, name FROM holds, json_each(?) WHERE name = ?').run(
+        ids,
+        entry.hold,
+      );
+      // The bags of these messages may need a legal hold in the bucket now.
+      this.sql(
+        `UPDATE bags SET lock_basis = NULL WHERE lock_basis IS NOT NULL
+           AND sequence IN (SELECT bag FROM messages WHERE id IN (SELECT value FROM json_each(?)))`,
+      ).run(ids);
     } else if (entry.action === 'lift') {
       this.sql('DELETE FROM holds WHERE name = ?').run(entry.hold);
       this.sql('DELETE FROM pins WHERE hold = ?').run(entry.hold);

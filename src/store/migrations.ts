@@ -149,6 +149,32 @@ const MIGRATIONS: readonly string[] = [
    CREATE TRIGGER foreign_message_removed AFTER DELETE ON messages WHEN old.bag < 0 BEGIN
      UPDATE totals SET foreign_messages = foreign_messages - 1, foreign_bytes = foreign_bytes - old.size;
    END;`,
+
+  `-- See message-ages.ts.
+   ALTER TABLE messages ADD COLUMN ages_from INTEGER;
+   ALTER TABLE totals ADD COLUMN latest_arrival INTEGER NOT NULL DEFAULT 0;
+
+   -- See announcements.ts.
+   CREATE TABLE announced (key INTEGER PRIMARY KEY, ages_from INTEGER NOT NULL, since INTEGER NOT NULL);
+   CREATE INDEX announced_by_age ON announced (ages_from);
+   CREATE INDEX announced_by_since ON announced (since);
+   CREATE TRIGGER announced_message_removed AFTER DELETE ON messages BEGIN
+     DELETE FROM announced WHERE key = old.key;
+   END;
+
+   -- A hold's matches are pinned up to this seq, as the index with this id found them.
+   ALTER TABLE holds ADD COLUMN pinned_seq INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE holds ADD COLUMN pinned_index TEXT;
+
+   -- The sizes and times that a bag's tag files had when the gate last found them sound.
+   ALTER TABLE bags ADD COLUMN checked_as TEXT;
+
+   -- See excused-bags.ts and object-holds.ts.
+   CREATE TABLE lost_bags (name TEXT PRIMARY KEY) WITHOUT ROWID;
+   CREATE TABLE merged_bags (sha256 TEXT PRIMARY KEY, name TEXT NOT NULL) WITHOUT ROWID;
+   CREATE TABLE object_holds (object TEXT PRIMARY KEY) WITHOUT ROWID;
+
+   DELETE FROM facts WHERE name = 'unknownLog';`,
 ];
 
 /** Only reads, so that a file which is refused stays untouched. */
@@ -171,11 +197,14 @@ export function checkFormat(db: Database): number {
   return version;
 }
 
-export function migrate(db: Database): void {
+/** `finish` is given the earlier format, and does in the same commit what SQL alone cannot. */
+export function migrate(db: Database, finish: (earlierFormat: number) => void): void {
   if (checkFormat(db) === MIGRATIONS.length) return;
   db.transaction(() => {
     // Read again under the lock, as another process may have been first.
-    for (const migration of MIGRATIONS.slice(checkFormat(db))) db.exec(migration);
+    const earlierFormat = checkFormat(db);
+    for (const migration of MIGRATIONS.slice(earlierFormat)) db.exec(migration);
+    finish(earlierFormat);
     db.pragma(`application_id = ${APPLICATION_ID}`);
     db.pragma(`user_version = ${MIGRATIONS.length}`);
   }).immediate();

@@ -32,8 +32,8 @@ export function extendDigest(digest: number, { key, seq }: Removal): number {
 export class Removals {
   constructor(private readonly sql: Prepare) {}
 
-  /** Call inside a transaction. Returns those of them that there were. */
-  remove(ids: readonly string[]): RemovedMessage[] {
+  /** Only the gate calls it, inside a transaction. Returns those of them that there were. */
+  deleteMessages(ids: readonly string[]): RemovedMessage[] {
     const remove = this.sql<RemovedMessage>('DELETE FROM messages WHERE id = ? RETURNING id, mailbox, bag');
     return ids.flatMap((id) => remove.all(id));
   }

@@ -6,25 +6,31 @@ import { MailcaskError } from '../base/errors.js';
 import { sha256 } from '../base/sha256.js';
 import { MB } from '../base/units.js';
 import type { Envelope, Receipt } from '../message/types.js';
+import { Announcements } from './announcements.js';
 import { AuditLog } from './audit-log.js';
 import { BagCopies } from './bag-copies.js';
 import { BagLedger } from './bag-ledger.js';
 import { BagPlaces } from './bag-places.js';
 import { Catalogue, type Amounts } from './catalogue.js';
-import type { Fact } from './facts.js';
+import { ExcusedBags } from './excused-bags.js';
+import { Facts, type Fact } from './facts.js';
 import { ForeignLedger } from './foreign-ledger.js';
 import { HoldTable } from './hold-table.js';
 import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from './ids.js';
+import { MessageAges } from './message-ages.js';
 import { checkFormat, migrate } from './migrations.js';
+import { ObjectHolds } from './object-holds.js';
 import { OutboxTable } from './outbox.js';
 import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
+import { FolderRole } from './role.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow, type StoredMessage } from './rows.js';
 import { statementCache, type Prepare } from './statements.js';
 import { FileUpkeep } from './upkeep.js';
 import { enableWal } from './wal.js';
 
 const PIECE_SIZE = MB;
+const FIRST_FORMAT_WITH_ROLES = 4;
 
 export interface NewMessage {
   raw: Buffer;
@@ -32,6 +38,8 @@ export interface NewMessage {
   mailbox: string;
   /** Milliseconds since 1970. */
   receivedAt: number;
+  /** Imported mail that brought no date, so that `receivedAt` is the present. */
+  isUndated?: boolean;
   read?: boolean;
   tags?: readonly string[];
 }
@@ -66,6 +74,12 @@ export class Store {
   readonly audit: AuditLog;
   readonly file: FileUpkeep;
   readonly outbox: OutboxTable;
+  readonly role: FolderRole;
+  readonly ages: MessageAges;
+  readonly announcements: Announcements;
+  readonly excused: ExcusedBags;
+  readonly objectHolds: ObjectHolds;
+  readonly #facts: Facts;
   readonly #db: Database.Database;
   readonly #sql: Prepare;
   readonly #inode: number;
@@ -77,21 +91,28 @@ export class Store {
   ) {
     this.path = join(folder, 'mail.db');
     const db = (this.#db = new Database(this.path, { readonly }));
+    this.#sql = statementCache(db);
+    this.#facts = new Facts(this.#sql);
+    this.ages = new MessageAges(this.#sql);
     try {
       checkFormat(db);
+      this.role = new FolderRole(this.path, this.#sql, this.#facts);
       if (!readonly) {
         enableWal(db);
         db.pragma('synchronous = FULL');
         // A plain fsync on macOS leaves the bytes in the drive's cache.
         db.pragma('fullfsync = ON');
-        migrate(db);
+        migrate(db, (earlierFormat) => {
+          if (earlierFormat >= FIRST_FORMAT_WITH_ROLES) return;
+          this.role.takeFirstRole();
+          if (earlierFormat > 0) this.ages.recount();
+        });
       }
     } catch (error) {
       db.close();
       throw error;
     }
     this.#inode = statSync(this.path).ino;
-    this.#sql = statementCache(db);
     this.#transaction = db.transaction((work: () => unknown) => work());
     this.bags = new BagLedger(db, this.#sql);
     this.copies = new BagCopies(this.#sql, this.bags);
@@ -101,17 +122,22 @@ export class Store {
     this.catalogue = new Catalogue(this.#sql);
     this.removals = new Removals(this.#sql);
     this.holds = new HoldTable(this.#sql);
-    this.audit = new AuditLog(db, this.#sql, this.holds);
+    this.excused = new ExcusedBags(this.#sql);
+    this.objectHolds = new ObjectHolds(this.#sql);
+    this.audit = new AuditLog(db, this.#sql, [this.holds, this.excused, this.objectHolds]);
+    this.announcements = new Announcements(this.#sql, this.#facts);
     this.outbox = new OutboxTable(this.#sql);
     this.file = new FileUpkeep(db);
   }
 
-  /** Stores all of the messages in one commit, or none, and returns their ids. */
+  /** Stores mail that is arriving now. It stores all of the messages in one commit, or none, and returns their ids. */
   append(messages: readonly NewMessage[]): string[] {
-    return this.commit(() => messages.map((message) => this.#insert(message, hashOf(message))));
+    const add = (message: NewMessage): string =>
+      this.#insert(message, hashOf(message), { agesFrom: this.ages.noteArrival(message.receivedAt) });
+    return this.commit(() => messages.map(add));
   }
 
-  /** As `append`, but a message whose bytes are already in its mailbox is left out, and has null for an id. */
+  /** Stores imported mail in one commit. A message whose bytes are already in its mailbox is left out, and has null for an id. */
   appendUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
     const present = this.#sql(
       `SELECT 1 FROM messages INDEXED BY messages_by_hash
@@ -119,7 +145,9 @@ export class Store {
     );
     const add = (message: NewMessage): string | null => {
       const hash = hashOf(message);
-      return present.get({ hash, mailbox: message.mailbox }) ? null : this.#insert(message, hash);
+      if (present.get({ hash, mailbox: message.mailbox })) return null;
+      const agesFrom = message.isUndated ? this.ages.noteArrival(message.receivedAt) : null;
+      return this.#insert(message, hash, { agesFrom });
     };
     return this.commit(() => messages.map(add));
   }
@@ -130,8 +158,7 @@ export class Store {
     raw: Buffer = Buffer.alloc(0),
   ): void {
     this.#insert({ ...rest, raw, receivedAt: Date.parse(receivedAt) }, Buffer.from(sha256, 'hex'), {
-      id,
-      size,
+      earlier: { id, size },
     });
   }
 
@@ -163,7 +190,7 @@ export class Store {
   #insert(
     { raw, envelope, mailbox, receivedAt, read = false, tags = [] }: NewMessage,
     hash: Buffer,
-    earlier?: { id: string; size: number },
+    { earlier, agesFrom = null }: { earlier?: { id: string; size: number }; agesFrom?: number | null },
   ): string {
     const highest = this.#sql<number | null>(
       'SELECT max(key) FROM messages WHERE key >= ? AND key < ?',
@@ -178,8 +205,8 @@ export class Store {
     const id = earlier?.id ?? newId(key);
     const seq = this.#sql<number>('SELECT last_seq + 1 FROM totals').pluck().get();
     this.#sql(
-      `INSERT INTO messages (key, seq, id, received_at, size, sha256, envelope, mailbox, read, tags)
-       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      `INSERT INTO messages (key, seq, id, received_at, size, sha256, envelope, mailbox, read, tags, ages_from)
+       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
     ).run(
       key,
       seq,
@@ -191,6 +218,7 @@ export class Store {
       mailbox,
       Number(read),
       tagList(tags),
+      agesFrom,
     );
     for (let part = 0; part * PIECE_SIZE < raw.length; part++) {
       const piece = raw.subarray(part * PIECE_SIZE, (part + 1) * PIECE_SIZE);
@@ -240,7 +268,7 @@ export class Store {
   }
 
   fact(name: Fact): string | undefined {
-    return this.#sql<string>('SELECT value FROM facts WHERE name = ?').pluck().get(name);
+    return this.#facts.get(name);
   }
 
   cursorFacts(): Fact[] {
@@ -252,32 +280,20 @@ export class Store {
     return this.fact('journal') !== undefined;
   }
 
-  /** Why no mail may be removed, if there is a reason. */
-  removalBar(): MailcaskError | undefined {
-    const bag = this.fact('unknownLog');
-    return bag === undefined
-      ? undefined
-      : new MailcaskError(
-          'HELD',
-          `mail.db does not know the bag ${bag}, which may place holds, so no mail is removed until "mailcask rebuild" has read it in`,
-        );
-  }
-
   /** Whether journal reports, and headers that name recipients, are taken at their word. */
   believesReports(): boolean {
     return (this.fact('journalReports') ?? this.fact('journal')) === 'yes';
   }
 
   setFact(name: Fact, value: string | undefined): void {
-    if (value === this.fact(name)) return;
-    if (value === undefined) this.#sql('DELETE FROM facts WHERE name = ?').run(name);
-    else this.#sql('INSERT OR REPLACE INTO facts VALUES (?, ?)').run(name, value);
+    this.#facts.set(name, value);
   }
 
   /** Throws unless a write of this size, up to one piece, reaches the disk. */
   probe(size: number): void {
     const filler = Math.min(size, PIECE_SIZE);
     this.commit(() => this.#sql('INSERT OR REPLACE INTO pieces VALUES (0, 0, randomblob(?))').run(filler));
+    // eslint-disable-next-line no-restricted-syntax -- No message has the seq 0.
     this.#sql('DELETE FROM pieces WHERE seq = 0').run();
   }
 

@@ -1,19 +1,23 @@
 // Moves the files of one bag between a folder and the bucket, each checked against its hash.
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { TAG_MANIFEST } from '../archive/bag-format.js';
+import { AUDIT_FILE, TAG_MANIFEST } from '../archive/bag-format.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { CATALOGUE, catalogueLink, isLinked, linkText } from '../archive/catalogue-link.js';
-import { makeFolder, putInPlace, writeNewFile } from '../base/durable-files.js';
+import type { Prefix } from '../archive/prefix-owner.js';
+import { makeFolder, putInPlace, syncFolder, writeNewFile } from '../base/durable-files.js';
 import { MailcaskError, errorCode } from '../base/errors.js';
+import { matchOwner } from '../base/ownership.js';
 import { removeScratchSync } from '../base/scratch.js';
 import { sha256Of } from '../base/sha256.js';
 import type { Bucket } from '../s3/bucket.js';
-import { ignoreExisting, putBytes, putFile, type Encryption } from '../s3/upload.js';
+import { ignoreExisting, putBytes, putFile, undoUpload, type Encryption } from '../s3/upload.js';
 import { bucketFiles, isPayload } from '../store/bag-files.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
-import type { Prefix } from './claim.js';
+
+/** Under `archive/`. Not the roll's draft, as no roll lock is held while a payload is fetched. */
+const DOWNLOAD = '.download';
 
 export interface Upload extends Prefix {
   /** Of the bag. */
@@ -41,7 +45,7 @@ export async function uploadBag(
   const isExpired = record.state === 'removed';
   let sent = 0;
   let lost: string | undefined;
-  for (const [name, sha256] of await bag.allHashes()) {
+  for (const [name, sha256] of inUploadOrder(await bag.allHashes())) {
     if (isExpired && isPayload(name)) continue;
     const key = `${path}/${name}`;
     if (
@@ -63,7 +67,7 @@ export async function uploadBag(
     sent += size ?? 0;
     if ((await sha256Of(copy.stream(name))) !== sha256) {
       // What this very call has written may go, so that the next one can do better.
-      if (isNew) await bucket.remove(key, (await bucket.state(key))?.versionId);
+      if (isNew) await undoUpload(bucket, key, (await bucket.state(key))?.versionId);
       throw new MailcaskError(
         'DAMAGED',
         isNew
@@ -75,6 +79,16 @@ export async function uploadBag(
   }
   if (lost) throw new MailcaskError('DAMAGED', `${bucket.url(lost)} is gone, and this disk has no copy`);
   return sent;
+}
+
+/** The audit log goes first and the payload late, so that an upload which is cut short shows whether it places holds. */
+function inUploadOrder(hashes: ReadonlyMap<string, string>): [name: string, sha256: string][] {
+  const rank = (name: string): number => {
+    if (name === AUDIT_FILE) return 0;
+    if (name === TAG_MANIFEST) return 3;
+    return isPayload(name) ? 2 : 1;
+  };
+  return [...hashes].sort(([one], [other]) => rank(one) - rank(other));
 }
 
 /** A link is no part of its bag, and so is put right if it names anything else. */
@@ -102,5 +116,30 @@ export async function downloadFiles(bag: BagReader, names: readonly string[], fo
         throw new MailcaskError('DISK_FULL', `The disk has no room for ${bag.folder}`);
       throw error;
     }
+  }
+}
+
+/** Puts `part` of a bag in place all at once, and hands it to the folder's owner. */
+export async function downloadWhole(
+  bag: BagReader,
+  names: readonly string[],
+  archive: string,
+  path: string,
+  part: '' | 'data',
+): Promise<void> {
+  const [draft, target] = [join(archive, DOWNLOAD), join(archive, path, part)];
+  removeScratchSync(draft);
+  try {
+    await downloadFiles(bag, names, draft);
+    makeFolder(dirname(target));
+    const contents = readdirSync(draft, { recursive: true, encoding: 'utf8' }).map((name) =>
+      join(draft, name),
+    );
+    const parents = [1, 2, 3].map((depth) => join(archive, ...path.split('/').slice(0, depth)));
+    matchOwner(dirname(archive), [...parents, draft, ...contents]);
+    renameSync(join(draft, part), target);
+    syncFolder(dirname(target));
+  } finally {
+    removeScratchSync(draft);
   }
 }

@@ -1,22 +1,21 @@
 // The work between a data folder and its bucket, in two halves that never wait for each other. One process at a
 // time does each, and its outcome is kept for `status`.
-import { join } from 'node:path';
 import { nodesIn } from '../archive/bag-listing.js';
+import type { Prefix } from '../archive/prefix-owner.js';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
-import { matchOwner } from '../base/ownership.js';
-import type { Holds } from '../custody/holds.js';
+import { appointmentAfter, isDue, type Appointment } from '../base/schedule.js';
 import type { DataFolder } from '../data-folder.js';
+import { standbyObstacle } from '../gate/obstacles.js';
 import type { ChainOptions } from '../proof/chain.js';
 import { Findings, type Verification } from '../proof/verification.js';
 import { keysForOthers } from '../proof/verify-bucket.js';
 import { trustedKeys } from '../proof/verify.js';
 import { Bucket } from '../s3/bucket.js';
 import { addressIn, loadSdk } from '../s3/client.js';
-import { waitForLock } from '../store/lock.js';
-import { assertOwnPrefix, type Prefix } from './claim.js';
+import { assertOwnPrefix } from './claim.js';
 import { Follower, clearIncoming, cursorOf, noCounts, type FollowCounts } from './follower.js';
-import { fetchEvicted } from './restore.js';
-import { Uploader, type UploadCounts } from './uploader.js';
+import { fetchEvicted } from './fetch-evicted.js';
+import { Uploader, noUploads, type UploadCounts } from './uploader.js';
 
 /** How long the server's start waits to hear whether its name is taken. */
 const START_PATIENCE = 3000;
@@ -41,12 +40,9 @@ export interface SyncResult extends UploadCounts, FollowCounts, Report {
 export class BucketSync {
   readonly #prefix: Prefix;
   /** Nodes with a bad bag, and when to look at that again. */
-  readonly #troubled = new Map<string, { follower: Follower; pause: number; until: number }>();
+  readonly #troubled = new Map<string, { follower: Follower; pause: number; next: Appointment }>();
 
-  constructor(
-    private readonly shared: DataFolder,
-    private readonly holds: Holds,
-  ) {
+  constructor(private readonly shared: DataFolder) {
     const { store, config } = shared.parts;
     this.#prefix = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
   }
@@ -56,6 +52,8 @@ export class BucketSync {
     const { store, config } = this.shared.parts;
     await loadSdk();
     trustedKeys(store.folder, config.archive.publicKeys);
+    // A standby writes nothing to the bucket, so it may share its name with the primary.
+    if (!store.role.isPrimary) return;
     const bucket = new Bucket(this.#prefix.bucket.address);
     const impatience = setTimeout(() => bucket.close(), START_PATIENCE);
     try {
@@ -80,11 +78,20 @@ export class BucketSync {
   upload(findings: Findings, recheck = false): Promise<UploadCounts> {
     const { store, config } = this.shared.parts;
     return this.#work('upload', findings, async (own) => {
+      const reason = store.role.standbyReason();
+      if (reason) {
+        await assertOwnPrefix(store, this.#prefix, undefined);
+        const { cause, cure } = standbyObstacle(reason);
+        if (store.bags.last()) own.add('BUCKET', null, `Nothing is written to the bucket. ${cause} ${cure}`);
+        return noUploads();
+      }
       // A folder without bags claims nothing, and so gets by with the right to read.
       await assertOwnPrefix(store, this.#prefix, store.bags.last() && config.archive.s3);
       if (recheck) store.copies.distrust();
-      const uploader = new Uploader(this.shared, this.holds, this.#prefix, own);
+      const uploader = new Uploader(this.shared, this.#prefix, own);
       await uploader.run();
+      // The bucket has just answered, so what `status` says against it may be out of date.
+      if (this.shared.gate.obstacles(['bucket']).length > 0) await this.shared.gate.inspect();
       return uploader.counts;
     });
   }
@@ -117,12 +124,12 @@ export class BucketSync {
   async #followNode(node: string, trusted: ChainOptions['trusted'], counts: FollowCounts): Promise<Findings> {
     const { now } = this.shared.parts;
     const trouble = this.#troubled.get(node);
-    const rests = trouble !== undefined && now() < trouble.until;
+    const rests = trouble !== undefined && !isDue(trouble.next, now());
     const follower = rests ? trouble.follower : new Follower(this.shared, { ...this.#prefix, node }, trusted);
     await follower.run(counts);
     const pause = Math.min(trouble ? trouble.pause * 2 : RECHECK.first, RECHECK.longest);
     if (follower.findings.problemCount === 0) this.#troubled.delete(node);
-    else if (!rests) this.#troubled.set(node, { follower, pause, until: now() + pause });
+    else if (!rests) this.#troubled.set(node, { follower, pause, next: appointmentAfter(pause, now()) });
     return follower.findings;
   }
 
@@ -141,7 +148,7 @@ export class BucketSync {
 
   /** Returns how many bags came back. */
   static fetch(shared: DataFolder): Promise<number> {
-    return withLock(shared, 'upload', () => fetchEvicted(shared));
+    return shared.withLock('upload', () => fetchEvicted(shared));
   }
 
   async #work<Result>(
@@ -151,7 +158,7 @@ export class BucketSync {
   ): Promise<Result> {
     const [note, own] = [this.shared.syncFailures[half], new Findings()];
     try {
-      const result = await withLock(this.shared, half, () => work(own));
+      const result = await this.shared.withLock(half, () => work(own));
       const [first] = own.problems;
       note.set(first && [first.bag, first.detail].filter(Boolean).join(': '));
       findings.include(own);
@@ -161,15 +168,4 @@ export class BucketSync {
       throw error;
     }
   }
-}
-
-function withLock<Result>(shared: DataFolder, name: string, work: () => Promise<Result>): Promise<Result> {
-  const { store } = shared.parts;
-  const path = join(store.folder, `${name}.lock`);
-  return shared.track(
-    waitForLock(path, shared.signal).then((lock) => {
-      matchOwner(store.path, [path]);
-      return work().finally(() => lock.release());
-    }),
-  );
 }

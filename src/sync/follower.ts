@@ -5,16 +5,18 @@ import { INDEX_FILE, placeOf } from '../archive/bag-format.js';
 import { bucketSource } from '../archive/bag-listing.js';
 import type { BagReader } from '../archive/bag-reader.js';
 import { recordOf } from '../archive/bag-recording.js';
+import type { Prefix } from '../archive/prefix-owner.js';
 import { inBatches } from '../base/batches.js';
 import { MailcaskError } from '../base/errors.js';
 import { removeScratch } from '../base/scratch.js';
 import { MB } from '../base/units.js';
 import type { DataFolder } from '../data-folder.js';
+import { forgetForeignMail } from '../gate/spare-copies.js';
 import { checkNames } from '../proof/bag-checks.js';
 import { messagesIn } from '../proof/bag-messages.js';
 import { Chain, type ChainOptions, type Link } from '../proof/chain.js';
 import { Findings } from '../proof/verification.js';
-import type { AuditEntry } from '../store/audit-log.js';
+import type { AuditEntry } from '../store/audit-entries.js';
 import { folderFiles } from '../store/bag-files.js';
 import type { ChainRecord } from '../store/bag-ledger.js';
 import { INCOMING } from '../store/bag-places.js';
@@ -22,7 +24,6 @@ import type { Fact } from '../store/facts.js';
 import { givingWay } from '../store/give-way.js';
 import { isId } from '../store/ids.js';
 import { downloadFiles } from './bag-transfer.js';
-import type { Prefix } from './claim.js';
 
 const AT_ONCE = { items: 200, bytes: 4 * MB };
 
@@ -189,7 +190,7 @@ export class Follower {
         if (entry.action === 'change' && isJournal)
           for (const id of theirs(entry.messages)) store.update(id, entry);
         return entry.action === 'delete' || entry.action === 'expire'
-          ? store.removals.remove(theirs(entry.messages))
+          ? forgetForeignMail(store, this.prefix.node, entry.messages)
           : [];
       }),
     );

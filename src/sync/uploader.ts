@@ -1,20 +1,21 @@
-// Keeps a node's prefix level with its own bags: uploads, locks, evicts and purges. It touches no other prefix, and
+// Keeps a primary's prefix level with its own bags: uploads, locks, evicts and purges. It touches no other prefix, and
 // holds the roll lock only for local steps, so that a slow bucket never delays a roll.
 import { join } from 'node:path';
-import { giveNotice } from '../archive/bag-expiry.js';
 import { TAG_MANIFEST } from '../archive/bag-format.js';
 import { catalogueLink } from '../archive/catalogue-link.js';
-import type { Holds } from '../custody/holds.js';
+import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { errorCode } from '../base/errors.js';
+import { wordObstacles } from '../gate/obstacles.js';
+import type { OpenGate } from '../gate/open-gate.js';
 import type { Findings } from '../proof/verification.js';
 import type { ObjectVersion } from '../s3/bucket.js';
 import { isPayload } from '../store/bag-files.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
 import { uploadBag } from './bag-transfer.js';
-import { assertOwnPrefix, type Prefix } from './claim.js';
-import { followLocks } from './locks.js';
+import { assertOwnPrefix } from './claim.js';
+import { BagLocks } from './locks.js';
 
 /** A copy that was read back longer ago than this is read again before the original goes. */
 const TRUSTED_FOR = 600_000;
@@ -32,13 +33,22 @@ export interface UploadCounts {
   purged: number;
 }
 
+export const noUploads = (): UploadCounts => ({
+  uploaded: 0,
+  uploadedBytes: 0,
+  locked: 0,
+  evicted: 0,
+  purged: 0,
+});
+
 /** @internal */
 export class Uploader {
-  readonly counts: UploadCounts = { uploaded: 0, uploadedBytes: 0, locked: 0, evicted: 0, purged: 0 };
+  readonly counts = noUploads();
+  /** When each bag was last read back from the bucket in this run, by a timer that setting the clock does not move. */
+  readonly #readBackAt = new Map<number, number>();
 
   constructor(
     private readonly shared: DataFolder,
-    private readonly holds: Holds,
     private readonly prefix: Prefix,
     private readonly findings: Findings,
   ) {}
@@ -54,18 +64,30 @@ export class Uploader {
       await this.#upload(bag);
       store.copies.set(bag.sequence, 'evicted', now());
     }
-    this.counts.locked = await followLocks(this.shared, this.holds, this.prefix, this.findings);
-    for (const bag of evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter))
-      await this.#evict(bag);
-    for (const bag of store.copies.purgeable(now())) await this.#purge(bag);
+    const locks = new BagLocks(this.shared, this.prefix, this.findings, () => this.#openGate());
+    this.counts.locked = await locks.follow();
+    const evictable = evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter);
+    const purgeable = store.copies.purgeable(now());
+    const gate = evictable.length + purgeable.length > 0 ? await this.#openGate() : undefined;
+    if (!gate) return;
+    for (const bag of evictable) await this.#evict(gate, bag);
+    for (const bag of purgeable) await this.#purge(gate, bag);
   }
 
-  /** For evicted bags, whose index is only in the bucket. */
+  /** Uploads go on while the gate is shut, so that is only a warning. */
+  async #openGate(): Promise<OpenGate | undefined> {
+    const { gate } = this.shared;
+    const opened = await gate.tryOpen();
+    if (!opened)
+      this.findings.warn(`Nothing is evicted, purged or released. ${wordObstacles(gate.obstacles())}`);
+    return opened;
+  }
+
+  /** Only a sync can finish the expiry of an evicted bag, whose index is in the bucket. */
   async #finishExpiries(): Promise<void> {
-    const { store, now } = this.shared.parts;
-    const emptied = store.bags.unsettled('emptied');
-    for (const bag of emptied) if (store.places.own(bag.path).isRemote()) await giveNotice(store, bag, now);
-    if (emptied.length > 0) await this.shared.shelf.whileStill(() => Promise.resolve());
+    const gate =
+      this.shared.parts.store.bags.unsettled('emptied').length > 0 ? await this.#openGate() : undefined;
+    if (gate) await this.shared.dropEmptiedBags(gate, { readEvicted: true, wait: true });
   }
 
   #upload({ sequence, path }: RecordedBag): Promise<boolean> {
@@ -87,25 +109,20 @@ export class Uploader {
         if (errorCode(error) === 'ENOENT' && store.bags.get(sequence)?.state !== bag.state) return attempt();
         throw error;
       }
+      this.#readBackAt.set(sequence, performance.now());
       if (bag.copy !== 'evicted') store.copies.set(sequence, 'uploaded', now());
     };
     return this.findings.check('CHANGED', path, attempt, 'it is not safe in the bucket: ');
   }
 
-  async #evict(bag: RecordedBag): Promise<void> {
-    const { store, now } = this.shared.parts;
-    if (now() - store.copies.uploadedAt(bag.sequence) > TRUSTED_FOR && !(await this.#upload(bag))) return;
-    // Noted first: a crash in between must not leave a payload that is thought to be here.
-    const uploadedAt = store.copies.uploadedAt(bag.sequence);
-    store.copies.set(bag.sequence, 'evicted', uploadedAt);
-    await this.shared.shelf.evict(bag.path).catch((error: unknown) => {
-      if (!store.places.own(bag.path).isRemote()) store.copies.set(bag.sequence, 'uploaded', uploadedAt);
-      throw error;
-    });
+  async #evict(gate: OpenGate, bag: RecordedBag): Promise<void> {
+    const isTrusted = performance.now() - (this.#readBackAt.get(bag.sequence) ?? -Infinity) <= TRUSTED_FOR;
+    if (!isTrusted && !(await this.#upload(bag))) return;
+    await this.shared.shelf.whileStill(() => gate.evictPayload(bag.sequence));
     this.counts.evicted++;
   }
 
-  async #purge({ sequence, path: localPath, keepsTags }: RecordedBag): Promise<void> {
+  async #purge(gate: OpenGate, { sequence, path: localPath, keepsTags }: RecordedBag): Promise<void> {
     const { store, now } = this.shared.parts;
     const { bucket, node } = this.prefix;
     // Until the bucket has the bag that tells of the expiry, other nodes would take it for a theft.
@@ -117,16 +134,13 @@ export class Uploader {
       .filter(({ key }) => !keepsTags || isPayload(key.slice(path.length + 1)))
       // Readers stop seeing a bag when its manifest goes. A marker goes last, or what it hides would show again.
       .sort((a, b) => Number(a.isDeleteMarker) - Number(b.isDeleteMarker) || isManifest(b) - isManifest(a));
-    for (const { key, versionId, isDeleteMarker } of [
-      ...(await bucket.versions(catalogueLink(path))),
-      ...files,
-    ]) {
-      const state = isDeleteMarker ? undefined : await bucket.state(key, versionId);
+    for (const version of [...(await bucket.versions(catalogueLink(path))), ...files]) {
+      const state = version.isDeleteMarker ? undefined : await bucket.state(version.key, version.versionId);
       if (state && (state.held || state.lockedUntil > now())) {
         store.copies.putOffPurge(sequence, state.held ? now() + HELD_ELSEWHERE_FOR : state.lockedUntil);
         return;
       }
-      await bucket.remove(key, versionId);
+      await gate.purgeObject(sequence, bucket, version);
     }
     store.copies.set(sequence, 'purged', now());
     this.counts.purged++;

@@ -12,6 +12,9 @@ export interface Status {
   storeError: string | null;
   indexError: string | null;
   holds: number;
+  role: 'primary' | 'standby';
+  removalBlocked: { cause: string; cure: string }[];
+  expiring: { messages: number; firstAt: string } | null;
   bucket: {
     url: string;
     pendingBags: number;

@@ -9,6 +9,7 @@ import { useLiveList } from './live-list.js';
 import { Mailbox } from './mailbox.js';
 import { IconButton } from './pieces.js';
 import { href, usePlace } from './place.js';
+import { RemovalNotices } from './removal-notices.js';
 import { SearchBox } from './search-box.js';
 import { Sidebar } from './sidebar.js';
 
@@ -85,6 +86,7 @@ export function App(): VNode {
             The last verification found problems. <a href={href({ view: 'archives' })}>See them</a>
           </p>
         )}
+        {status && <RemovalNotices status={status} />}
         {place.view === 'archives' ? (
           <Archives cursor={place.id} {...{ status, version, attempt }} />
         ) : place.view === 'holds' ? (

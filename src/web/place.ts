@@ -41,5 +41,5 @@ export function usePlace(): Place {
 
 /** `tag:work`, with quotes only where they are needed. */
 export function term(operator: string, value: string): string {
-  return `${operator}:${/^[\w@.+/-]+$/.test(value) ? value : quoteValue(value)}`;
+  return `${operator}:${/^\w[\w@.+/-]*$/.test(value) ? value : quoteValue(value)}`;
 }

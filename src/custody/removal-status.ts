@@ -1,0 +1,35 @@
+// What `status` says about removing mail: whether the folder may, and what it is about to remove.
+import type { Gate } from '../gate/gate.js';
+import type { Obstacle } from '../gate/obstacles.js';
+import type { Store } from '../store/store.js';
+
+export interface RemovalStatus {
+  /** A standby accepts and serves mail, but removes none and writes nothing to the bucket. */
+  role: 'primary' | 'standby';
+  /** Why no mail is removed, and what to do about it. It is empty while mail can be removed. */
+  removalBlocked: Obstacle[];
+  /** The mail that scheduled expiry has announced. The first of it goes at `firstAt`, if a server runs until then. */
+  expiring: { messages: number; firstAt: string } | null;
+}
+
+/** @internal */
+export function removalStatus(store: Store, gate: Gate, now: number): RemovalStatus {
+  const removalBlocked = gate.obstacles();
+  // The role of a catch-all without holds matters only to its bucket.
+  const hasRole = gate.needsEvidence() || gate.prefixes().length > 0;
+  const wasReplaced = removalBlocked.some(({ code }) => code === 'BUCKET_CLAIMED');
+  const isStandby = hasRole && (!store.role.isPrimary || wasReplaced);
+  return {
+    role: isStandby ? 'standby' : 'primary',
+    removalBlocked,
+    expiring: isStandby ? null : expiringMail(store, now),
+  };
+}
+
+function expiringMail({ announcements }: Store, now: number): RemovalStatus['expiring'] {
+  const earliest = announcements.earliest();
+  if (earliest === undefined) return null;
+  const { runningTime, grace } = announcements.clock();
+  const left = Math.max(grace - Math.max(runningTime - earliest, 0), 0);
+  return { messages: announcements.count(), firstAt: new Date(now + left).toISOString() };
+}

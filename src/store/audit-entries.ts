@@ -1,0 +1,47 @@
+// The kinds of entry in the audit log. docs/retention.md describes them.
+
+export interface Actor {
+  /** A token's or user's name, or the account that ran the command. */
+  actor: string;
+  via: 'http' | 'cli' | 'mcp' | 'library' | 'server';
+  /** Of an HTTP client. */
+  address?: string;
+}
+
+/** `bag` is a sequence number; in a removal, null stands for mail that was in no bag. */
+export type AuditEvent =
+  | { action: 'search'; query: string }
+  | { action: 'read'; messages: string[]; part?: string }
+  | { action: 'export'; query: string; format: string }
+  | { action: 'download-bag' | 'expire-bag'; bag: number }
+  | { action: 'release'; messages: string[]; to: string[] }
+  | { action: 'backup'; to: string }
+  | {
+      action: 'change';
+      messages: string[];
+      mailbox?: string | undefined;
+      tags?: readonly string[] | undefined;
+    }
+  | { action: 'delete'; messages: string[]; bag: number | null }
+  | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
+  | { action: 'add'; messages: string[] }
+  /** `reports`: whether journal reports were believed, which decides what the query finds. */
+  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
+  | { action: 'pin'; hold: string; messages: string[] }
+  | { action: 'lift'; hold: string; reason: string }
+  | { action: 'new-key'; key: string }
+  | { action: 'rebuild' | 'promote' }
+  /** An operator has given a bag up. `name` is that of its folder, its number, or a range of numbers. */
+  | { action: 'lost-bag'; name: string; reason: string }
+  /** A rebuild has taken the mail and the holds of a bag from another branch into this chain. */
+  | { action: 'merge-bag'; name: string; sha256: string }
+  /** An entry of another branch, which is kept for the record and has no effect here. */
+  | { action: 'branch-entry'; entry: object }
+  /** A rebuild has brought back mail that was removed without knowledge of a hold. */
+  | { action: 'undo-removal'; messages: string[] }
+  /** Object Lock legal holds were set or released. Each object is a URL with its version. */
+  | { action: 'hold-objects' | 'release-objects'; objects: string[] };
+
+export type AuditEntry = { id: string; at: string } & Actor & AuditEvent;
+
+export const MAILCASK: Actor = { actor: 'mailcask', via: 'server' };

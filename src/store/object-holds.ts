@@ -1,0 +1,21 @@
+// The Object Lock legal holds that Mailcask has set itself, on objects that had none. S3 does not say who set a legal
+// hold, so these are the only ones that Mailcask may release. Only entries of the audit log change this table.
+import type { AuditEntry } from './audit-entries.js';
+import type { Prepare } from './statements.js';
+
+export class ObjectHolds {
+  constructor(private readonly sql: Prepare) {}
+
+  /** `object` is a URL with its version. */
+  has(object: string): boolean {
+    return this.sql('SELECT 1 FROM object_holds WHERE object = ?').get(object) !== undefined;
+  }
+
+  follow(entry: AuditEntry): void {
+    if (entry.action === 'hold-objects')
+      for (const object of entry.objects)
+        this.sql('INSERT OR IGNORE INTO object_holds VALUES (?)').run(object);
+    if (entry.action === 'release-objects')
+      for (const object of entry.objects) this.sql('DELETE FROM object_holds WHERE object = ?').run(object);
+  }
+}

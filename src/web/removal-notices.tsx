@@ -1,0 +1,31 @@
+// Tells an operator why no mail is being removed, and what is about to be.
+import type { VNode } from 'preact';
+import { counted } from '../base/units.js';
+import type { Status } from './api.js';
+import { fullTime } from './pieces.js';
+
+export function RemovalNotices({ status }: { status: Status }): VNode {
+  const { role, removalBlocked, expiring } = status;
+  const [first, ...others] = removalBlocked;
+  return (
+    <>
+      {first && (
+        <p class="notice bad" aria-label="Removal is blocked">
+          <b>No mail is removed.</b> {first.cause} {first.cure}
+          {others.length > 0 && ` "mailcask status" lists ${counted(others.length, 'more obstacle')}.`}
+        </p>
+      )}
+      {!first && role === 'standby' && (
+        <p class="notice bad" aria-label="Standby">
+          This folder is a standby, and uploads nothing. If it is to be the primary, run "mailcask promote".
+        </p>
+      )}
+      {expiring && (
+        <p class="notice" aria-label="Mail is due">
+          {counted(expiring.messages, 'message')} will expire, starting {fullTime(expiring.firstAt)}. If that
+          is a mistake, correct retention.maxAge or the clock, or place a hold.
+        </p>
+      )}
+    </>
+  );
+}
