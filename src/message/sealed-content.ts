@@ -4,14 +4,12 @@
 const SEALED_TYPES =
   /^application\/((x-)?pkcs7-mime|pgp(-encrypted)?|x-microsoft-rpmsg-message)$|^message\/partial$/;
 const SEALED_NAMES = /\.(p7m|pgp|gpg|rpmsg)$/i;
-/** S/MIME sends bare certificates under the type of its encrypted mail (RFC 8551 §3.2.1). */
-const CERTIFICATE_NAMES = /\.p7c$/i;
 const PGP_ARMOUR = '-----BEGIN PGP MESSAGE';
 const UUENCODED_FILE = /^begin [0-7]{3,4} .+\r?\n[!-M][ -`]+\r?$/m;
 const UNDECODED_ENCODINGS = /gzip|binhex|yenc|base85|btoa/;
 
 export function isSealedFile(name: string, type: string): boolean {
-  return (SEALED_TYPES.test(type) && !CERTIFICATE_NAMES.test(name)) || SEALED_NAMES.test(name);
+  return SEALED_TYPES.test(type) || SEALED_NAMES.test(name);
 }
 
 /** True for a text with a PGP message or a uuencoded file in it. */
