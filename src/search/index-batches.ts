@@ -8,7 +8,6 @@ import { readAttachments } from '../message/documents/attachment-text.js';
 import { parseJournaled } from '../message/journal-report.js';
 import { salvageMessage, type ParsedMessage } from '../message/parse.js';
 import type { LoadedMessage } from '../store/raw-reader.js';
-import { extendDigest } from '../store/removals.js';
 import { Store } from '../store/store.js';
 import { toRow, type IndexRow } from './index-rows.js';
 import { IndexWriter } from './index-writer.js';
@@ -23,7 +22,6 @@ import {
 const COMMIT_WITHIN = 1000;
 /** Batches this large come from a backlog, whose merges leave free pages behind. */
 const UNTIDY_AFTER = 200;
-const REMOVALS_AT_ONCE = 2000;
 const MAX_INDEXED_CHARACTERS = 4_000_000;
 const MAX_ATTACHMENT_BYTES = 32 * MB;
 /** Leaves a tenth of a contested core to indexing. */
@@ -60,7 +58,7 @@ function yieldToOthers(): void {
 class IndexBatches {
   readonly #store: Store;
   readonly #writer: IndexWriter;
-  #batch = { after: 0, seq: 0, rows: [] as IndexRow[], missing: [] as string[] };
+  #batch = { after: 0, seq: 0, lastRemoval: 0, rows: [] as IndexRow[], missing: [] as string[] };
 
   constructor(
     folder: string,
@@ -83,7 +81,8 @@ class IndexBatches {
   }
 
   async #prepare(after: number, upTo: number, casualties: ReadonlyMap<number, Casualty>): Promise<void> {
-    const batch = (this.#batch = { after, seq: upTo, rows: [] as IndexRow[], missing: [] });
+    const lastRemoval = this.#store.removals.last();
+    const batch = (this.#batch = { after, seq: upTo, lastRemoval, rows: [] as IndexRow[], missing: [] });
     const parse: Parse = this.#store.believesReports()
       ? (raw, keepBytes) => parseJournaled(raw, keepBytes, this.parse)
       : this.parse;
@@ -101,34 +100,27 @@ class IndexBatches {
     this.#store.assertCurrent();
     const progress = this.#writer.begin();
     if (!progress) return false;
-    const { after, rows, missing } = this.#batch;
+    const { after, lastRemoval, rows, missing } = this.#batch;
     // Another process may have done a part, or have put a new index in place.
     const follows = progress.seq >= after;
     const seq = follows ? Math.max(progress.seq, this.#batch.seq) : progress.seq;
-    const added = follows ? rows.filter((row) => row.seq > progress.seq) : [];
+    const fresh = follows ? rows.filter((row) => row.seq > progress.seq) : [];
+    // The index may already have followed the removal of a message that was parsed before it, and would keep that
+    // message for good. A removal after this check is followed after this commit.
+    const isAnyRemoved = this.#store.removals.last() > lastRemoval;
+    const added = isAnyRemoved ? fresh.filter((row) => this.#store.get(row.id)?.seq === row.seq) : fresh;
     this.#writer.add(added);
     for (const path of missing) this.#writer.noteMissing(path);
-
-    const lastRemoval = this.#store.removals.last();
-    const waiting = this.#store.removals.after(progress.removal, REMOVALS_AT_ONCE);
-    // A message beyond the watermark may be in another thread's batch, and must be removed after that.
-    const tooEarly = waiting.findIndex((removal) => removal.seq > seq);
-    const removals = tooEarly < 0 ? waiting : waiting.slice(0, tooEarly);
-    for (const removal of removals) this.#writer.remove(removal.key, removal.seq);
+    const followed = this.#writer.followRemovals(this.#store.removals, progress);
+    const hasRemoved = followed.removal > progress.removal;
 
     // Tidying waits for a commit with nothing else to do.
-    const isIdle = removals.length + added.length === 0;
+    const isIdle = !hasRemoved && added.length === 0;
     const untidy = isIdle
       ? progress.untidy > 0 && this.#writer.tidy()
-      : progress.untidy + removals.length > 0 || added.length >= UNTIDY_AFTER;
-    const removal = waiting.length === 0 ? lastRemoval : (removals.at(-1)?.number ?? progress.removal);
-    this.#writer.commit({
-      seq,
-      removal,
-      digest: removals.reduce(extendDigest, progress.digest),
-      newest: added.at(-1)?.key ?? progress.newest,
-      untidy: Number(untidy),
-    });
+      : progress.untidy > 0 || hasRemoved || added.length >= UNTIDY_AFTER;
+    const newest = added.at(-1)?.key ?? progress.newest;
+    this.#writer.commit({ ...progress, ...followed, seq, newest, untidy: Number(untidy) });
     if (progress.untidy && !untidy) this.#writer.checkpoint();
     this.#batch.rows = [];
     return true;

@@ -10,7 +10,7 @@ import { FIELDS, columnOf } from './fields.js';
 import { fitsStore, sourceOf } from './index-fit.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 5;
+const INDEX_VERSION = 6;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
@@ -22,7 +22,8 @@ const TABLES = `
     removal INTEGER NOT NULL,
     digest INTEGER NOT NULL,  -- Of the removals up to "removal".
     newest INTEGER NOT NULL DEFAULT -1,  -- The key of the message that was indexed last.
-    untidy INTEGER NOT NULL DEFAULT 0
+    untidy INTEGER NOT NULL DEFAULT 0,
+    scrubbed INTEGER NOT NULL DEFAULT 0  -- Up to this removal, nothing of the mail is left in either database.
   );
 
   CREATE TABLE summaries (
@@ -73,9 +74,10 @@ export interface Progress {
   digest: number;
   newest: number;
   untidy: number;
+  scrubbed: number;
 }
 
-export const SELECT_PROGRESS = 'SELECT seq, removal, digest, newest, untidy FROM progress';
+export const SELECT_PROGRESS = 'SELECT seq, removal, digest, newest, untidy, scrubbed FROM progress';
 
 export const indexPath = (folder: string): string => join(folder, 'index.db');
 

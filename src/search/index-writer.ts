@@ -1,17 +1,22 @@
 // Writes to index.db, which one thread of one process does at a time.
 import Database from 'better-sqlite3';
 import { errorCode } from '../base/errors.js';
+import { FileScrub } from '../store/file-scrub.js';
+import { extendDigest, type Removals } from '../store/removals.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS } from './fields.js';
 import { SELECT_PROGRESS, indexPath, type Progress } from './index-file.js';
 import type { IndexRow } from './index-rows.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
+import { WORD_TABLES, WordMerge } from './word-merge.js';
 
 const PAGES_TIDIED_AT_ONCE = 2000;
+const REMOVALS_AT_ONCE = 2000;
 const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
 
 export class IndexWriter {
+  readonly file: FileScrub;
   readonly #db: Database.Database;
   readonly #sql: Prepare;
 
@@ -21,6 +26,11 @@ export class IndexWriter {
     // A power cut may take back the last batches, together with their watermark. They are then indexed again.
     this.#db.pragma('synchronous = NORMAL');
     this.#sql = statementCache(this.#db);
+    this.file = new FileScrub(this.#db);
+  }
+
+  indexId(): string | undefined {
+    return this.#sql<string>('SELECT id FROM progress').pluck().get();
   }
 
   /** Starts a commit and returns the watermark, or undefined while another process is writing. */
@@ -36,7 +46,7 @@ export class IndexWriter {
 
   commit(progress: Progress): void {
     this.#sql(
-      'UPDATE progress SET seq = @seq, removal = @removal, digest = @digest, newest = @newest, untidy = @untidy',
+      'UPDATE progress SET seq = @seq, removal = @removal, digest = @digest, newest = @newest, untidy = @untidy, scrubbed = @scrubbed',
     ).run(progress);
     this.#sql('COMMIT').run();
   }
@@ -51,7 +61,7 @@ export class IndexWriter {
     const sorted = rows.toSorted((a, b) => a.key - b.key);
     for (const { key, seq, id, complete, references, traits, columns, summary, notes, damaged } of sorted) {
       // A deleted message's key may be given out again.
-      this.remove(key, seq);
+      this.#remove(key, seq);
       this.#sql(INSERT_SUMMARY).run(
         key,
         seq,
@@ -78,8 +88,20 @@ export class IndexWriter {
     this.#sql('INSERT OR IGNORE INTO missing VALUES (?)').run(path);
   }
 
+  /** Follows some of the store's removals, and returns how far the index has then come. */
+  followRemovals(removals: Removals, { removal, digest }: Progress): Pick<Progress, 'removal' | 'digest'> {
+    const last = removals.last();
+    const waiting = removals.after(removal, REMOVALS_AT_ONCE);
+    for (const { key, seq } of waiting) this.#remove(key, seq);
+    return { removal: waiting.at(-1)?.number ?? last, digest: waiting.reduce(extendDigest, digest) };
+  }
+
+  mergeOf(table: (typeof WORD_TABLES)[number]): WordMerge {
+    return new WordMerge(this.#sql, table);
+  }
+
   /** Removes the message with this key, unless it is a later one than `upToSeq`. */
-  remove(key: number, upToSeq: number): void {
+  #remove(key: number, upToSeq: number): void {
     const thread = this.#sql<string>('SELECT thread FROM summaries WHERE key = ? AND seq <= ?')
       .pluck()
       .get(key, upToSeq);
@@ -94,7 +116,7 @@ export class IndexWriter {
   /** FTS5 only marks a removed row, until a merge drops it. Does a little of that, and is false once all is done. */
   tidy(): boolean {
     const changes = (): number => this.#sql<number>('SELECT total_changes()').pluck().get() ?? 0;
-    for (const table of ['words', 'trigrams']) {
+    for (const table of WORD_TABLES) {
       const before = changes();
       this.#sql(`INSERT INTO ${table} (${table}, rank) VALUES ('merge', ${PAGES_TIDIED_AT_ONCE})`).run();
       if (changes() - before > 1) return true;

@@ -9,6 +9,8 @@ import { BURST_SAMPLE, BurstWatch } from './burst-watch.js';
 import { discardIndexFile, indexPath, isCorruption, type Progress } from './index-file.js';
 import { IndexPool, type IndexPoolOptions } from './index-pool.js';
 import { IndexReader } from './index-reader.js';
+import { ScrubSchedule } from './scrub-schedule.js';
+import type { ScrubOrder } from './scrub.js';
 
 const RETRY_AFTER = 1000;
 
@@ -23,6 +25,7 @@ export class SearchIndex {
   /** Why the latest batch failed; undefined once one succeeds. */
   failure: MailcaskError | undefined;
   readonly #pool: IndexPool;
+  readonly #scrubs: ScrubSchedule;
   readonly #burst = new BurstWatch(() => this.store.totals().lastSeq);
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new AbortController();
@@ -31,6 +34,7 @@ export class SearchIndex {
   #running: Promise<void> | undefined;
   #hurry: (() => void) | undefined;
   #corrupt = false;
+  #isServing = false;
   /** Corruption that outlives a rebuild is in mail.db or in the disk, and rebuilding again would not end. */
   #rebuiltForCorruption = false;
 
@@ -42,10 +46,13 @@ export class SearchIndex {
     this.#pool = new IndexPool(store, options);
     this.#reader = new IndexReader(store);
     this.#inode = this.#inodeOnDisk();
+    this.#scrubs = new ScrubSchedule(() => this.#dueScrub(), log);
+    this.#scrubs.notice();
   }
 
-  /** Starts the thread ahead of the first message. */
+  /** For a server: starts the thread ahead of the first message. */
   warmUp(): void {
+    this.#isServing = true;
     this.#pool.warmUp();
   }
 
@@ -64,8 +71,9 @@ export class SearchIndex {
     return this.#watermark() > 0 ? this.#reader.damagedCount() : 0;
   }
 
-  /** Drops the store's notes of deletions that the index has followed. */
+  /** Arranges a scrub of removed mail, and drops the store's notes of deletions that the index has followed. */
   tidy(): void {
+    this.#scrubs.notice();
     // An index that has been replaced says nothing of what the new one has followed.
     if (!this.#reader.isOpen || this.#needsReopening()) return;
     const { removal, digest } = this.#reader.progress();
@@ -97,6 +105,8 @@ export class SearchIndex {
       settle(new MailcaskError('CLOSED', 'The data folder has been closed'));
     await this.#pool.stop();
     await this.#running;
+    // A command that has only read does not wait for the scrub of what another process has removed.
+    await this.#scrubs.close({ finish: this.#isServing || this.store.removals.hasRemoved });
     this.#reader.close();
   }
 
@@ -164,7 +174,15 @@ export class SearchIndex {
   #release(): Progress {
     const progress = this.#reader.progress();
     for (const waiter of this.#waiters) if (waiter.seq <= progress.seq) waiter.settle();
+    if (progress.scrubbed < progress.removal) this.#scrubs.notice();
     return progress;
+  }
+
+  #dueScrub(): ScrubOrder | undefined {
+    if (this.#reader.progress().scrubbed >= this.store.removals.last()) return undefined;
+    this.store.assertCurrent();
+    if (this.#needsReopening()) return undefined;
+    return { folder: this.store.folder, indexId: this.#reader.id, quietAtSeq: this.store.totals().lastSeq };
   }
 
   /** While no one waits, lets a few messages gather, as a commit costs as much as thirty; and sits out a burst. */
@@ -219,6 +237,7 @@ export class SearchIndex {
   /** The file is damaged, or someone has deleted or replaced it. */
   async #reopen(): Promise<void> {
     await this.#pool.stop();
+    await this.#scrubs.interrupt();
     this.store.assertCurrent();
     this.#reader.close();
     if (this.#corrupt || this.#inodeOnDisk() === undefined) discardIndexFile(this.store.folder);

@@ -30,12 +30,17 @@ export function extendDigest(digest: number, { key, seq }: Removal): number {
 }
 
 export class Removals {
+  /** True once mail has been removed through this connection. */
+  hasRemoved = false;
+
   constructor(private readonly sql: Prepare) {}
 
   /** Only the gate calls it, inside a transaction. Returns those of them that there were. */
   deleteMessages(ids: readonly string[]): RemovedMessage[] {
     const remove = this.sql<RemovedMessage>('DELETE FROM messages WHERE id = ? RETURNING id, mailbox, bag');
-    return ids.flatMap((id) => remove.all(id));
+    const removed = ids.flatMap((id) => remove.all(id));
+    this.hasRemoved ||= removed.length > 0;
+    return removed;
   }
 
   after(number: number, limit: number): Removal[] {
