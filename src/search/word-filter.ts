@@ -2,8 +2,9 @@
 import type { Prepare } from '../store/statements.js';
 
 const MATCHES_PER_SEEK = 64;
-/** A phrase is listed whole for this many candidates or more, as that is a sign of a pass over all mail. */
+/** So many candidates are a sign of a pass over all mail, for which one list is cheaper than costly seeks. */
 const MANY_CANDIDATES = 500;
+const MANY_WORDS = 8;
 /** The lists take eight bytes for each key. */
 const MOST_LISTED_KEYS = 4_000_000;
 const MOST_LISTS = 200;
@@ -29,8 +30,10 @@ export class WordFilter {
   filter(match: string, { isPhrase }: { isPhrase: boolean }, candidates: Candidates): number[] {
     const known = this.#lists.get(match);
     if (known && known.upToSeq >= candidates.highestSeq) return common(candidates.keys, known.keys);
-    // FTS5 reads all matches of a prefix for each seek, and looks for a phrase's next match however far off it is.
-    const seeksAreSlow = match.endsWith('*') || (isPhrase && candidates.keys.length >= MANY_CANDIDATES);
+    // For each seek, FTS5 reads all matches of a prefix, looks for a phrase's next match however far off it is, and
+    // looks up every word that a prefix was expanded into.
+    const isCostly = isPhrase || match.split(' OR ').length > MANY_WORDS;
+    const seeksAreSlow = match.endsWith('*') || (isCostly && candidates.keys.length >= MANY_CANDIDATES);
     return seeksAreSlow ? common(candidates.keys, this.#list(match)) : this.#seek(match, candidates.keys);
   }
 
