@@ -8,7 +8,7 @@ import { PUBLIC_KEY_FILE } from '../archive/signing.js';
 import { putInPlace, syncFolder } from '../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
-import { removeScratchSync } from '../base/scratch.js';
+import { removeScratch, removeScratchSync } from '../base/scratch.js';
 import { compactTime, counted } from '../base/units.js';
 import { discardReplacedWal } from '../gate/spare-copies.js';
 import { discardIndexFile } from '../search/index-file.js';
@@ -89,7 +89,8 @@ export async function rebuildStore(
     store?.close();
     old?.close();
     places.close();
-    removeScratchSync(aside);
+    // If this fails, the next rebuild removes it.
+    await removeScratch(aside).catch(() => undefined);
     rolling.release();
     serving.release();
   }

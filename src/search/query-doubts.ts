@@ -1,5 +1,6 @@
 // Finds terms that parse, but that their author probably meant in another way, because the habit comes from Gmail,
 // Outlook, a shell, SQL or Lucene. A search that is misread shows the wrong mail. A delete or a hold loses mail.
+import { wordsOf } from '../base/fold.js';
 import { isId } from '../store/ids.js';
 import { OPERATORS, type WrittenTerm } from './query-terms.js';
 import {
@@ -127,7 +128,9 @@ export function findDoubt(
   const problem =
     doubtAboutKeyword(written) ?? doubtAboutSigns(written, kind) ?? doubtAboutSplitValue(written, previous);
   if (problem) return `${problem}. If it is meant as text, put it in double quotes`;
-  return kind === 'words' ? doubtAboutDroppedSigns(written) : undefined;
+  // Without its signs a single word matches more, and a hold that matches more loses nothing.
+  const onlyHoldsMore = use === 'hold' && !written.negated && wordsOf(written.value).length === 1;
+  return kind === 'words' && !onlyHoldsMore ? doubtAboutDroppedSigns(written) : undefined;
 }
 
 function wildcardProblem(wildcard: string, kind: ValueKind): string {

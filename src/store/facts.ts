@@ -21,6 +21,7 @@ export type Fact =
   | 'primary'
   | 'standby'
   | 'rolledBy'
+  | 'forgottenRemovals'
   | 'graceClock'
   | 'lastImport'
   | `obstacles:${'bags' | 'logs' | 'bucket'}`

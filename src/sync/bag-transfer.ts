@@ -1,7 +1,7 @@
 // Moves the files of one bag between a folder and the bucket, each checked against its hash.
 import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { AUDIT_FILE, TAG_MANIFEST } from '../archive/bag-format.js';
+import { AUDIT_FILE, SIGNATURE_FILE, TAG_MANIFEST } from '../archive/bag-format.js';
 import { BagReader } from '../archive/bag-reader.js';
 import { CATALOGUE, catalogueLink, isLinked, linkText } from '../archive/catalogue-link.js';
 import type { Prefix } from '../archive/prefix-owner.js';
@@ -85,7 +85,8 @@ export async function uploadBag(
 function inUploadOrder(hashes: ReadonlyMap<string, string>): [name: string, sha256: string][] {
   const rank = (name: string): number => {
     if (name === AUDIT_FILE) return 0;
-    if (name === TAG_MANIFEST) return 3;
+    if (name === SIGNATURE_FILE) return 3;
+    if (name === TAG_MANIFEST) return 4;
     return isPayload(name) ? 2 : 1;
   };
   return [...hashes].sort(([one], [other]) => rank(one) - rank(other));

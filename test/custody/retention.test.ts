@@ -81,7 +81,7 @@ test('disk space really comes back, from bags, store and index', async () => {
 test('a server expires mail as it comes of age', async () => {
   let time = Date.now();
   const sink = await sinkWith(
-    { profile: 'journal', retention: { maxAge: '7y' }, verify: { every: 'off' } },
+    { profile: 'journal', retention: { maxAge: '7y', grace: '1s' }, verify: { every: 'off' } },
     { now: () => time },
   );
   const id = await sink.send();
@@ -197,7 +197,7 @@ test('the audit log says who searched, read, exported, held and expired what, an
     '/v1/messages/none',
   ])
     await asAnn(path);
-  await asAnn('/v1/holds', { method: 'POST', json: { name: 'case', query: 'other\u001b[2J' } });
+  await asAnn('/v1/holds', { method: 'POST', json: { name: 'case', query: '"other\u001b[2J"' } });
   await asAnn('/v1/archives/1');
   await mailcask(['show', id, '--data', sink.data]);
   await mailcask(['expire', '--retention-max-age', '1ms', '--data', sink.data]);
@@ -222,7 +222,7 @@ test('the audit log says who searched, read, exported, held and expired what, an
   );
   expect(sealed.map((line) => JSON.parse(line).id)).toEqual(entries.map((entry) => entry.id));
   expect((await mailcask(['audit', '--data', sink.data])).stdout).toMatch(
-    /ann +127.0.0.1 +hold +1 +hold="case" query="other\\u001b/,
+    /ann +127.0.0.1 +hold +1 +hold="case" query="\\"other\\u001b/,
   );
 
   const db = new Database(join(sink.data, 'mail.db'));

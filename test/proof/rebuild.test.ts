@@ -52,6 +52,7 @@ test('the bags alone give back ids, envelopes, times, holds, changes, expiries a
   expect(await all(rebuilt)).toEqual(messages);
   for (const { id } of messages) expect(await rebuilt.raw(id)).toEqual(await cask.raw(id));
   expect(await rebuilt.holds.list()).toEqual(holds);
+  await rebuilt.custody.promote();
   expect(await rebuilt.custody.expire()).toMatchObject({ count: 0, held: 1 });
   await expect(rebuilt.delete(ids.c1)).rejects.toThrow('journal');
   putAged(rebuilt, 'later');
@@ -244,7 +245,7 @@ test.for([true, false])('a rebuild obeys no tampered bag, with the old mail.db: 
   expect((await rebuilt.get(ids.b1)).receivedAt).toBe(receivedAt);
 });
 
-test('a backup with later bags copied in removes nothing until it is rebuilt', async () => {
+test('a backup with later bags copied in removes nothing until it is rebuilt and promoted', async () => {
   const [{ data, cask }, copy] = [await threeBags(), scratch()];
   await cask.custody.backup(copy);
   putAged(cask, 'later');
@@ -255,6 +256,8 @@ test('a backup with later bags copied in removes nothing until it is rebuilt', a
   await mailcask(['roll', '--data', copy]);
   expect(await expire()).toMatchObject({ status: 1, stderr: expect.stringContaining('may place holds') });
   await rebuild(copy);
+  expect(await expire()).toMatchObject({ status: 1, stderr: expect.stringContaining('mailcask promote') });
+  await mailcask(['promote', '--data', copy]);
   expect((await expire()).json()).toMatchObject({ count: 5, held: 1 });
   expect((await verify(copy)).problems).toEqual([]);
 });

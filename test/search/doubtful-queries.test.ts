@@ -26,16 +26,23 @@ test.for(queries`
   !a  !from:ann  !"a b"  !(a b)  a | b  a || b  a|b  a && b  a & b  subject:a|b  {a b}  {from:a from:b}  tag:{a,b}
   +word  +ann@example.com  +from:ann  –a  −a  —from:ann  –ann@example.com  'a b'  subject:'a b'  from:'ann'  ‘a’
   to:a@x.example,b@x.example  to:a@x.example; b@x.example  tag:a,b  a@x.example,b@x.example  a,b  from:[a b]
-  from=x  from=ann@example.com  from = x  size>5M  subject:=a  from：ann  тема:счёт  larger:5 MB  after:2026-03-01 09:30
-  subject:/regex/  subject:/(a|b)/  subject:^Re  subject:end$  sale~  sale~2  "a b"~3  sale^2  2020..2024
+  from=x  from=ann@example.com  from = x  size>5M  subject:=a  from：ann  larger:5 MB  after:2026-03-01 09:30
+  subject:/regex/  subject:/(a|b)/  subject:^Re  subject:end$  sale~  sale~2  "a b"~3  sale^2
   subject:-foo  from:!x  tag:-a  from:-ann@example.com  from:<>  from:me  to:$USER  from:mailto:ann@example.com
-  C++  C#  $100  50%  AT&T  .NET  #123  @ann  %  <ann@example.com>  filename:report(1)
+  AT&T  2020..2024  тема:счёт  %  <ann@example.com>  filename:report(1)
   thread:budget  thread:123  -thread:"Budget 2026"  older:6M
   filename:"*.pdf"  -filename:"*.pdf"  from:"*@example.com"  -from:"*@example.com"  "*@example.com"
 `)('%s can be searched for, but neither deletes nor holds', (query) => {
   checkQuery(query);
   expect(refusedUses(query)).toEqual(['delete', 'hold']);
 });
+
+test.for(queries`C++  C#  $100  50%  .NET  #123  @ann`)(
+  '%s matches more without its signs, and so holds but does not delete',
+  (query) => {
+    expect([refusedUses(query), refusedUses(`-${query}`)]).toEqual([['delete'], ['delete', 'hold']]);
+  },
+);
 
 test.for(queries`
   kumq  kumq*  -kumq*  from:*ann*  -from:"*Ann Lee*"  from:*@example.com*  from:@example.com  -filename:.pdf  @example.com
@@ -55,7 +62,7 @@ test.for(queries`
 });
 
 test('a long run of wave dashes is judged without stalling', () => {
-  expect(refusedUses(`a${'〜'.repeat(3000)}$`)).toEqual(['delete', 'hold']);
+  expect(refusedUses(`a${'〜'.repeat(3000)}$`)).toEqual(['delete']);
 });
 
 test('the empty query deletes and holds', () => {

@@ -21,12 +21,12 @@ async function withUnsignedBag(bucket, subjects) {
   return { a, ids };
 }
 
-test('a backup asks nothing of the bucket, and what it expires in ignorance of a hold comes back', async () => {
+test('a backup asks nothing of the bucket, and expires nothing until it has taken the node over', async () => {
   const bucket = await newBucket();
   const a = await bucket.node('a', EVICTING);
   await rollBag(a, ['wanted'], 100);
   await sync(a);
-  const unrolled = putAged(a, 'unrolled', 100);
+  putAged(a, 'unrolled', 100);
   bucket.proxy.requests = [];
   const { location: data, verification } = await a.custody.backup(join(scratch(), 'copy'));
   expect(verification).toMatchObject({ ok: true, warnings: [expect.stringContaining('only in the bucket')] });
@@ -35,15 +35,16 @@ test('a backup asks nothing of the bucket, and what it expires in ignorance of a
   await sync(a);
 
   const restored = await bucket.node('a', { data, retention: { maxAge: '1d' } });
-  expect(await restored.custody.expire()).toMatchObject({ count: 2 });
+  await expect(restored.custody.expire()).rejects.toThrow('it is a backup');
+  await expect(restored.custody.promote()).rejects.toThrow('mailcask sync --take-over');
   await restored.close();
   expect(await bucket.run('sync', data, '--node', 'a', '--take-over')).toMatchObject({
     status: 0,
-    stdout: expect.stringContaining('with 1 message and 1 hold'),
+    stdout: expect.stringContaining('with 2 messages and 1 hold'),
     stderr: expect.stringContaining('did not know of every hold'),
   });
-  const { entries } = (await bucket.node('a', { data })).custody.audit();
-  expect(entries.filter(({ action }) => action === 'expire')).toMatchObject([{ messages: [unrolled] }]);
+  const heir = await bucket.node('a', { data, retention: { maxAge: '1d' } });
+  expect(await heir.custody.expire()).toMatchObject({ count: 1, held: 1 });
   expect((await verify(data)).problems).toEqual([]);
 });
 
