@@ -30,6 +30,8 @@ http:
 # Without it, mail is kept for ever.
 # retention:
 #   maxAge: 7y2d
+#   # The server announces due mail, and removes it after running for this long.
+#   grace: 7d
 
 verify:
   every: 7d
