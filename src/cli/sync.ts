@@ -52,7 +52,7 @@ async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise
   if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
   const rebuilt = await rebuildFromBucket({
     ...{ node, folder: resolve(data), address: addressIn(archive.s3) },
-    hasLostBags: lost !== undefined,
+    lost,
     publicKeys: archive.publicKeys,
     actor: { actor: accountName(), via: 'cli' },
     now: Date.now(),

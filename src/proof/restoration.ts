@@ -36,6 +36,8 @@ export interface RestorationOptions {
   anyKey?: boolean;
   /** The names of the bags that the bucket is known to have. */
   inBucket: ReadonlySet<string>;
+  /** The bags that the operator is giving up, whose absence is therefore no problem. */
+  lost?: readonly string[] | undefined;
   actor: Actor;
   now: number;
 }
@@ -129,7 +131,10 @@ export class Restoration {
       trusted: this.#trusted,
       findings,
       keys: this.#signers,
-      lost: new LostBags(old.ask((earlier) => earlier.excused.lost()) ?? []),
+      lost: new LostBags([
+        ...(old.ask((earlier) => earlier.excused.lost()) ?? []),
+        ...(this.options.lost ?? []),
+      ]),
       expiredElsewhere,
     });
     const links: ReadLink[] = [];

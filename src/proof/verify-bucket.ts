@@ -81,7 +81,11 @@ async function checkCopies(
     last: () => inBucket(store.copies.lastUploaded()),
   };
   const lost = new LostBags(store.excused.lost());
-  const source = bucketSource(bucket, node);
+  const all = bucketSource(bucket, node);
+  // The chain may have gone on with a new bag under the number of one that was given up.
+  const isReplaced = ({ path, sequence }: ListedBag): boolean =>
+    lost.has(path) && ledger.get(sequence)?.path !== path;
+  const source = { ...all, list: async () => (await all.list()).filter((bag) => !isReplaced(bag)) };
   const chain = new Chain({
     ...{ source, ledger, findings, lost },
     // Whether the last bag is signed has been asked of the folder.
@@ -95,7 +99,6 @@ async function checkCopies(
   });
   for await (const { path, sequence } of chain.links()) {
     const record = store.bags.get(sequence);
-    if (lost.has(path)) continue;
     if (!record)
       findings.add(
         'UNRECORDED',

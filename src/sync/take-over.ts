@@ -24,8 +24,6 @@ import { downloadWhole } from './bag-transfer.js';
 export interface TakeOverOptions extends RebuildOptions {
   address: BucketAddress;
   node: string;
-  /** The operator is giving bags up, so a bag with a wrong signature is no reason to refuse. */
-  hasLostBags: boolean;
 }
 
 /** It can be run again after a crash. It changes nothing if the bucket has another chain, or bags of unknown keys. */
@@ -84,7 +82,8 @@ async function assertKnownSigners({ bucket, node }: Prefix, options: TakeOverOpt
   }).links();
   while (!(await links.next()).done);
   const problem = findings.problems.find(({ code }) => code === 'SIGNATURE');
-  if (problem && !options.hasLostBags)
+  // A bag with a damaged signature is not fetched, and the promotion checks that it is among the lost ones.
+  if (problem && !options.lost)
     throw refusal(
       node,
       `${[problem.bag, problem.detail].filter(Boolean).join(': ')}; name its key with --archive-public-keys, or if it is damaged for good, give it up with --lost`,

@@ -10,18 +10,18 @@ export function RemovalNotices({ status }: { status: Status }): VNode {
   return (
     <>
       {first && (
-        <p class="notice bad" aria-label="Removal is blocked">
+        <p class="notice bad">
           <b>No mail is removed.</b> {first.cause} {first.cure}
           {others.length > 0 && ` "mailcask status" lists ${counted(others.length, 'more obstacle')}.`}
         </p>
       )}
       {!first && role === 'standby' && (
-        <p class="notice bad" aria-label="Standby">
+        <p class="notice bad">
           This folder is a standby, and uploads nothing. If it is to be the primary, run "mailcask promote".
         </p>
       )}
       {expiring && (
-        <p class="notice" aria-label="Mail is due">
+        <p class="notice">
           {counted(expiring.messages, 'message')} will expire, starting {fullTime(expiring.firstAt)}. If that
           is a mistake, correct retention.maxAge or the clock, or place a hold.
         </p>

@@ -270,3 +270,20 @@ test.for([
   expect([status, stderr]).toEqual([2, expect.stringContaining(problem)]);
   expect(stderr).not.toContain('hush');
 });
+
+dovecotTest('a standby imports mail, and leaves it at the source', async () => {
+  const dovecot = await startDovecot();
+  const { location: data } = await (await caskWith({ profile: 'journal' })).custody.backup(scratch());
+  await dovecot.as('ann', (client) => client.append('INBOX', mail('Only here')));
+  const drain = () =>
+    mailcask(['import', dovecot.url('ann'), '--delete', '--data', data], { env: dovecot.env });
+  expect(await drain()).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining('1 imported'),
+    stderr: expect.stringMatching(/stays at the source.*it is a backup/),
+  });
+  expect(await dovecot.contents('ann')).toHaveLength(1);
+  await mailcask(['promote', '--data', data]);
+  expect(await drain()).toMatchObject({ status: 0 });
+  expect(await dovecot.contents('ann')).toEqual([]);
+});

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { cpSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
@@ -56,4 +56,26 @@ test('format-2 is still a journal, with its hold and its audit log', async () =>
   );
   await cask.custody.expire();
   expect((await cask.list()).messages).toMatchObject([{ subject: 'Quarter figures' }]);
+});
+
+test.for([
+  ['a folder that has made a backup', true, 'primary'],
+  ['that backup', false, 'standby'],
+])('%s in format 3 has the role that it had after the upgrade', async ([, isOriginal, role]) => {
+  const data = copyOf('format-3');
+  const entry = {
+    id: 'x',
+    at: '2026-12-22T00:00:00.000Z',
+    actor: 'root',
+    via: 'cli',
+    action: 'backup',
+    to: '/mnt/b',
+  };
+  const db = new Database(join(data, 'mail.db'));
+  db.prepare("INSERT INTO audit (id, action, line) VALUES ('x', 'backup', ?)").run(JSON.stringify(entry));
+  db.close();
+  if (isOriginal) writeFileSync(join(data, 'roll.lock'), '');
+  const cask = await openFolder({ data });
+  expect(cask.status().role).toBe(role);
+  expect(await cask.custody.inspect()).toHaveLength(isOriginal ? 0 : 1);
 });

@@ -381,7 +381,7 @@ export class JournalLife {
       return rebuildStore(options);
     }
     const address = addressIn(this.cask.config.archive.s3);
-    return rebuildFromBucket({ ...options, address, node: 'mx1', hasLostBags: false });
+    return rebuildFromBucket({ ...options, address, node: 'mx1' });
   }
 
   async #open(data, retention = { maxAge: `${MAX_AGE}ms` }) {

@@ -138,6 +138,47 @@ test("a hold is set on every version, and not taken for set on a gateway's word"
   expect(await holds()).not.toContain('ON');
 });
 
+test("a legal hold that someone else has set outlasts a lift and a recheck, and Mailcask's own do not", async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'holds' } });
+  await rollBag(cask, ['one']);
+  await sync(cask);
+  const [mbox] = await bucket.keys(/mbox$/);
+  await bucket.send('PutObjectLegalHold', mbox, { LegalHold: { Status: 'ON' } });
+  const heldKeys = async () => {
+    const [keys, heads] = [await bucket.keys(/00000001-/), await headsOf(bucket, /00000001-/)];
+    return keys.filter((_, at) => heads[at].ObjectLockLegalHoldStatus === 'ON');
+  };
+  expect((await sync(cask, { recheck: true })).warnings).toEqual([expect.stringContaining('stays on')]);
+  await cask.holds.place('case', 'subject:one');
+  await sync(cask);
+  expect(await heldKeys()).toEqual(await bucket.keys(/00000001-/));
+
+  // The record of which legal holds are its own is in the bags, so it outlives the folder.
+  await cask.archives.archiveEmails();
+  await sync(cask);
+  const data = scratch();
+  await bucket.run('sync', data, '--node', 'a', '--take-over', '--archive-s3-lock', 'holds');
+  const heir = await bucket.node('a', { data, s3: { lock: 'holds' } });
+  await heir.holds.lift('case');
+  await sync(heir);
+  await sync(heir, { recheck: true });
+  expect(await heldKeys()).toEqual([mbox]);
+});
+
+test('a standby that lifts a hold releases no legal hold', async () => {
+  const bucket = await newBucket({ lock: true });
+  const cask = await bucket.node('a', { s3: { lock: 'holds' } });
+  await rollBag(cask, ['one']);
+  await cask.holds.place('case', 'subject:one');
+  await sync(cask);
+  const { location: data } = await cask.custody.backup(scratch());
+  const drill = await bucket.node('a', { data, s3: { lock: 'holds' } });
+  await drill.holds.lift('case');
+  await drill.custody.sync();
+  await expectUndeletable(bucket, /00000001-/);
+});
+
 test('a take-over does not lift the hold on mail that it could not read in', async () => {
   const bucket = await newBucket({ lock: true });
   const cask = await bucket.node('a', { s3: { lock: 'holds' } });

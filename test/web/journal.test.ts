@@ -3,7 +3,8 @@ import axe from 'axe-core';
 import { expect } from 'vitest';
 import { browserTest, openPage } from '../support/browser.js';
 import { buckets, rollBag, sync } from '../support/bucket.js';
-import { mail, put, sinkWith } from '../support/sink.js';
+import { openFolder, putAged } from '../support/journal.js';
+import { mail, put, scratch, sinkWith } from '../support/sink.js';
 
 const newBucket = buckets();
 
@@ -55,6 +56,21 @@ browserTest('verification runs from the page, and its problems show', async () =
   expect(await violations(page)).toEqual([]);
   await link(page, 'All mail').click();
   await link(page, 'See them').waitFor();
+});
+
+browserTest('the page says why no mail is removed, and then what is about to be', async () => {
+  const live = await openFolder({ data: scratch(), profile: 'journal' });
+  putAged(live, 'Old', 100);
+  const { location: data } = await live.custody.backup(scratch());
+  const sink = await sinkWith({ data, retention: { maxAge: '1d' } });
+  const page = await openPage(`${sink.url}/`);
+  await page.getByText(/No mail is removed.*it is a backup.*mailcask promote/).waitFor();
+  expect(await violations(page)).toEqual([]);
+  await sink.cask.custody.promote();
+  await expect.poll(() => sink.cask.status().expiring).not.toBeNull();
+  await page.reload();
+  await page.getByText('1 message will expire, starting').waitFor();
+  expect(await page.getByText('No mail is removed').count()).toBe(0);
 });
 
 browserTest('a confined reader reads, and is offered nothing that would be refused', async () => {
