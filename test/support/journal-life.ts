@@ -53,7 +53,9 @@ export class JournalLife {
   async live(steps) {
     this.cask = await this.#open(this.folder);
     try {
-      for (let step = 1; step < steps; step++) await this.#take(this.#pickStep());
+      const opening = ['receive', 'roll'];
+      for (const step of opening) await this.#take(step);
+      for (let step = opening.length + 1; step < steps; step++) await this.#take(this.#pickStep());
       await this.#take('recover');
     } catch (error) {
       error.message += `\nThe life so far: ${this.story.join(', ')}`;
