@@ -7,9 +7,10 @@ import { figures } from './figures.js';
 import { growth } from './growth.js';
 import { memory } from './memory.js';
 import { pressure } from './pressure.js';
+import { removal } from './removal.js';
 import { latency, roll } from './roll.js';
 
-const PARTS = { accept, connect, roll, latency, pressure, memory, growth, bucket };
+const PARTS = { accept, connect, roll, latency, pressure, memory, growth, removal, bucket };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (!names.every((name) => name in PARTS)) {
   console.error(`The benchmarks are: ${Object.keys(PARTS).join(', ')}`);

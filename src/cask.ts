@@ -260,6 +260,7 @@ export class Cask {
       bucket: null,
       removalBlocked: [],
       expiring: null,
+      clockBehind: null,
     };
     return { ...this.#shared.status(this.#store.catalogue.amountsIn(this.mailboxes())), ...others };
   }

@@ -1,9 +1,11 @@
 // The work that a server does by itself, apart from rolling. `housekeeping.ts` runs each chore when it is due.
+import { clockNotice } from './base/clock-notice.js';
 import type { Log } from './base/log.js';
 import { NEVER, appointmentAfter, nextAppointment, type Appointment } from './base/schedule.js';
 import { counted, formatDuration } from './base/units.js';
 import type { Cask } from './cask.js';
 import type { GracePeriod } from './custody/grace-period.js';
+import type { Obstacle } from './gate/obstacles.js';
 import { Findings } from './proof/verification.js';
 import type { BucketSync } from './sync/bucket-sync.js';
 
@@ -46,8 +48,7 @@ export function choresOf(parts: ChoreParts): Chore[] {
 function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
   // Opening the folder has logged these.
   let logged = cask.custody.obstacles().map(({ cause }) => cause);
-  const inspect = async (offline: boolean): Promise<void> => {
-    const obstacles = await cask.custody.inspect({ offline });
+  const logChanges = (obstacles: readonly Obstacle[]): void => {
     for (const { code, cause, cure } of obstacles.filter((obstacle) => !logged.includes(obstacle.cause)))
       log.warn({ obstacle: code }, `No mail is removed. ${cause} ${cure}`);
     if (obstacles.length === 0 && logged.length > 0) log.info({}, 'Mail can be removed again');
@@ -58,7 +59,7 @@ function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
     first: AT_ONCE,
     async run() {
       const startedAt = performance.now();
-      await inspect(true);
+      logChanges(await cask.custody.inspect({ offline: true }));
       const rest = (performance.now() - startedAt) * REST_FACTOR.gate;
       await cask.custody.dropEmptiedBags();
       return appointmentAfter(Math.min(Math.max(rest, SHORTEST_GATE_PAUSE), LONGEST_RETENTION_PAUSE), now());
@@ -68,7 +69,7 @@ function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
     name: 'Checking the bucket',
     first: AT_ONCE,
     async run() {
-      await inspect(false);
+      logChanges(await cask.custody.inspectBucket());
       return appointmentAfter(cask.config.archive.s3.every, now());
     },
   };
@@ -93,6 +94,7 @@ function retention({ cask, grace, now, log }: ChoreParts): Chore {
   const pause = byAmount ? 0 : Math.min((maxAge ?? Infinity) / 100, LONGEST_RETENTION_PAUSE);
   let basis = '';
   let restsUntil = 0;
+  let loggedClock: string | null = null;
   return {
     name: 'Retention',
     // Even without any limit there is one pass, to withdraw what was announced under earlier settings.
@@ -114,8 +116,11 @@ function retention({ cask, grace, now, log }: ChoreParts): Chore {
         );
       if (withdrawn > 0) log.info({ withdrawn }, `Withdrew the expiry of ${counted(withdrawn, 'message')}`);
       if (!byAmount && !maxAge) return NEVER;
+      const { expiring, removalBlocked, clockBehind } = cask.status();
+      if (clockBehind && clockBehind !== loggedClock) log.warn({}, clockNotice(clockBehind));
+      loggedClock = clockBehind;
       // Each pass looks at all the held and all the waiting mail again.
-      const hasLeftMail = held > 0 || cask.status().expiring !== null || cask.custody.obstacles().length > 0;
+      const hasLeftMail = held > 0 || expiring !== null || removalBlocked.length > 0;
       const rest = hasLeftMail ? (performance.now() - startedAt) * REST_FACTOR.retention : 0;
       restsUntil = performance.now() + rest;
       // If the clock was put back during this pass, the next one follows at once and withdraws what this one announced.

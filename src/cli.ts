@@ -25,6 +25,7 @@ import { addServe } from './cli/serve.js';
 import { addShow } from './cli/show.js';
 import { addStatus } from './cli/status.js';
 import { addSync } from './cli/sync.js';
+import { addTrustClock } from './cli/trust-clock.js';
 import { addVerify } from './cli/verify.js';
 import { addWait } from './cli/wait.js';
 
@@ -58,6 +59,7 @@ for (const add of [
   addBackup,
   addSync,
   addExpire,
+  addTrustClock,
   addHold,
   addAudit,
   addCerts,

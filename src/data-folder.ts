@@ -58,6 +58,7 @@ export interface FolderParts {
   log: Log;
   now: () => number;
   indexWorker?: URL | undefined;
+  isTemporary?: boolean | undefined;
   onClose: () => void;
 }
 
@@ -86,7 +87,11 @@ export class DataFolder {
   constructor(readonly parts: FolderParts) {
     const { store, config, log, now } = parts;
     const signal = (this.signal = this.#closing.signal);
-    this.index = new SearchIndex(store, log, { ...config.index, worker: parts.indexWorker });
+    this.index = new SearchIndex(store, log, {
+      ...config.index,
+      worker: parts.indexWorker,
+      isTemporary: parts.isTemporary,
+    });
     this.entrance = new Entrance(store, {
       minFree: config.disk.minFree,
       now,

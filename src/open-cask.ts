@@ -42,6 +42,8 @@ export interface Opening {
   log?: Log | undefined;
   now?: (() => number) | undefined;
   indexWorker?: URL | undefined;
+  /** The folder is removed when it is closed. */
+  isTemporary?: boolean | undefined;
 }
 
 /**
@@ -58,7 +60,7 @@ export async function openCask({ registry, logger, ...options }: CaskOptions = {
 
 /** @internal */
 export async function openConfigured(given: GivenConfig, opening: Opening): Promise<Cask> {
-  const { role, log = silentLog, now = Date.now, indexWorker } = opening;
+  const { role, log = silentLog, now = Date.now, indexWorker, isTemporary } = opening;
   const registry = await formatsOf(given, opening.registry ?? createRegistry());
   const folder = resolve(given.resolve().data);
   checkBucket(given, given.resolve());
@@ -91,6 +93,7 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       log,
       now,
       indexWorker,
+      isTemporary,
       onClose: () => lock?.release(),
     });
     await shared.recover({ makeKey: role !== 'reader' });

@@ -24,6 +24,8 @@ export interface BagInfo {
   /** The first signed bag, from which on none may be unsigned or missing; undefined if this one is not signed. */
   signedSince: number | undefined;
   journal: boolean;
+  /** The highest reading of the clock at which mail had arrived. It is undefined in bags that have no `agesFrom`. */
+  latestArrival: number | undefined;
   /** 0 in a bag that only seals the audit log. */
   count: number;
   firstReceivedAt: number;
@@ -41,7 +43,9 @@ export interface MboxPosition extends EntryShape {
 }
 
 /** A line of the index. It has no position in a bag without an mbox. */
-export type IndexLine = Omit<Receipt, 'archive'> & (MboxPosition | { offset?: undefined });
+export type IndexLine = Omit<Receipt, 'archive'> & { agesFrom?: string | undefined } & (
+    MboxPosition | { offset?: undefined }
+  );
 
 /** Undefined for a line that a message cannot be stored by. */
 export function parseIndexLine(text: string): IndexLine | undefined {
@@ -97,6 +101,7 @@ export function formatBagInfo(info: BagInfo): string {
     'Mailcask-Message-Count': info.count,
     'Mailcask-First-Received': iso(info.firstReceivedAt),
     'Mailcask-Last-Received': iso(info.lastReceivedAt),
+    'Mailcask-Latest-Arrival': info.latestArrival === undefined ? undefined : iso(info.latestArrival),
   })
     .flatMap(([label, value]) => (value === undefined ? [] : [`${label}: ${value}\n`]))
     .join('');
@@ -125,6 +130,7 @@ export function parseBagInfo(text: string): BagInfo {
     previous: values.get('Previous-Tag-Manifest-SHA256'),
     signedSince: values.has('Signed-Since') ? Number(value('Signed-Since')) : undefined,
     journal: values.get('Profile') === 'journal',
+    latestArrival: values.has('Latest-Arrival') ? Date.parse(value('Latest-Arrival')) || 0 : undefined,
     count: Number(value('Message-Count')),
     firstReceivedAt: Date.parse(value('First-Received')),
     lastReceivedAt: Date.parse(value('Last-Received')),

@@ -29,30 +29,37 @@ export interface BagSource {
 
 const inOrder = (a: ListedBag, b: ListedBag): number => a.sequence - b.sequence || (a.path < b.path ? -1 : 1);
 
-/** In the order of the chain. `fromMonth` is spelled `2026/12`. */
-export function listBags(archive: string, { node = '', fromMonth = '' } = {}): ListedBag[] {
-  const below = (path: string, pattern: RegExp): string[] => {
-    try {
-      return readdirSync(join(archive, path)).filter((name) => pattern.test(name));
-    } catch (error) {
-      if (/^(ENOENT|ENOTDIR)$/.test(errorCode(error))) return [];
-      throw error;
-    }
-  };
-  const monthsOf = (owner: string): string[] =>
-    below(owner, /^\d{4}$/)
+function namesIn(folder: string, pattern: RegExp): string[] {
+  try {
+    return readdirSync(folder).filter((name) => pattern.test(name));
+  } catch (error) {
+    if (/^(ENOENT|ENOTDIR)$/.test(errorCode(error))) return [];
+    throw error;
+  }
+}
+
+/** Returns paths such as `mx1/2026/12`. `fromMonth` is spelled `2026/12`. */
+export function listMonths(archive: string, { node = '', fromMonth = '' } = {}): string[] {
+  return (node ? [node] : namesIn(archive, /^[a-z\d]/i)).flatMap((owner) =>
+    namesIn(join(archive, owner), /^\d{4}$/)
       .filter((year) => year >= fromMonth.slice(0, 4))
-      .flatMap((year) => below(`${owner}/${year}`, /^\d\d$/).map((month) => `${year}/${month}`))
+      .flatMap((year) => namesIn(join(archive, owner, year), /^\d\d$/).map((month) => `${year}/${month}`))
       .filter((month) => month >= fromMonth)
-      .map((month) => `${owner}/${month}`);
-  return (node ? [node] : below('', /^[a-z\d]/i))
-    .flatMap(monthsOf)
-    .flatMap((month) =>
-      below(month, BAG_NAME).map((name) => ({
-        path: `${month}/${name}`,
-        sequence: parseInt(name, 10),
-      })),
-    )
+      .map((month) => `${owner}/${month}`),
+  );
+}
+
+export function listBagsOfMonth(archive: string, month: string): ListedBag[] {
+  return namesIn(join(archive, month), BAG_NAME).map((name) => ({
+    path: `${month}/${name}`,
+    sequence: parseInt(name, 10),
+  }));
+}
+
+/** In the order of the chain. */
+export function listBags(archive: string, from: { node?: string; fromMonth?: string } = {}): ListedBag[] {
+  return listMonths(archive, from)
+    .flatMap((month) => listBagsOfMonth(archive, month))
     .sort(inOrder);
 }
 

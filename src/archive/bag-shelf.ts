@@ -16,7 +16,7 @@ import { listBags } from './bag-listing.js';
 import { BagReader } from './bag-reader.js';
 import { placeContents, recordOf } from './bag-recording.js';
 import { NO_MAIL, writeBag, type BagIdentity, type BagMail } from './bag-writer.js';
-import { expectNewBag } from './expected-bags.js';
+import { expectRecordedBags } from './expected-bags.js';
 import type { ExportedFile } from './export-files.js';
 import { currentSigningKey, ownPublicKeys } from './signing.js';
 
@@ -118,7 +118,12 @@ export class BagShelf {
     const key = draft === undefined ? undefined : currentSigningKey(this.store, this.options.now());
     const identity = await this.#nextIdentity(key !== undefined);
     const audit = this.store.audit.hasUnsealed() ? this.store.audit.sealedIn(null) : undefined;
-    const { info, files } = await writeBag(draft, identity, { ...mail, audit, key });
+    const { info, files } = await writeBag(draft, identity, {
+      ...mail,
+      audit,
+      key,
+      agesFrom: this.store.ages.ofUnrolled(),
+    });
     const path = bagPath(identity.node, identity.sequence, identity.createdAt);
     const folder = join(this.folder, path);
     const written = Array.from(files, ([name, { size }]) => ({ path: join(folder, name), size }));
@@ -148,6 +153,7 @@ export class BagShelf {
       previous: last?.tagManifestSha256,
       signedSince: signed ? (last?.signedSince ?? sequence) : undefined,
       journal: this.store.isJournal(),
+      latestArrival: this.store.ages.latestArrival(),
     };
   }
 
@@ -163,7 +169,7 @@ export class BagShelf {
     this.store.assertCurrent();
     if (existsSync(this.#draft)) await removeScratch(this.#draft);
     for (const { path } of this.store.bags.unsettled('recording'))
-      await this.#finishRecording(path, await BagReader.open(join(this.folder, path)));
+      await this.#finishRecording(await BagReader.open(join(this.folder, path)));
     const pending = this.store.fact('pendingBag');
     const unrecorded = this.#unrecorded(pending?.split('/')[0]);
     const unfinished = pending !== undefined && unrecorded.includes(pending);
@@ -184,6 +190,7 @@ export class BagShelf {
       await this.#record(path, bag);
     }
     this.store.setFact('pendingBag', undefined);
+    expectRecordedBags(this.store);
   }
 
   #continuesChain({ info, publicKey }: BagReader): boolean {
@@ -212,13 +219,13 @@ export class BagShelf {
       if (path === this.store.fact('pendingBag')) this.store.role.noteRoll();
       this.store.setFact('pendingBag', undefined);
     });
-    await this.#finishRecording(path, bag);
+    await this.#finishRecording(bag);
   }
 
-  async #finishRecording(path: string, bag: BagReader): Promise<void> {
+  async #finishRecording(bag: BagReader): Promise<void> {
     await placeContents(this.store, bag);
-    expectNewBag(this.store, recordOf(path, bag));
     this.store.bags.seal(bag.info.sequence);
+    expectRecordedBags(this.store);
   }
 
   /** The node's bags on disk that come after the last recorded one, in order. */

@@ -45,11 +45,13 @@ export const NO_MAIL: BagMail = { runs: [], emails: () => Readable.from([]), com
 interface BagContent extends BagMail {
   audit: Iterable<AuditRow> | undefined;
   key: KeyObject | undefined;
+  /** By id, for the messages that arrived while the clock was behind. */
+  agesFrom: ReadonlyMap<string, string>;
 }
 
 export type BagIdentity = Pick<
   BagInfo,
-  'node' | 'sequence' | 'createdAt' | 'previous' | 'signedSince' | 'journal'
+  'node' | 'sequence' | 'createdAt' | 'previous' | 'signedSince' | 'journal' | 'latestArrival'
 >;
 
 export async function writeBag(
@@ -70,7 +72,8 @@ export async function writeBag(
       tally.count++;
       tally.firstReceivedAt = Math.min(tally.firstReceivedAt, time);
       tally.lastReceivedAt = Math.max(tally.lastReceivedAt, time);
-      return writeIndex(`${JSON.stringify(line)}\n`);
+      const agesFrom = content.agesFrom.get(line.id);
+      return writeIndex(`${JSON.stringify(agesFrom ? { ...line, agesFrom } : line)}\n`);
     };
     if (mbox?.formatter instanceof MboxFormatter) {
       const name = `data/messages.mbox${content.compress ? '.gz' : ''}`;

@@ -6,7 +6,6 @@ import { basename, join } from 'node:path';
 import { makeFolder, replaceFile } from '../base/durable-files.js';
 import { errorCode } from '../base/errors.js';
 import { matchOwner } from '../base/ownership.js';
-import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 
 export const EXPECTED_BAGS_FILE = 'archive/_expected.json';
@@ -54,21 +53,31 @@ export function expectBags(
   if (!earlier) return;
   const kept = earlier.filter((bag) => !isDone(bag));
   const lines = new Set([...kept, ...bags].map((bag) => JSON.stringify(bag)));
+  if (JSON.stringify([...lines]) === JSON.stringify(earlier.map((bag) => JSON.stringify(bag)))) return;
   makeFolder(join(folder, 'archive'));
   replaceFile(join(folder, EXPECTED_BAGS_FILE), `[\n${[...lines].join(',\n')}\n]\n`);
   matchOwner(folder, [join(folder, EXPECTED_BAGS_FILE)]);
 }
 
-/** Notes a new end of the chain. An unsigned bag without an audit log may go altogether, and is not noted. */
-export function expectNewBag(
-  store: Store,
-  { path, sequence, tagManifestSha256, keepsTags }: BagRecord,
-): void {
-  if (!keepsTags) return;
-  const mayPlaceHolds = store.audit.placesHoldIn(sequence);
+/** Brings the file up to date with the ledger. An unsigned bag without an audit log may go altogether, and is not noted. */
+export function expectRecordedBags(store: Store): void {
+  const withHolds = store.audit.bagsWithHolds();
+  const last = store.bags.last();
+  const numbers = new Set([...withHolds, ...(last?.keepsTags ? [last.sequence] : [])]);
+  const bags = [...numbers]
+    .flatMap((sequence) => store.bags.get(sequence) ?? [])
+    .map(({ path, sequence, tagManifestSha256: sha256 }) => ({
+      name: basename(path),
+      sha256,
+      mayPlaceHolds: withHolds.includes(sequence),
+    }));
+  if (bags.length === 0) return;
+  const isCurrent = (earlier: ExpectedBag): boolean =>
+    bags.some(({ sha256, mayPlaceHolds }) => sha256 === earlier.sha256 && !mayPlaceHolds);
+  // An earlier end of the chain is needed no longer once it has been read.
   expectBags(
     store.folder,
-    [{ name: basename(path), sha256: tagManifestSha256, mayPlaceHolds }],
-    (earlier) => !earlier.mayPlaceHolds && hasRead(store, earlier),
+    bags,
+    (earlier) => !earlier.mayPlaceHolds && !isCurrent(earlier) && hasRead(store, earlier),
   );
 }

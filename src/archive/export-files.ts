@@ -1,13 +1,13 @@
 // Puts an export on disk. It is written beside its place and moved there when whole, so a failed export leaves
 // nothing behind and spoils no earlier one.
 import { createWriteStream, readdirSync, statSync } from 'node:fs';
-import { mkdir, mkdtemp, rename, utimes, writeFile } from 'node:fs/promises';
+import { mkdir, rename, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { makeFolder, syncFolder, writeNewFile, type Chunks } from '../base/durable-files.js';
 import { MailcaskError } from '../base/errors.js';
-import { removeScratch } from '../base/scratch.js';
+import { makeScratchFolder, removeScratch } from '../base/scratch.js';
 import type { FormatRun } from './format-run.js';
 import type { RawEmail } from './formatter.js';
 import { MaildirFormatter } from './formatters/maildir.js';
@@ -43,7 +43,7 @@ export async function exportToPath(
   }
 
   if (!dryRun) makeFolder(dirname(path));
-  const drafts = dryRun ? undefined : await mkdtemp(join(dirname(path), '.mailcask-export-'));
+  const drafts = dryRun ? undefined : makeScratchFolder(join(dirname(path), '.mailcask-export-'));
   try {
     const sizes: number[] = [];
     for await (const part of maxSize === Infinity ? [emails] : split(run, emails, maxSize)) {

@@ -1,6 +1,6 @@
 // Removes working files: drafts, downloads, temporary folders and the search index. None of them is the only copy of
 // any mail. Everything else that is removed from the disk goes through the gate, in `gate/`.
-import { rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename } from 'node:path';
 
@@ -11,22 +11,32 @@ const SCRATCH_NAMES = [
   /^incoming$/,
   /\.(new|part)$/,
   /^index\.db(-wal|-shm)?$/,
-  // These are made by `mkdtemp`, which adds six characters.
-  /^\.?mailcask-((import|export|zip)-)?\w{6}$/,
 ];
 
+const temporaryFolders = new Set<string>();
+
+/** Makes a new folder whose path starts with `prefix`, and which this process may remove again. */
+export function makeScratchFolder(prefix: string): string {
+  const folder = mkdtempSync(prefix);
+  temporaryFolders.add(folder);
+  return folder;
+}
+
 function assertScratch(path: string): void {
-  if (!SCRATCH_NAMES.some((pattern) => pattern.test(basename(path))))
-    throw new Error(`${path} is not a working file, so it is not removed`);
+  const isScratch =
+    temporaryFolders.has(path) || SCRATCH_NAMES.some((pattern) => pattern.test(basename(path)));
+  if (!isScratch && existsSync(path)) throw new Error(`${path} is not a working file, so it is not removed`);
 }
 
 /** Removes a working file or folder, if it is there. */
 export async function removeScratch(path: string): Promise<void> {
   assertScratch(path);
   await rm(path, { recursive: true, force: true });
+  temporaryFolders.delete(path);
 }
 
 export function removeScratchSync(path: string): void {
   assertScratch(path);
   rmSync(path, { recursive: true, force: true });
+  temporaryFolders.delete(path);
 }

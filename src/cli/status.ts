@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { clockNotice } from '../base/clock-notice.js';
 import { counted, formatSize } from '../base/units.js';
 import type { Status } from '../cask.js';
 import { wordObstacles } from '../gate/obstacles.js';
@@ -14,7 +15,12 @@ export function printObstacles({ removalBlocked }: Status): void {
   if (removalBlocked.length > 0) printNote(`No mail is removed for now. ${wordObstacles(removalBlocked)}`);
 }
 
-function removalFacts({ role, removalBlocked, expiring }: Status): (readonly [string, string])[] {
+function removalFacts({
+  role,
+  removalBlocked,
+  expiring,
+  clockBehind,
+}: Status): (readonly [string, string])[] {
   const facts = removalBlocked.flatMap(({ cause, cure }): [string, string][] => [
     ['No removal', cause],
     ['To do', cure],
@@ -23,6 +29,7 @@ function removalFacts({ role, removalBlocked, expiring }: Status): (readonly [st
     facts.push(['To do', 'A standby uploads nothing. If it is to be the primary, run "mailcask promote".']);
   if (expiring)
     facts.push(['Due to expire', `${counted(expiring.messages, 'message')}, starting ${expiring.firstAt}`]);
+  if (clockBehind) facts.push(['Clock', clockNotice(clockBehind)]);
   return facts;
 }
 

@@ -81,10 +81,25 @@ export class Custody {
     return promotion;
   }
 
+  /**
+   * Says that the clock is right. Mail that has arrived since it was ahead then ages from now, and no longer from that
+   * time in the future. Resolves with false if there was no such time.
+   */
+  async trustClock(): Promise<boolean> {
+    const { shared, trail } = this.#parts;
+    return (await shared.gate.open()).trustClock((event) => trail.record(event));
+  }
+
   /** Gathers the gate's evidence anew, and returns why no mail may be removed. With `offline`, it asks no bucket. */
   inspect({ offline = false } = {}): Promise<Obstacle[]> {
     const { shared } = this.#parts;
     return shared.track(shared.gate.inspect({ offline }));
+  }
+
+  /** @internal */
+  inspectBucket(): Promise<Obstacle[]> {
+    const { shared } = this.#parts;
+    return shared.track(shared.gate.inspectBucket());
   }
 
   /** @internal */

@@ -4,7 +4,7 @@ import type { HoldCover } from '../gate/hold-cover.js';
 import { checkLabel } from '../message/labels.js';
 import type { MailReader } from '../search/mail-reader.js';
 import { assertUnambiguous } from '../search/query.js';
-import type { HoldRecord } from '../store/hold-table.js';
+import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 import type { AuditTrail } from './audit-trail.js';
 
@@ -74,7 +74,10 @@ export class Holds {
   async lift(name: string, { reason = '' } = {}): Promise<void> {
     checkReason(reason);
     const { store, trail, seal } = this.#parts;
-    store.commit(() => trail.record({ action: 'lift', hold: this.#get(name).name, reason }));
+    store.commit(() => {
+      const hold = this.#get(name);
+      trail.record({ action: 'lift', hold: hold.name, placedAt: hold.placedAt, reason });
+    });
     await seal().catch((error: unknown) => {
       throw failure(
         'UNSEALED',

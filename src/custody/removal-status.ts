@@ -3,6 +3,9 @@ import type { Gate } from '../gate/gate.js';
 import type { Obstacle } from '../gate/obstacles.js';
 import type { Store } from '../store/store.js';
 
+/** A correction of the clock by less than this is not worth an operator's attention. */
+const CLOCK_TOLERANCE = 3_600_000;
+
 export interface RemovalStatus {
   /** A standby accepts and serves mail, but removes none and writes nothing to the bucket. */
   role: 'primary' | 'standby';
@@ -10,6 +13,8 @@ export interface RemovalStatus {
   removalBlocked: Obstacle[];
   /** The mail that scheduled expiry has announced. The first of it goes at `firstAt`, if a server runs until then. */
   expiring: { messages: number; firstAt: string } | null;
+  /** Mail has arrived at this time, which the clock has not reached. New mail ages only from then. */
+  clockBehind: string | null;
 }
 
 /** @internal */
@@ -19,7 +24,10 @@ export function removalStatus(store: Store, gate: Gate, now: number): RemovalSta
   const hasRole = gate.needsEvidence() || gate.prefixes().length > 0;
   const wasReplaced = removalBlocked.some(({ code }) => code === 'BUCKET_CLAIMED');
   const isStandby = hasRole && (!store.role.isPrimary || wasReplaced);
+  const latestArrival = store.ages.latestArrival();
+  const isBehind = gate.needsEvidence() && latestArrival > now + CLOCK_TOLERANCE;
   return {
+    clockBehind: isBehind ? new Date(latestArrival).toISOString() : null,
     role: isStandby ? 'standby' : 'primary',
     removalBlocked,
     expiring: isStandby ? null : expiringMail(store, now),

@@ -3,78 +3,73 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { AUDIT_FILE } from '../archive/bag-format.js';
-import { listBags, type ListedBag } from '../archive/bag-listing.js';
+import type { ListedBag } from '../archive/bag-listing.js';
 import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
 import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
+import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { counted } from '../base/units.js';
-import { isGone, type BagOutline } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
+import { surveyMonths } from './month-survey.js';
 import { giveUpCure, type Evidence, type Obstacle } from './obstacles.js';
 
-/** It takes no lock. The order of its looks keeps a bag that is being rolled or dropped from showing as a fault. */
 export function surveyBags(store: Store): Evidence {
-  const archive = join(store.folder, 'archive');
-  const expected = readExpectedBags(store.folder);
-  const onDisk = listBags(archive);
-  // A roll clears this note only after it has added the bag to the ledger.
-  const beingRolled = store.fact('pendingBag');
-  const ledger = store.bags.outline();
-  const lost = new LostBags(store.excused.lost());
+  try {
+    return compareWithLedger(store);
+  } catch (error) {
+    // Only an error of the file system is about the bags.
+    if (!/^E[A-Z]+$/.test(errorCode(error))) throw error;
+    const cause = `archive/ cannot be read: ${formatErrorForUser(error)}.`;
+    const cure = 'Mend the disk, or give the account that runs Mailcask the right to read all of it.';
+    return { obstacles: [{ code: 'DAMAGED_LOG', cause, cure, bag: null }], mayHideHolds: true };
+  }
+}
 
-  const recordedPaths = new Set(ledger.map(({ path }) => path));
-  const unread = onDisk.filter(({ path }) => path !== beingRolled && !recordedPaths.has(path));
-  const mislaid = mislaidBags(store, ledger, onDisk).filter(({ path }) => !lost.has(path));
+function compareWithLedger(store: Store): Evidence {
+  // A roll names its bag in this file only after it has added it to the ledger.
+  const expected = readExpectedBags(store.folder);
+  const { unread, mislaid } = surveyMonths(store);
+  const lost = new LostBags(store.excused.lost());
+  const unreadNames = new Set(unread.map(({ path }) => basename(path)));
   const absent = (expected ?? []).filter(
-    (bag) =>
-      !hasRead(store, bag) && !lost.has(bag.name) && !unread.some(({ path }) => basename(path) === bag.name),
+    (bag) => !hasRead(store, bag) && !lost.has(bag.name) && !unreadNames.has(bag.name),
   );
-  const reportedNumbers = new Set([
-    ...unread.map(({ sequence }) => sequence),
-    ...absent.map(({ name }) => parseInt(name, 10)),
-  ]);
-  const gaps = gapsIn(ledger, (sequence) => reportedNumbers.has(sequence) || lost.hasNumber(sequence));
+  const reportedNumbers = new Set(
+    [...unreadNames, ...absent.map(({ name }) => name)].map((name) => parseInt(name, 10)),
+  );
+  const gaps = gapsIn(store, (sequence) => reportedNumbers.has(sequence) || lost.hasNumber(sequence));
+  const absentNames = new Set([...absent.map(({ name }) => name), ...gaps.map(nameOfNumbers)]);
 
   return {
     obstacles: [
       ...unreadObstacle(unread),
-      ...mislaid.map(mislaidObstacle),
-      ...[...absent.map(({ name }) => name), ...gaps.map(nameOfNumbers)].map(absentObstacle),
+      ...mislaid.filter((path) => !lost.has(path)).map(mislaidObstacle),
+      ...[...absentNames].map(absentObstacle),
       ...(expected ? [] : [DAMAGED_EXPECTATIONS]),
     ],
     mayHideHolds:
       !expected ||
-      unread.some(({ path }) => existsSync(join(archive, path, AUDIT_FILE))) ||
+      unread.some(({ path }) => existsSync(join(store.folder, 'archive', path, AUDIT_FILE))) ||
       absent.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
-      gaps.some(({ isSigned }) => isSigned),
+      // An unsigned chain rightly has gaps where all mail of a bag was deleted.
+      gaps.some(({ isSigned }) => isSigned || store.audit.mentionsHolds()),
   };
 }
 
-function mislaidBags(
-  store: Store,
-  ledger: readonly BagOutline[],
-  onDisk: readonly ListedBag[],
-): BagOutline[] {
-  const paths = new Set(onDisk.map(({ path }) => path));
-  return ledger.filter(({ sequence, path, keepsTags }) => {
-    if (paths.has(path) || (!keepsTags && isGone(store.bags.get(sequence)))) return false;
-    // It may have been rolled since the disk was listed.
-    return !existsSync(join(store.folder, 'archive', path));
-  });
-}
-
 function gapsIn(
-  ledger: readonly BagOutline[],
+  store: Store,
   isExplained: (sequence: number) => boolean,
 ): (BagNumbers & { isSigned: boolean })[] {
   const gaps: (BagNumbers & { isSigned: boolean })[] = [];
-  let next = 1;
-  for (const { sequence, signedSince } of ledger) {
-    for (; next < sequence; next++) {
-      if (isExplained(next)) continue;
-      const gap = gaps.at(-1)?.last === next - 1 ? gaps.pop() : undefined;
-      gaps.push({ first: gap?.first ?? next, last: next, isSigned: next >= (signedSince ?? Infinity) });
+  for (const { first, last, signedSince } of store.bags.gaps()) {
+    for (let sequence = first; sequence <= last; sequence++) {
+      if (isExplained(sequence)) continue;
+      const gap = gaps.at(-1)?.last === sequence - 1 ? gaps.pop() : undefined;
+      gaps.push({
+        first: gap?.first ?? sequence,
+        last: sequence,
+        isSigned: sequence >= (signedSince ?? Infinity),
+      });
     }
-    next = sequence + 1;
   }
   return gaps;
 }
@@ -92,7 +87,7 @@ function unreadObstacle([first, ...others]: readonly ListedBag[]): Obstacle[] {
   ];
 }
 
-function mislaidObstacle({ path }: BagOutline): Obstacle {
+function mislaidObstacle(path: string): Obstacle {
   const name = basename(path);
   return {
     code: 'MISSING_BAG',

@@ -12,7 +12,7 @@ import type { AuditEntry } from '../store/audit-entries.js';
 import { bucketFiles } from '../store/bag-files.js';
 import { BUCKET_NOTE, pathUnder } from '../store/bag-places.js';
 import { HoldHistory } from '../store/hold-history.js';
-import type { HoldRecord } from '../store/hold-table.js';
+import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 import { giveUpCure, type Obstacle } from './obstacles.js';
 

@@ -53,7 +53,7 @@ export class Gate {
   /** As `open`, for work that can wait. With `offline`, the gate stays shut if it would have to ask a bucket. */
   async tryOpen({ offline = false } = {}): Promise<OpenGate | undefined> {
     const obstacles = await this.inspect({ offline });
-    const needsBucket = offline && this.needsEvidence() && this.prefixes().length > 0;
+    const needsBucket = offline && this.#prefixesToAsk().length > 0;
     return obstacles.length > 0 || needsBucket ? undefined : this.#opened();
   }
 
@@ -64,11 +64,15 @@ export class Gate {
     if (this.needsEvidence() || performance.now() >= this.#nextSurveyAt) this.survey();
     // A standby may have been rebuilt from a damaged log, and so not know that it ever had a hold.
     if (this.needsEvidence() || !store.role.isPrimary) this.#note('logs', await checkLogs(store, signal));
-    const prefixes = this.needsEvidence() ? this.prefixes() : [];
-    // A shut gate cannot be opened by anything that the bucket says.
-    const asksBucket = !offline && this.obstacles(['bags', 'logs']).length === 0;
-    if (asksBucket || prefixes.length === 0)
-      this.#note('bucket', { obstacles: await checkBucket(store, prefixes), mayHideHolds: false });
+    return offline && this.#prefixesToAsk().length > 0 ? this.obstacles() : this.inspectBucket();
+  }
+
+  /** The part of `inspect` that asks the bucket. */
+  async inspectBucket(): Promise<Obstacle[]> {
+    const prefixes = this.#prefixesToAsk();
+    // A gate that is shut for another reason cannot be opened by anything that the bucket says.
+    if (prefixes.length === 0 || this.obstacles(['bags', 'logs']).length === 0)
+      this.#note('bucket', { obstacles: await checkBucket(this.parts.store, prefixes), mayHideHolds: false });
     return this.obstacles();
   }
 
@@ -105,6 +109,10 @@ export class Gate {
     if (!config.archive.s3.bucket) return remembered ? [remembered] : [];
     const configured = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
     return !remembered || isRememberedPrefix(store, configured) ? [configured] : [configured, remembered];
+  }
+
+  #prefixesToAsk(): Prefix[] {
+    return this.needsEvidence() ? this.prefixes() : [];
   }
 
   #opened(): OpenGate {

@@ -11,10 +11,12 @@ import { parseQuery, type Query } from '../search/query.js';
 import type { SearchIndex } from '../search/search-index.js';
 import { MAILCASK } from '../store/audit-entries.js';
 import { givingWay } from '../store/give-way.js';
-import type { HoldRecord } from '../store/hold-table.js';
+import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 
 const AT_ONCE = 2000;
+/** Pinning lets other work in after this many milliseconds. */
+const LONGEST_STEP = 30;
 
 /** These terms ask only what mail.db knows without reading the message. */
 const RECEIPT_TERMS = ['mailbox', 'tag', 'is', 'before', 'after', 'larger', 'smaller'];
@@ -111,9 +113,12 @@ export class HoldCover {
   /** Returns false once there is nothing left to ask. */
   #pinNextWindow(reader: IndexReader, upToSeq: number): boolean {
     const { store } = this;
+    const deadline = performance.now() + LONGEST_STEP;
+    let asked = 0;
     const windows = store.holds.list().flatMap((hold) => {
       const after = store.holds.pinnedUpTo(hold.name, reader.id);
-      if (after >= upToSeq) return [];
+      if (after >= upToSeq || (asked > 0 && performance.now() > deadline)) return [];
+      asked++;
       const end = Math.min(
         store.catalogue.endOfBatch(after, { messages: AT_ONCE, bytes: Infinity }),
         upToSeq,
@@ -161,7 +166,11 @@ export class HoldCover {
     if (messages.length === 0) return;
     store.commit(() => {
       if (store.holds.isInForce(hold))
-        store.audit.append(MAILCASK, { action: 'pin', hold: hold.name, messages }, this.now());
+        store.audit.append(
+          MAILCASK,
+          { action: 'pin', hold: hold.name, placedAt: hold.placedAt, messages },
+          this.now(),
+        );
     });
   }
 

@@ -8,7 +8,7 @@ import { MailcaskError } from '../base/errors.js';
 import { removeScratch } from '../base/scratch.js';
 import type { Bucket, ObjectVersion } from '../s3/bucket.js';
 import { objectUrl, setLegalHold } from '../s3/object-lock.js';
-import { MAILCASK } from '../store/audit-entries.js';
+import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
 import type { RemovedMessage } from '../store/removals.js';
 import type { Store } from '../store/store.js';
 import type { HoldCover } from './hold-cover.js';
@@ -130,6 +130,17 @@ export class OpenGate {
     return moveTo === undefined
       ? source.messageDelete(range, { uid: true })
       : source.messageMove(range, moveTo, { uid: true });
+  }
+
+  /** Has mail whose age counts from the future count from now, and so expire sooner. Returns false if there is none. */
+  trustClock(record: (event: AuditEvent) => void): boolean {
+    const { store, now } = this.parts;
+    return store.commit(() => {
+      this.assertStillOpen();
+      const times = store.ages.timesAfter(now()).map((time) => new Date(time).toISOString());
+      if (times.length > 0) record({ action: 'trust-clock', times });
+      return times.length > 0;
+    });
   }
 
   /** The bucket is shared with the primary, so even a catch-all without holds leaves it alone as a standby. */

@@ -86,7 +86,8 @@ async function localObstacles({ store, gate, signal }: PromotionParts): Promise<
 }
 
 function bucketObstacles({ store, gate }: PromotionParts, ignoreClaim: boolean): Promise<Obstacle[]> {
-  return checkBucket(store, gate.prefixes(), { thorough: true, ignoreClaim });
+  // The primary is asked for just what its gate asks. A copy of it under another name has become a node of its own.
+  return checkBucket(store, gate.prefixes(), { thorough: !store.role.isPrimary, ignoreClaim });
 }
 
 /** A bag that is no obstacle cannot be given up, so that a mistyped number excuses nothing in the future. */

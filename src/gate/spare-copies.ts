@@ -1,6 +1,6 @@
 // The removals that need no open gate, because they destroy nothing that this folder answers for. Each function says
 // where the original is.
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { RemovedMessage } from '../store/removals.js';
@@ -18,7 +18,10 @@ export function leaveOutOfRebuild(store: Store, ids: readonly string[]): void {
 }
 
 /** Removes the WAL of a mail.db that a rebuild has copied, with that WAL, and is about to replace. */
-export function discardReplacedWal(folder: string): void {
+export function discardReplacedWal(folder: string, copy: string | null): void {
+  const isCopied = copy !== null && existsSync(copy);
+  if (!isCopied && existsSync(join(folder, 'mail.db')))
+    throw new Error(`mail.db in ${folder} has not been copied`);
   for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });
 }
 
@@ -30,5 +33,6 @@ export async function discardUnfinishedBag(store: Store, path: string): Promise<
 
 /** Removes these entries of a backup that never got its mail.db. The folder that it was copied from has them all. */
 export function discardUnfinishedBackup(target: string, names: readonly string[]): void {
+  if (existsSync(join(target, 'mail.db'))) throw new Error(`The backup in ${target} is finished`);
   for (const name of names) rmSync(join(target, name), { recursive: true, force: true });
 }

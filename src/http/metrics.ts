@@ -37,6 +37,11 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
     ],
     ['removal_blocked', status.removalBlocked.length > 0, '1 while no mail may be removed.'],
     [
+      'clock_behind',
+      status.clockBehind !== null,
+      '1 while the clock is over an hour behind the latest mail.',
+    ],
+    [
       'expiring_messages',
       status.expiring?.messages ?? 0,
       'Messages that are due, and wait out retention.grace.',

@@ -177,6 +177,7 @@ export const status = z.object({
     z.object({ code: z.enum(OBSTACLE_CODES), cause: text, cure: text, bag: text.nullable() }),
   ),
   expiring: z.object({ messages: whole, firstAt: time }).nullable(),
+  clockBehind: time.nullable(),
   smtpPort: whole,
   relay: z.object({ pending: whole, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),

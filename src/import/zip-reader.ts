@@ -1,12 +1,11 @@
 // Reads the files of a zip as streams. Nothing is unpacked to disk, so no name in it is ever used as a path.
 import { createWriteStream } from 'node:fs';
-import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
-import { removeScratch } from '../base/scratch.js';
+import { makeScratchFolder, removeScratch } from '../base/scratch.js';
 import { MB, counted, formatSize } from '../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
@@ -64,7 +63,7 @@ export async function* readZipStream(
   content: AsyncIterable<Buffer>,
   source: SourceFile,
 ): AsyncGenerator<Item> {
-  const folder = await mkdtemp(join(tmpdir(), 'mailcask-import-'));
+  const folder = makeScratchFolder(join(tmpdir(), 'mailcask-import-'));
   try {
     await pipeline(content, createWriteStream(join(folder, 'zip')));
     yield* readZip(join(folder, 'zip'), source, () => undefined);

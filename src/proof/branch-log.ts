@@ -3,6 +3,7 @@
 import { inBatches } from '../base/batches.js';
 import type { AuditEntry } from '../store/audit-entries.js';
 import type { PinnedHold } from '../store/hold-history.js';
+import { nameFor } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 import type { LogReplay } from './log-replay.js';
 import type { Findings } from './verification.js';
@@ -56,7 +57,7 @@ export class BranchLog {
     const { store } = this;
     for (const { hold, pinned } of holds) {
       const actor = { actor: hold.placedBy, via: 'cli' } as const;
-      const name = this.#nameFor(hold.name, hold.query);
+      const name = nameFor(store.holds.list(), hold.name, hold.query);
       if (!store.holds.find(name)) {
         // The entry has the time of the first placing, as `newer:` and `older:` count from there.
         const event = { action: 'hold', hold: name, query: hold.query, reason: hold.reason } as const;
@@ -71,16 +72,6 @@ export class BranchLog {
           { action: 'pin', hold: name, messages: unpinned.slice(at, at + PINNED_AT_ONCE) },
           now,
         );
-    }
-  }
-
-  /** The two branches may have used one name for different queries. */
-  #nameFor(wanted: string, query: string): string {
-    for (let number = 1; ; number++) {
-      const name = number === 1 ? wanted : `${wanted} (${number})`;
-      const existing = this.store.holds.find(name);
-      if (!existing) return name;
-      if (existing.query === query) return existing.name;
     }
   }
 }

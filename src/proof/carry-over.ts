@@ -11,6 +11,7 @@ interface OldMessage {
   /** Only if the new store lacks it. */
   location?: Location;
   raw?: Buffer | undefined;
+  agesFrom?: string | undefined;
 }
 
 /** The numbers that the old mail.db has for its bags. */
@@ -59,13 +60,13 @@ export async function carryOverMessages(
     ({ raw }) => raw?.length ?? 0,
   )) {
     store.commit(() => {
-      for (const { receipt, location, raw } of batch) {
+      for (const { receipt, location, raw, agesFrom } of batch) {
         if (!location) {
           store.update(receipt.id, receipt);
           continue;
         }
         if ((location.bag ?? 0) < 0 && !store.foreign.has(location.bag)) continue;
-        store.restore(receipt, raw);
+        store.restore({ ...receipt, agesFrom }, raw);
         if (location.bag !== null)
           store.bags.place(location.bag, [{ id: receipt.id, place: location.place }]);
         added++;
@@ -98,11 +99,12 @@ async function* messagesOf(
       const { receipt } = stored;
       [seq, id] = [stored.seq, receipt.id];
       const location = store.get(id) ? undefined : old.raw.locate(id);
+      const agesFrom = old.ages.agesFrom(id);
       if (!location) yield { receipt };
       else if (bags.side.has(location.bag))
-        yield { receipt, location: { ...location, bag: null }, raw: await old.raw.read(id) };
+        yield { receipt, agesFrom, location: { ...location, bag: null }, raw: await old.raw.read(id) };
       else if (!(location.place && bags.whole.has(location.bag)))
-        yield { receipt, location, raw: location.place ? undefined : await old.raw.read(id) };
+        yield { receipt, agesFrom, location, raw: location.place ? undefined : await old.raw.read(id) };
     } catch (error) {
       if (id === undefined) unreadable++;
       else

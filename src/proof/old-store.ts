@@ -124,7 +124,7 @@ export class OldStore {
     const mainBags = new Map(main.map((bag) => [bag.sequence, bag]));
     const sideHashes = new Set(side.flatMap(({ sha256, isIntact }) => (isIntact ? (sha256 ?? []) : [])));
     const sidePaths = new Set(side.map(({ path }) => path));
-    for (const { sequence } of this.ask((old) => old.bags.outline()) ?? []) {
+    for (const sequence of this.ask((old) => old.bags.numbers()) ?? []) {
       const record = this.ask((old) => old.bags.get(sequence));
       const chosen = mainBags.get(sequence);
       if (!record || chosen?.path === record.path || chosen?.sha256 === record.tagManifestSha256) continue;

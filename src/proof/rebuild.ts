@@ -70,7 +70,7 @@ export async function rebuildStore(
     // The old file stays frozen until it has been replaced, so that no waiting writer can still commit to it.
     // Windows cannot replace a file that is open.
     if (process.platform === 'win32') old?.close();
-    discardReplacedWal(folder);
+    discardReplacedWal(folder, kept);
     putInPlace(store.path, join(folder, 'mail.db'));
     discardIndexFile(folder);
     // A crash before this leaves bags that the new mail.db does not list, and the gate then asks for another rebuild.

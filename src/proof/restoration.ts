@@ -1,6 +1,7 @@
 // Fills a new mail.db from the bags of the chain, then from those of other branches, and then from the old mail.db.
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import type { BagInfo } from '../archive/bag-format.js';
 import { archiveSource, type ListedBag } from '../archive/bag-listing.js';
 import { BagReader } from '../archive/bag-reader.js';
 import type { ExpectedBag } from '../archive/expected-bags.js';
@@ -52,7 +53,7 @@ export interface Restored {
   needed: ExpectedBag[];
 }
 
-type ReadLink = Omit<Link, 'bag'>;
+type ReadLink = Omit<Link, 'bag'> & Pick<BagInfo, 'latestArrival'>;
 
 export class Restoration {
   readonly #trusted: ChainOptions['trusted'];
@@ -82,7 +83,9 @@ export class Restoration {
     const carriedOver = await this.#carryOver(links);
 
     // The log comes last, as it removes and changes mail from any source.
+    this.#restoreLatestArrival(links);
     await this.#replayChainLog(links);
+    this.#recountOlderAges(links);
     const needed = await this.#replayOtherLogs(merge, links);
     this.#settleBagStates(links);
     this.#finish();
@@ -148,7 +151,7 @@ export class Restoration {
       );
       const whole = isRestored && link.whole;
       // A bag is listed even if its mail is not back, as its log may place holds.
-      links.push({ ...link, whole });
+      links.push({ ...link, whole, latestArrival: bag.info.latestArrival });
       if (!whole && bag.info.count > 0 && !old.knowsAllOf(link.sequence))
         store.bags.markPartial(link.sequence);
     }
@@ -169,6 +172,20 @@ export class Restoration {
       store.catalogue.makeMailbox(name);
     const whole = new Set(links.flatMap((link) => (link.whole ? link.sequence : [])));
     return carryOverMessages(old.store, store, { whole, side }, findings);
+  }
+
+  #restoreLatestArrival(links: readonly ReadLink[]): void {
+    const ofOld = this.old.ask((earlier) => earlier.ages.latestArrival()) ?? 0;
+    this.store.ages.noteArrival(Math.max(ofOld, links.at(-1)?.latestArrival ?? 0));
+  }
+
+  /** Bags that were rolled before mail.db had format 4 do not say which mail arrived while the clock was behind. */
+  #recountOlderAges(links: readonly ReadLink[]): void {
+    const { ages, audit } = this.store;
+    const lastOlder = links.findLast(({ latestArrival }) => latestArrival === undefined);
+    if (!lastOlder) return;
+    ages.recount(lastOlder.sequence);
+    for (const entry of audit.withAction(['trust-clock'])) ages.follow(entry);
   }
 
   async #replayChainLog(links: readonly ReadLink[]): Promise<void> {
@@ -195,8 +212,8 @@ export class Restoration {
     if (trusted) return this.#replay.adopt((await BagReader.open(files)).auditLines(), sequence);
     for await (const entry of entriesOf({ files })) {
       this.findings.warn(`Of the audit log in ${path}, only holds were taken.`);
-      const isNewHold = entry.action === 'hold' && !this.store.holds.find(entry.hold);
-      if (isNewHold || entry.action === 'pin') await this.#replay.adopt([JSON.stringify(entry)], sequence);
+      if (entry.action === 'hold' || entry.action === 'pin')
+        await this.#replay.adopt([JSON.stringify(entry)], sequence);
     }
   }
 
@@ -257,7 +274,6 @@ export class Restoration {
   #finish(): void {
     const { store, old } = this;
     const { folder, actor, now } = this.options;
-    store.ages.recount();
     if (store.isJournal()) store.audit.append(actor, { action: 'rebuild' }, now);
     // The primary of a catch-all has known every hold, so if there is none, it has nothing to prove.
     const isPlainCatchAll = !store.isJournal() && !store.holds.hasAny() && !old.missedHolds;

@@ -21,7 +21,7 @@ interface FileLimits {
   pause: number;
 }
 
-const STORE: FileLimits = { rewriteUpTo: { busy: 16 * MB, quiet: 64 * MB }, pause: 15 };
+const STORE: FileLimits = { rewriteUpTo: { busy: 8 * MB, quiet: 16 * MB }, pause: 15 };
 const INDEX: FileLimits = { rewriteUpTo: { busy: 32 * MB, quiet: 128 * MB }, pause: 4 };
 const BUSY_TIMEOUT = 20;
 /** A backup or a verification may read one state for longer. The scrub is then tried again later. */

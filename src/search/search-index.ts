@@ -41,12 +41,13 @@ export class SearchIndex {
   constructor(
     private readonly store: Store,
     private readonly log: Log,
-    options: IndexPoolOptions,
+    /** A temporary folder is removed as a whole, and so is not scrubbed. */
+    { isTemporary = false, ...options }: IndexPoolOptions & { isTemporary?: boolean | undefined },
   ) {
     this.#pool = new IndexPool(store, options);
     this.#reader = new IndexReader(store);
     this.#inode = this.#inodeOnDisk();
-    this.#scrubs = new ScrubSchedule(() => this.#dueScrub(), log);
+    this.#scrubs = new ScrubSchedule(() => (isTemporary ? undefined : this.#dueScrub()), log);
     this.#scrubs.notice();
   }
 

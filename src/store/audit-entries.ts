@@ -27,8 +27,11 @@ export type AuditEvent =
   | { action: 'add'; messages: string[] }
   /** `reports`: whether journal reports were believed, which decides what the query finds. */
   | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
-  | { action: 'pin'; hold: string; messages: string[] }
-  | { action: 'lift'; hold: string; reason: string }
+  /** `placedAt` tells holds of one name apart; see hold-identity.ts. */
+  | { action: 'pin'; hold: string; placedAt?: string; messages: string[] }
+  | { action: 'lift'; hold: string; placedAt?: string; reason: string }
+  /** An operator has said that the clock is right, and so that it was ahead at these `times`. */
+  | { action: 'trust-clock'; times: string[] }
   | { action: 'new-key'; key: string }
   | { action: 'rebuild' | 'promote' }
   /** An operator has given a bag up. `name` is that of its folder, its number, or a range of numbers. */

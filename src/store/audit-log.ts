@@ -13,6 +13,8 @@ export interface AuditRow {
   line: string;
 }
 
+/** This is spelled exactly as the index has it, or SQLite would not use that. */
+const ABOUT_HOLDS = "action IN ('hold', 'pin', 'lift')";
 const SELECT = 'SELECT number, sealed_in AS sealedIn, line FROM audit';
 
 export class AuditLog {
@@ -79,8 +81,18 @@ export class AuditLog {
     return this.sql<AuditRow>(`${SELECT} WHERE id = ?`).get(id);
   }
 
-  placesHoldIn(bag: number): boolean {
-    return this.sql("SELECT 1 FROM audit WHERE sealed_in = ? AND action = 'hold'").get(bag) !== undefined;
+  /** Returns the numbers of the bags that place a hold. */
+  bagsWithHolds(): number[] {
+    return this.sql<number>(
+      `SELECT DISTINCT sealed_in FROM audit INDEXED BY audit_of_holds
+       WHERE ${ABOUT_HOLDS} AND action = 'hold' AND sealed_in IS NOT NULL`,
+    )
+      .pluck()
+      .all();
+  }
+
+  mentionsHolds(): boolean {
+    return this.sql(`SELECT 1 FROM audit INDEXED BY audit_of_holds WHERE ${ABOUT_HOLDS}`).get() !== undefined;
   }
 
   hasUnsealed(): boolean {

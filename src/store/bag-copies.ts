@@ -10,8 +10,6 @@ export interface Backlog {
 }
 
 const IN_BUCKET = "copy IN ('uploaded', 'evicted')";
-/** In place of the time of an upload. */
-const DOUBTED = -1;
 
 export class BagCopies {
   constructor(
@@ -51,7 +49,7 @@ export class BagCopies {
 
   /** Evicted bags that are to be compared with the bucket again. */
   doubted(): RecordedBag[] {
-    return this.bags.where("copy = 'evicted' AND state <> 'removed' AND uploaded_at = ?", DOUBTED);
+    return this.bags.where("copy = 'evicted' AND state <> 'removed' AND needs_recheck");
   }
 
   lastUploaded(): RecordedBag | undefined {
@@ -94,7 +92,11 @@ export class BagCopies {
   }
 
   set(sequence: number, copy: BagCopy, now: number): void {
-    this.sql('UPDATE bags SET copy = ?, uploaded_at = ? WHERE sequence = ?').run(copy, now, sequence);
+    this.sql('UPDATE bags SET copy = ?, uploaded_at = ?, needs_recheck = 0 WHERE sequence = ?').run(
+      copy,
+      now,
+      sequence,
+    );
   }
 
   putOffPurge(sequence: number, until: number): void {
@@ -105,7 +107,7 @@ export class BagCopies {
   distrust(): void {
     this.sql(
       `UPDATE bags SET copy = iif(copy = 'evicted' AND state <> 'removed', copy, NULL),
-         uploaded_at = ${DOUBTED}, lock_basis = NULL, lock_applied = NULL, purge_at = 0`,
+         needs_recheck = 1, lock_basis = NULL, lock_applied = NULL, purge_at = 0`,
     ).run();
   }
 }

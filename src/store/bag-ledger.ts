@@ -1,6 +1,5 @@
 // What mail.db knows of the bags, and of each message's place in one.
 import type { Database } from 'better-sqlite3';
-import type { Fact } from './facts.js';
 import type { EntryPlace } from './mbox-file.js';
 import type { Prepare } from './statements.js';
 
@@ -53,7 +52,8 @@ export interface ChainLedger {
   last(): ChainRecord | undefined;
 }
 
-export interface BagOutline extends Pick<RecordedBag, 'sequence' | 'path' | 'signedSince' | 'state'> {
+/** Only what the gate compares with the disk. */
+export interface BagOutline extends Pick<RecordedBag, 'sequence' | 'path'> {
   keepsTags: 0 | 1;
   checkedAs: string | null;
 }
@@ -64,13 +64,13 @@ const SELECT = `SELECT sequence, path, created_at AS createdAt, count, size, fir
   last_received_at AS lastReceivedAt, files, mbox, tag_manifest_sha256 AS tagManifestSha256,
   signed_since AS signedSince, keeps_tags AS keepsTags, state, copy FROM bags`;
 
+const SELECT_OUTLINE = 'SELECT sequence, path, checked_as AS checkedAs, keeps_tags AS keepsTags FROM bags';
+
 const toRecord = (row: BagRow): RecordedBag => ({
   ...row,
   files: JSON.parse(row.files) as string[],
   keepsTags: row.keepsTags === 1,
 });
-
-const partialFact = (sequence: number): Fact => `partial:${sequence}`;
 
 export class BagLedger {
   constructor(
@@ -118,17 +118,18 @@ export class BagLedger {
     ).run(sequence);
   }
 
+  /** Only the gate and a rebuild call it, as the gate acts on what this says. */
   setState(sequence: number, state: BagState): void {
     this.sql('UPDATE bags SET state = ? WHERE sequence = ?').run(state, sequence);
   }
 
   /** A rebuild could not read all of it in, so it may have mail that mail.db knows nothing of. */
   markPartial(sequence: number): void {
-    this.sql("INSERT OR REPLACE INTO facts VALUES (?, 'yes')").run(partialFact(sequence));
+    this.sql('UPDATE bags SET partly_read = 1 WHERE sequence = ?').run(sequence);
   }
 
   isPartial(sequence: number): boolean {
-    return this.sql('SELECT 1 FROM facts WHERE name = ?').get(partialFact(sequence)) !== undefined;
+    return this.sql('SELECT 1 FROM bags WHERE sequence = ? AND partly_read').get(sequence) !== undefined;
   }
 
   keepTags(sequence: number): void {
@@ -151,12 +152,51 @@ export class BagLedger {
       .map(toRecord);
   }
 
-  /** Returns every bag in order, with only what the gate compares with the disk. */
-  outline(): BagOutline[] {
+  /** Returns the folders that the bags lie in, such as `mx1/2026/12`, at the cost of one index look-up for each. */
+  months(): string[] {
+    const firstFrom = this.sql<string | null>('SELECT min(path) FROM bags WHERE path >= ?').pluck();
+    const months: string[] = [];
+    // The digit 0 is the character after the slash.
+    for (let path = firstFrom.get(''); path; path = firstFrom.get(`${months.at(-1) ?? ''}0`))
+      months.push(path.slice(0, path.lastIndexOf('/')));
+    return months;
+  }
+
+  outlineOfMonth(month: string): BagOutline[] {
+    return this.sql<BagOutline>(`${SELECT_OUTLINE} WHERE path > ? AND path < ?`).all(
+      `${month}/`,
+      `${month}0`,
+    );
+  }
+
+  /** Returns a page of the finished bags whose tag files stay for good, in order. */
+  outlineWithTags(after: number, limit: number): BagOutline[] {
     return this.sql<BagOutline>(
-      `SELECT sequence, path, signed_since AS signedSince, checked_as AS checkedAs, keeps_tags AS keepsTags, state
-       FROM bags ORDER BY sequence`,
+      `${SELECT_OUTLINE} WHERE sequence > ? AND keeps_tags AND state <> 'recording' ORDER BY sequence LIMIT ?`,
+    ).all(after, limit);
+  }
+
+  numbers(): number[] {
+    return this.sql<number>('SELECT sequence FROM bags ORDER BY sequence').pluck().all();
+  }
+
+  /** Returns the runs of numbers that the ledger lacks, each with `signedSince` of the bag after it. */
+  gaps(): { first: number; last: number; signedSince: number | null }[] {
+    if (this.sql<number>('SELECT count(*) FROM bags').pluck().get() === (this.last()?.sequence ?? 0))
+      return [];
+    return this.sql<{ first: number; last: number; signedSince: number | null }>(
+      `SELECT coalesce((SELECT max(sequence) FROM bags WHERE sequence < after.sequence), 0) + 1 AS first,
+         sequence - 1 AS last, signed_since AS signedSince
+       FROM bags after WHERE sequence > 1 AND NOT EXISTS (SELECT 1 FROM bags WHERE sequence = after.sequence - 1)`,
     ).all();
+  }
+
+  monthMatchedAs(month: string): string | undefined {
+    return this.sql<string>('SELECT stamp FROM matched_months WHERE month = ?').pluck().get(month);
+  }
+
+  setMonthMatchedAs(month: string, stamp: string): void {
+    this.sql('INSERT OR REPLACE INTO matched_months VALUES (?, ?)').run(month, stamp);
   }
 
   setCheckedAs(sequence: number, stamp: string): void {

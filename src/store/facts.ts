@@ -28,8 +28,7 @@ export type Fact =
   | FailureFact
   | 'followedAt'
   | 'verification'
-  | `cursor:${string}`
-  | `partial:${number}`;
+  | `cursor:${string}`;
 
 export class Facts {
   constructor(private readonly sql: Prepare) {}

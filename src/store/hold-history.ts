@@ -1,6 +1,6 @@
 // Works out in memory which holds a run of audit entries leaves in force.
 import type { AuditEntry } from './audit-entries.js';
-import { toHold, type HoldRecord } from './hold-table.js';
+import { holdMeantBy, holdPlacedBy, type HoldRecord } from './hold-identity.js';
 
 export const HOLD_ACTIONS = ['hold', 'pin', 'lift'] as const;
 
@@ -10,15 +10,21 @@ export interface PinnedHold {
 }
 
 export class HoldHistory {
-  readonly #holds = new Map<string, PinnedHold>();
+  readonly #pinned = new Map<HoldRecord, string[]>();
 
   follow(entry: AuditEntry): void {
-    if (entry.action === 'hold') this.#holds.set(entry.hold, { hold: toHold(entry), pinned: [] });
-    if (entry.action === 'lift') this.#holds.delete(entry.hold);
-    if (entry.action === 'pin') for (const id of entry.messages) this.#holds.get(entry.hold)?.pinned.push(id);
+    if (entry.action === 'hold') {
+      const placed = holdPlacedBy([...this.#pinned.keys()], entry);
+      if (placed) this.#pinned.set(placed, []);
+    } else if (entry.action === 'pin' || entry.action === 'lift') {
+      const hold = holdMeantBy([...this.#pinned.keys()], entry);
+      if (!hold) return;
+      if (entry.action === 'lift') this.#pinned.delete(hold);
+      else for (const id of entry.messages) this.#pinned.get(hold)?.push(id);
+    }
   }
 
   inForce(): PinnedHold[] {
-    return [...this.#holds.values()];
+    return Array.from(this.#pinned, ([hold, pinned]) => ({ hold, pinned }));
   }
 }

@@ -1,19 +1,8 @@
 // The holds in force, and the messages pinned to each. Only entries of the audit log place, pin and lift, so
 // replaying the log brings them back.
 import type { AuditEntry } from './audit-entries.js';
+import { holdMeantBy, holdPlacedBy, type HoldRecord } from './hold-identity.js';
 import type { Prepare } from './statements.js';
-
-export interface HoldRecord {
-  name: string;
-  query: string;
-  reason: string;
-  placedAt: string;
-  placedBy: string;
-}
-
-export function toHold({ hold, query, reason, at, actor }: AuditEntry & { action: 'hold' }): HoldRecord {
-  return { name: hold, query, reason, placedAt: at, placedBy: actor };
-}
 
 const SELECT = 'SELECT name, query, reason, placed_at AS placedAt, placed_by AS placedBy FROM holds';
 
@@ -70,28 +59,38 @@ export class HoldTable {
 
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
-      this.sql(
-        `INSERT OR REPLACE INTO holds (name, query, reason, placed_at, placed_by)
-         VALUES (@name, @query, @reason, @placedAt, @placedBy)`,
-      ).run(toHold(entry));
-      if (entry.reports !== undefined)
-        this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(
-          entry.reports ? 'yes' : 'no',
-        );
-    } else if (entry.action === 'pin') {
-      const ids = JSON.stringify(entry.messages);
-      this.sql('INSERT OR IGNORE INTO pins SELECT value, name FROM holds, json_each(?) WHERE name = ?').run(
-        ids,
-        entry.hold,
-      );
-      // The bags of these messages may need a legal hold in the bucket now.
-      this.sql(
-        `UPDATE bags SET lock_basis = NULL WHERE lock_basis IS NOT NULL
-           AND sequence IN (SELECT bag FROM messages WHERE id IN (SELECT value FROM json_each(?)))`,
-      ).run(ids);
-    } else if (entry.action === 'lift') {
-      this.sql('DELETE FROM holds WHERE name = ?').run(entry.hold);
-      this.sql('DELETE FROM pins WHERE hold = ?').run(entry.hold);
+      const placed = holdPlacedBy(this.list(), entry);
+      if (placed) this.#place(placed, entry.reports);
+    } else if (entry.action === 'pin' || entry.action === 'lift') {
+      const hold = holdMeantBy(this.list(), entry);
+      if (!hold) return;
+      if (entry.action === 'pin') this.#pin(hold.name, entry.messages);
+      else this.#lift(hold.name);
     }
+  }
+
+  #place(hold: HoldRecord, believesReports: boolean | undefined): void {
+    this.sql(
+      `INSERT INTO holds (name, query, reason, placed_at, placed_by) VALUES (@name, @query, @reason, @placedAt, @placedBy)`,
+    ).run(hold);
+    if (believesReports !== undefined)
+      this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(
+        believesReports ? 'yes' : 'no',
+      );
+  }
+
+  #pin(name: string, messages: readonly string[]): void {
+    const ids = JSON.stringify(messages);
+    this.sql('INSERT OR IGNORE INTO pins SELECT value, ? FROM json_each(?)').run(name, ids);
+    // The bags of these messages may need a legal hold in the bucket now.
+    this.sql(
+      `UPDATE bags SET lock_basis = NULL WHERE lock_basis IS NOT NULL
+         AND sequence IN (SELECT bag FROM messages WHERE id IN (SELECT value FROM json_each(?)))`,
+    ).run(ids);
+  }
+
+  #lift(name: string): void {
+    this.sql('DELETE FROM holds WHERE name = ?').run(name);
+    this.sql('DELETE FROM pins WHERE hold = ?').run(name);
   }
 }

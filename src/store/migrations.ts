@@ -152,6 +152,7 @@ const MIGRATIONS: readonly string[] = [
 
   `-- See message-ages.ts.
    ALTER TABLE messages ADD COLUMN ages_from INTEGER;
+   CREATE INDEX messages_with_later_age ON messages (bag, ages_from) WHERE ages_from IS NOT NULL;
    ALTER TABLE totals ADD COLUMN latest_arrival INTEGER NOT NULL DEFAULT 0;
 
    -- See announcements.ts.
@@ -168,13 +169,22 @@ const MIGRATIONS: readonly string[] = [
 
    -- The sizes and times that a bag's tag files had when the gate last found them sound.
    ALTER TABLE bags ADD COLUMN checked_as TEXT;
+   -- The same for a month's folder, when it last had just the bags that this table has.
+   CREATE TABLE matched_months (month TEXT PRIMARY KEY, stamp TEXT NOT NULL) WITHOUT ROWID;
+   CREATE INDEX audit_of_holds ON audit (action, sealed_in) WHERE action IN ('hold', 'pin', 'lift');
 
    -- See excused-bags.ts and object-holds.ts.
    CREATE TABLE lost_bags (name TEXT PRIMARY KEY) WITHOUT ROWID;
    CREATE TABLE merged_bags (sha256 TEXT PRIMARY KEY, name TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE object_holds (object TEXT PRIMARY KEY) WITHOUT ROWID;
 
-   DELETE FROM facts WHERE name = 'unknownLog';`,
+   -- Format 3 kept these two states as an upload time of -1 and as a fact.
+   ALTER TABLE bags ADD COLUMN needs_recheck INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE bags ADD COLUMN partly_read INTEGER NOT NULL DEFAULT 0;
+   UPDATE bags SET needs_recheck = copy IS 'evicted', uploaded_at = 0 WHERE uploaded_at = -1;
+   UPDATE bags SET partly_read = 1 WHERE 'partial:' || sequence IN (SELECT name FROM facts);
+
+   DELETE FROM facts WHERE name = 'unknownLog' OR name GLOB 'partial:*';`,
 ];
 
 /** Only reads, so that a file which is refused stays untouched. */

@@ -124,7 +124,7 @@ export class Store {
     this.holds = new HoldTable(this.#sql);
     this.excused = new ExcusedBags(this.#sql);
     this.objectHolds = new ObjectHolds(this.#sql);
-    this.audit = new AuditLog(db, this.#sql, [this.holds, this.excused, this.objectHolds]);
+    this.audit = new AuditLog(db, this.#sql, [this.holds, this.excused, this.objectHolds, this.ages]);
     this.announcements = new Announcements(this.#sql, this.#facts);
     this.outbox = new OutboxTable(this.#sql);
     this.file = new FileUpkeep(db);
@@ -154,11 +154,19 @@ export class Store {
 
   /** Puts a message back under its id. Its bytes are left out if a bag's mbox has them. Call inside `commit`. */
   restore(
-    { id, size, sha256, receivedAt, ...rest }: Omit<Receipt, 'archive'>,
+    {
+      id,
+      size,
+      sha256,
+      receivedAt,
+      agesFrom,
+      ...rest
+    }: Omit<Receipt, 'archive'> & { agesFrom?: string | undefined },
     raw: Buffer = Buffer.alloc(0),
   ): void {
     this.#insert({ ...rest, raw, receivedAt: Date.parse(receivedAt) }, Buffer.from(sha256, 'hex'), {
       earlier: { id, size },
+      agesFrom: Date.parse(agesFrom ?? '') || null,
     });
   }
 
@@ -292,6 +300,7 @@ export class Store {
   /** Throws unless a write of this size, up to one piece, reaches the disk. */
   probe(size: number): void {
     const filler = Math.min(size, PIECE_SIZE);
+    // eslint-disable-next-line no-restricted-syntax -- No message has the seq 0.
     this.commit(() => this.#sql('INSERT OR REPLACE INTO pieces VALUES (0, 0, randomblob(?))').run(filler));
     // eslint-disable-next-line no-restricted-syntax -- No message has the seq 0.
     this.#sql('DELETE FROM pieces WHERE seq = 0').run();

@@ -1,7 +1,7 @@
 // The work between a data folder and its bucket, in two halves that never wait for each other. One process at a
 // time does each, and its outcome is kept for `status`.
 import { nodesIn } from '../archive/bag-listing.js';
-import type { Prefix } from '../archive/prefix-owner.js';
+import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
 import { errorCode, formatErrorForUser } from '../base/errors.js';
 import { appointmentAfter, isDue, type Appointment } from '../base/schedule.js';
 import type { DataFolder } from '../data-folder.js';
@@ -52,8 +52,8 @@ export class BucketSync {
     const { store, config } = this.shared.parts;
     await loadSdk();
     trustedKeys(store.folder, config.archive.publicKeys);
-    // A standby writes nothing to the bucket, so it may share its name with the primary.
-    if (!store.role.isPrimary) return;
+    // A standby writes nothing to the bucket, and neither does a folder that has had this name and was replaced.
+    if (!store.role.isPrimary || isRememberedPrefix(store, this.#prefix)) return;
     const bucket = new Bucket(this.#prefix.bucket.address);
     const impatience = setTimeout(() => bucket.close(), START_PATIENCE);
     try {

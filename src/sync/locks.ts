@@ -46,7 +46,7 @@ export class BagLocks {
 
   /** Returns how many bags it changed. */
   async follow(): Promise<number> {
-    const { store, config } = this.shared.parts;
+    const { store, config, now } = this.shared.parts;
     const { lock } = config.archive.s3;
     const { maxAge = 0 } = config.retention;
     if (lock === 'off') return 0;
@@ -57,7 +57,9 @@ export class BagLocks {
     let changed = 0;
     for (const bag of bags) {
       const mode = MODES[lock];
-      const until = Math.min(Math.ceil((bag.lastReceivedAt + maxAge) / 1000) * 1000, LATEST_END);
+      // An age that counts from the future must not give a lock that no one can shorten.
+      const youngest = Math.max(bag.lastReceivedAt, Math.min(store.ages.latestIn(bag.sequence), now()));
+      const until = Math.min(Math.ceil((youngest + maxAge) / 1000) * 1000, LATEST_END);
       const wanted: BagLock = {
         retention: mode && bag.state !== 'removed' ? { mode, until } : undefined,
         held: await this.shared.cover.keepsAnyOf(bag.sequence),

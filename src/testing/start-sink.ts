@@ -1,8 +1,7 @@
-import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { removeScratchSync } from '../base/scratch.js';
+import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
 import { GivenConfig } from '../config/load.js';
 import type { CaskOptions } from '../open-cask.js';
 import { runSink } from '../sink.js';
@@ -24,13 +23,13 @@ const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { list
  * const mail = await inbox.waitFor({ subject: /confirm/i });
  */
 export async function startSink({ registry, logger, ...options }: CaskOptions = {}): Promise<Sink> {
-  const temporary = options.data === undefined ? mkdtempSync(join(tmpdir(), 'mailcask-')) : undefined;
+  const temporary = options.data === undefined ? makeScratchFolder(join(tmpdir(), 'mailcask-')) : undefined;
   const removeFolder = (): void => {
     if (temporary) removeScratchSync(temporary);
   };
   try {
     const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporary }, options });
-    const running = await runSink(given, { registry, log: logger });
+    const running = await runSink(given, { registry, log: logger, isTemporary: temporary !== undefined });
     const { cask, faults } = running;
     // The first wait would otherwise pay for loading the parser.
     const preloading = setImmediate(() => void import('../message/parse.js').catch(() => undefined));

@@ -15,6 +15,7 @@ export interface Status {
   role: 'primary' | 'standby';
   removalBlocked: { cause: string; cure: string }[];
   expiring: { messages: number; firstAt: string } | null;
+  clockBehind: string | null;
   bucket: {
     url: string;
     pendingBags: number;

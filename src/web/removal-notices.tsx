@@ -1,11 +1,12 @@
 // Tells an operator why no mail is being removed, and what is about to be.
 import type { VNode } from 'preact';
+import { clockNotice } from '../base/clock-notice.js';
 import { counted } from '../base/units.js';
 import type { Status } from './api.js';
 import { fullTime } from './pieces.js';
 
 export function RemovalNotices({ status }: { status: Status }): VNode {
-  const { role, removalBlocked, expiring } = status;
+  const { role, removalBlocked, expiring, clockBehind } = status;
   const [first, ...others] = removalBlocked;
   return (
     <>
@@ -20,6 +21,7 @@ export function RemovalNotices({ status }: { status: Status }): VNode {
           This folder is a standby, and uploads nothing. If it is to be the primary, run "mailcask promote".
         </p>
       )}
+      {clockBehind && <p class="notice">{clockNotice(clockBehind)}</p>}
       {expiring && (
         <p class="notice">
           {counted(expiring.messages, 'message')} will expire, starting {fullTime(expiring.firstAt)}. If that

@@ -7,7 +7,7 @@ import { GracePeriod } from '../../src/custody/grace-period.js';
 import { fileWith } from '../support/files.js';
 import { DAY, openFolder, putAged, subjectsIn } from '../support/journal.js';
 import { mailcask } from '../support/processes.js';
-import { mail, put, scratch, sinkWith } from '../support/sink.js';
+import { ENVELOPE, mail, put, scratch, sinkWith } from '../support/sink.js';
 
 const YEAR = 365 * DAY;
 const JOURNAL = { profile: 'journal', retention: { maxAge: '7y' } };
@@ -106,15 +106,56 @@ test('mail that arrived while the clock was behind is as young as the mail befor
   putAged(cask, 'imported', 3000);
   putAged(cask, 'from the future', -9000);
   expect(await cask.custody.expire()).toMatchObject({ count: 1 });
-  await cask.archives.archiveEmails();
-  await cask.close();
-
-  rmSync(join(cask.folder, 'mail.db'));
-  for (const command of ['rebuild', 'promote']) await mailcask([command, '--data', cask.folder]);
+  await rebuildFromBags(cask);
   const rebuilt = await open(cask.folder);
   expect(await rebuilt.custody.expire()).toMatchObject({ count: 0 });
   shift = 6 * YEAR + DAY;
   expect(await rebuilt.custody.expire()).toMatchObject({ count: 251 });
+});
+
+async function rebuildFromBags(cask) {
+  await cask.archives.archiveEmails();
+  await cask.close();
+  rmSync(join(cask.folder, 'mail.db'));
+  for (const command of ['rebuild', 'promote']) await mailcask([command, '--data', cask.folder]);
+}
+
+test('posted mail that arrived while the clock was behind keeps its age through a rebuild', async () => {
+  let shift = 0;
+  const open = (data) => openFolder({ data, ...JOURNAL }, { now: () => Date.now() + shift });
+  const cask = await open(scratch());
+  const post = (subject) =>
+    cask.submit({ raw: Buffer.from(mail(subject)), envelope: ENVELOPE, mailbox: 'INBOX' });
+  await post('before');
+  shift = -20 * YEAR;
+  await post('behind');
+  shift = 0;
+  await rebuildFromBags(cask);
+  expect(await (await open(cask.folder)).custody.expire()).toMatchObject({ count: 0 });
+});
+
+test('trust-clock lets mail age again after the clock was ahead, also through a rebuild', async () => {
+  let shift = 50 * YEAR;
+  const open = (data) => openFolder({ data, ...JOURNAL }, { now: () => Date.now() + shift });
+  const cask = await open(scratch());
+  await put(cask, mail('ahead'));
+  shift = 0;
+  await put(cask, mail('after'));
+  await cask.archives.archiveEmails();
+  const run = (...args) => mailcask([...args, '--data', cask.folder]);
+  expect((await run('status')).stdout).toMatch(/Clock: .*mailcask trust-clock/);
+  shift = 8 * YEAR;
+  expect(await cask.custody.expire({ dryRun: true })).toMatchObject({ count: 0 });
+
+  shift = 0;
+  expect((await run('trust-clock', '--json')).json()).toEqual({ changed: true });
+  expect((await run('trust-clock', '--json')).json()).toEqual({ changed: false });
+  await rebuildFromBags(cask);
+  const rebuilt = await open(cask.folder);
+  expect(rebuilt.status().clockBehind).toBeNull();
+  shift = 8 * YEAR;
+  await rebuilt.custody.expire();
+  expect(await subjectsIn(rebuilt)).toEqual(['ahead']);
 });
 
 test('rolls and verifications go on when the clock is put back, also after a restart', async () => {

@@ -67,6 +67,15 @@ test('a promotion shuts the earlier primary out, and a take-over brings it back'
   });
 });
 
+test('a primary that was shut out still starts and accepts mail', async () => {
+  const { bucket, live, backup } = await liveNode();
+  await live.close();
+  await bucket.run('promote', backup);
+  const sink = await sinkWith({ data: live.folder, archive: { s3: bucket.s3 } });
+  await sink.send();
+  await expect.poll(() => sink.cask.status()).toMatchObject({ messages: 3, role: 'standby' });
+});
+
 test('a take-over merges the bags that a backup has rolled, and keeps the chain that the bucket has', async () => {
   const { bucket, live, backup: data } = await liveNode();
   await live.holds.place('case', 'subject:acme');

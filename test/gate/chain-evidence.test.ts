@@ -1,5 +1,5 @@
 // A folder whose chain is not whole may not know every hold, and so removes nothing.
-import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openFolder, putAged, subjectsIn, threeBags, verify } from '../support/journal.js';
@@ -65,7 +65,7 @@ test.for(['journal', 'catch-all'])(
     await rebuild(data);
     await expectShut(data, 'audit.jsonl does not match');
     writeFileSync(log, whole);
-    await expectShut(data, 'has not read all of its holds');
+    await expectShut(data, 'has not read all of the holds');
     await expectHoldKept(data);
   },
 );
@@ -84,6 +84,15 @@ test('a primary stops removing while a bag is away or damaged, and goes on by it
   await expect(cask.custody.expire()).rejects.toThrow('remove that file');
   rmSync(join(data, 'archive/_expected.json'));
   expect(await cask.custody.expire()).toMatchObject({ count: 6 });
+});
+
+test('an audit log that cannot be read is named as an obstacle', async () => {
+  const { cask } = await threeBags({ retention });
+  await cask.holds.place('case', 'subject:a1');
+  const log = join(cask.folder, 'archive', cask.listArchives()[0].id, 'audit.jsonl');
+  rmSync(log);
+  mkdirSync(log);
+  expect(await cask.custody.inspect()).toMatchObject([{ code: 'DAMAGED_LOG' }]);
 });
 
 test('a bag that is lost for good is given up by name and with a reason, which outlives a rebuild', async () => {

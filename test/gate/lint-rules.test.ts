@@ -4,7 +4,7 @@ import tseslint from 'typescript-eslint';
 import { expect, test } from 'vitest';
 import { removeScratchSync } from '../../src/base/scratch.js';
 import { removalRules } from '../../scripts/removal-rules.js';
-import { scratch } from '../support/sink.js';
+import { fileWith } from '../support/files.js';
 
 const eslint = new ESLint({
   overrideConfigFile: true,
@@ -29,6 +29,18 @@ test.for([
   'new sdk.PutObjectLegalHoldCommand(input);',
   'await setLegalHold(bucket, version, status);',
   'await client.messageDelete(range);',
+  "import { writeFileSync } from 'node:fs';",
+  "await open(path, 'w');",
+  "import { putInPlace } from '../base/durable-files.js';",
+  "import { discardUnfinishedBackup } from '../gate/spare-copies.js';",
+  "import { setLegalHold as set } from '../s3/object-lock.js';",
+  "await locks.setLegalHold(bucket, version, 'OFF');",
+  'sql(`DELETE FROM ${table}`);',
+  `sql('DELETE FROM main."messages"');`,
+  "sql('INSERT OR REPLACE INTO messages VALUES (?)');",
+  "sql('UPDATE pieces SET bytes = ?');",
+  "store.bags.setState(1, 'removed');",
+  'store.role.promote();',
   'new OpenGate(parts, () => undefined);',
 ])('%s is refused outside the gate', async (code) => {
   expect(await complaintsAbout(code, 'src/sync/new-file.ts')).toContainEqual(
@@ -53,6 +65,6 @@ test("nothing in the source removes mail around the gate, and the project's conf
 });
 
 test('the function that removes working files refuses any other', () => {
-  for (const name of ['mail.db', 'archive', 'data', '00000001-20261221T050000Z'])
-    expect(() => removeScratchSync(`${scratch()}/${name}`)).toThrow('not a working file');
+  for (const name of ['mail.db', 'archive', 'data', '00000001-20261221T050000Z', 'mailcask-backup'])
+    expect(() => removeScratchSync(fileWith('', name))).toThrow('not a working file');
 });

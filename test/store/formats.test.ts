@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { cpSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
-import { openFolder, verify } from '../support/journal.js';
+import { DAY, openFolder, verify } from '../support/journal.js';
 import { mailcask } from '../support/processes.js';
 import { scratch } from '../support/sink.js';
 
@@ -78,4 +78,32 @@ test.for([
   const cask = await openFolder({ data });
   expect(cask.status().role).toBe(role);
   expect(await cask.custody.inspect()).toHaveLength(isOriginal ? 0 : 1);
+});
+
+test('a bag that format 3 had only partly read in keeps its payload after the upgrade', async () => {
+  const data = copyOf('format-3');
+  const db = new Database(join(data, 'mail.db'));
+  db.exec("INSERT INTO facts SELECT 'partial:' || sequence, 'yes' FROM bags");
+  const paths = db.prepare("SELECT path FROM bags WHERE state = 'sealed' AND count > 0").pluck().all();
+  db.close();
+  const cask = await openFolder({ data, retention: { maxAge: '1ms' } });
+  for (const { name } of await cask.holds.list()) await cask.holds.lift(name);
+  await cask.custody.expire();
+  expect(cask.status().messages).toBe(0);
+  expect(new Set(paths.map((path) => existsSync(join(data, 'archive', path, 'data'))))).toEqual(
+    new Set([true]),
+  );
+});
+
+test('format-4 keeps its hold, and the ages of mail that arrived while the clock was behind', async () => {
+  const { receivedAt } = JSON.parse(readFileSync(join(FOLDERS, 'format-4.json')))[0];
+  let now = Date.parse(receivedAt) + DAY;
+  const cask = await openFolder(
+    { data: copyOf('format-4'), retention: { maxAge: '7d' } },
+    { now: () => now },
+  );
+  await cask.custody.promote();
+  expect(await cask.custody.expire()).toMatchObject({ count: 0 });
+  now += 7 * DAY;
+  expect(await cask.custody.expire()).toMatchObject({ count: 3, held: 2 });
 });

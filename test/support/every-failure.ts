@@ -39,6 +39,7 @@ export function testEveryFailure(name, { run, kept, done }) {
         for (const path of [data, spare]) rmSync(path, { recursive: true, force: true });
         cpSync(folder, data, { recursive: true });
         const failing = await open();
+        await failing.custody.promote();
         const outcome = await withFailure(nth, forGood, () => run(failing, spare));
         await failing.close();
         reached = outcome.reached;

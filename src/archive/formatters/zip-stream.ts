@@ -1,12 +1,12 @@
 // Writes a zip (APPNOTE 6.3, with ZIP64) in constant memory. The libraries keep an object for every entry, and
 // yazl searches them all for each one that it adds; here the directory waits in a temporary file.
 import { createReadStream } from 'node:fs';
-import { appendFile, mkdtemp } from 'node:fs/promises';
+import { appendFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { crc32, deflateRaw, deflateRawSync } from 'node:zlib';
-import { removeScratch } from '../../base/scratch.js';
+import { makeScratchFolder, removeScratch } from '../../base/scratch.js';
 import { KB } from '../../base/units.js';
 import type { FolderEntry } from './streaming-formatter.js';
 
@@ -115,7 +115,7 @@ export async function* zipStream(entries: AsyncIterable<FolderEntry>): AsyncGene
       offset += local.length;
       count++;
       if (held + central.length > directory.length) {
-        spool ??= await mkdtemp(join(tmpdir(), 'mailcask-zip-'));
+        spool ??= makeScratchFolder(join(tmpdir(), 'mailcask-zip-'));
         await appendFile(join(spool, 'directory'), directory.subarray(0, held));
         [spooled, held] = [spooled + held, 0];
       }

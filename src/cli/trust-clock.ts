@@ -1,0 +1,22 @@
+import type { Command } from 'commander';
+import { addCommand, withCask } from './command.js';
+import { print, printJson } from './output.js';
+
+export function addTrustClock(program: Command): void {
+  const command = addCommand(
+    program,
+    'trust-clock',
+    'Say that the clock is right, after mail has arrived while it was ahead.',
+  );
+  command.option('--json', 'Print JSON.').action(({ json }: { json?: true }) =>
+    withCask(command, 'reader', async (cask) => {
+      const changed = await cask.custody.trustClock();
+      if (json) return printJson({ changed });
+      return print(
+        changed
+          ? `It is ${new Date().toISOString()}, and mail that has arrived since the clock was ahead ages from now.\n`
+          : 'No mail counts from a time in the future, so there is nothing to change.\n',
+      );
+    }),
+  );
+}
