@@ -6,8 +6,8 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { importMail } from '../dist/import/importer.js';
-import { Walk } from '../dist/import/walk.js';
+import { importMail } from '../dist/cask/importer.js';
+import { Walk } from '../dist/formats/read/walk.js';
 import { openCask } from '../dist/index.js';
 
 const [folder] = process.argv.slice(2);

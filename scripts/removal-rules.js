@@ -1,4 +1,4 @@
-// The ESLint rules that keep every removal of mail inside src/gate/.
+// The ESLint rules that keep every removal of mail inside src/cask/gate/.
 
 const FS = '/^(node:)?fs(.promises)?$/';
 const REMOVING = '/^(rm|rmdir|unlink|f?truncate)(Sync)?$/';
@@ -33,12 +33,12 @@ const ACTS = {
     selectors: [`ImportDeclaration[source.value=${FS}] > ImportSpecifier[imported.name=${REPLACING}]`],
     // These put new files and bags in place. The bags that are set aside keep all their files.
     allowedIn: [
-      'import/zip-reader.ts',
+      'formats/read/zip-reader.ts',
       'base/durable-files.ts',
-      'archive/bag-shelf.ts',
-      'archive/export-files.ts',
-      'archive/set-aside.ts',
-      'sync/bag-transfer.ts',
+      'cask/roll/archive-folder.ts',
+      'formats/write/export-files.ts',
+      'cask/archive/set-aside.ts',
+      'cask/bucket/bag-transfer.ts',
     ],
   },
   'Opening a file for overwriting': {
@@ -49,23 +49,23 @@ const ACTS = {
     selectors: [importOf('/^(putInPlace|replaceFile|setAside)$/')],
     // These write keys, notes, downloads and backups, and a rebuild keeps the mail.db that it replaces.
     allowedIn: [
-      'archive/expected-bags.ts',
-      'archive/signing.ts',
-      'proof/backup.ts',
-      'proof/rebuild.ts',
-      'store/bag-places.ts',
-      'sync/bag-transfer.ts',
-      'tls/local-ca.ts',
+      'cask/archive/expected-bags.ts',
+      'cask/archive/signing.ts',
+      'cask/proof/backup.ts',
+      'cask/proof/rebuild/rebuild.ts',
+      'cask/store/bag-places.ts',
+      'cask/bucket/bag-transfer.ts',
+      'server/tls/local-ca.ts',
     ],
   },
   'Removing a spare copy': {
     selectors: [':matches(ImportDeclaration, ImportExpression)[source.value=/spare-copies/]'],
     allowedIn: [
-      'data-folder.ts',
-      'proof/backup.ts',
-      'proof/log-replay.ts',
-      'proof/rebuild.ts',
-      'sync/follower.ts',
+      'cask/data-folder.ts',
+      'cask/proof/backup.ts',
+      'cask/proof/rebuild/log-replay.ts',
+      'cask/proof/rebuild/rebuild.ts',
+      'cask/bucket/follower.ts',
     ],
   },
   "Changing the gate's evidence": {
@@ -76,21 +76,21 @@ const ACTS = {
       'MemberExpression[object.property.name="role"][property.name="promote"]',
     ],
     // A rebuild works the states out, and a payload that is fetched after its expiry is to be dropped again.
-    allowedIn: ['proof/restoration.ts', 'sync/fetch-evicted.ts'],
+    allowedIn: ['cask/proof/rebuild/rebuilder.ts', 'cask/bucket/fetch-evicted.ts'],
   },
   'Deleting mail or holds with SQL': {
     selectors: [`Literal[value=${DELETING_SQL}]`, `TemplateElement[value.raw=${DELETING_SQL}]`],
-    allowedIn: ['store/removals.ts', 'store/migrations.ts', 'store/hold-table.ts', 'search/word-merge.ts'],
+    allowedIn: ['cask/store/removals.ts', 'cask/store/migrations.ts', 'cask/store/hold-table.ts', 'cask/search/word-merge.ts'],
   },
   'Taking messages out of mail.db': { selectors: member('"deleteMessages"'), allowedIn: [] },
   'Deleting an object': { selectors: member('"deleteObject"'), allowedIn: [] },
   "Using the SDK's deletes": {
     selectors: ['Identifier[name=/^(DeleteObjects?|DeleteBucket|PutBucketLifecycleConfiguration)Command$/]'],
-    allowedIn: ['s3/bucket.ts'],
+    allowedIn: ['base/s3/bucket.ts'],
   },
   "Using the SDK's locks": {
     selectors: ['Identifier[name=/^PutObject(LegalHold|Retention)Command$/]'],
-    allowedIn: ['s3/object-lock.ts'],
+    allowedIn: ['base/s3/object-lock.ts'],
   },
   'Releasing a legal hold': {
     selectors: [
@@ -114,7 +114,7 @@ function rulesFor(file) {
   const restrictions = Object.entries(ACTS)
     .filter(([, { allowedIn }]) => !allowedIn.includes(file))
     .flatMap(([act, { selectors }]) =>
-      selectors.map((selector) => ({ selector, message: `${act} is for src/gate/ alone.` })),
+      selectors.map((selector) => ({ selector, message: `${act} is for src/cask/gate/ alone.` })),
     );
   return { 'no-restricted-syntax': ['error', ...restrictions] };
 }
@@ -122,6 +122,6 @@ function rulesFor(file) {
 const exceptions = new Set(Object.values(ACTS).flatMap(({ allowedIn }) => allowedIn));
 
 export const removalRules = [
-  { files: ['src/**/*.ts'], ignores: ['src/gate/**'], rules: rulesFor(undefined) },
+  { files: ['src/**/*.ts'], ignores: ['src/cask/gate/**'], rules: rulesFor(undefined) },
   ...Array.from(exceptions, (file) => ({ files: [`src/${file}`], rules: rulesFor(file) })),
 ];

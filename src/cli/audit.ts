@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { AuditEntry } from '../cask.js';
+import type { AuditEntry } from '../cask/cask.js';
 import { addCommand, withCask } from './command.js';
-import { printJson, printNote, printTable } from './output.js';
+import { printJson, printNote, printTable } from './terminal/output.js';
 
 const COMMON = ['id', 'at', 'actor', 'via', 'address', 'action', 'sealedIn'];
 const IDS_SHOWN = 3;

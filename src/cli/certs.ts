@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import type { Command } from 'commander';
 import { addCommand } from './command.js';
-import { print, printFacts, printJson } from './output.js';
+import { print, printFacts, printJson } from './terminal/output.js';
 
 export function addCerts(program: Command): void {
   addCommand(program, 'certs', 'Make a local certificate authority, and a certificate for this server.')
@@ -12,7 +12,7 @@ export function addCerts(program: Command): void {
     .option('--output <DIR>', 'Where to put them. An authority that is there is kept.', 'certs')
     .option('--json', 'Print JSON.')
     .action(async (given: string[], { output, json }: { output: string; json?: true }) => {
-      const { issueCertificate } = await import('../tls/local-ca.js');
+      const { issueCertificate } = await import('../server/tls/local-ca.js');
       const hosts = given.length > 0 ? given : ['localhost', '127.0.0.1', '::1', hostname()];
       const issued = await issueCertificate(output, hosts, Date.now());
       if (json) return printJson(issued);

@@ -2,10 +2,10 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
-import type { Cask } from '../cask.js';
+import type { Cask } from '../cask/cask.js';
 import { GivenConfig } from '../config/load.js';
 import { SETTINGS, type Setting } from '../config/settings.js';
-import { printNote } from './output.js';
+import { printNote } from './terminal/output.js';
 
 const EVERYWHERE = /^(data|profile)$/;
 
@@ -68,7 +68,7 @@ export async function withCask(
   use: (cask: Cask) => Promise<void>,
 ): Promise<void> {
   const given = await readConfig(command);
-  const { openConfigured } = await import('../open-cask.js');
+  const { openConfigured } = await import('../cask/open-cask.js');
   const cask = await openConfigured(given, {
     role,
     via: 'cli',

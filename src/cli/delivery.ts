@@ -13,10 +13,10 @@ export async function withDestination(
 
   // A listener of our own, so that both ways have the same limits and the same envelope.
   const [{ openConfigured }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
-    import('../open-cask.js'),
-    import('../smtp/listener.js'),
-    import('../smtp/fault-script.js'),
-    import('../smtp/policy.js'),
+    import('../cask/open-cask.js'),
+    import('../server/smtp/listener.js'),
+    import('../server/smtp/fault-script.js'),
+    import('../server/smtp/policy.js'),
   ]);
   const cask = await openConfigured(given, { role: 'writer', via: 'cli' });
   try {

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson } from './output.js';
+import { print, printJson } from './terminal/output.js';
 import { printObstacles } from './status.js';
 
 export function addExpire(program: Command): void {

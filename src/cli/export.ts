@@ -1,10 +1,10 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { StreamOptions } from '../archive/manager.js';
+import type { StreamOptions } from '../cask/archive-manager.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize, parseSize } from '../base/units.js';
-import type { Cask } from '../cask.js';
+import type { Cask } from '../cask/cask.js';
 import { addCommand, queryOf, takeQuery, withCask } from './command.js';
-import { print, printJson, printNote, printWarnings } from './output.js';
+import { print, printJson, printNote, printWarnings } from './terminal/output.js';
 
 interface Flags {
   format?: string;

@@ -1,17 +1,17 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import type { CopiedEmail } from '../archive/formatter.js';
+import type { CopiedEmail } from '../formats/write/formatter.js';
 import { MailcaskError } from '../base/errors.js';
 import { importDefault } from '../base/modules.js';
 import { sha256 } from '../base/sha256.js';
 import { counted } from '../base/units.js';
-import type { GeneratedMail } from '../generate/generate-mail.js';
-import type { MailKind } from '../generate/kinds.js';
+import type { GeneratedMail } from '../testing/generate/generate-mail.js';
+import type { MailKind } from '../testing/generate/kinds.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
 import { addCommand, readConfig } from './command.js';
 import { withDestination } from './delivery.js';
-import { print, printJson } from './output.js';
+import { print, printJson } from './terminal/output.js';
 
 interface Flags {
   count: number;
@@ -68,7 +68,7 @@ export function addGenerate(program: Command): void {
     .option('--json', 'Print the report as JSON.')
     .action(async (flags: Flags) => {
       const { count, seed, start, output } = flags;
-      const { generateMail } = await import('../generate/generate-mail.js');
+      const { generateMail } = await import('../testing/generate/generate-mail.js');
       const kinds: MailKind[] = [];
       for (const path of flags.module) kinds.push(...(await importDefault<MailKind>(resolve(path))));
       const mails = generateMail({ count, seed, start, kinds, weights: flags.kinds });
@@ -85,7 +85,7 @@ export function addGenerate(program: Command): void {
 }
 
 async function send(mails: AsyncIterable<GeneratedMail>, command: Command): Promise<void> {
-  const { openSmtpSession } = await import('../smtp/client.js');
+  const { openSmtpSession } = await import('../clients/smtp/send.js');
   await withDestination(await readConfig(command), async (address) => {
     const session = await openSmtpSession(address);
     try {
@@ -102,9 +102,9 @@ async function write(
   format: 'mbox' | 'maildir',
 ): Promise<void> {
   const [{ MboxFormatter }, { MaildirFormatter }, { writeFolder }, { writeNewFile }] = await Promise.all([
-    import('../archive/formatters/mbox.js'),
-    import('../archive/formatters/maildir.js'),
-    import('../archive/export-files.js'),
+    import('../formats/write/formatters/mbox.js'),
+    import('../formats/write/formatters/maildir.js'),
+    import('../formats/write/export-files.js'),
     import('../base/durable-files.js'),
   ]);
   if (output === '-') {

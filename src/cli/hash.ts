@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { hashPassword } from '../base/passwords.js';
 import { addCommand } from './command.js';
-import { print, printFacts, printJson, printNote } from './output.js';
+import { print, printFacts, printJson, printNote } from './terminal/output.js';
 
 export function addHash(program: Command): void {
   addCommand(program, 'hash', 'Hash the password on standard input, for smtp.users.')

@@ -3,7 +3,7 @@ import { MailcaskError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { counted } from '../base/units.js';
 import { addCommand, queryOf, takeQuery, withCask } from './command.js';
-import { print, printJson, printNote, printTable } from './output.js';
+import { print, printJson, printNote, printTable } from './terminal/output.js';
 
 interface Flags {
   reason?: string;

@@ -1,12 +1,12 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { counted, formatDuration, formatSize } from '../base/units.js';
-import type { Cask } from '../cask.js';
-import type { ImportNote, ImportSummary, Importer } from '../import/importer.js';
-import type { MboxDialect } from '../import/mbox-scanner.js';
+import type { Cask } from '../cask/cask.js';
+import type { ImportNote, ImportSummary, Importer } from '../cask/importer.js';
+import type { MboxDialect } from '../formats/read/mbox-scanner.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson, printNote } from './output.js';
-import { ProgressBar } from './progress-bar.js';
+import { print, printJson, printNote } from './terminal/output.js';
+import { ProgressBar } from './terminal/progress-bar.js';
 
 const LABELS = { failed: 'Failed', skipped: 'Skipped', warning: 'Warning' };
 
@@ -65,8 +65,8 @@ function tally(summary: ImportSummary): string {
 
 async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<void> {
   const [{ Importer }, { sizeUnder }] = await Promise.all([
-    import('../import/importer.js'),
-    import('../import/walk.js'),
+    import('../cask/importer.js'),
+    import('../formats/read/walk.js'),
   ]);
   const bar = new ProgressBar();
   let total = 0;
@@ -106,8 +106,8 @@ function warnOfOverdueMail(cask: Cask, { overdue }: ImportSummary): void {
 
 async function fromImap(cask: Cask, url: string, importer: Importer, flags: Flags): Promise<void> {
   const [{ ImapAccount }, { follow, pull }] = await Promise.all([
-    import('../imap/account.js'),
-    import('../imap/pull.js'),
+    import('../clients/imap/account.js'),
+    import('../clients/imap/pull.js'),
   ]);
   const options = { ...flags, cask, importer, account: new ImapAccount(url, cask.config.imap) };
   if (!flags.follow) return pull(options);

@@ -3,7 +3,7 @@ import { counted, formatSize } from '../base/units.js';
 import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { addCommand, queryOf, takeQuery, takeView, viewOf, withCask, type View } from './command.js';
-import { print, printJson, printNote } from './output.js';
+import { print, printJson, printNote } from './terminal/output.js';
 
 const COLUMNS = [
   { title: 'Id' },
@@ -29,7 +29,7 @@ function toRow(message: Message): string[] {
 }
 
 export async function printMessages(messages: readonly Message[], view: View): Promise<void> {
-  const { markdownTable, terminalTable } = await import('./table.js');
+  const { markdownTable, terminalTable } = await import('./terminal/table.js');
   const rows = messages.map(toRow);
   const width = process.stdout.isTTY ? process.stdout.columns || Infinity : Infinity;
   await print(view === 'markdown' ? markdownTable(COLUMNS, rows) : terminalTable(COLUMNS, rows, width));

@@ -12,8 +12,8 @@ export function addMcp(program: Command): void {
     .option('--allow-writes', 'Also offer mailboxes, moves and drafts. Never on a journal.')
     .action(async ({ allowWrites = false }: { allowWrites?: boolean }) => {
       const [{ serveMcp }, { folderBackend, urlBackend }] = await Promise.all([
-        import('../mcp/server.js'),
-        import('../mcp/backend.js'),
+        import('./mcp/server.js'),
+        import('./mcp/backend.js'),
       ]);
       const url = sinkUrlOf(command);
       if (url) return serveMcp(urlBackend(url, process.env.MAILCASK_HTTP_TOKEN), allowWrites);

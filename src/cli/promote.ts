@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { PromoteOptions, Promotion } from '../gate/promotion.js';
+import type { PromoteOptions, Promotion } from '../cask/gate/promotion.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson } from './output.js';
+import { print, printJson } from './terminal/output.js';
 
 export function takeLostBags(command: Command): Command {
   return command

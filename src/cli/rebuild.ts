@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { counted } from '../base/units.js';
 import { addCommand, readConfig, withCask } from './command.js';
-import { print, printJson, printNote } from './output.js';
+import { print, printJson, printNote } from './terminal/output.js';
 import { printObstacles, unsearchableNote } from './status.js';
 import { printProblems } from './verify.js';
 
@@ -22,7 +22,7 @@ export function addRebuild(program: Command): void {
     .action(async ({ index, json }: { index?: true; json?: true }) => {
       const { data, archive } = (await readConfig(command)).resolve();
       const folder = resolve(data);
-      const { discardIndexFile, rebuildStore } = await import('../proof/rebuild.js');
+      const { discardIndexFile, rebuildStore } = await import('../cask/proof/rebuild/rebuild.js');
       if (index) discardIndexFile(folder);
       else if (!json) printNote('Checking and reading the bags…');
       const rebuilt = index

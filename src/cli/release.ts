@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { printable } from '../base/printable.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson } from './output.js';
+import { print, printJson } from './terminal/output.js';
 
 export function addRelease(program: Command): void {
   const command = addCommand(
@@ -20,7 +20,7 @@ export function addRelease(program: Command): void {
     .option('--json', 'Print JSON.')
     .action((id: string, { to, json }: { to: string[]; json?: true }) =>
       withCask(command, 'reader', async (cask) => {
-        const { openRelay, required } = await import('../relay/open-relay.js');
+        const { openRelay, required } = await import('../clients/relay/open-relay.js');
         const relay = required(await openRelay(cask.config.relay));
         const taken = await relay.release(cask, id, to).finally(() => relay.close());
         await (json ? printJson({ to: taken }) : print(`Released to ${printable(taken.join(', '))}\n`));

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { addCommand, queryOf, takeQuery, withCask } from './command.js';
-import { print, printJson, printNote } from './output.js';
+import { print, printJson, printNote } from './terminal/output.js';
 
 export function addRestore(program: Command): void {
   const command = addCommand(
@@ -16,8 +16,8 @@ export function addRestore(program: Command): void {
       const query = queryOf(words);
       return withCask(command, 'reader', async (cask) => {
         const [{ ImapAccount }, { restore }] = await Promise.all([
-          import('../imap/account.js'),
-          import('../imap/restore.js'),
+          import('../clients/imap/account.js'),
+          import('../clients/imap/restore.js'),
         ]);
         const account = new ImapAccount(to, cask.config.imap);
         const summary = { appended: 0, present: 0, failed: 0 };

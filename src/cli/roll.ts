@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson, printWarnings } from './output.js';
+import { print, printJson, printWarnings } from './terminal/output.js';
 
 export function addRoll(program: Command): void {
   const command = addCommand(

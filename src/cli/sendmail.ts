@@ -76,7 +76,7 @@ export function addSendmail(program: Command): void {
 async function send(address: ListenAddress, recipients: string[], flags: Flags): Promise<void> {
   const [{ prepareSubmission }, { openSmtpSession }] = await Promise.all([
     import('../message/submission.js'),
-    import('../smtp/client.js'),
+    import('../clients/smtp/send.js'),
   ]);
   const { envelope, raw } = prepareSubmission(await buffer(process.stdin), {
     recipients,

@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { hostAndPort } from '../base/listen.js';
 import { counted } from '../base/units.js';
-import type { RunningSink } from '../sink.js';
+import type { RunningSink } from '../server/start-server.js';
 import { addCommand, readConfig } from './command.js';
 
 export function addServe(program: Command): void {
@@ -23,8 +23,8 @@ export function addServe(program: Command): void {
     if (json) command.setOptionValue('logFormat', 'json');
     const given = await readConfig(command);
     const [{ runSink }, { createLog, logsText }] = await Promise.all([
-      import('../sink.js'),
-      import('./logger.js'),
+      import('../server/start-server.js'),
+      import('./terminal/logger.js'),
     ]);
     const logConfig = given.resolve().log;
     const { log, announce } = createLog(logConfig);

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { printableLines } from '../base/printable.js';
 import { overviewOf } from '../message/overview.js';
 import { addCommand, takeView, viewOf, withCask, type View } from './command.js';
-import { print, printFacts, printJson } from './output.js';
+import { print, printFacts, printJson } from './terminal/output.js';
 
 export function addShow(program: Command): void {
   const command = addCommand(program, 'show', 'Print one message.');
@@ -21,7 +21,7 @@ export function addShow(program: Command): void {
         const message = await cask.get(id);
         if (viewOf(options) === 'json') return printJson(message);
         if (viewOf(options) === 'markdown') {
-          const { messageAsMarkdown } = await import('../archive/formatters/markdown.js');
+          const { messageAsMarkdown } = await import('../formats/write/formatters/markdown.js');
           return print(messageAsMarkdown(message));
         }
         await printFacts([['Subject', message.subject], ...overviewOf(message)]);

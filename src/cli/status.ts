@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { clockNotice } from '../base/clock-notice.js';
 import { counted, formatSize } from '../base/units.js';
-import type { Status } from '../cask.js';
-import { wordObstacles } from '../gate/obstacles.js';
-import type { BucketStatus } from '../sync/bucket-status.js';
+import type { Status } from '../cask/cask.js';
+import { wordObstacles } from '../cask/gate/obstacles.js';
+import type { BucketStatus } from '../cask/bucket/bucket-status.js';
 import { addCommand, withCask } from './command.js';
-import { printFacts, printJson, printNote } from './output.js';
+import { printFacts, printJson, printNote } from './terminal/output.js';
 
 export const unsearchableNote = (count: number): string =>
   `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;

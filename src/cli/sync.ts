@@ -3,11 +3,11 @@ import { Option, type Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
-import type { Cask } from '../cask.js';
-import type { Rebuild } from '../proof/rebuild.js';
-import type { SyncResult } from '../sync/bucket-sync.js';
+import type { Cask } from '../cask/cask.js';
+import type { Rebuild } from '../cask/proof/rebuild/rebuild.js';
+import type { SyncResult } from '../cask/bucket/bucket-sync.js';
 import { addCommand, readConfig, withCask } from './command.js';
-import { print, printJson, printNote } from './output.js';
+import { print, printJson, printNote } from './terminal/output.js';
 import { lostBagsText, takeLostBags } from './promote.js';
 import { printProblems } from './verify.js';
 
@@ -45,8 +45,8 @@ function summaryOf(result: SyncResult, followed: boolean): string {
 async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise<Rebuild> {
   const config = (await readConfig(command)).resolve();
   const [{ rebuildFromBucket }, { addressIn }] = await Promise.all([
-    import('../sync/take-over.js'),
-    import('../s3/client.js'),
+    import('../cask/bucket/take-over.js'),
+    import('../base/s3/client.js'),
   ]);
   const { node, data, archive } = config;
   if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
@@ -114,7 +114,7 @@ export function addSync(program: Command): void {
             printNote('They are evicted again unless archive.s3.evictAfter is taken out.');
         });
       // Before a folder is made.
-      (await import('../s3/client.js')).addressIn((await readConfig(command)).resolve().archive.s3);
+      (await import('../base/s3/client.js')).addressIn((await readConfig(command)).resolve().archive.s3);
       const tookOver = takeOver && (await fetchAndRebuild(command, flags));
       await withCask(command, 'writer', async (cask) => {
         if (tookOver) await finishTakeOver(cask, tookOver, flags);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { addCommand, withCask } from './command.js';
-import { print, printJson } from './output.js';
+import { print, printJson } from './terminal/output.js';
 
 export function addTrustClock(program: Command): void {
   const command = addCommand(

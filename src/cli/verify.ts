@@ -2,10 +2,10 @@ import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import { printable } from '../base/printable.js';
 import { counted } from '../base/units.js';
-import type { Verification } from '../proof/verification.js';
-import { addressIn } from '../s3/client.js';
+import type { Verification } from '../cask/proof/verify/verification.js';
+import { addressIn } from '../base/s3/client.js';
 import { addCommand, readConfig } from './command.js';
-import { print, printJson, printNote } from './output.js';
+import { print, printJson, printNote } from './terminal/output.js';
 
 /** Also sets the exit status. */
 export async function printProblems(
@@ -50,7 +50,7 @@ export function addVerify(program: Command): void {
     .action(async ({ head, bagsOnly, json }: { head?: string; bagsOnly?: true; json?: true }) => {
       const { data, node, archive } = (await readConfig(command)).resolve();
       // Not through a Cask: opening one needs a sound mail.db, and repairs what this is to report.
-      const { verifyFolder } = await import('../proof/verify.js');
+      const { verifyFolder } = await import('../cask/proof/verify/verify.js');
       const result = await verifyFolder({
         folder: resolve(data),
         publicKeys: archive.publicKeys,

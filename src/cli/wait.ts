@@ -4,7 +4,7 @@ import { printableLines } from '../base/printable.js';
 import type { MailView } from '../testing/types.js';
 import { addCommand, queryOf, sinkUrlOf, takeQuery, takeUrl, withCask } from './command.js';
 import { printMessages } from './list.js';
-import { printJson } from './output.js';
+import { printJson } from './terminal/output.js';
 
 interface Flags {
   count: number;

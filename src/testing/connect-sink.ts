@@ -1,4 +1,4 @@
-import type { Fault } from '../smtp/fault-script.js';
+import type { Fault } from '../server/smtp/fault-script.js';
 import { apiClient, notASink } from './api-client.js';
 import { createSink } from './create-sink.js';
 import type { Sink, SinkBackend } from './types.js';

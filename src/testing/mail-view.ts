@@ -1,7 +1,7 @@
 // Waits, lists and clears over a part of a sink's mail: all of it, or one inbox.
 import { MailcaskError, ignoreNotFound } from '../base/errors.js';
 import { counted, parseTimeout } from '../base/units.js';
-import { checkQuery, type Cask } from '../cask.js';
+import { checkQuery, type Cask } from '../cask/cask.js';
 import type { FullMessage, Message } from '../message/types.js';
 import { checkPattern, describeFilter, describeMessage, mismatches } from './patterns.js';
 import type { MailFilter, MailView, MailSource, WaitForOptions } from './types.js';

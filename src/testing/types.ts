@@ -1,7 +1,7 @@
 // What a test sees of a sink, the same whether it runs in this process or elsewhere.
 import type { FaultRule } from '../config/fault-rules.js';
 import type { FullMessage, Message } from '../message/types.js';
-import type { Fault } from '../smtp/fault-script.js';
+import type { Fault } from '../server/smtp/fault-script.js';
 
 /** A string matches as a substring in any letter case, but a whole address only itself. */
 export type Pattern = string | RegExp;

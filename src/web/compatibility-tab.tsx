@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Compatibility, Feature, Support } from '../message/compatibility-types.js';
+import type { Compatibility, Feature, Support } from '../message/checks/compatibility-types.js';
 import { messageUrl, useApi } from './api.js';
 import { Facts, When } from './pieces.js';
 

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Roller } from '../../src/archive/roller.js';
+import { Roller } from '../../src/server/roller.js';
 import { silentLog } from '../../src/base/log.js';
 import { mailcask } from '../support/processes.js';
 import { bagsIn, sinkWith } from '../support/sink.js';

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { silentLog } from '../../src/base/log.js';
-import { GracePeriod } from '../../src/custody/grace-period.js';
+import { GracePeriod } from '../../src/cask/custody/grace-period.js';
 import { fileWith } from '../support/files.js';
 import { DAY, openFolder, putAged, subjectsIn } from '../support/journal.js';
 import { mailcask } from '../support/processes.js';

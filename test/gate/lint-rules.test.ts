@@ -43,10 +43,10 @@ test.for([
   'store.role.promote();',
   'new OpenGate(parts, () => undefined);',
 ])('%s is refused outside the gate', async (code) => {
-  expect(await complaintsAbout(code, 'src/sync/new-file.ts')).toContainEqual(
-    expect.objectContaining({ message: expect.stringContaining('for src/gate/ alone') }),
+  expect(await complaintsAbout(code, 'src/cask/bucket/new-file.ts')).toContainEqual(
+    expect.objectContaining({ message: expect.stringContaining('for src/cask/gate/ alone') }),
   );
-  expect(await complaintsAbout(code, 'src/gate/new-file.ts')).toEqual([]);
+  expect(await complaintsAbout(code, 'src/cask/gate/new-file.ts')).toEqual([]);
 });
 
 test("nothing in the source removes mail around the gate, and the project's config has the rules", async () => {
@@ -57,10 +57,10 @@ test("nothing in the source removes mail around the gate, and the project's conf
   expect(found).toEqual([]);
   const excused = results.filter(({ suppressedMessages }) => suppressedMessages.length > 0);
   expect(excused.map(({ filePath }) => filePath.split('/src/')[1])).toEqual([
-    's3/upload.ts',
-    'store/store.ts',
+    'base/s3/upload.ts',
+    'cask/store/store.ts',
   ]);
-  const { rules } = await new ESLint().calculateConfigForFile('src/sync/uploader.ts');
+  const { rules } = await new ESLint().calculateConfigForFile('src/cask/bucket/uploader.ts');
   expect(rules['no-restricted-syntax'].length).toBe(removalRules[0].rules['no-restricted-syntax'].length);
 });
 

@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { json as readJson } from 'node:stream/consumers';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import * as shapes from '../../src/http/shapes.js';
+import * as shapes from '../../src/server/http/shapes.js';
 import { caskWith, mail, put, sinkWith } from '../support/sink.js';
 
 describe('/v1/wait', () => {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import WebSocket from 'ws';
-import { createApp } from '../../src/http/app.js';
+import { createApp } from '../../src/server/http/app.js';
 import { mail, put, sinkWith } from '../support/sink.js';
 
 const TOKENS = {

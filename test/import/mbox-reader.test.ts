@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ByteWindow } from '../../src/import/byte-window.js';
-import { scanMbox } from '../../src/import/mbox-scanner.js';
+import { ByteWindow } from '../../src/formats/read/byte-window.js';
+import { scanMbox } from '../../src/formats/read/mbox-scanner.js';
 import { MboxFile, readMbox } from '../../src/index.js';
 import { fileWith } from '../support/files.js';
 

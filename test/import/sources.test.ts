@@ -2,7 +2,7 @@ import { readFileSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { importMail } from '../../src/import/importer.js';
+import { importMail } from '../../src/cask/importer.js';
 import { fileWith, tree, zipOf } from '../support/files.js';
 import { mailcask } from '../support/processes.js';
 import { caskWith, mail, put, scratch, sinkWith } from '../support/sink.js';

@@ -2,7 +2,7 @@ import { Client } from '@modelcontextprotocol/client';
 import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { png } from '../../src/generate/sample-files.js';
+import { png } from '../../src/testing/generate/sample-files.js';
 import { CLI, mailcask } from '../support/processes.js';
 import { sinkWith } from '../support/sink.js';
 

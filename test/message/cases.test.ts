@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { importMail } from '../../src/import/importer.js';
+import { importMail } from '../../src/cask/importer.js';
 import { caskWith, sinkWith } from '../support/sink.js';
 import { idIn } from '../support/smtp-client.js';
 

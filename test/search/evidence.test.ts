@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { silentLog } from '../../src/base/log.js';
-import { rebuildStore } from '../../src/proof/rebuild.js';
-import { MailFeed } from '../../src/search/mail-feed.js';
-import { MailReader } from '../../src/search/mail-reader.js';
-import { parseQuery } from '../../src/search/query.js';
-import { SearchIndex } from '../../src/search/search-index.js';
-import { Store } from '../../src/store/store.js';
+import { rebuildStore } from '../../src/cask/proof/rebuild/rebuild.js';
+import { MailFeed } from '../../src/cask/search/mail-feed.js';
+import { MailReader } from '../../src/cask/search/mail-reader.js';
+import { parseQuery } from '../../src/cask/search/query/query.js';
+import { SearchIndex } from '../../src/cask/search/search-index.js';
+import { Store } from '../../src/cask/store/store.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../support/sink.js';
 
 const FAULTY = new URL('../fixtures/faulty-index-worker.js', import.meta.url);

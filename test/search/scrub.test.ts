@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { WordMerge } from '../../src/search/word-merge.js';
-import { statementCache } from '../../src/store/statements.js';
-import { Store } from '../../src/store/store.js';
+import { WordMerge } from '../../src/cask/search/word-merge.js';
+import { statementCache } from '../../src/cask/store/statements.js';
+import { Store } from '../../src/cask/store/store.js';
 import { caskWith, mail, put, scratch, sinkWith } from '../support/sink.js';
 
 const SEARCH = `

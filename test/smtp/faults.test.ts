@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { FaultScript } from '../../src/smtp/fault-script.js';
+import { FaultScript } from '../../src/server/smtp/fault-script.js';
 import { mail, sinkWith } from '../support/sink.js';
 
 const login = { auth: { user: 'u', pass: 'p' } };

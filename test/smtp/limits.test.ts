@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { ByteBudget } from '../../src/smtp/byte-budget.js';
+import { ByteBudget } from '../../src/server/smtp/byte-budget.js';
 import { mail, sinkWith } from '../support/sink.js';
 import { idIn, sendAll } from '../support/smtp-client.js';
 

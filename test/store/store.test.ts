@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { openCask } from '../../src/index.js';
-import { GroupCommit } from '../../src/store/group-commit.js';
-import { Store } from '../../src/store/store.js';
+import { GroupCommit } from '../../src/cask/store/group-commit.js';
+import { Store } from '../../src/cask/store/store.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../support/sink.js';
 
 const arrival = (text, envelope = ENVELOPE) => ({ raw: Buffer.from(text), envelope, mailbox: 'INBOX' });

@@ -4,12 +4,12 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFi
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
-import { GracePeriod } from '../../src/custody/grace-period.js';
-import { openConfigured } from '../../src/open-cask.js';
-import { rebuildStore } from '../../src/proof/rebuild.js';
-import { addressIn } from '../../src/s3/client.js';
-import { Store } from '../../src/store/store.js';
-import { rebuildFromBucket } from '../../src/sync/take-over.js';
+import { GracePeriod } from '../../src/cask/custody/grace-period.js';
+import { openConfigured } from '../../src/cask/open-cask.js';
+import { rebuildStore } from '../../src/cask/proof/rebuild/rebuild.js';
+import { addressIn } from '../../src/base/s3/client.js';
+import { Store } from '../../src/cask/store/store.js';
+import { rebuildFromBucket } from '../../src/cask/bucket/take-over.js';
 import { withFailure } from './failing-files.js';
 import { DAY, verify } from './journal.js';
 import { MailModel } from './mail-model.js';

@@ -1,9 +1,9 @@
 // Journals with mail and bags in them, and certificates to serve them with.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { GivenConfig } from '../../src/config/load.js';
-import { openConfigured } from '../../src/open-cask.js';
-import { verifyFolder } from '../../src/proof/verify.js';
-import { issueCertificate } from '../../src/tls/local-ca.js';
+import { openConfigured } from '../../src/cask/open-cask.js';
+import { verifyFolder } from '../../src/cask/proof/verify/verify.js';
+import { issueCertificate } from '../../src/server/tls/local-ca.js';
 import { onTestFinished } from 'vitest';
 import { ENVELOPE, mail, scratch } from './sink.js';
 

@@ -6,7 +6,7 @@ import nodemailer from 'nodemailer';
 import { onTestFinished } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
 import { openCask } from '../../src/index.js';
-import { runSink } from '../../src/sink.js';
+import { runSink } from '../../src/server/start-server.js';
 import { serve as serveProcess } from './processes.js';
 import { SmtpClient, idIn } from './smtp-client.js';
 

@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import axe from 'axe-core';
 import { expect, onTestFinished, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { png } from '../../src/generate/sample-files.js';
+import { png } from '../../src/testing/generate/sample-files.js';
 import { browserTest, openPage } from '../support/browser.js';
 import { ENVELOPE, mail, scratch, sinkWith } from '../support/sink.js';
 

@@ -4,7 +4,7 @@ import { MailpitClient } from 'mailpit-api';
 import { expect, onTestFinished, test } from 'vitest';
 import WebSocket from 'ws';
 import { GivenConfig } from '../../../src/config/load.js';
-import { runSink } from '../../../src/sink.js';
+import { runSink } from '../../../src/server/start-server.js';
 import { scratch, sendTo, sinkWith } from '../../support/sink.js';
 
 const RICH = {

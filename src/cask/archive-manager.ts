@@ -1,0 +1,198 @@
+// Rolls and exports, in whichever formats the registry has.
+import { statSync } from 'node:fs';
+import { join, relative, resolve } from 'node:path';
+import { MailcaskError, failure } from '../base/errors.js';
+import { compactTime } from '../base/units.js';
+import type { MadeBag } from './roll/archive-folder.js';
+import type { BagMail } from '../bag/bag-writer.js';
+import { FormatterError } from '../formats/write/errors.js';
+import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';
+import { FormatRun, streamExtension, type Expand } from '../formats/write/format-run.js';
+import type { FormatterOptions, IFileFormatter, RawEmail } from '../formats/write/formatter.js';
+import { MaildirFormatter } from '../formats/write/formatters/maildir.js';
+import { extensionOf, type FileFormatterRegistry } from '../formats/write/registry.js';
+import type { ValidationIssue } from '../formats/write/validation.js';
+
+const OWN_FILES =
+  /^((mail|index)\.db(-wal|-shm)?|(roll|serve|upload|follow)\.lock|signing\.(key|pub)|(archive|incoming)([/\\].*)?)$/;
+
+/** What the manager needs of a data folder. */
+export interface MailAccess {
+  rollFormats: readonly string[];
+  now: () => number;
+  /** Oldest first. With a format, the audit log notes an export. */
+  select(query: string, format: string | undefined): Promise<AsyncIterable<RawEmail>>;
+  expand: Expand;
+  roll(runs: BagMail['runs'], dryRun: boolean): Promise<MadeBag | undefined>;
+}
+
+/** An open `Cask`. */
+export interface ArchiveSource {
+  readonly folder: string;
+  /** @internal */
+  readonly mailAccess: MailAccess;
+}
+
+export interface RollOptions {
+  /** Default: `archive.formats` of the config. */
+  formats?: readonly string[];
+  /** Reports what would be written, and writes nothing. */
+  dryRun?: boolean;
+}
+
+export interface StreamOptions extends FormatterOptions {
+  /** Default: all mail. */
+  query?: string;
+  /** Default: the registry's. */
+  format?: string;
+}
+
+export interface ExportOptions extends StreamOptions {
+  /** A file, or a folder to put `archive_<timestamp>.<extension>` in. Default: the working folder. */
+  output?: string;
+  dryRun?: boolean;
+}
+
+export interface ArchiveResult {
+  count: number;
+  /** The bag, or the export's (first) file. Null if there was neither mail nor an audit log to roll. */
+  location: string | null;
+  size: number;
+  files: ExportedFile[];
+  /** The formats that were used. */
+  formats: string[];
+  /** The first 100; `warningCount` counts all. */
+  warnings: ValidationIssue[];
+  warningCount: number;
+  dryRun: boolean;
+}
+
+export interface ExportStream {
+  /** `archive_<timestamp>.<extension>` */
+  filename: string;
+  chunks: AsyncIterable<Uint8Array | string>;
+  /** Complete once `chunks` has been read. */
+  result(): Pick<ArchiveResult, 'count' | 'formats' | 'warnings' | 'warningCount'>;
+}
+
+/**
+ * Asked for a format that the registry lacks, it uses the default and says so with an `UNSUPPORTED_FORMAT` warning.
+ *
+ * @example
+ * const manager = new ArchiveManager(createRegistry(), await openCask({ data: './data' }));
+ * await manager.exportEmails({ query: 'from:ann@example.com', format: 'mbox', output: 'ann.mbox' });
+ */
+export class ArchiveManager {
+  constructor(
+    private readonly registry: FileFormatterRegistry,
+    private readonly source: ArchiveSource,
+  ) {}
+
+  /** Rolls all unrolled mail into one bag. */
+  async archiveEmails({ formats, dryRun = false }: RollOptions = {}): Promise<ArchiveResult> {
+    const mail = this.source.mailAccess;
+    const { formatters, notices } = this.#choose(formats?.length ? formats : mail.rollFormats);
+    const runs = formatters.map((formatter) => new FormatRun(formatter, mail.expand));
+    const bag = await mail.roll(runs, dryRun);
+    return {
+      ...report(runs, notices),
+      count: bag?.count ?? 0,
+      location: bag?.folder ?? null,
+      ...sized(bag?.files ?? []),
+      dryRun,
+    };
+  }
+
+  /** Writes a query's result to a file, oldest message first. */
+  async exportEmails({
+    query = '',
+    format,
+    output = '.',
+    dryRun = false,
+    maxSizeBytes,
+    ...options
+  }: ExportOptions = {}): Promise<ArchiveResult> {
+    if (maxSizeBytes !== undefined && !(maxSizeBytes >= 1)) {
+      throw new FormatterError('maxSizeBytes must be a number above zero', 'INVALID_OPTION');
+    }
+    const mail = this.source.mailAccess;
+    const { run, notices } = this.#exportRun(format, options);
+    const path = this.#outputPath(output, run.formatter);
+    const emails = await mail.select(query, dryRun ? undefined : extensionOf(run.formatter));
+    const files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity }).catch(
+      (error: unknown) => {
+        throw error instanceof MailcaskError
+          ? error
+          : failure('EXPORT_FAILED', `Cannot write ${path}`, error);
+      },
+    );
+    return { ...report([run], notices), location: files[0]?.path ?? path, ...sized(files), dryRun };
+  }
+
+  /** The same as one stream of bytes, which is never split. */
+  async streamEmails({ query = '', format, ...options }: StreamOptions = {}): Promise<ExportStream> {
+    const { run, notices } = this.#exportRun(format, options);
+    const chunks = run.stream(await this.source.mailAccess.select(query, extensionOf(run.formatter)));
+    return {
+      filename: this.#defaultName(streamExtension(run.formatter)),
+      chunks,
+      result: () => report([run], notices),
+    };
+  }
+
+  #exportRun(
+    format: string | undefined,
+    options: FormatterOptions,
+  ): { run: FormatRun; notices: ValidationIssue[] } {
+    const { formatters, notices } = this.#choose(format === undefined ? [] : [format]);
+    const formatter = formatters[0] ?? this.registry.getDefaultFormatter();
+    return { run: new FormatRun(formatter, this.source.mailAccess.expand, options), notices };
+  }
+
+  #choose(formats: readonly string[]): { formatters: IFileFormatter[]; notices: ValidationIssue[] } {
+    const notices: ValidationIssue[] = [];
+    const formatters = formats.map((requested) => {
+      if (this.registry.hasFormatter(requested)) return this.registry.getFormatter(requested);
+      const fallback = this.registry.getDefaultFormatter();
+      const message = `There is no format "${requested}"; ${fallback.getFormatName()} was used`;
+      notices.push({ code: 'UNSUPPORTED_FORMAT', message, severity: 'WARNING', metadata: { requested } });
+      return fallback;
+    });
+    return { formatters: [...new Set(formatters)], notices };
+  }
+
+  #outputPath(output: string, formatter: IFileFormatter): string {
+    const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
+    const inside = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
+    const path = resolve(inside ? join(output, this.#defaultName(extensionOf(formatter))) : output);
+    if (OWN_FILES.test(relative(this.source.folder, path))) {
+      throw new MailcaskError(
+        'INVALID_OUTPUT',
+        `${path} belongs to the data folder; export to another place`,
+      );
+    }
+    return path;
+  }
+
+  #defaultName(extension: string): string {
+    const now = this.source.mailAccess.now();
+    return `archive_${compactTime(now).slice(0, -1)}${String(now % 1000).padStart(3, '0')}Z.${extension}`;
+  }
+}
+
+function sized(files: ExportedFile[]): Pick<ArchiveResult, 'size' | 'files'> {
+  return { size: files.reduce((sum, { size }) => sum + size, 0), files };
+}
+
+function report(runs: readonly FormatRun[], notices: ValidationIssue[]): ReturnType<ExportStream['result']> {
+  // The built-in formats all find the same, and saying it once is enough.
+  const distinct = [
+    ...new Map(runs.map((run) => [`${run.warningCount} ${run.warnings[0]?.message ?? ''}`, run])).values(),
+  ];
+  return {
+    count: runs[0]?.count ?? 0,
+    formats: runs.map(({ formatter }) => extensionOf(formatter)),
+    warnings: [...notices, ...distinct.flatMap(({ warnings }) => warnings)],
+    warningCount: distinct.reduce((sum, { warningCount }) => sum + warningCount, notices.length),
+  };
+}

@@ -1,0 +1,64 @@
+// Which data folder a node's prefix in the bucket belongs to. There are two proofs, as not every server can refuse a
+// second writer: the claim names the folder, and every bag under the prefix is one that the folder knows.
+import { ignoreMissing, type Bucket } from '../../base/s3/bucket.js';
+import { bucketFailure } from '../../base/s3/client.js';
+import { putBytes, type Encryption } from '../../base/s3/upload.js';
+import { bucketFiles } from '../../bag/bag-files.js';
+import { pathUnder } from '../store/bag-places.js';
+import type { Store } from '../store/store.js';
+import { bagsUnder, type BagInBucket } from '../../bag/bag-listing.js';
+import { readTagFile } from '../../bag/bag-reader.js';
+import { LostBags } from './lost-bags.js';
+
+/** It sorts before the bags, and so is in no listing of new ones. */
+const CLAIM = '.node.json';
+
+export interface Prefix {
+  bucket: Bucket;
+  node: string;
+}
+
+export async function writeClaim(
+  { bucket, node }: Prefix,
+  owner: string,
+  settings: Encryption & { replace?: boolean },
+): Promise<void> {
+  await putBytes(bucket, `${node}/${CLAIM}`, Buffer.from(`${JSON.stringify({ node, owner })}\n`), settings);
+}
+
+/** Returns undefined if no folder has claimed the prefix. */
+export async function ownerOf({ bucket, node }: Prefix): Promise<string | undefined> {
+  const claim = await readTagFile(bucketFiles(bucket, node), CLAIM).catch(ignoreMissing);
+  const owner = claim && /"owner"\s*:\s*"([^"]+)"/.exec(claim.toString())?.[1];
+  if (claim && owner === undefined)
+    throw bucketFailure(
+      bucket.url(`${node}/${CLAIM}`),
+      'that is not what Mailcask wrote; if it stays so, remove it',
+    );
+  return owner;
+}
+
+/** Whether this is the place that the folder remembers having its bags in. */
+export function isRememberedPrefix(store: Store, { bucket, node }: Prefix): boolean {
+  const place = store.places.note()?.place;
+  const here = { ...bucket.address, node };
+  return (['bucket', 'prefix', 'endpoint', 'node'] as const).every((key) => place?.[key] === here[key]);
+}
+
+/** Lists the bags under the prefix from the folder's last upload on, or all of them if it has made none there. */
+export function recentBagsUnder(store: Store, prefix: Prefix): Promise<BagInBucket[]> {
+  const uploaded = isRememberedPrefix(store, prefix) ? store.copies.lastUploaded() : undefined;
+  // The listing starts at that bag's number, so that another bag with the same number shows too.
+  const from = uploaded && pathUnder(prefix.node, uploaded.path).replace(/-[^-]*$/, '');
+  return bagsUnder(prefix.bucket, prefix.node, from);
+}
+
+/** Returns those of the bags that mail.db has neither read nor given up. */
+export function unknownAmong(store: Store, node: string, bags: readonly BagInBucket[]): BagInBucket[] {
+  const lost = new LostBags(store.excused.lost());
+  const merged = store.excused.merged();
+  return bags.filter(({ path, sequence }) => {
+    const isRecorded = pathUnder(node, store.bags.get(sequence)?.path ?? '') === path;
+    return !isRecorded && !lost.has(path) && !merged.some(({ name }) => path.endsWith(`/${name}`));
+  });
+}

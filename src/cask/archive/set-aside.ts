@@ -1,0 +1,36 @@
+// `archive/_set-aside/<time>/` has the bags of the branches that a rebuild did not choose, as they lay under `archive/`.
+// Every later rebuild reads them too, so their mail is safe even before it has been rolled into the chain.
+import { existsSync, readdirSync, renameSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { makeFolder, syncFolder } from '../../base/durable-files.js';
+import { matchOwner } from '../../base/ownership.js';
+import { listBags, type ListedBag } from '../../bag/bag-listing.js';
+
+export const SET_ASIDE = '_set-aside';
+
+/** The paths are those under `archive/`. */
+export function listSetAside(archive: string): ListedBag[] {
+  const root = join(archive, SET_ASIDE);
+  if (!existsSync(root)) return [];
+  return readdirSync(root).flatMap((time) =>
+    listBags(join(root, time)).map(({ path, sequence }) => ({
+      path: `${SET_ASIDE}/${time}/${path}`,
+      sequence,
+    })),
+  );
+}
+
+export function setAside(archive: string, time: string, paths: readonly string[]): void {
+  for (const path of paths) {
+    const names = [SET_ASIDE, time, ...path.split('/')];
+    const target = join(archive, ...names);
+    makeFolder(dirname(target));
+    matchOwner(
+      archive,
+      names.map((_name, depth) => join(archive, ...names.slice(0, depth))),
+    );
+    renameSync(join(archive, path), target);
+    syncFolder(dirname(target));
+    syncFolder(dirname(join(archive, path)));
+  }
+}

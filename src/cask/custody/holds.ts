@@ -1,0 +1,113 @@
+// Places, lists and lifts legal holds for one caller. `gate/hold-cover.ts` says which mail a hold keeps.
+import { MailcaskError, failure } from '../../base/errors.js';
+import type { HoldCover } from '../gate/hold-cover.js';
+import { checkLabel } from '../../message/labels.js';
+import type { MailReader } from '../search/mail-reader.js';
+import { assertUnambiguous } from '../search/query/query.js';
+import type { HoldRecord } from '../store/hold-identity.js';
+import type { Store } from '../store/store.js';
+import type { AuditTrail } from '../store/audit-trail.js';
+
+const LIMITS = { holds: 1000, reason: 1000 };
+
+export interface Hold extends HoldRecord {
+  /** How many messages its query finds now. */
+  count: number;
+}
+
+/** @internal */
+export interface HoldParts {
+  store: Store;
+  cover: HoldCover;
+  reader: MailReader;
+  trail: AuditTrail;
+  /** Puts the audit log into a bag. */
+  seal: () => Promise<unknown>;
+}
+
+export class Holds {
+  readonly #parts: HoldParts;
+
+  /** @internal */
+  constructor(parts: HoldParts) {
+    this.#parts = parts;
+  }
+
+  /** Oldest first. */
+  async list(): Promise<Hold[]> {
+    const { store, cover } = this.#parts;
+    const holds = await Promise.all(store.holds.list().map((hold) => this.#counted(hold)));
+    // What has been counted stays held. If the disk is full, the list is still given, and a later call pins it.
+    await cover.pinNewMatches({ awaitIndex: false }).catch(() => undefined);
+    return holds;
+  }
+
+  /** Resolves once the hold is in force and sealed into a bag. The empty query holds all mail. */
+  async place(name: string, query: string, { reason = '' } = {}): Promise<Hold> {
+    const { store, cover, trail, seal } = this.#parts;
+    const label = checkLabel('hold', name);
+    // Such a name would not survive in a URL.
+    if (/^\.+$/.test(label))
+      throw new MailcaskError('INVALID_NAME', 'The name of a hold needs more than dots');
+    assertUnambiguous(query, 'hold');
+    checkReason(reason);
+    const hold = store.commit(() => {
+      if (store.holds.find(label)) throw new MailcaskError('EXISTS', `There is a hold "${label}" already`);
+      if (store.holds.list().length >= LIMITS.holds)
+        throw new MailcaskError('INVALID_HOLD', `There can be ${LIMITS.holds} holds`);
+      trail.record({ action: 'hold', hold: label, query, reason, reports: store.believesReports() });
+      return this.#get(label);
+    });
+    try {
+      // The hold is sealed even if its matches cannot be pinned yet.
+      await cover.pinNewMatches().finally(seal);
+    } catch (error) {
+      throw failure(
+        'UNSEALED',
+        `The hold "${label}" is in force, but a rebuild could lose it until the next roll`,
+        error,
+      );
+    }
+    return this.#counted(hold);
+  }
+
+  async lift(name: string, { reason = '' } = {}): Promise<void> {
+    checkReason(reason);
+    const { store, trail, seal } = this.#parts;
+    store.commit(() => {
+      const hold = this.#get(name);
+      trail.record({ action: 'lift', hold: hold.name, placedAt: hold.placedAt, reason });
+    });
+    await seal().catch((error: unknown) => {
+      throw failure(
+        'UNSEALED',
+        `The hold "${name}" is lifted, but no bag says so until the next roll`,
+        error,
+      );
+    });
+  }
+
+  /** The names of the holds that keep this message. */
+  async on(id: string): Promise<string[]> {
+    const { store, cover, reader } = this.#parts;
+    await reader.summary(id);
+    // Only its own node can keep it.
+    return store.foreign.nodeOf(id) === undefined ? cover.holdsOn(id) : [];
+  }
+
+  async #counted(hold: HoldRecord): Promise<Hold> {
+    const { cover, reader } = this.#parts;
+    return { ...hold, count: await reader.count(cover.queryOf(hold)) };
+  }
+
+  #get(name: string): HoldRecord {
+    const hold = this.#parts.store.holds.find(name);
+    if (!hold) throw new MailcaskError('NOT_FOUND', `There is no hold "${name}"`);
+    return hold;
+  }
+}
+
+export function checkReason(reason: string): void {
+  if (reason.length > LIMITS.reason)
+    throw new MailcaskError('INVALID_HOLD', `A reason may have ${LIMITS.reason} characters`);
+}

@@ -1,0 +1,114 @@
+// Compares the names of the bags on the disk with the ledger in mail.db. A bag that is on only one side, or on neither
+// although the chain has its number, may place a hold that this folder does not know.
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { AUDIT_FILE } from '../../bag/bag-format.js';
+import type { ListedBag } from '../../bag/bag-listing.js';
+import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
+import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
+import { errorCode, formatErrorForUser } from '../../base/errors.js';
+import { counted } from '../../base/units.js';
+import type { Store } from '../store/store.js';
+import { surveyMonths } from './month-survey.js';
+import { giveUpCure, type Evidence, type Obstacle } from './obstacles.js';
+
+export function surveyBags(store: Store): Evidence {
+  try {
+    return compareWithLedger(store);
+  } catch (error) {
+    // Only an error of the file system is about the bags.
+    if (!/^E[A-Z]+$/.test(errorCode(error))) throw error;
+    const cause = `archive/ cannot be read: ${formatErrorForUser(error)}.`;
+    const cure = 'Mend the disk, or give the account that runs Mailcask the right to read all of it.';
+    return { obstacles: [{ code: 'DAMAGED_LOG', cause, cure, bag: null }], mayHideHolds: true };
+  }
+}
+
+function compareWithLedger(store: Store): Evidence {
+  // A roll names its bag in this file only after it has added it to the ledger.
+  const expected = readExpectedBags(store.folder);
+  const { unread, mislaid } = surveyMonths(store);
+  const lost = new LostBags(store.excused.lost());
+  const unreadNames = new Set(unread.map(({ path }) => basename(path)));
+  const absent = (expected ?? []).filter(
+    (bag) => !hasRead(store, bag) && !lost.has(bag.name) && !unreadNames.has(bag.name),
+  );
+  const reportedNumbers = new Set(
+    [...unreadNames, ...absent.map(({ name }) => name)].map((name) => parseInt(name, 10)),
+  );
+  const gaps = gapsIn(store, (sequence) => reportedNumbers.has(sequence) || lost.hasNumber(sequence));
+  const absentNames = new Set([...absent.map(({ name }) => name), ...gaps.map(nameOfNumbers)]);
+
+  return {
+    obstacles: [
+      ...unreadObstacle(unread),
+      ...mislaid.filter((path) => !lost.has(path)).map(mislaidObstacle),
+      ...[...absentNames].map(absentObstacle),
+      ...(expected ? [] : [DAMAGED_EXPECTATIONS]),
+    ],
+    mayHideHolds:
+      !expected ||
+      unread.some(({ path }) => existsSync(join(store.folder, 'archive', path, AUDIT_FILE))) ||
+      absent.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
+      // An unsigned chain rightly has gaps where all mail of a bag was deleted.
+      gaps.some(({ isSigned }) => isSigned || store.audit.mentionsHolds()),
+  };
+}
+
+function gapsIn(
+  store: Store,
+  isExplained: (sequence: number) => boolean,
+): (BagNumbers & { isSigned: boolean })[] {
+  const gaps: (BagNumbers & { isSigned: boolean })[] = [];
+  for (const { first, last, signedSince } of store.bags.gaps()) {
+    for (let sequence = first; sequence <= last; sequence++) {
+      if (isExplained(sequence)) continue;
+      const gap = gaps.at(-1)?.last === sequence - 1 ? gaps.pop() : undefined;
+      gaps.push({
+        first: gap?.first ?? sequence,
+        last: sequence,
+        isSigned: sequence >= (signedSince ?? Infinity),
+      });
+    }
+  }
+  return gaps;
+}
+
+function unreadObstacle([first, ...others]: readonly ListedBag[]): Obstacle[] {
+  if (!first) return [];
+  const more = others.length > 0 ? ` and ${counted(others.length, 'more bag')}` : '';
+  return [
+    {
+      code: 'UNREAD_BAG',
+      cause: `mail.db has not read archive/${first.path}${more}, which may place holds.`,
+      cure: 'Stop the server and run "mailcask rebuild". Move a bag out of archive/ if it is not of this archive, or if no rebuild can read it.',
+      bag: null,
+    },
+  ];
+}
+
+function mislaidObstacle(path: string): Obstacle {
+  const name = basename(path);
+  return {
+    code: 'MISSING_BAG',
+    cause: `The bag archive/${path} is missing.`,
+    cure: `Put it back. ${giveUpCure(name)}`,
+    bag: name,
+  };
+}
+
+function absentObstacle(name: string): Obstacle {
+  return {
+    code: 'MISSING_BAG',
+    cause: `The chain lacks bag ${name}, which may place holds.`,
+    cure: `Put it under archive/ and run "mailcask rebuild", or with a bucket "mailcask sync --take-over". ${giveUpCure(name)}`,
+    bag: name,
+  };
+}
+
+const DAMAGED_EXPECTATIONS: Obstacle = {
+  code: 'DAMAGED_LOG',
+  cause: `${EXPECTED_BAGS_FILE} is damaged, so a missing last bag would not show.`,
+  cure: 'Make sure that the newest bag is under archive/, and then remove that file.',
+  bag: null,
+};

@@ -1,0 +1,71 @@
+// What keeps the gate shut, worded for an operator: each obstacle has its cause, and what to do about it.
+import { MailcaskError } from '../../base/errors.js';
+import { counted } from '../../base/units.js';
+import type { StandbyReason } from '../store/role.js';
+
+export const OBSTACLE_CODES = [
+  'STANDBY',
+  'UNREAD_BAG',
+  'MISSING_BAG',
+  'DAMAGED_LOG',
+  'BUCKET_UNREACHED',
+  'BUCKET_CLAIMED',
+  'BUCKET_NEWER',
+] as const;
+
+/** A reason why no mail may be removed. */
+export interface Obstacle {
+  code: (typeof OBSTACLE_CODES)[number];
+  /** One sentence that says what is wrong. */
+  cause: string;
+  /** What to do about it. */
+  cure: string;
+  /** The name for `mailcask promote --lost`, if giving a bag up would clear this obstacle. */
+  bag: string | null;
+}
+
+/** @internal */
+export interface Evidence {
+  obstacles: Obstacle[];
+  /** Whether a hold may lie behind the obstacles. If none can, a catch-all without holds need not heed them. */
+  mayHideHolds: boolean;
+}
+
+const STANDBY_CAUSES: Record<StandbyReason, string> = {
+  backup: 'it is a backup',
+  copied: 'it was copied or moved from another place',
+  'new-store': 'its mail.db is newer than its bags',
+  rebuilt: 'it was rebuilt',
+  'unknown-bags': 'it found bags that it did not know',
+};
+
+/** @internal */
+export function standbyObstacle(reason: StandbyReason): Obstacle {
+  return {
+    code: 'STANDBY',
+    cause: `This folder is a standby, as ${STANDBY_CAUSES[reason]}.`,
+    cure: 'If it is to be the primary, and no other folder still is, run "mailcask promote".',
+    bag: null,
+  };
+}
+
+/** @internal */
+export const giveUpCure = (name: string): string =>
+  `If it is lost for good, place its holds again and run "mailcask promote --lost ${name} --reason TEXT".`;
+
+const OBSTACLES_WORDED = 3;
+
+/** @internal */
+export function wordObstacles(obstacles: readonly Obstacle[]): string {
+  const worded = obstacles.slice(0, OBSTACLES_WORDED).map(({ cause, cure }) => `${cause} ${cure}`);
+  const more = obstacles.length - worded.length;
+  if (more > 0) worded.push(`"mailcask status" lists ${counted(more, 'more obstacle')}.`);
+  return worded.join(' ');
+}
+
+/**
+ * The code is that of a legal hold, as the folder may have one that it does not know of.
+ * @internal
+ */
+export const refusalToRemove = (obstacles: readonly Obstacle[]): MailcaskError =>
+  new MailcaskError('HELD', `No mail is removed. ${wordObstacles(obstacles)}`);

@@ -1,0 +1,131 @@
+// Stores what the readers find, in batches, and accounts for every item.
+import { inBatches } from '../base/batches.js';
+import { formatErrorForUser } from '../base/errors.js';
+import { MB } from '../base/units.js';
+import { isStorableTime, type Cask, type NewMessage } from './cask.js';
+import { NO_ENVELOPE } from '../message/derived.js';
+import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
+import type { FoundMessage, Origin } from '../formats/read/items.js';
+import type { MboxDialect } from '../formats/read/mbox-scanner.js';
+import { Walk } from '../formats/read/walk.js';
+
+const BATCH = { items: 200, bytes: 2 * MB };
+const MAX_NOTES_KEPT = 1000;
+
+export interface ImportNote extends Origin {
+  kind: 'failed' | 'skipped' | 'warning';
+  reason: string;
+}
+
+export interface ImportSummary {
+  imported: number;
+  duplicate: number;
+  skipped: number;
+  failed: number;
+  /** Imported messages that are older than `retention.maxAge` already. It is left out if there are none. */
+  overdue?: number;
+  /** The first 1,000 of each kind. */
+  notes: ImportNote[];
+}
+
+export interface ImportOptions {
+  /** Overrides the mailboxes that the source names. */
+  mailbox?: string | undefined;
+  dialect?: MboxDialect | undefined;
+  onNote?: (note: ImportNote) => void;
+  /** `bytes` have been read from the source so far. */
+  onProgress?: (bytes: number, summary: ImportSummary) => void;
+  now?: () => number;
+}
+
+/** The same bytes in the same mailbox are a duplicate, so an import that was cut off can simply be run again. */
+export class Importer {
+  readonly summary: ImportSummary = { imported: 0, duplicate: 0, skipped: 0, failed: 0, notes: [] };
+  readonly mailbox: string | undefined;
+  readonly #noted = { failed: 0, skipped: 0, warning: 0 };
+  #bytesRead = 0;
+
+  constructor(
+    private readonly cask: Cask,
+    private readonly options: ImportOptions = {},
+  ) {
+    this.mailbox = options.mailbox === undefined ? undefined : checkLabel('mailbox', options.mailbox);
+  }
+
+  note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void {
+    if (kind !== 'warning') this.summary[kind]++;
+    if (++this.#noted[kind] <= MAX_NOTES_KEPT) this.summary.notes.push({ kind, file, offset, reason });
+    this.options.onNote?.({ kind, file, offset, reason });
+  }
+
+  /** When it returns, all of them are on disk. */
+  store(messages: readonly FoundMessage[]): void {
+    const { now = Date.now, onProgress } = this.options;
+    const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
+    const ids = this.cask.addUnlessPresent(newMessages);
+    const cutoff = now() - (this.cask.custody.maxAge() ?? Infinity);
+    const overdue = newMessages.filter(({ receivedAt }, at) => ids[at] && receivedAt < cutoff).length;
+    if (overdue > 0) this.summary.overdue = (this.summary.overdue ?? 0) + overdue;
+    for (const [at, message] of messages.entries()) {
+      this.summary[ids[at] ? 'imported' : 'duplicate']++;
+      if (ids[at] && message.warning) this.note(message, 'warning', message.warning);
+    }
+    onProgress?.(this.#bytesRead, this.summary);
+  }
+
+  /** Stops if the store fails, after which reading on would only fail more. */
+  async readFiles(paths: readonly string[]): Promise<ImportSummary> {
+    for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH)) {
+      try {
+        this.store(batch);
+      } catch (error) {
+        for (const message of batch)
+          this.note(
+            message,
+            'failed',
+            `not stored, and the import stopped here: ${formatErrorForUser(error)}`,
+          );
+        break;
+      }
+    }
+    return this.summary;
+  }
+
+  async *#messagesIn(paths: readonly string[]): AsyncGenerator<FoundMessage> {
+    const { dialect, onProgress } = this.options;
+    const walk = new Walk({
+      dialect,
+      exclude: this.cask.folder,
+      onProgress: (bytes) => (this.#bytesRead += bytes),
+    });
+    for (const path of paths) {
+      for await (const item of walk.items(path)) {
+        onProgress?.(this.#bytesRead, this.summary);
+        if (item.kind === 'message') yield item;
+        else this.note(item, item.kind, item.reason);
+      }
+    }
+  }
+}
+
+export async function importMail(
+  cask: Cask,
+  paths: readonly string[],
+  options: ImportOptions = {},
+): Promise<ImportSummary> {
+  return new Importer(cask, options).readFiles(paths);
+}
+
+function toNewMessage(found: FoundMessage, mailbox: string | undefined, now: () => number): NewMessage {
+  const { raw, receivedAt, read = false, tags = [] } = found;
+  const isDated = typeof receivedAt === 'number' && isStorableTime(receivedAt);
+  return {
+    raw,
+    envelope: { ...NO_ENVELOPE, ...found.envelope },
+    mailbox: mailbox ?? toMailbox(found.mailbox ?? ''),
+    receivedAt: isDated ? receivedAt : now(),
+    isUndated: !isDated,
+    read,
+    tags: tags.map(toLabel).filter(Boolean).slice(0, MAX_TAGS),
+  };
+}

@@ -1,0 +1,114 @@
+// From a query's tree to an SQL condition on `summaries s` and `messages m`. Values only ever become parameters.
+import { fold } from '../../../base/fold.js';
+import type { Store } from '../../store/store.js';
+import { ADDRESS_END, ADDRESS_START, ENVELOPE_START, columnOf, type Field } from '../fields.js';
+import { TRAITS } from '../marks.js';
+import { exactWords, joined, type Completions } from './query-matches.js';
+import type { FieldTerm } from './query-terms.js';
+import type { Query } from './query.js';
+
+function needleOf(term: FieldTerm): string {
+  if (term.kind === 'substring') return term.text;
+  return (term.address.startsWith('@') ? '' : ADDRESS_START) + term.address + ADDRESS_END;
+}
+
+/** Returns the keys of those of the rows in question that an expression of the word index matches. */
+export type KeysMatching = (match: string, shape: { isPhrase: boolean }) => readonly number[];
+
+export class Conditions {
+  readonly parameters: Record<string, string | number | bigint> = {};
+  readonly #names = new Map<string, string[]>();
+  #count = 0;
+
+  constructor(
+    private readonly catalogue: Pick<Store['catalogue'], 'names'>,
+    private readonly complete: Completions,
+    private readonly keysMatching?: KeysMatching,
+  ) {}
+
+  bind(value: string | number | bigint): string {
+    const name = `p${this.#count++}`;
+    this.parameters[name] = value;
+    return `@${name}`;
+  }
+
+  /** For `few` rows, the word index is asked about each; otherwise once, for all that it has. */
+  of(query: Query, few: boolean): string {
+    switch (query.kind) {
+      case 'and':
+      case 'or':
+        return joined(
+          query.parts.map((part) => this.of(part, few)),
+          query.kind.toUpperCase(),
+        );
+      case 'not':
+        return `NOT (${this.of(query.part, few)})`;
+      case 'words':
+      case 'mention': {
+        const match = exactWords(query, this.complete) ?? '';
+        if (this.keysMatching) {
+          const isPhrase = query.kind === 'words' ? query.words.length > 1 : match.includes('text : ');
+          const keys = JSON.stringify(this.keysMatching(match, { isPhrase }));
+          return `+s.key IN (SELECT value FROM json_each(${this.bind(keys)}))`;
+        }
+        const rows = `SELECT rowid FROM words w WHERE w.words MATCH ${this.bind(match)}`;
+        return few && !match.endsWith('*') ? `EXISTS (${rows} AND w.rowid = s.key)` : `+s.key IN (${rows})`;
+      }
+      case 'address':
+      case 'substring':
+        return this.#contains(query.fields, needleOf(query));
+      case 'headerTo':
+        return `instr(s.f_to, ${this.bind(needleOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
+      case 'thread': {
+        // The id of a stored message stands for the thread that it is in now, which a merge may have renamed.
+        const name = this.bind(query.name);
+        return `s.thread = coalesce((
+          SELECT its.thread FROM messages named CROSS JOIN summaries its ON its.key = named.key AND its.seq = named.seq
+          WHERE named.id = ${name}), ${name})`;
+      }
+      case 'mailbox':
+      case 'within':
+        return `+m.mailbox IN (${this.#bindAll(this.spellings(query))})`;
+      case 'tag':
+        return `EXISTS (SELECT 1 FROM tags WHERE tags.key = m.key AND tag IN (${this.#bindAll(this.spellings(query))}))`;
+      case 'is':
+        return {
+          read: '+m.read',
+          unread: 'NOT m.read',
+          tagged: "+m.tags <> '[]'",
+          archived: '+m.bag IS NOT NULL',
+        }[query.state];
+      case 'has':
+        return `(s.traits & ${TRAITS[query.content]})`;
+      case 'before':
+      case 'after':
+        return `m.received_at ${query.kind === 'before' ? '<' : '>='} ${this.bind(query.time)}`;
+      case 'larger':
+      case 'smaller':
+        return `m.size ${query.kind === 'larger' ? '>' : '<'} ${this.bind(query.bytes)}`;
+    }
+  }
+
+  /** The store keeps names as they were given, so folding happens here. */
+  spellings(term: Query & { kind: 'mailbox' | 'tag' | 'thread' | 'within' }): string[] {
+    const kind = term.kind === 'tag' ? 'tag' : 'mailbox';
+    const names = this.#names.get(kind) ?? this.catalogue.names(kind);
+    this.#names.set(kind, names);
+    return names.filter((name) =>
+      term.kind === 'within' ? term.mailboxes.includes(name.toLowerCase()) : fold(name) === term.name,
+    );
+  }
+
+  /** No name is empty. SQLite takes an empty list for false, and then finds no use for the index that it was told to use. */
+  #bindAll(values: readonly string[]): string {
+    return (values.length > 0 ? values : ['']).map((value) => this.bind(value)).join();
+  }
+
+  #contains(fields: readonly Field[], text: string): string {
+    const needle = this.bind(text);
+    return joined(
+      fields.map((field) => `instr(s.${columnOf(field)}, ${needle}) > 0`),
+      'OR',
+    );
+  }
+}

@@ -1,0 +1,40 @@
+// Messages that name one another in References or In-Reply-To form a thread, in whatever order they arrive.
+// A thread has the id of its earliest message, so it changes only when an earlier one, or a link between
+// two threads, turns up.
+import { sha256 } from '../../base/sha256.js';
+import type { Prepare } from '../store/statements.js';
+
+/** The first references name the root and the last ones the parent; those between add little. */
+const REFERENCES_AT_EACH_END = 10;
+
+/** The hashes of a message's own id and of those that it names. */
+export function threadReferences(messageId: string | null, references: readonly string[]): bigint[] {
+  const ids = [...references.slice(0, REFERENCES_AT_EACH_END), ...references.slice(-REFERENCES_AT_EACH_END)];
+  if (messageId) ids.push(messageId);
+  return [...new Set(ids)].map((reference) =>
+    BigInt.asIntN(64, BigInt(`0x${sha256(reference).slice(0, 16)}`)),
+  );
+}
+
+/** Files those under one thread, and returns that thread. */
+export function joinThread(sql: Prepare, id: string, hashes: readonly bigint[]): string {
+  const known = hashes.map((hash) =>
+    sql<string>('SELECT thread FROM threads WHERE reference = ?').pluck().get(hash),
+  );
+  const threads = new Set(known.filter((thread) => thread !== undefined));
+  const thread = [...threads].reduce((earliest, other) => (other < earliest ? other : earliest), id);
+  threads.delete(thread);
+  for (const merged of threads) {
+    sql('UPDATE threads SET thread = ? WHERE thread = ?').run(thread, merged);
+    sql('UPDATE summaries SET thread = ? WHERE thread = ?').run(thread, merged);
+  }
+  hashes.forEach((hash, index) => {
+    if (known[index] === undefined) sql('INSERT INTO threads VALUES (?, ?)').run(hash, thread);
+  });
+  return thread;
+}
+
+export function forgetThreadIfEmpty(sql: Prepare, thread: string): void {
+  if (sql('SELECT 1 FROM summaries WHERE thread = ?').get(thread)) return;
+  sql('DELETE FROM threads WHERE thread = ?').run(thread);
+}

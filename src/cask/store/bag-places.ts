@@ -1,0 +1,89 @@
+// Where a data folder's bags are: under `archive/`, and in the bucket that the folder remembers. That note lies with
+// the bags and not in mail.db, as without it an evicted payload could not be told from a lost one.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { makeFolder, replaceFile } from '../../base/durable-files.js';
+import { failure, errorCode } from '../../base/errors.js';
+import { matchOwner } from '../../base/ownership.js';
+import { Bucket } from '../../base/s3/bucket.js';
+import type { BucketAddress } from '../../base/s3/client.js';
+import { bucketFiles, evictableFiles, type BagFiles } from '../../bag/bag-files.js';
+
+export const BUCKET_NOTE = 'archive/_bucket.json';
+/** Another node's bags lie here from their download until they are indexed. */
+export const INCOMING = 'incoming';
+
+export interface BucketNote {
+  /** Tells this folder from another with the same node name. */
+  owner: string;
+  /** Undefined until the bucket has answered. */
+  place?: BucketAddress & { node: string };
+}
+
+/** All of a folder's bags lie under its present name in the bucket, whatever it was when they were rolled. */
+export const pathUnder = (node: string, path: string): string => path.replace(/^[^/]+/, () => node);
+
+export class BagPlaces {
+  readonly #buckets = new Map<string, Bucket>();
+  #closed = false;
+
+  constructor(
+    readonly folder: string,
+    /** In place of the one that the folder remembers; null for none. */
+    private readonly given?: BucketNote['place'] | null,
+  ) {}
+
+  /** Read each time, as another process may have changed it. */
+  note(): BucketNote | undefined {
+    try {
+      return JSON.parse(readFileSync(join(this.folder, BUCKET_NOTE), 'utf8')) as BucketNote;
+    } catch (error) {
+      if (/^(ENOENT|ENOTDIR)$/.test(errorCode(error))) return undefined;
+      throw failure(
+        'BUCKET_FAILED',
+        `${BUCKET_NOTE} cannot be read (if it is damaged, remove it and run "mailcask sync --take-over")`,
+        error,
+      );
+    }
+  }
+
+  remember(note: BucketNote): void {
+    if (JSON.stringify(note) === JSON.stringify(this.note())) return;
+    makeFolder(join(this.folder, 'archive'));
+    replaceFile(join(this.folder, BUCKET_NOTE), `${JSON.stringify(note, null, 2)}\n`);
+    matchOwner(this.folder, [join(this.folder, 'archive'), join(this.folder, BUCKET_NOTE)]);
+  }
+
+  /** The bucket that evicted and foreign mail is read from, and this folder's name in it. */
+  remote(): { bucket: Bucket; node: string } | undefined {
+    const place = this.given === undefined ? this.note()?.place : this.given;
+    return place ? { bucket: this.bucketAt(place), node: place.node } : undefined;
+  }
+
+  bucketAt({ bucket: name, prefix, region, endpoint, timeout }: BucketAddress): Bucket {
+    const address = { bucket: name, prefix, region, endpoint, timeout };
+    const bucket = this.#buckets.get(JSON.stringify(address)) ?? new Bucket(address);
+    if (this.#closed) bucket.close();
+    this.#buckets.set(JSON.stringify(address), bucket);
+    return bucket;
+  }
+
+  own(path: string): BagFiles {
+    return evictableFiles(join(this.folder, 'archive', path), () => {
+      const remote = this.remote();
+      return remote && bucketFiles(remote.bucket, pathUnder(remote.node, path));
+    });
+  }
+
+  foreign(path: string): BagFiles {
+    return evictableFiles(join(this.folder, INCOMING, path), () => {
+      const remote = this.remote();
+      return remote && bucketFiles(remote.bucket, path);
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const bucket of this.#buckets.values()) bucket.close();
+  }
+}

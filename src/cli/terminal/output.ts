@@ -1,0 +1,52 @@
+// Results go to standard output, and remarks about them to standard error.
+import type { ArchiveResult } from '../../cask/archive-manager.js';
+import { printable } from '../../base/printable.js';
+import { counted } from '../../base/units.js';
+
+const WARNINGS_SHOWN = 5;
+
+// A failed write is reported to its callback; without a listener it would also end the process.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+export function print(content: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) =>
+    process.stdout.write(content, (error) => (error ? reject(error) : resolve())),
+  );
+}
+
+/** JSON leaves some characters bare that a terminal would act on. */
+export function terminalSafeJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, null, indent).replace(/[^\n]+/g, printable);
+}
+
+export function printJson(value: unknown): Promise<void> {
+  return print(`${terminalSafeJson(value, 2)}\n`);
+}
+
+export function printNote(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
+}
+
+export function printFacts(rows: readonly (readonly [label: string, value: string])[]): Promise<void> {
+  const width = Math.max(...rows.map(([label]) => label.length)) + 3;
+  return print(rows.map(([label, value]) => `${`${label}:`.padEnd(width)}${printable(value)}\n`).join(''));
+}
+
+export function printWarnings({
+  warnings,
+  warningCount,
+}: Pick<ArchiveResult, 'warnings' | 'warningCount'>): void {
+  for (const { message } of warnings.slice(0, WARNINGS_SHOWN)) printNote(`Warning: ${message}`);
+  if (warningCount > WARNINGS_SHOWN)
+    printNote(`… and ${counted(warningCount - WARNINGS_SHOWN, 'more warning')}`);
+}
+
+export async function printTable(titles: readonly string[], rows: readonly string[][]): Promise<void> {
+  const { terminalTable } = await import('./table.js');
+  await print(
+    terminalTable(
+      titles.map((title) => ({ title })),
+      rows,
+    ),
+  );
+}

@@ -1,0 +1,164 @@
+// Forwards arriving mail by rule. A match joins the outbox in the commit that moves the rule's position, and leaves
+// it after the relay's 250, so a crash can repeat one message but skips none.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorCode, formatErrorForUser } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { sha256 } from '../../base/sha256.js';
+import { steadyClock } from '../../base/steady-clock.js';
+import type { Cask } from '../../cask/cask.js';
+import type { Message } from '../../message/types.js';
+import type { Refusal, Relay } from './relay.js';
+
+const RETRY = { first: 1000, longest: 900_000 };
+const LOOK_EVERY = 200;
+const CLOSE_GRACE = 5000;
+const FAILED_TAG = 'forward-failed';
+
+export interface ForwarderOptions {
+  cask: Cask;
+  relay: Relay;
+  now: () => number;
+  log: Log;
+  /** No further send is begun once it aborts. */
+  stopping: AbortSignal;
+}
+
+type DueMessage = ReturnType<Cask['outbox']['due']>[number];
+
+const delayAfter = (attempts: number): number => Math.min(RETRY.first * 2 ** attempts, RETRY.longest);
+
+/** Returns the sum of the delays after that many failed tries. Unlike an age, no jump of the clock can change it. */
+function totalDelay(attempts: number): number {
+  let total = 0;
+  for (let attempt = 0; attempt < attempts; attempt++) total += delayAfter(attempt);
+  return total;
+}
+
+const bookmarkOf = (rule: object): string => `forward:${sha256(JSON.stringify(rule))}`;
+
+/** A rule that comes back must not send on the mail from while it was away. */
+export function forgetOldRules({ feed, config }: Cask): void {
+  feed.keepOnlyBookmarks('forward:', config.relay.forward.map(bookmarkOf));
+}
+
+export class Forwarder {
+  readonly #running: Promise<unknown>;
+  /** The clock for the times in the outbox. */
+  readonly #steadyNow: () => number;
+  #hasSentPostdated = false;
+
+  constructor(private readonly options: ForwarderOptions) {
+    this.#steadyNow = steadyClock(options.now);
+    const { forward, pool } = options.cask.config.relay;
+    // Also without rules, for what earlier ones have left in the outbox.
+    this.#running = Promise.all([
+      ...forward.map((rule) => this.#keep(() => this.#follow(rule))),
+      this.#keep(() => this.#sendDue(pool || 1)),
+    ]);
+  }
+
+  /** Call once it is stopping. A send that does not finish soon stays in the outbox. */
+  async close(): Promise<void> {
+    await Promise.race([this.#running, sleep(CLOSE_GRACE, undefined, { ref: false })]);
+  }
+
+  async #keep(work: () => Promise<void>): Promise<void> {
+    const signal = this.options.stopping;
+    while (!signal.aborted) {
+      const pause = await work().then(
+        () => LOOK_EVERY,
+        (error: unknown) => {
+          if (!signal.aborted)
+            this.options.log.error(
+              {},
+              `Forwarding failed, and will be tried again: ${formatErrorForUser(error)}`,
+            );
+          return 10 * RETRY.first;
+        },
+      );
+      await sleep(pause, undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  async #follow(rule: { query: string; to?: string[] | undefined }): Promise<void> {
+    const { cask, relay, now } = this.options;
+    const name = bookmarkOf(rule);
+    // Mail is too old only if both clocks say so, because the wall clock may be ahead for a moment.
+    const oldestWanted = (): number => Math.min(now(), this.#steadyNow()) - cask.config.relay.retryFor;
+    // Imported mail and drafts are not arrivals.
+    const recipients = ({ id, envelope, receivedAt }: Message): string[] =>
+      envelope.remoteAddress === null || !cask.feed.isOwn(id) || Date.parse(receivedAt) < oldestWanted()
+        ? []
+        : (rule.to ?? envelope.to.filter((address) => relay.allows(address)));
+    for await (const { found, position } of cask.feed.follow(
+      rule.query,
+      cask.feed.savedPosition(name),
+      this.options.stopping,
+    )) {
+      const matches = found.flatMap(({ message }) =>
+        recipients(message).map((address) => ({ id: message.id, address })),
+      );
+      cask.outbox.add(matches, this.#steadyNow(), () => cask.feed.savePosition(name, position));
+    }
+  }
+
+  async #sendDue(atOnce: number): Promise<void> {
+    const { cask, stopping } = this.options;
+    if (!this.#hasSentPostdated) await this.#sendPostdated();
+    while (!stopping.aborted) {
+      const due = cask.outbox.due(this.#steadyNow(), atOnce);
+      if (due.length === 0) return;
+      await Promise.all(due.map((item) => this.#send(item)));
+    }
+  }
+
+  /**
+   * Tries the mail that is due later than any delay allows. An earlier run queued it by a clock that was ahead of
+   * this one, and it could otherwise wait for years.
+   */
+  async #sendPostdated(): Promise<void> {
+    const { cask, stopping } = this.options;
+    const { pending } = cask.outbox.status();
+    const dueSoon = cask.outbox.due(this.#steadyNow() + RETRY.longest, pending);
+    const recipientsDueSoon = new Map(dueSoon.map(({ id, to }) => [id, to]));
+    for (const item of cask.outbox.due(Number.MAX_SAFE_INTEGER, pending)) {
+      if (stopping.aborted) return;
+      const to = item.to.filter((address) => !recipientsDueSoon.get(item.id)?.includes(address));
+      if (to.length > 0) await this.#send({ ...item, to });
+    }
+    this.#hasSentPostdated = true;
+  }
+
+  async #send({ id, to, attempts }: DueMessage): Promise<void> {
+    const { cask, relay, log } = this.options;
+    const refusals = await relay.send(cask, id, to).catch((error: unknown) =>
+      to.map((address): Refusal => ({
+        address,
+        reason: formatErrorForUser(error),
+        permanent: /^(LOOP|FORBIDDEN|NOT_FOUND|DAMAGED)$/.test(errorCode(error)),
+      })),
+    );
+    for (const address of to) {
+      const refusal = refusals.find((one) => one.address === address);
+      if (refusal && !refusal.permanent && totalDelay(attempts) < cask.config.relay.retryFor) {
+        const delay = delayAfter(attempts);
+        log.warn({ id, to: address }, `${refusal.reason}; next try in ${delay / 1000} s`);
+        cask.outbox.postpone(id, address, this.#steadyNow() + delay, refusal.reason);
+        continue;
+      }
+      if (refusal) await this.#giveUp(id, refusal);
+      else log.info({ id, to: address }, 'Forwarded');
+      cask.outbox.remove(id, address);
+    }
+  }
+
+  async #giveUp(id: string, { address, reason }: Refusal): Promise<void> {
+    const { cask, log } = this.options;
+    log.error({ id, to: address }, `Not forwarded: ${reason}`);
+    // The log has said it, so a message that is gone, or has no room for a tag, must not block the outbox.
+    await cask
+      .update(id, {})
+      .then(({ tags }) => cask.update(id, { tags: [...tags, FAILED_TAG] }))
+      .catch(() => undefined);
+  }
+}

@@ -1,0 +1,37 @@
+// Sends bytes to an SMTP server, for `sendmail` and `generate`. nodemailer's transports would rewrite an address
+// such as `root`, so this uses the connection beneath them.
+import SMTPConnection from 'nodemailer/lib/smtp-connection';
+import { failure } from '../../base/errors.js';
+import { hostAndPort } from '../../base/listen.js';
+import type { ListenAddress } from '../../config/values.js';
+
+export interface SmtpSession {
+  send(envelope: { from: string; to: string[] }, raw: Buffer): Promise<void>;
+  close(): void;
+}
+
+export async function openSmtpSession({ host, port }: ListenAddress): Promise<SmtpSession> {
+  const connection = new SMTPConnection({ host, port, ignoreTLS: true });
+  let fail: (error: unknown) => void = () => undefined;
+  connection.on('error', (error: unknown) => fail(error));
+  const attempt = (start: (done: (error?: unknown) => void) => void): Promise<void> =>
+    new Promise((resolve, reject) => {
+      fail = (error) => {
+        connection.close();
+        reject(failure('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error));
+      };
+      start((error) => (error ? fail(error) : resolve()));
+    });
+
+  await attempt((done) => connection.connect(done));
+  if (connection._socket) connection._socket.setNoDelay(true);
+  return {
+    send: (envelope, raw) =>
+      attempt((done) =>
+        connection.send({ ...envelope, use8BitMime: true }, raw, (error, info) =>
+          done(error ?? info.rejectedErrors?.[0]),
+        ),
+      ),
+    close: () => connection.quit(),
+  };
+}

@@ -1,0 +1,28 @@
+// The messages of a Mailcask bag, with their exact bytes and envelopes.
+import { join } from 'node:path';
+import { INDEX_FILE } from '../../bag/bag-format.js';
+import type { BagReader } from '../../bag/bag-reader.js';
+import { formatErrorForUser } from '../../base/errors.js';
+import { failed, type Item } from './items.js';
+import { recordItem } from './records.js';
+
+/** For a bag without an mbox: the other formats that have every byte, the fullest first. */
+export const LOSSLESS_PAYLOADS = ['messages.json', 'messages.jsonl', 'messages.maildir.zip', 'messages.zip'];
+
+export async function* readBagMbox(
+  bag: BagReader,
+  onProgress: (bytes: number) => void,
+): AsyncGenerator<Item> {
+  // Each message has a hash of its own, so a damaged mbox costs only the messages that were hit.
+  await bag.verifyFile(`data/${INDEX_FILE}`);
+  const file = join(bag.folder, 'data', bag.mbox ?? '');
+  for await (const line of bag.lines()) {
+    const offset = line.offset ?? 0;
+    onProgress(bag.info.payloadSize / bag.info.count);
+    yield await bag.message(line).then(
+      (raw) =>
+        raw ? recordItem({ file, offset }, line, raw) : failed(file, `message ${line.id} has no place in it`),
+      (error: unknown) => failed(file, formatErrorForUser(error), offset),
+    );
+  }
+}

@@ -1,0 +1,15 @@
+// Loads the formatters that the config names.
+import { failure } from '../../base/errors.js';
+import { importDefault } from '../../base/modules.js';
+import type { IFileFormatter } from './formatter.js';
+import type { FileFormatterRegistry } from './registry.js';
+
+/** The module's default export is a formatter, a formatter class, or a list of those. */
+export async function registerModule(registry: FileFormatterRegistry, path: string): Promise<void> {
+  const items = await importDefault<IFileFormatter | (new () => IFileFormatter)>(path);
+  try {
+    for (const item of items) registry.registerFormatter(typeof item === 'function' ? new item() : item);
+  } catch (error) {
+    throw failure('INVALID_CONFIG', `The formatter module ${path} cannot be used`, error);
+  }
+}

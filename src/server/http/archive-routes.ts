@@ -1,0 +1,114 @@
+import { basename } from 'node:path';
+import { z } from 'zod';
+import { MailcaskError } from '../../base/errors.js';
+import type { SinkContext } from './context.js';
+import { download, toStream } from './downloads.js';
+import { limitParameter, queryParameter } from './requests.js';
+import { route, type Route } from './route.js';
+import * as shapes from './shapes.js';
+
+const MEDIA_TYPES: Readonly<Record<string, string>> = {
+  json: 'application/json',
+  mbox: 'application/mbox',
+  csv: 'text/csv',
+  zip: 'application/zip',
+};
+
+export function archiveRoutes({ log }: SinkContext): Route[] {
+  return [
+    route(
+      {
+        method: 'get',
+        path: '/v1/archives',
+        operationId: 'listArchives',
+        right: 'read-all',
+        summary: 'List the bags, newest first',
+        query: z.strictObject({
+          limit: limitParameter,
+          cursor: z
+            .string()
+            .regex(/^\d{1,15}$/, 'not one that a list gave')
+            .optional(),
+        }),
+        replies: {
+          200: ['A page', z.object({ archives: z.array(shapes.archive), cursor: z.string().nullable() })],
+        },
+      },
+      (c, { cask, query: { limit, cursor } }) => {
+        const found = cask.listArchives({ limit: limit + 1, ...(cursor && { before: Number(cursor) }) });
+        const last = found.length > limit ? found[limit - 1] : undefined;
+        return c.json({ archives: found.slice(0, limit), cursor: last ? String(last.sequence) : null });
+      },
+    ),
+    route(
+      {
+        method: 'post',
+        path: '/v1/archives',
+        operationId: 'roll',
+        summary: 'Roll all unrolled mail into a bag',
+
+        body: z
+          .strictObject({ dryRun: z.boolean().default(false), formats: z.array(z.string()).default([]) })
+          .prefault({}),
+        replies: {
+          201: ['A bag was made', shapes.rollResult],
+          200: ['Nothing to roll, or a dry run', shapes.rollResult],
+        },
+      },
+      async (c, { cask, body }) => {
+        for (const format of body.formats) cask.registry.getFormatter(format);
+        const result = await cask.archives.archiveEmails(body);
+        return c.json(result, result.location !== null && !result.dryRun ? 201 : 200);
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/archives/:id',
+        operationId: 'downloadArchive',
+        // A bag has the audit log in it.
+        right: 'admin',
+        summary: 'Download the bag with this sequence number',
+        replies: { 200: ['The bag', 'application/x-tar'] },
+      },
+      async (c, { cask, id }) => {
+        if (!/^\d{1,15}$/.test(id)) throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
+        const { path, tar } = await cask.custody.bagAsTar(Number(id));
+        return download(await toStream(c, tar, log), {
+          filename: `${basename(path)}.tar`,
+          contentType: '',
+        });
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/export',
+        operationId: 'exportMessages',
+        summary: 'Download the messages that match a query, oldest first',
+        query: z.strictObject({
+          q: queryParameter,
+          format: z.string().optional(),
+          includeAttachments: z.stringbool().default(true),
+          includeMetadata: z.stringbool().default(false),
+          includeEnvelope: z.stringbool().default(false),
+          prettyPrint: z.stringbool().default(false),
+          dialect: z.enum(['mboxrd', 'mboxcl2']).default('mboxrd'),
+        }),
+        replies: { 200: ['The export', '*/*'] },
+      },
+      async (c, { cask, query: { q, format, ...options } }) => {
+        if (format !== undefined) cask.registry.getFormatter(format);
+        const { filename, chunks } = await cask.archives.streamEmails({
+          query: q,
+          ...(format && { format }),
+          ...options,
+        });
+        return download(await toStream(c, chunks, log), {
+          filename,
+          contentType: MEDIA_TYPES[filename.split('.').at(-1) ?? ''] ?? '',
+        });
+      },
+    ),
+  ];
+}

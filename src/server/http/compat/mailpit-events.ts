@@ -1,0 +1,122 @@
+// Mailpit's /api/events WebSocket. Browsers let any page open a WebSocket to any host, so the handshake goes
+// through the same Host, Origin and login checks as every request.
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Hono } from 'hono';
+import type { WebSocket, WebSocketServer } from 'ws';
+import { formatErrorForLog } from '../../../base/errors.js';
+import { eitherSignal } from '../../../base/signals.js';
+import { KB, MB } from '../../../base/units.js';
+import { VERSION } from '../../../base/version.js';
+import type { Cask, MailChange } from '../../../cask/cask.js';
+import { callerFor } from '../callers.js';
+import type { SinkContext } from '../context.js';
+import { toSummary } from './mailpit-shapes.js';
+
+const MAX_UNSENT = 8 * MB;
+const STATS_AFTER = 250;
+
+const emptyResponse = (status: number): Response => new Response(null, { status });
+
+/** Writes a response to a socket that the HTTP server has let go of, and closes the socket. Never rejects. */
+async function refuse(socket: Duplex, response: Response): Promise<void> {
+  const body = await response.text().catch(() => '');
+  const headers = new Headers(response.headers);
+  headers.set('connection', 'close');
+  headers.set('content-length', String(Buffer.byteLength(body)));
+  const statusLine = `HTTP/1.1 ${response.status} ${STATUS_CODES[response.status] ?? ''}`;
+  const fields = Array.from(headers, ([name, value]) => `${name}: ${value}`);
+  socket.end([statusLine, ...fields, '', body].join('\r\n'), () => socket.destroy());
+}
+
+export class MailpitEvents {
+  readonly #serving = new Set<Promise<void>>();
+  #server: WebSocketServer | undefined;
+
+  constructor(
+    private readonly cask: Cask,
+    private readonly context: SinkContext,
+    private readonly app: Hono,
+  ) {}
+
+  /** Never rejects. */
+  async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    socket.on('error', () => socket.destroy());
+    const answer = await this.#judge(request).catch(() => emptyResponse(400));
+    if (answer.status !== 426) return refuse(socket, answer);
+    const { WebSocketServer } = await import('ws');
+    const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
+    if (!caller || this.context.stopping.aborted) return refuse(socket, emptyResponse(503));
+    this.#server ??= new WebSocketServer({ noServer: true, maxPayload: KB });
+    this.#server.handleUpgrade(request, socket, head, (client) => {
+      const serving = this.#serve(client, caller.cask).finally(() => this.#serving.delete(serving));
+      this.#serving.add(serving);
+    });
+  }
+
+  /** Call once the sink is stopping. */
+  async close(): Promise<void> {
+    await Promise.all(this.#serving);
+  }
+
+  /** Returns what the app answers to the same request without the upgrade. A 426 means that it may go ahead. */
+  async #judge(incoming: IncomingMessage): Promise<Response> {
+    const { url = '', headersDistinct } = incoming;
+    if (!/^\/[^?]*api\/events(\?|$)/.test(url)) return emptyResponse(404);
+    const headers = Object.entries(headersDistinct).map(([name, values = []]): [string, string] => [
+      name,
+      values.join(', '),
+    ]);
+    // The login throttle takes the client's address from `incoming`.
+    const answer = await this.app.fetch(new Request(`http://localhost${url}`, { headers }), { incoming });
+    return answer.status < 400 ? emptyResponse(404) : answer;
+  }
+
+  async #serve(client: WebSocket, cask: Cask): Promise<void> {
+    const { stopping, log } = this.context;
+    const left = new AbortController();
+    const { signal, release } = eitherSignal(left.signal, stopping);
+    client.on('close', () => left.abort()).on('error', () => left.abort());
+    const fail = (error: unknown): void => {
+      if (!signal.aborted)
+        log.warn({ error: formatErrorForLog(error) }, 'A WebSocket was closed after an error');
+      left.abort();
+    };
+
+    let stats: NodeJS.Timeout | undefined;
+    const send = (Type: string, Data: object): void => {
+      if (client.bufferedAmount > MAX_UNSENT) left.abort();
+      else client.send(JSON.stringify({ Type, Data }));
+      if (Type !== 'stats') sendStatsSoon();
+    };
+    const sendStatsSoon = (): void => {
+      stats ??= setTimeout(() => {
+        stats = undefined;
+        cask
+          .count('is:unread')
+          .then((Unread) => send('stats', { Total: cask.status().messages, Unread, Version: VERSION }))
+          .catch(fail);
+      }, STATS_AFTER);
+    };
+    const tell = (change: MailChange): void => {
+      for (const ID of change.ids) {
+        if (change.kind === 'deleted') send('delete', { ID });
+        else send('update', { ID, Read: change.changes.read, Tags: change.changes.tags });
+      }
+      if (change.kind === 'deleted' && cask.status().messages === 0) send('truncate', {});
+    };
+
+    sendStatsSoon();
+    try {
+      for await (const { found } of cask.follow('', cask.feed.end(), signal, tell)) {
+        for (const { message } of found) send('new', toSummary(message));
+      }
+    } catch (error) {
+      fail(error);
+    } finally {
+      clearTimeout(stats);
+      release();
+      client.terminate();
+    }
+  }
+}

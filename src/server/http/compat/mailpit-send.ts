@@ -1,0 +1,83 @@
+// Mailpit's way to put a message in over HTTP. It is stored, and goes nowhere else.
+import type { Hono } from 'hono';
+import { z } from 'zod';
+import { MailcaskError } from '../../../base/errors.js';
+import { MB, formatSize } from '../../../base/units.js';
+import { NO_ENVELOPE } from '../../../message/derived.js';
+import { DEFAULT_MAILBOX, checkTags } from '../../../message/labels.js';
+import { caskOf } from '../callers.js';
+import type { SinkContext } from '../context.js';
+import { readBody } from '../requests.js';
+import { goObject } from './go-json.js';
+
+const text = z.string().default('');
+const email = z.string().regex(/^[^\s\p{Cc}@<>,]+@[^\s\p{Cc}@<>,]+$/u, 'expected an e-mail address');
+const person = goObject({ Email: email, Name: text }).transform(({ Email, Name }) => ({
+  address: Email,
+  name: Name,
+}));
+const people = z.array(person).default([]);
+/** The fields that the other keys set cannot be given a second time. */
+const fieldName = z
+  .string()
+  .regex(/^(?!(?:from|to|cc|bcc|subject|mime-version|content-type|content-transfer-encoding)$)[!-9;-~]+$/i);
+
+const request = goObject({
+  From: person,
+  To: people,
+  Cc: people,
+  Bcc: z.array(email).default([]),
+  ReplyTo: people,
+  Subject: text,
+  Text: text,
+  HTML: text,
+  Headers: z.record(fieldName, z.string()).default({}),
+  Tags: z.array(z.string()).default([]),
+  Attachments: z
+    .array(
+      goObject({
+        Content: z.string().regex(/^[\sA-Za-z\d+/]*={0,2}\s*$/, 'expected base64'),
+        Filename: z.string().min(1),
+        ContentType: text,
+        ContentID: text,
+      }),
+    )
+    .default([]),
+});
+
+export function addMailpitSendRoute(app: Hono, { config }: SinkContext): void {
+  app.post('/api/v1/send', async (c) => {
+    const { maxSize, maxRecipients } = config.smtp;
+    const mail = await readBody(c, request, maxSize + MB);
+    const to = [...new Set([...[...mail.To, ...mail.Cc].map(({ address }) => address), ...mail.Bcc])];
+    if (to.length === 0 || to.length > maxRecipients) {
+      throw new MailcaskError('INVALID_REQUEST', `A message needs 1 to ${maxRecipients} recipients`);
+    }
+    const tags = checkTags(mail.Tags);
+    const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
+    const composer = new MailComposer({
+      from: mail.From,
+      to: mail.To,
+      cc: mail.Cc,
+      replyTo: mail.ReplyTo,
+      subject: mail.Subject,
+      text: mail.Text,
+      html: mail.HTML,
+      headers: mail.Headers,
+      attachments: mail.Attachments.map(({ Content, Filename, ContentType, ContentID }) => ({
+        content: Buffer.from(Content, 'base64'),
+        filename: Filename,
+        contentType: ContentType,
+        cid: ContentID,
+      })),
+      newline: 'windows',
+      disableFileAccess: true,
+      disableUrlAccess: true,
+    });
+    const raw = await composer.compile().build();
+    if (raw.length > maxSize)
+      throw new MailcaskError('TOO_LARGE', `A message may have ${formatSize(maxSize)}`);
+    const envelope = { ...NO_ENVELOPE, from: mail.From.address, to };
+    return c.json({ ID: await caskOf(c).submit({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
+  });
+}

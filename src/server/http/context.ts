@@ -1,0 +1,22 @@
+import type { Log } from '../../base/log.js';
+import type { Config } from '../../config/schema.js';
+import type { Relay } from '../../clients/relay/relay.js';
+import type { FaultScript } from '../smtp/fault-script.js';
+import type { SmtpListener } from '../smtp/listener.js';
+import type { Certificates } from '../tls/certificates.js';
+import type { Webhook } from '../../clients/webhooks/webhook.js';
+
+/** What the routes serve, other than mail, which each request gets from its caller. */
+export interface SinkContext {
+  config: Config;
+  certificates: Certificates | undefined;
+  relay: Relay | undefined;
+  faults: FaultScript;
+  smtp: SmtpListener;
+  webhooks: readonly Webhook[];
+  log: Log;
+  now: () => number;
+  startedAt: number;
+  /** Aborts when a shutdown begins. */
+  stopping: AbortSignal;
+}

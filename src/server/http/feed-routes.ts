@@ -1,0 +1,102 @@
+// Waiting for mail, and following it.
+import { streamSSE } from 'hono/streaming';
+import { z } from 'zod';
+import { MailcaskError } from '../../base/errors.js';
+import { eitherSignal } from '../../base/signals.js';
+import { counted, parseTimeout } from '../../base/units.js';
+import { checkQuery, type MailChange } from '../../cask/cask.js';
+import type { SinkContext } from './context.js';
+import { problem, problemFor } from './problems.js';
+import { queryParameter, wholeNumber } from './requests.js';
+import { route, type Route } from './route.js';
+import * as shapes from './shapes.js';
+
+/** Proxies close a connection that stays silent. */
+const HEARTBEAT = 15_000;
+/** A reader that is this many changes behind is dropped, and catches up when it connects again. */
+const MAX_UNSENT = 10_000;
+
+const waited = { messages: z.array(shapes.fullMessage), cursor: z.string() };
+
+export function feedRoutes({ stopping, log }: SinkContext): Route[] {
+  return [
+    route(
+      {
+        method: 'get',
+        path: '/v1/wait',
+        operationId: 'waitForMessages',
+        summary: 'Wait until enough messages match a query, counting those that are there',
+        query: z.strictObject({
+          q: queryParameter,
+          count: wholeNumber.optional(),
+          timeout: z
+            .string()
+            .describe('A time such as 10s, or milliseconds')
+            .transform(parseTimeout)
+            .pipe(z.number('expected a time such as 10s'))
+            .optional(),
+          cursor: z.string().describe('From an earlier wait, to get the messages after those').optional(),
+        }),
+        replies: {
+          200: ['The earliest matches', z.object(waited)],
+          404: [
+            'The time ran out',
+            shapes.problem.extend({ ...waited, nearMisses: z.array(shapes.message) }),
+          ],
+        },
+      },
+      async (c, { cask, query: { q, ...options } }) => {
+        const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
+        const { complete, nearMisses, ...result } = await cask
+          .wait(q, { ...options, signal })
+          .finally(release);
+        if (complete) return c.json(result);
+        const detail = `${result.messages.length} of ${counted(options.count ?? 1, 'message')}${q && ` matching ${q}`} arrived in time`;
+        return problem('TIMEOUT', detail, { ...result, nearMisses });
+      },
+    ),
+    route(
+      {
+        method: 'get',
+        path: '/v1/events',
+        operationId: 'followEvents',
+        summary: 'Follow arrivals and changes. With Last-Event-ID, the arrivals since then come first',
+        query: z.strictObject({ q: queryParameter }),
+        replies: { 200: ['Server-sent events: message, updated, deleted', 'text/event-stream'] },
+      },
+      (c, { cask, query: { q } }) => {
+        const lastId = c.req.header('last-event-id') ?? String(cask.feed.end());
+        if (!/^\d{1,15}$/.test(lastId))
+          throw new MailcaskError('INVALID_REQUEST', 'Last-Event-ID is not one that this stream gave');
+        checkQuery(q);
+        // nginx would hold the events back.
+        c.header('x-accel-buffering', 'no');
+        return streamSSE(c, async (stream) => {
+          const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
+          stream.onAbort(release);
+          let unsent = 0;
+          const tell = ({ kind, ...change }: MailChange): void => {
+            if (++unsent > MAX_UNSENT) stream.abort();
+            else void stream.writeSSE({ event: kind, data: JSON.stringify(change) }).then(() => unsent--);
+          };
+          const heartbeat = setInterval(() => void stream.write(':\n\n'), HEARTBEAT);
+          try {
+            const arrivals = cask.follow(q, Number(lastId), signal, tell);
+            // An id without data is no event, and gives a client that reconnects a place to go on from.
+            await stream.write(`id: ${Math.min(Number(lastId), cask.feed.end())}\nretry: 1000\n\n`);
+            for await (const { found } of arrivals) {
+              for (const { seq, message } of found)
+                await stream.writeSSE({ event: 'message', id: String(seq), data: JSON.stringify(message) });
+            }
+          } catch (error) {
+            if (!signal.aborted)
+              await stream.writeSSE({ event: 'error', data: await problemFor(error, log).text() });
+          } finally {
+            clearInterval(heartbeat);
+            release();
+          }
+        });
+      },
+    ),
+  ];
+}

@@ -1,0 +1,35 @@
+// Serves the inbox, which the build has put in dist/web. Its URLs are all relative, so it works under any path.
+import { readFile } from 'node:fs/promises';
+import type { Context, Hono } from 'hono';
+import { errorCode } from '../../base/errors.js';
+
+/** The same folder from src/ and from dist/. */
+const FOLDER = new URL('../../../dist/web/', import.meta.url);
+const TYPES: Readonly<Record<string, string>> = {
+  html: 'text/html',
+  js: 'text/javascript',
+  css: 'text/css',
+  svg: 'image/svg+xml',
+};
+const POLICY =
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+async function serve(c: Context, name: string): Promise<Response> {
+  try {
+    return c.body(await readFile(new URL(name, FOLDER), 'utf8'), 200, {
+      'content-type': `${TYPES[name.split('.').at(-1) ?? ''] ?? 'text/plain'}; charset=utf-8`,
+      'content-security-policy': POLICY,
+      // An asset's name has its hash in it.
+      'cache-control': name.startsWith('assets/') ? 'private, max-age=31536000, immutable' : 'no-cache',
+    });
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    return c.notFound();
+  }
+}
+
+export function addPageRoutes(app: Hono, base: string): void {
+  if (base) app.get(base, (c) => c.redirect(`${base.split('/').at(-1) ?? ''}/`));
+  app.get(`${base}/`, (c) => serve(c, 'index.html'));
+  app.get(`${base}/assets/:name{[\\w-]+\\.\\w+}`, (c) => serve(c, `assets/${c.req.param('name')}`));
+}

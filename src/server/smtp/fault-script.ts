@@ -1,0 +1,89 @@
+// The faults that a test has asked the listener to play.
+import { randomUUID } from 'node:crypto';
+
+import { MailcaskError } from '../../base/errors.js';
+import { Random } from '../../base/random.js';
+import { checkFaultRule, type CheckedFaultRule, type FaultStage } from '../../config/fault-rules.js';
+
+import { addressMatcher } from '../../message/address-patterns.js';
+
+const MAX_FAULTS = 1000;
+
+export interface Fault extends CheckedFaultRule {
+  id: string;
+  /** How often it has been played. */
+  hits: number;
+}
+
+export interface FaultAddresses {
+  from?: string;
+  to?: readonly string[];
+}
+
+export class FaultScript {
+  readonly #faults = new Map<string, { fault: Fault; random: Random }>();
+
+  #onChange: (count: number) => void = () => undefined;
+
+  /** A journal must never turn mail away on purpose. */
+  constructor(readonly allowed: boolean) {}
+
+  /** Tells how many faults there are, now and after each change. */
+  watch(onChange: (count: number) => void): void {
+    this.#onChange = onChange;
+    onChange(this.#faults.size);
+  }
+
+  /** A fault with that id is replaced. */
+  add(rule: unknown, id: string = randomUUID()): Fault {
+    this.assertAllowed();
+    if (this.#faults.size >= MAX_FAULTS) {
+      for (const { id: spent, hits, times } of this.list()) if (hits === times) this.#faults.delete(spent);
+    }
+    if (this.#faults.size >= MAX_FAULTS)
+      throw new MailcaskError('INVALID_FAULT', `There can be ${MAX_FAULTS} faults at once`);
+    const fault = { id, ...checkFaultRule(rule), hits: 0 };
+    this.#faults.set(id, { fault, random: new Random(fault.seed ?? 0) });
+    this.#onChange(this.#faults.size);
+    return { ...fault };
+  }
+
+  list(): Fault[] {
+    return Array.from(this.#faults.values(), ({ fault }) => ({ ...fault }));
+  }
+
+  /** A fault that is not there is no error. */
+  remove(id: string): void {
+    this.#faults.delete(id);
+    this.#onChange(this.#faults.size);
+  }
+
+  clear(): void {
+    this.#faults.clear();
+    this.#onChange(0);
+  }
+
+  assertAllowed(): void {
+    if (!this.allowed) throw new MailcaskError('FORBIDDEN', 'A journal plays no scripted faults');
+  }
+
+  /** The first fault that applies, which is counted as played. */
+  take(stage: FaultStage, { from = '', to = [] }: FaultAddresses): Fault | undefined {
+    for (const { fault, random } of this.#faults.values()) {
+      if (fault.stage !== stage || fault.hits >= (fault.times ?? Infinity)) continue;
+      if (
+        !matchesAny(fault.from, [from]) ||
+        !matchesAny(fault.to, to) ||
+        !random.chance(fault.probability ?? 1)
+      )
+        continue;
+      fault.hits++;
+      return fault;
+    }
+    return undefined;
+  }
+}
+
+function matchesAny(pattern: string | undefined, addresses: readonly string[]): boolean {
+  return pattern === undefined || addresses.some(addressMatcher(pattern));
+}

@@ -1,0 +1,119 @@
+// Seeded mail. Nothing in it comes from the clock, the machine or unseeded chance.
+import { MailcaskError, failure } from '../../base/errors.js';
+import { Random } from '../../base/random.js';
+import type { Address } from '../../message/types.js';
+import { pickLanguage, pickPeople } from './cast.js';
+import { BUILT_IN_KINDS, type Draft, type KindContext, type MailKind } from './kinds.js';
+
+const DEFAULT_START = Date.UTC(2026, 0, 5, 8);
+
+export interface GenerateOptions {
+  /** Default 100. */
+  count?: number | undefined;
+  /** Default 1. */
+  seed?: number | string | undefined;
+  /** More kinds. One with the name of a built-in kind replaces it. */
+  kinds?: readonly MailKind[] | undefined;
+  /** By name. If given, only these kinds are made. */
+  weights?: Readonly<Record<string, number>> | undefined;
+  /** The first message's date; the others follow minutes apart. Default 5 January 2026. */
+  start?: Date | undefined;
+}
+
+/** Suits nodemailer's `sendMail({ envelope, raw })`. */
+export interface GeneratedMail {
+  kind: string;
+  date: Date;
+  envelope: { from: string; to: string[] };
+  raw: Buffer;
+}
+
+/**
+ * @example
+ * for await (const { envelope, raw } of generateMail({ count: 50, seed: 7 })) await transport.sendMail({ envelope, raw });
+ */
+export function generateMail({
+  count = 100,
+  seed = 1,
+  kinds = [],
+  weights,
+  start,
+}: GenerateOptions = {}): AsyncGenerator<GeneratedMail> {
+  if (!Number.isInteger(count) || count < 0) throw refuse('The count must be a whole number');
+  if (start && !(start.getTime() >= 0)) throw refuse('The start must be a date from 1970 on');
+  return generate(count, new Random(seed), weigh(kinds, weights), start?.getTime() ?? DEFAULT_START);
+}
+
+const refuse = (problem: string): MailcaskError => new MailcaskError('INVALID_OPTION', problem);
+
+function weigh(added: readonly MailKind[], weights: GenerateOptions['weights']): Required<MailKind>[] {
+  // Kinds also come from modules that no compiler has checked.
+  for (const { name, make } of added.map((kind) => Object(kind) as Record<string, unknown>)) {
+    if (typeof name !== 'string' || typeof make !== 'function')
+      throw refuse('A kind needs a name and a function "make"');
+  }
+  const byName = new Map([...BUILT_IN_KINDS, ...added].map((kind) => [kind.name, kind]));
+  const unknown = Object.keys(weights ?? {}).find((name) => !byName.has(name));
+  if (unknown !== undefined)
+    throw refuse(`There is no kind "${unknown}"; the kinds are ${[...byName.keys()].join(', ')}`);
+  const weighed = Array.from(byName, ([name, kind]) => ({
+    name,
+    weight: weights ? (weights[name] ?? 0) : (kind.weight ?? 1),
+    make: (context: KindContext) => kind.make(context),
+  }));
+  if (
+    !weighed.every(({ weight }) => weight >= 0 && Number.isFinite(weight)) ||
+    !weighed.some(({ weight }) => weight > 0)
+  ) {
+    throw refuse('Weights must be numbers from zero up, and one must be above it');
+  }
+  return weighed;
+}
+
+async function* generate(
+  count: number,
+  random: Random,
+  kinds: Required<MailKind>[],
+  start: number,
+): AsyncGenerator<GeneratedMail> {
+  const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
+  const context: KindContext = {
+    random,
+    person: () => pickPeople(random, pickLanguage(random), 1)[0] as Address,
+    nextMessageId: () => `<${random.bytes(12).toString('hex')}@mail.example>`,
+  };
+  const total = kinds.reduce((sum, { weight }) => sum + weight, 0);
+  let time = start;
+  for (let made = 0; made < count;) {
+    let left = random.next() * total;
+    const kind = kinds.find(({ weight }) => (left -= weight) < 0);
+    if (!kind) continue;
+    for (const draft of draftsOf(kind, context).slice(0, count - made)) {
+      const date = new Date(time);
+      const node = new MailComposer({
+        ...draft,
+        date,
+        messageId: draft.messageId ?? context.nextMessageId(),
+        baseBoundary: random.bytes(8).toString('hex'),
+        newline: 'windows',
+        disableFileAccess: true,
+        disableUrlAccess: true,
+      }).compile();
+      const { from, to } = node.getEnvelope();
+      yield { kind: kind.name, date, envelope: { from: from || '', to }, raw: await node.build() };
+      time += random.integer(20, 1800) * 1000;
+      made++;
+    }
+  }
+}
+
+function draftsOf(kind: MailKind, context: KindContext): Draft[] {
+  try {
+    const drafts = [kind.make(context)].flat();
+    if (drafts.length === 0 || !drafts.every((draft) => (draft as Partial<Draft> | undefined)?.to))
+      throw new Error('it must return messages with a "to"');
+    return drafts;
+  } catch (error) {
+    throw failure('GENERATE_FAILED', `The kind "${kind.name}" failed`, error);
+  }
+}
