@@ -1,0 +1,128 @@
+// A folder whose chain is not whole may not know every hold, and so removes nothing.
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { openFolder, putAged, subjectsIn, threeBags, verify } from '../../support/journal.js';
+import { mailcask } from '../../support/processes.js';
+import { scratch } from '../../support/sink.js';
+
+const retention = { maxAge: '1d' };
+const rebuild = (data) => mailcask(['rebuild', '--data', data]);
+
+/** Bag 4 places a hold on a1. Then mail.db is lost. */
+async function withoutStore({ profile = 'journal', isLast = false } = {}) {
+  const { data, cask } = await threeBags({ profile });
+  await cask.holds.place('case', 'subject:a1');
+  const holdBag = join(data, 'archive', cask.listArchives()[0].id);
+  if (!isLast) await cask.archives.archiveEmails();
+  await cask.close();
+  rmSync(join(data, 'mail.db'));
+  return { data, holdBag };
+}
+
+async function expectShut(data, cause) {
+  const cask = await openFolder({ data, retention });
+  await expect(cask.custody.promote()).rejects.toThrow(cause);
+  await expect(cask.custody.expire()).rejects.toThrow(cause);
+  await cask.close();
+}
+
+async function expectHoldKept(data) {
+  await rebuild(data);
+  const cask = await openFolder({ data, retention });
+  await cask.custody.promote();
+  expect(await cask.custody.expire()).toMatchObject({ count: 5, held: 1 });
+  expect((await verify(data)).problems).toEqual([]);
+}
+
+test.for([
+  { profile: 'journal', isLast: false },
+  { profile: 'journal', isLast: true },
+  { profile: 'catch-all', isLast: false },
+  { profile: 'catch-all', isLast: true },
+])('a rebuild without the bag that placed a hold waits for it: %j', async (options) => {
+  const { data, holdBag } = await withoutStore(options);
+  const away = join(scratch(), 'bag');
+  renameSync(holdBag, away);
+  expect((await rebuild(data)).stderr).toContain(`lacks bag ${basename(holdBag)}`);
+  const cask = await openFolder({ data });
+  putAged(cask, 'meanwhile');
+  await cask.archives.archiveEmails();
+  await cask.close();
+  await expectShut(data, 'lacks bag 00000004');
+  renameSync(away, holdBag);
+  await expectShut(data, 'mailcask rebuild');
+  await expectHoldKept(data);
+});
+
+test.for(['journal', 'catch-all'])(
+  'a %s waits for a damaged audit log to be mended and read',
+  async (profile) => {
+    const { data, holdBag } = await withoutStore({ profile });
+    const log = join(holdBag, 'audit.jsonl');
+    const whole = readFileSync(log);
+    writeFileSync(log, '');
+    await rebuild(data);
+    await expectShut(data, 'audit.jsonl does not match');
+    writeFileSync(log, whole);
+    await expectShut(data, 'has not read all of the holds');
+    await expectHoldKept(data);
+  },
+);
+
+test('a primary stops removing while a bag is away or damaged, and goes on by itself', async () => {
+  const { data, cask, bags } = await threeBags({ retention });
+  expect(await cask.custody.inspect()).toEqual([]);
+  const away = join(scratch(), 'bag');
+  renameSync(bags[1], away);
+  await expect(cask.custody.expire()).rejects.toThrow('is missing');
+  cpSync(away, bags[1], { recursive: true });
+  writeFileSync(join(bags[1], 'audit.jsonl'), '\n', { flag: 'a' });
+  await expect(cask.custody.expire()).rejects.toThrow('cannot be relied on');
+  cpSync(away, bags[1], { recursive: true });
+  writeFileSync(join(data, 'archive/_expected.json'), '[');
+  await expect(cask.custody.expire()).rejects.toThrow('remove that file');
+  rmSync(join(data, 'archive/_expected.json'));
+  expect(await cask.custody.expire()).toMatchObject({ count: 6 });
+});
+
+test('an audit log that cannot be read is named as an obstacle', async () => {
+  const { cask } = await threeBags({ retention });
+  await cask.holds.place('case', 'subject:a1');
+  const log = join(cask.folder, 'archive', cask.listArchives()[0].id, 'audit.jsonl');
+  rmSync(log);
+  mkdirSync(log);
+  expect(await cask.custody.inspect()).toMatchObject([{ code: 'DAMAGED_LOG' }]);
+});
+
+test('a bag that is lost for good is given up by name and with a reason, which outlives a rebuild', async () => {
+  const { data, holdBag } = await withoutStore();
+  rmSync(holdBag, { recursive: true });
+  await rebuild(data);
+  const promote = (...args) => mailcask(['promote', '--data', data, ...args]);
+  for (const [args, status, problem] of [
+    [[], 1, `--lost ${basename(holdBag)} --reason`],
+    [['--lost', '4'], 2, 'needs a reason'],
+    [['--lost', '3', '--reason', 'Typo'], 2, 'Bag 3 is not among the missing'],
+    [['--lost', 'all', '--reason', 'Lazy'], 2, 'not the number of a bag'],
+  ])
+    expect(await promote(...args)).toMatchObject({ status, stderr: expect.stringContaining(problem) });
+  expect(await promote('--lost', '4', '--reason', 'Disk failed')).toMatchObject({ status: 0 });
+
+  rmSync(join(data, 'mail.db'));
+  await rebuild(data);
+  expect(await promote()).toMatchObject({ status: 0 });
+  const cask = await openFolder({ data, retention });
+  expect(cask.custody.audit().entries).toContainEqual(
+    expect.objectContaining({
+      action: 'lost-bag',
+      name: basename(holdBag),
+      reason: 'Disk failed',
+      via: 'cli',
+    }),
+  );
+  await cask.custody.expire();
+  expect(await subjectsIn(cask)).toEqual(['unrolled']);
+  expect(await verify(data)).toMatchObject({ ok: true, warnings: [expect.stringContaining('was given up')] });
+  expect(await verify(data, { bagsOnly: true })).toMatchObject({ problems: [{ code: 'MISSING' }] });
+});
