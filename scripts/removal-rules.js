@@ -35,7 +35,7 @@ const ACTS = {
     allowedIn: [
       'formats/read/zip-reader.ts',
       'base/durable-files.ts',
-      'cask/roll/archive-folder.ts',
+      'cask/roll/unfinished-rolls.ts',
       'formats/write/export-files.ts',
       'cask/archive/set-aside.ts',
       'cask/bucket/bag-transfer.ts',
@@ -50,7 +50,7 @@ const ACTS = {
     // These write keys, notes, downloads and backups, and a rebuild keeps the mail.db that it replaces.
     allowedIn: [
       'cask/archive/expected-bags.ts',
-      'cask/archive/signing.ts',
+      'cask/archive/signing-keys.ts',
       'cask/proof/backup.ts',
       'cask/proof/rebuild/rebuild.ts',
       'cask/store/bag-places.ts',

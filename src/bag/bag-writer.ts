@@ -31,7 +31,7 @@ import { indexLine, writeMbox } from './bag-mbox.js';
 import { streamExtension, type FormatRun } from '../formats/write/format-run.js';
 import type { BagPosition, RawEmail } from '../formats/write/formatter.js';
 import { MboxFormatter } from '../formats/write/formatters/mbox.js';
-import { publicPem } from '../cask/archive/signing.js';
+import { publicPem } from '../cask/archive/signing-keys.js';
 
 export interface BagMail {
   runs: readonly FormatRun[];

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { MailcaskError, failure } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
-import type { MadeBag } from './roll/archive-folder.js';
+import type { MadeBag } from './roll/unfinished-rolls.js';
 import type { BagMail } from '../bag/bag-writer.js';
 import { FormatterError } from '../formats/write/errors.js';
 import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';

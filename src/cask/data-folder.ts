@@ -1,7 +1,7 @@
 // The parts of an open data folder that all its callers share, and their life from opening to closing.
 import { EventEmitter } from 'node:events';
 import { join } from 'node:path';
-import { BagShelf } from './roll/archive-folder.js';
+import { BagShelf } from './roll/unfinished-rolls.js';
 import type { FileFormatterRegistry } from '../formats/write/registry.js';
 import { Rolls } from './roll/roll.js';
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from '../base/errors.js';

@@ -68,7 +68,7 @@ export async function withCask(
   use: (cask: Cask) => Promise<void>,
 ): Promise<void> {
   const given = await readConfig(command);
-  const { openConfigured } = await import('../cask/open-cask.js');
+  const { openConfigured } = await import('../cask/open-folder.js');
   const cask = await openConfigured(given, {
     role,
     via: 'cli',

@@ -13,7 +13,7 @@ export async function withDestination(
 
   // A listener of our own, so that both ways have the same limits and the same envelope.
   const [{ openConfigured }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
-    import('../cask/open-cask.js'),
+    import('../cask/open-folder.js'),
     import('../server/smtp/listener.js'),
     import('../server/smtp/fault-script.js'),
     import('../server/smtp/policy.js'),

@@ -14,7 +14,7 @@ import type { ListenAddress } from '../config/values.js';
 import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
-import { openConfigured, type Opening } from '../cask/open-cask.js';
+import { openConfigured, type Opening } from '../cask/open-folder.js';
 import { Forwarder, forgetOldRules } from '../clients/relay/forwarder.js';
 import { openRelay } from '../clients/relay/open-relay.js';
 import { FaultScript } from './smtp/fault-script.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
 import { GivenConfig } from '../config/load.js';
-import type { CaskOptions } from '../cask/open-cask.js';
+import type { CaskOptions } from '../cask/open-folder.js';
 import { runSink } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
 import { mailOf } from './mail-view.js';

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
 import { GracePeriod } from '../../src/cask/custody/grace-period.js';
-import { openConfigured } from '../../src/cask/open-cask.js';
+import { openConfigured } from '../../src/cask/open-folder.js';
 import { rebuildStore } from '../../src/cask/proof/rebuild/rebuild.js';
 import { addressIn } from '../../src/base/s3/client.js';
 import { Store } from '../../src/cask/store/store.js';

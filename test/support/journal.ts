@@ -1,7 +1,7 @@
 // Journals with mail and bags in them, and certificates to serve them with.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { GivenConfig } from '../../src/config/load.js';
-import { openConfigured } from '../../src/cask/open-cask.js';
+import { openConfigured } from '../../src/cask/open-folder.js';
 import { verifyFolder } from '../../src/cask/proof/verify/verify.js';
 import { issueCertificate } from '../../src/server/tls/local-ca.js';
 import { onTestFinished } from 'vitest';

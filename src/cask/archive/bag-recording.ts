@@ -6,7 +6,7 @@ import { givingWay } from '../store/give-way.js';
 import type { Store } from '../store/store.js';
 import { placeOf } from '../../bag/bag-format.js';
 import type { BagReader } from '../../bag/bag-reader.js';
-import { KEY_FILE } from './signing.js';
+import { KEY_FILE } from './signing-keys.js';
 
 const AT_ONCE = { items: 100, bytes: MB };
 

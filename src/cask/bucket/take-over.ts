@@ -7,7 +7,7 @@ import { bagPath } from '../../bag/bag-format.js';
 import { bucketSource, listBags } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import type { Prefix } from '../archive/prefix-owner.js';
-import { fingerprint } from '../archive/signing.js';
+import { fingerprint } from '../archive/signing-keys.js';
 import { makeFolder } from '../../base/durable-files.js';
 import { MailcaskError } from '../../base/errors.js';
 import { Chain } from '../proof/verify/chain.js';

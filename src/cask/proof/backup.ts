@@ -3,7 +3,7 @@ import { createReadStream, existsSync, readFileSync, readdirSync, realpathSync, 
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { listBags } from '../../bag/bag-listing.js';
 import { EXPECTED_BAGS_FILE } from '../archive/expected-bags.js';
-import { KEY_FILE, PUBLIC_KEY_FILE } from '../archive/signing.js';
+import { KEY_FILE, PUBLIC_KEY_FILE } from '../archive/signing-keys.js';
 import { makeFolder, putInPlace, replaceFile, syncFolder, writeNewFile } from '../../base/durable-files.js';
 import { MailcaskError, failure } from '../../base/errors.js';
 import { discardUnfinishedBackup } from '../gate/spare-copies.js';

@@ -2,7 +2,7 @@
 // later signed bag says so, which is how an expiry can be told from a theft with the bags alone.
 import { INDEX_FILE } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import type { BagShelf } from './archive-folder.js';
+import type { BagShelf } from './unfinished-rolls.js';
 import { isDamage } from '../../base/errors.js';
 import { MAILCASK } from '../store/audit-entries.js';
 import type { BagRecord } from '../store/bag-ledger.js';

@@ -3,7 +3,7 @@ import { failure, formatErrorForUser } from '../../base/errors.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { FailureNote } from '../store/failure-note.js';
 import type { Store } from '../store/store.js';
-import type { BagShelf, MadeBag } from './archive-folder.js';
+import type { BagShelf, MadeBag } from './unfinished-rolls.js';
 import { NO_MAIL, type BagMail } from '../../bag/bag-writer.js';
 import { FormatterError } from '../../formats/write/errors.js';
 import type { RawEmail } from '../../formats/write/formatter.js';

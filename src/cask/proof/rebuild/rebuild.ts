@@ -4,7 +4,7 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expectBags } from '../../archive/expected-bags.js';
 import { SET_ASIDE, setAside } from '../../archive/set-aside.js';
-import { PUBLIC_KEY_FILE } from '../../archive/signing.js';
+import { PUBLIC_KEY_FILE } from '../../archive/signing-keys.js';
 import { putInPlace, syncFolder } from '../../../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/errors.js';
 import { matchOwner } from '../../../base/ownership.js';

@@ -7,7 +7,7 @@ import { BagReader } from '../../../bag/bag-reader.js';
 import type { ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { listSetAside } from '../../archive/set-aside.js';
-import { addPublicKeys } from '../../archive/signing.js';
+import { addPublicKeys } from '../../archive/signing-keys.js';
 import { counted } from '../../../base/units.js';
 import type { Actor } from '../../store/audit-entries.js';
 import { folderFiles } from '../../../bag/bag-files.js';

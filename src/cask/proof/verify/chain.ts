@@ -4,7 +4,7 @@ import { TAG_MANIFEST } from '../../../bag/bag-format.js';
 import type { BagSource, ListedBag } from '../../../bag/bag-listing.js';
 import { BagReader } from '../../../bag/bag-reader.js';
 import type { LostBags } from '../../archive/lost-bags.js';
-import { fingerprint } from '../../archive/signing.js';
+import { fingerprint } from '../../archive/signing-keys.js';
 import type { AuditEntry } from '../../store/audit-entries.js';
 import { isGone, type ChainLedger, type ChainRecord } from '../../store/bag-ledger.js';
 import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { archiveSource } from '../../../bag/bag-listing.js';
 import { LostBags } from '../../archive/lost-bags.js';
-import { fingerprint, ownPublicKeys, readPublicKeys } from '../../archive/signing.js';
+import { fingerprint, ownPublicKeys, readPublicKeys } from '../../archive/signing-keys.js';
 import { MailcaskError, formatErrorForUser } from '../../../base/errors.js';
 import { isBucketFailure, type BucketAddress } from '../../../base/s3/client.js';
 import { BagPlaces, type BucketNote } from '../../store/bag-places.js';

@@ -8,7 +8,7 @@ import { registerModule } from '../formats/write/formatter-modules.js';
 import { createRegistry } from '../formats/write/formatters/built-in.js';
 import type { FileFormatterRegistry } from '../formats/write/registry.js';
 import { rememberBag } from './archive/bag-recording.js';
-import { KEY_FILE, readSigningKey } from './archive/signing.js';
+import { KEY_FILE, readSigningKey } from './archive/signing-keys.js';
 import { accountName } from '../base/account.js';
 import { makeFolder } from '../base/durable-files.js';
 import { MailcaskError, failure, formatErrorForUser } from '../base/errors.js';

@@ -18,7 +18,7 @@ import { placeContents, recordOf } from '../archive/bag-recording.js';
 import { NO_MAIL, writeBag, type BagIdentity, type BagMail } from '../../bag/bag-writer.js';
 import { expectRecordedBags } from '../archive/expected-bags.js';
 import type { ExportedFile } from '../../formats/write/export-files.js';
-import { currentSigningKey, ownPublicKeys } from '../archive/signing.js';
+import { currentSigningKey, ownPublicKeys } from '../archive/signing-keys.js';
 
 /** When the clock is behind the last bag, a copy's first bag is named up to this many seconds after that one. */
 const NAME_SPREAD = 3600;
