@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
-import { openCask } from '../dist/index.js';
+import { openFolder } from './open-folder.js';
 import { serve } from '../test/support/processes.js';
 import { nthEnvelope } from './large-mail.js';
 
@@ -25,7 +25,7 @@ const message = (n) => ({
 });
 
 async function fill(data, count) {
-  const cask = await openCask({ data, archive: { every: 'off' } });
+  const cask = await openFolder({ data, archive: { every: 'off' } });
   for (let n = cask.status().messages; n < count; n += BATCH) {
     cask.addUnlessPresent(Array.from({ length: BATCH }, (_, i) => message(n + i)));
     await setImmediate();

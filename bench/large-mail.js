@@ -1,6 +1,6 @@
 // The real corpus over and over, for measuring how things grow.
 import { setImmediate } from 'node:timers/promises';
-import { openCask } from '../dist/index.js';
+import { openFolder } from './open-folder.js';
 import { NO_ENVELOPE } from '../dist/message/derived.js';
 import { realCorpus } from './corpus.js';
 
@@ -43,7 +43,7 @@ function nthArrival(n) {
 
 /** Goes on from what the folder has, and leaves it indexed. */
 export async function fill(data, count) {
-  const cask = await openCask({ data });
+  const cask = await openFolder({ data });
   for (let n = cask.status().messages; n < count; n += BATCH) {
     cask.addUnlessPresent(Array.from({ length: BATCH }, (_, at) => nthArrival(n + at)));
     await setImmediate();

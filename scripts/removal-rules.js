@@ -35,7 +35,7 @@ const ACTS = {
     allowedIn: [
       'formats/read/zip-reader.ts',
       'base/durable-files.ts',
-      'cask/roll/unfinished-rolls.ts',
+      'cask/roll/roll.ts',
       'formats/write/export-files.ts',
       'cask/archive/set-aside.ts',
       'cask/bucket/bag-transfer.ts',
@@ -61,7 +61,7 @@ const ACTS = {
   'Removing a spare copy': {
     selectors: [':matches(ImportDeclaration, ImportExpression)[source.value=/spare-copies/]'],
     allowedIn: [
-      'cask/data-folder.ts',
+      'cask/roll/unfinished-rolls.ts',
       'cask/proof/backup.ts',
       'cask/proof/rebuild/log-replay.ts',
       'cask/proof/rebuild/rebuild.ts',
@@ -75,12 +75,22 @@ const ACTS = {
       ),
       'MemberExpression[object.property.name="role"][property.name="promote"]',
     ],
-    // A rebuild works the states out, and a payload that is fetched after its expiry is to be dropped again.
-    allowedIn: ['cask/proof/rebuild/rebuilder.ts', 'cask/bucket/fetch-evicted.ts'],
+    // A rebuild works the states out, a payload that is fetched after its expiry is to be dropped again, and an
+    // emptied bag whose mail is not accounted for is kept.
+    allowedIn: [
+      'cask/roll/emptied-bags.ts',
+      'cask/proof/rebuild/rebuilder.ts',
+      'cask/bucket/fetch-evicted.ts',
+    ],
   },
   'Deleting mail or holds with SQL': {
     selectors: [`Literal[value=${DELETING_SQL}]`, `TemplateElement[value.raw=${DELETING_SQL}]`],
-    allowedIn: ['cask/store/removals.ts', 'cask/store/migrations.ts', 'cask/store/hold-table.ts', 'cask/search/word-merge.ts'],
+    allowedIn: [
+      'cask/store/removals.ts',
+      'cask/store/migrations.ts',
+      'cask/store/hold-table.ts',
+      'cask/search/word-merge.ts',
+    ],
   },
   'Taking messages out of mail.db': { selectors: member('"deleteMessages"'), allowedIn: [] },
   'Deleting an object': { selectors: member('"deleteObject"'), allowedIn: [] },

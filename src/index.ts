@@ -12,7 +12,7 @@ export {
   type RollOptions,
 } from './cask/archive-manager.js';
 export { FileFormatterRegistry } from './formats/write/registry.js';
-export type { Archive } from './cask/roll/roll.js';
+export type { Archive } from './cask/archive/archive-list.js';
 export { ValidationResult, type ValidationIssue } from './formats/write/validation.js';
 export { MailcaskError, formatErrorForLog, formatErrorForUser } from './base/errors.js';
 export type { Log } from './base/log.js';
@@ -53,7 +53,7 @@ export type { Backup } from './cask/proof/backup.js';
 export type { Verification } from './cask/proof/verify/verification.js';
 export type { BucketStatus } from './cask/bucket/bucket-status.js';
 export type { SyncOptions, SyncResult } from './cask/bucket/bucket-sync.js';
-export { openCask, type CaskOptions } from './cask/open-folder.js';
+export { openCask, type CaskOptions } from './cask/open-cask.js';
 export type { FaultRule } from './config/fault-rules.js';
 export { generateMail, type GenerateOptions, type GeneratedMail } from './testing/generate/generate-mail.js';
 export type { Draft, KindContext, MailKind } from './testing/generate/kinds.js';

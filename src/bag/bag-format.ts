@@ -42,6 +42,15 @@ export interface MboxPosition extends EntryShape {
   member?: { offset: number; length: number; start: number };
 }
 
+/** A message as a bag takes it. */
+export type BagMessage = Omit<Receipt, 'archive'> & { bytes: Buffer };
+
+/** The keys of a line of the bag's index, which a bag without an mbox lacks. */
+export interface BagPosition extends Partial<MboxPosition> {
+  /** As the email's `archive` will have it. */
+  bag: string;
+}
+
 /** A line of the index. It has no position in a bag without an mbox. */
 export type IndexLine = Omit<Receipt, 'archive'> & { agesFrom?: string | undefined } & (
     MboxPosition | { offset?: undefined }
@@ -81,7 +90,11 @@ export function placeOf(line: IndexLine): EntryPlace | undefined {
 }
 
 /** Under `archive/`. */
-export function bagPath(node: string, sequence: number, createdAt: number): string {
+export function bagPath({
+  node,
+  sequence,
+  createdAt,
+}: Pick<BagInfo, 'node' | 'sequence' | 'createdAt'>): string {
   const time = compactTime(createdAt);
   return `${node}/${time.slice(0, 4)}/${time.slice(4, 6)}/${String(sequence).padStart(8, '0')}-${time}`;
 }

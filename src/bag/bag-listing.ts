@@ -5,7 +5,6 @@ import { errorCode } from '../base/errors.js';
 import { NODE_NAME } from '../config/values.js';
 import type { Bucket } from '../base/s3/bucket.js';
 import { bucketFiles, type BagFiles } from './bag-files.js';
-import type { BagPlaces } from '../cask/store/bag-places.js';
 import { TAG_MANIFEST } from './bag-format.js';
 
 const BAG_NAME = /^\d{8,}-\d{8}T\d{6}Z$/;
@@ -61,15 +60,6 @@ export function listBags(archive: string, from: { node?: string; fromMonth?: str
   return listMonths(archive, from)
     .flatMap((month) => listBagsOfMonth(archive, month))
     .sort(inOrder);
-}
-
-export function archiveSource(places: BagPlaces): BagSource {
-  return {
-    list: () => Promise.resolve(listBags(join(places.folder, 'archive'))),
-    files: (path) => places.own(path),
-    name: (path) => path,
-    renames: false,
-  };
 }
 
 /** The files of a node's bags. `after` is a key. */

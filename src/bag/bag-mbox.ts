@@ -4,8 +4,7 @@ import { gzip } from 'node:zlib';
 import type { Write } from '../base/durable-files.js';
 import { KB } from '../base/units.js';
 import { entryPieces } from '../message/mbox-entry.js';
-import type { IndexLine, MboxPosition } from './bag-format.js';
-import type { RawEmail } from '../formats/write/formatter.js';
+import type { BagMessage, IndexLine, MboxPosition } from './bag-format.js';
 
 const compress = promisify(gzip);
 /** Reading one message costs unpacking one member, and larger members hardly pack better. */
@@ -13,7 +12,7 @@ const MEMBER_SIZE = 384 * KB;
 const PACKED_AT_ONCE = 4;
 
 export function indexLine(
-  { id, size, sha256, envelope, receivedAt, mailbox, tags, read }: RawEmail,
+  { id, size, sha256, envelope, receivedAt, mailbox, tags, read }: BagMessage,
   position?: MboxPosition,
 ): IndexLine {
   const receipt = { size, sha256, envelope, receivedAt, mailbox, tags, read };
@@ -27,7 +26,7 @@ interface Member {
 }
 
 export async function writeMbox(
-  emails: AsyncIterable<RawEmail>,
+  emails: AsyncIterable<BagMessage> | Iterable<BagMessage>,
   packed: boolean,
   write: Write,
   writeLine: (line: IndexLine) => Promise<void>,

@@ -1,8 +1,8 @@
-// Writes the files of one bag into a folder, each synced. Without a folder it only measures them.
+// Writes the files of one bag into a folder, each synced to disk: first the payload, and then the tag files that
+// describe it, seal it and sign it.
 import { sign, type KeyObject } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
 import {
   fillNewFile,
   makeFolder,
@@ -12,7 +12,6 @@ import {
   type WrittenFile,
 } from '../base/durable-files.js';
 import { splitLines } from '../base/lines.js';
-import type { AuditRow } from '../cask/store/audit-log.js';
 import {
   AUDIT_FILE,
   BAG_KEY_FILE,
@@ -24,29 +23,39 @@ import {
   formatBagInfo,
   formatManifest,
   type BagInfo,
+  type BagMessage,
+  type BagPosition,
   type IndexLine,
-  type MboxPosition,
 } from './bag-format.js';
 import { indexLine, writeMbox } from './bag-mbox.js';
-import { streamExtension, type FormatRun } from '../formats/write/format-run.js';
-import type { BagPosition, RawEmail } from '../formats/write/formatter.js';
-import { MboxFormatter } from '../formats/write/formatters/mbox.js';
-import { publicPem } from '../cask/archive/signing-keys.js';
+import { publicPem } from './public-key.js';
 
-export interface BagMail {
-  runs: readonly FormatRun[];
-  /** Called once for each format. */
-  emails: () => AsyncIterable<RawEmail>;
-  compress: boolean;
+const INDEX_PATH = `data/${INDEX_FILE}`;
+
+/** A further file with the same messages, such as `messages.jsonl`. */
+export interface OtherFormat {
+  extension: string;
+  /** Returns the file's content. `locate` says where the mbox has a message, and must be asked in their order. */
+  write: (locate: (id: string) => Promise<BagPosition>) => Chunks;
 }
 
-export const NO_MAIL: BagMail = { runs: [], emails: () => Readable.from([]), compress: false };
-
-interface BagContent extends BagMail {
-  audit: Iterable<AuditRow> | undefined;
-  key: KeyObject | undefined;
-  /** By id, for the messages that arrived while the clock was behind. */
+/** What goes under `data/`. */
+export interface BagPayload {
+  messages: AsyncIterable<BagMessage> | Iterable<BagMessage>;
+  mbox: 'plain' | 'gzip' | 'none';
+  otherFormats: readonly OtherFormat[];
+  /** The time that retention counts from, by id, for the messages that arrived while the clock was behind. */
   agesFrom: ReadonlyMap<string, string>;
+}
+
+/** The payload of a bag that only seals the audit log. */
+export const NO_PAYLOAD: BagPayload = { messages: [], mbox: 'none', otherFormats: [], agesFrom: new Map() };
+
+export interface BagContent {
+  payload: BagPayload;
+  auditLines?: Iterable<string> | undefined;
+  /** The private key to sign the bag with. */
+  key?: KeyObject | undefined;
 }
 
 export type BagIdentity = Pick<
@@ -54,96 +63,128 @@ export type BagIdentity = Pick<
   'node' | 'sequence' | 'createdAt' | 'previous' | 'signedSince' | 'journal' | 'latestArrival'
 >;
 
+export interface WrittenBag {
+  info: BagInfo;
+  /** The payload files, by their path in the bag. */
+  files: Map<string, WrittenFile>;
+}
+
+type MessageTally = Pick<BagInfo, 'count' | 'firstReceivedAt' | 'lastReceivedAt'>;
+
+/**
+ * Writes a bag into `folder`. Without a folder it only measures the files, for a dry run. Returns undefined, and writes
+ * no tag files, if there is neither a message nor an audit log.
+ */
 export async function writeBag(
   folder: string | undefined,
   identity: BagIdentity,
   content: BagContent,
-): Promise<{ info: BagInfo; files: Map<string, WrittenFile> }> {
-  const at = (name: string): string | undefined => folder && join(folder, name);
+): Promise<WrittenBag | undefined> {
   if (folder) makeFolder(join(folder, 'data'));
-  const files = new Map<string, WrittenFile>();
-  const tally = { count: 0, firstReceivedAt: Infinity, lastReceivedAt: 0 };
+  const { tally, index, files } = await writeMboxAndIndex(folder, content.payload);
+  for (const format of content.payload.otherFormats) {
+    const path = `data/messages.${format.extension}`;
+    files.set(path, await writeOtherFormat(folder, path, format, bagPath(identity)));
+  }
+  files.set(INDEX_PATH, index);
+  if (tally.count === 0 && !content.auditLines) return undefined;
 
-  // The built-in mbox is written here and not by its formatter, as the index needs each entry's place.
-  const mbox = content.runs.find(({ formatter }) => formatter instanceof MboxFormatter);
-  const index = await fillNewFile(at(`data/${INDEX_FILE}`), async (writeIndex) => {
+  const payloadSize = [...files.values()].reduce((sum, { size }) => sum + size, 0);
+  const info = { ...identity, ...tally, payloadSize, payloadFiles: files.size };
+  if (tally.count === 0) {
+    info.firstReceivedAt = identity.createdAt;
+    info.lastReceivedAt = identity.createdAt;
+  }
+  if (folder) await writeTagFiles(folder, { info, files }, content);
+  return { info, files };
+}
+
+const pathIn = (folder: string | undefined, path: string): string | undefined => folder && join(folder, path);
+
+/** Writes both in one pass, as each line of the index gives its message's place in the mbox. */
+async function writeMboxAndIndex(
+  folder: string | undefined,
+  { messages, mbox, agesFrom }: BagPayload,
+): Promise<{ tally: MessageTally; index: WrittenFile; files: Map<string, WrittenFile> }> {
+  const tally = { count: 0, firstReceivedAt: Infinity, lastReceivedAt: 0 };
+  const files = new Map<string, WrittenFile>();
+  const index = await fillNewFile(pathIn(folder, INDEX_PATH), async (writeToIndex) => {
     const writeLine = (line: IndexLine): Promise<void> => {
       const time = Date.parse(line.receivedAt);
       tally.count++;
       tally.firstReceivedAt = Math.min(tally.firstReceivedAt, time);
       tally.lastReceivedAt = Math.max(tally.lastReceivedAt, time);
-      const agesFrom = content.agesFrom.get(line.id);
-      return writeIndex(`${JSON.stringify(agesFrom ? { ...line, agesFrom } : line)}\n`);
+      const laterAge = agesFrom.get(line.id);
+      return writeToIndex(`${JSON.stringify(laterAge ? { ...line, agesFrom: laterAge } : line)}\n`);
     };
-    if (mbox?.formatter instanceof MboxFormatter) {
-      const name = `data/messages.mbox${content.compress ? '.gz' : ''}`;
-      const emails = mbox.validated(content.emails(), mbox.formatter);
-      files.set(
-        name,
-        await fillNewFile(at(name), (write) => writeMbox(emails, content.compress, write, writeLine)),
-      );
-    } else {
-      for await (const email of content.emails()) await writeLine(indexLine(email));
+    if (mbox === 'none') {
+      for await (const message of messages) await writeLine(indexLine(message));
+      return;
     }
+    const isGzipped = mbox === 'gzip';
+    const path = isGzipped ? 'data/messages.mbox.gz' : 'data/messages.mbox';
+    const file = await fillNewFile(pathIn(folder, path), (write) =>
+      writeMbox(messages, isGzipped, write, writeLine),
+    );
+    files.set(path, file);
   });
-  for (const run of content.runs) {
-    const name = `data/messages.${streamExtension(run.formatter)}`;
-    if (run === mbox) continue;
-    const lines = linesIn(at(`data/${INDEX_FILE}`));
-    const locate = async (id: string): Promise<BagPosition> => {
-      // A message that was deleted since the mbox was written has a line, and is not asked for.
-      let line = await lines.next();
-      while (!line.done && line.value.id !== id) line = await lines.next();
-      return { ...line.value, bag: bagPath(identity.node, identity.sequence, identity.createdAt) };
-    };
-    try {
-      files.set(name, await writeNewFile(at(name), run.stream(content.emails(), { locate })));
-    } finally {
-      await lines.return(undefined);
-    }
-  }
-  files.set(`data/${INDEX_FILE}`, index);
-
-  const payloadSize = [...files.values()].reduce((sum, { size }) => sum + size, 0);
-  if (tally.count === 0) tally.firstReceivedAt = tally.lastReceivedAt = identity.createdAt;
-  const info = { ...identity, ...tally, payloadSize, payloadFiles: files.size };
-  if (folder && (info.count > 0 || content.audit)) await writeTags(folder, info, files, content);
-  return { info, files };
+  return { tally, index, files };
 }
 
-/** Without a path, as in a dry run, there are none. */
-async function* linesIn(
-  index: string | undefined,
-): AsyncGenerator<Partial<MboxPosition> & { id: string }, undefined> {
-  for await (const { bytes } of index ? splitLines(createReadStream(index)) : [])
-    yield JSON.parse(bytes.toString()) as MboxPosition & { id: string };
+async function writeOtherFormat(
+  folder: string | undefined,
+  path: string,
+  format: OtherFormat,
+  bag: string,
+): Promise<WrittenFile> {
+  const lines = readIndex(pathIn(folder, INDEX_PATH));
+  const locate = async (id: string): Promise<BagPosition> => {
+    // A message that was deleted since the mbox was written has a line, but is not asked for.
+    let line = await lines.next();
+    while (!line.done && line.value.id !== id) line = await lines.next();
+    return { ...line.value, bag };
+  };
+  try {
+    return await writeNewFile(pathIn(folder, path), format.write(locate));
+  } finally {
+    await lines.return(undefined);
+  }
+}
+
+type IndexedPosition = Omit<BagPosition, 'bag'> & { id: string };
+
+/** Yields the lines of the index that was just written. A dry run has no index, and so no lines. */
+async function* readIndex(path: string | undefined): AsyncGenerator<IndexedPosition, undefined> {
+  if (path === undefined) return;
+  for await (const { bytes } of splitLines(createReadStream(path)))
+    yield JSON.parse(bytes.toString()) as IndexedPosition;
 }
 
 /** The audit log is a tag file, so it stays when the payload expires. */
-async function writeTags(
+async function writeTagFiles(
   folder: string,
-  info: BagInfo,
-  payload: ReadonlyMap<string, WrittenFile>,
-  { audit, key }: BagContent,
+  { info, files }: WrittenBag,
+  { auditLines, key }: BagContent,
 ): Promise<void> {
-  const tags: [string, string][] = [];
+  const tagHashes: [string, string][] = [];
   const add = async (name: string, chunks: Chunks): Promise<void> => {
-    tags.push([name, (await writeNewFile(join(folder, name), chunks)).sha256]);
+    const { sha256 } = await writeNewFile(join(folder, name), chunks);
+    tagHashes.push([name, sha256]);
   };
+  const payloadHashes = Array.from(files, ([path, { sha256 }]) => [path, sha256] as const);
   await add('bagit.txt', [DECLARATION]);
   await add('bag-info.txt', [formatBagInfo(info)]);
-  await add('manifest-sha256.txt', [
-    formatManifest(Array.from(payload, ([path, { sha256 }]) => [path, sha256] as const)),
-  ]);
-  if (audit) await add(AUDIT_FILE, linesOf(audit));
+  await add('manifest-sha256.txt', [formatManifest(payloadHashes)]);
+  if (auditLines) await add(AUDIT_FILE, withLineEnds(auditLines));
   if (key) await add(BAG_KEY_FILE, [publicPem(key)]);
-  const manifest = Buffer.from(formatManifest(tags));
+
+  const manifest = Buffer.from(formatManifest(tagHashes));
   await writeNewFile(join(folder, TAG_MANIFEST), [manifest]);
   if (key) await writeNewFile(join(folder, SIGNATURE_FILE), [sign(null, manifest, key)]);
   syncFolder(join(folder, 'data'));
   syncFolder(folder);
 }
 
-function* linesOf(rows: Iterable<AuditRow>): Generator<string> {
-  for (const { line } of rows) yield `${line}\n`;
+function* withLineEnds(lines: Iterable<string>): Generator<string> {
+  for (const line of lines) yield `${line}\n`;
 }

@@ -3,34 +3,23 @@ import { statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { MailcaskError, failure } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
-import type { MadeBag } from './roll/unfinished-rolls.js';
-import type { BagMail } from '../bag/bag-writer.js';
 import { FormatterError } from '../formats/write/errors.js';
 import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';
-import { FormatRun, streamExtension, type Expand } from '../formats/write/format-run.js';
-import type { FormatterOptions, IFileFormatter, RawEmail } from '../formats/write/formatter.js';
+import { FormatRun, streamExtension } from '../formats/write/format-run.js';
+import type { FormatterOptions, IFileFormatter } from '../formats/write/formatter.js';
 import { MaildirFormatter } from '../formats/write/formatters/maildir.js';
 import { extensionOf, type FileFormatterRegistry } from '../formats/write/registry.js';
 import type { ValidationIssue } from '../formats/write/validation.js';
+import { viewOfCask, type FolderView } from './folder-view.js';
+import { freeSpace } from './roll/free-space.js';
+import { previewRoll, roll } from './roll/roll.js';
 
 const OWN_FILES =
   /^((mail|index)\.db(-wal|-shm)?|(roll|serve|upload|follow)\.lock|signing\.(key|pub)|(archive|incoming)([/\\].*)?)$/;
 
-/** What the manager needs of a data folder. */
-export interface MailAccess {
-  rollFormats: readonly string[];
-  now: () => number;
-  /** Oldest first. With a format, the audit log notes an export. */
-  select(query: string, format: string | undefined): Promise<AsyncIterable<RawEmail>>;
-  expand: Expand;
-  roll(runs: BagMail['runs'], dryRun: boolean): Promise<MadeBag | undefined>;
-}
-
-/** An open `Cask`. */
+/** A `Cask`, as `openCask` returns it. */
 export interface ArchiveSource {
   readonly folder: string;
-  /** @internal */
-  readonly mailAccess: MailAccess;
 }
 
 export interface RollOptions {
@@ -83,17 +72,22 @@ export interface ExportStream {
  * await manager.exportEmails({ query: 'from:ann@example.com', format: 'mbox', output: 'ann.mbox' });
  */
 export class ArchiveManager {
+  readonly #view: FolderView;
+
   constructor(
     private readonly registry: FileFormatterRegistry,
-    private readonly source: ArchiveSource,
-  ) {}
+    source: ArchiveSource,
+  ) {
+    this.#view = viewOfCask(source);
+  }
 
   /** Rolls all unrolled mail into one bag. */
   async archiveEmails({ formats, dryRun = false }: RollOptions = {}): Promise<ArchiveResult> {
-    const mail = this.source.mailAccess;
-    const { formatters, notices } = this.#choose(formats?.length ? formats : mail.rollFormats);
-    const runs = formatters.map((formatter) => new FormatRun(formatter, mail.expand));
-    const bag = await mail.roll(runs, dryRun);
+    const { folder } = this.#view;
+    const { formatters, notices } = this.#choose(formats?.length ? formats : folder.config.archive.formats);
+    const runs = formatters.map((formatter) => this.#startRun(formatter));
+    const bag = dryRun ? await previewRoll(folder, runs) : await roll(folder, runs);
+    if (bag && !dryRun) await freeSpace(folder);
     return {
       ...report(runs, notices),
       count: bag?.count ?? 0,
@@ -115,10 +109,11 @@ export class ArchiveManager {
     if (maxSizeBytes !== undefined && !(maxSizeBytes >= 1)) {
       throw new FormatterError('maxSizeBytes must be a number above zero', 'INVALID_OPTION');
     }
-    const mail = this.source.mailAccess;
     const { run, notices } = this.#exportRun(format, options);
     const path = this.#outputPath(output, run.formatter);
-    const emails = await mail.select(query, dryRun ? undefined : extensionOf(run.formatter));
+    const emails = await this.#view.readMatches(
+      dryRun ? { action: 'search', query } : { action: 'export', query, format: extensionOf(run.formatter) },
+    );
     const files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity }).catch(
       (error: unknown) => {
         throw error instanceof MailcaskError
@@ -132,7 +127,12 @@ export class ArchiveManager {
   /** The same as one stream of bytes, which is never split. */
   async streamEmails({ query = '', format, ...options }: StreamOptions = {}): Promise<ExportStream> {
     const { run, notices } = this.#exportRun(format, options);
-    const chunks = run.stream(await this.source.mailAccess.select(query, extensionOf(run.formatter)));
+    const emails = await this.#view.readMatches({
+      action: 'export',
+      query,
+      format: extensionOf(run.formatter),
+    });
+    const chunks = run.stream(emails);
     return {
       filename: this.#defaultName(streamExtension(run.formatter)),
       chunks,
@@ -146,7 +146,11 @@ export class ArchiveManager {
   ): { run: FormatRun; notices: ValidationIssue[] } {
     const { formatters, notices } = this.#choose(format === undefined ? [] : [format]);
     const formatter = formatters[0] ?? this.registry.getDefaultFormatter();
-    return { run: new FormatRun(formatter, this.source.mailAccess.expand, options), notices };
+    return { run: this.#startRun(formatter, options), notices };
+  }
+
+  #startRun(formatter: IFileFormatter, options: FormatterOptions = {}): FormatRun {
+    return new FormatRun(formatter, (email) => this.#view.reader.expand(email), options);
   }
 
   #choose(formats: readonly string[]): { formatters: IFileFormatter[]; notices: ValidationIssue[] } {
@@ -165,7 +169,7 @@ export class ArchiveManager {
     const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
     const inside = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
     const path = resolve(inside ? join(output, this.#defaultName(extensionOf(formatter))) : output);
-    if (OWN_FILES.test(relative(this.source.folder, path))) {
+    if (OWN_FILES.test(relative(this.#view.folder.store.folder, path))) {
       throw new MailcaskError(
         'INVALID_OUTPUT',
         `${path} belongs to the data folder; export to another place`,
@@ -175,7 +179,7 @@ export class ArchiveManager {
   }
 
   #defaultName(extension: string): string {
-    const now = this.source.mailAccess.now();
+    const now = this.#view.folder.now();
     return `archive_${compactTime(now).slice(0, -1)}${String(now % 1000).padStart(3, '0')}Z.${extension}`;
   }
 }

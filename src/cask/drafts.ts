@@ -1,7 +1,7 @@
 // Drafts are ordinary messages in the mailbox Drafts. They have no envelope, and nothing ever sends them by itself.
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
-import type { Cask } from './cask.js';
+import type { FrontEndCask } from './front-end-cask.js';
 import { NO_ENVELOPE } from '../message/derived.js';
 
 export const DRAFTS = 'Drafts';
@@ -36,7 +36,7 @@ export function assertNoJournal(profile: string): void {
 }
 
 /** Resolves with the draft's id. */
-export async function saveDraft(cask: Cask, fields: DraftFields): Promise<string> {
+export async function saveDraft(cask: FrontEndCask, fields: DraftFields): Promise<string> {
   assertNoJournal(cask.status().profile);
   const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
   const given = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));

@@ -2,7 +2,9 @@
 import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
 import { MB } from '../base/units.js';
-import { isStorableTime, type Cask, type NewMessage } from './cask.js';
+import { isStorableTime } from '../message/ids.js';
+import type { FrontEndCask } from './front-end-cask.js';
+import type { NewMessage } from './store/store.js';
 import { NO_ENVELOPE } from '../message/derived.js';
 import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
 import type { FoundMessage, Origin } from '../formats/read/items.js';
@@ -46,7 +48,7 @@ export class Importer {
   #bytesRead = 0;
 
   constructor(
-    private readonly cask: Cask,
+    private readonly cask: FrontEndCask,
     private readonly options: ImportOptions = {},
   ) {
     this.mailbox = options.mailbox === undefined ? undefined : checkLabel('mailbox', options.mailbox);
@@ -63,7 +65,7 @@ export class Importer {
     const { now = Date.now, onProgress } = this.options;
     const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
     const ids = this.cask.addUnlessPresent(newMessages);
-    const cutoff = now() - (this.cask.custody.maxAge() ?? Infinity);
+    const cutoff = now() - (this.cask.maxAge() ?? Infinity);
     const overdue = newMessages.filter(({ receivedAt }, at) => ids[at] && receivedAt < cutoff).length;
     if (overdue > 0) this.summary.overdue = (this.summary.overdue ?? 0) + overdue;
     for (const [at, message] of messages.entries()) {
@@ -109,7 +111,7 @@ export class Importer {
 }
 
 export async function importMail(
-  cask: Cask,
+  cask: FrontEndCask,
   paths: readonly string[],
   options: ImportOptions = {},
 ): Promise<ImportSummary> {

@@ -1,6 +1,5 @@
 // Opens a data folder: settles the config against what the folder remembers, and takes the server's lock.
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { listBags } from '../bag/bag-listing.js';
 import { BagReader } from '../bag/bag-reader.js';
@@ -8,32 +7,24 @@ import { registerModule } from '../formats/write/formatter-modules.js';
 import { createRegistry } from '../formats/write/formatters/built-in.js';
 import type { FileFormatterRegistry } from '../formats/write/registry.js';
 import { rememberBag } from './archive/bag-recording.js';
-import { KEY_FILE, readSigningKey } from './archive/signing-keys.js';
-import { accountName } from '../base/account.js';
+import { currentSigningKey } from './archive/signing-keys.js';
 import { makeFolder } from '../base/durable-files.js';
-import { MailcaskError, failure, formatErrorForUser } from '../base/errors.js';
+import { MailcaskError, failure, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
 import { matchOwner } from '../base/ownership.js';
-import { Cask } from './cask.js';
-import { checkBucket, checkForFolder } from '../config/cross-checks.js';
-import { GivenConfig, badSetting } from '../config/load.js';
-import type { Config, ConfigInput } from '../config/schema.js';
+import { checkBucket } from '../config/cross-checks.js';
+import { badSetting, type GivenConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
 import { DataFolder } from './data-folder.js';
-
+import { reconcileSettings, rememberSettings, type OpenAs } from './remembered-settings.js';
+import { tryDroppingEmptiedBags } from './roll/emptied-bags.js';
+import { tryWithRollLock } from './roll/roll-lock.js';
 import { tryLock, type Lock } from './store/lock.js';
 import { Store } from './store/store.js';
 
-export interface CaskOptions extends ConfigInput {
-  /** Default: the built-in formats. */
-  registry?: FileFormatterRegistry;
-  /** Default: silent. */
-  logger?: Log;
-}
-
 /** @internal */
 export interface Opening {
-  /** Only a reader needs the folder to exist, and only a reader leaves no trace of its settings in it. */
-  role: 'reader' | 'writer' | 'server';
+  role: OpenAs;
   /** For the audit log. Default: `library`. */
   via?: 'cli' | undefined;
   /** Throws to refuse the settled config, before the folder remembers any of it. */
@@ -46,20 +37,8 @@ export interface Opening {
   isTemporary?: boolean | undefined;
 }
 
-/**
- * Opens a data folder, or makes it, whether or not a server runs on it. The options are the config file's keys.
- *
- * @example
- * const cask = await openCask({ data: './data' });
- * const { messages } = await cask.list('from:ann@example.com');
- * await cask.close();
- */
-export async function openCask({ registry, logger, ...options }: CaskOptions = {}): Promise<Cask> {
-  return openConfigured(await GivenConfig.read({ options }), { role: 'writer', registry, log: logger });
-}
-
 /** @internal */
-export async function openConfigured(given: GivenConfig, opening: Opening): Promise<Cask> {
+export async function openDataFolder(given: GivenConfig, opening: Opening): Promise<DataFolder> {
   const { role, log = silentLog, now = Date.now, indexWorker, isTemporary } = opening;
   const registry = await formatsOf(given, opening.registry ?? createRegistry());
   const folder = resolve(given.resolve().data);
@@ -82,11 +61,11 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
     }
     store = new Store(folder);
     if (store.fact('createdAt') === undefined) await resumeFromBags(store, log);
-    const config = reconcile(given, store);
+    const config = reconcileSettings(given, store);
     opening.check?.(config);
-    remember(given, config, store, role);
+    rememberSettings(given, config, store, role);
     store.setFact('createdAt', store.fact('createdAt') ?? String(now()));
-    const shared = new DataFolder({
+    const opened = new DataFolder({
       store,
       config,
       registry,
@@ -96,18 +75,18 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       isTemporary,
       onClose: () => lock?.release(),
     });
-    await shared.recover({ makeKey: role !== 'reader' });
+    await recover(opened, role);
     if (role === 'server')
-      for (const { code, cause, cure } of shared.gate.obstacles())
+      for (const { code, cause, cure } of opened.gate.obstacles())
         log.warn({ obstacle: code }, `No mail is removed. ${cause} ${cure}`);
-    else warnOfUnreadBags(shared, log);
+    else warnOfUnreadBags(opened, log);
     matchOwner(
       store.path,
       ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'].map((name) =>
         join(folder, name),
       ),
     );
-    return new Cask(shared, { actor: accountName(), via: opening.via ?? 'library' });
+    return opened;
   } catch (error) {
     store?.close();
     lock?.release();
@@ -116,6 +95,27 @@ export async function openConfigured(given: GivenConfig, opening: Opening): Prom
       `Cannot use the data folder ${folder}`,
       error,
     );
+  }
+}
+
+/** Finishes what a crash has interrupted. A failure here leaves all mail readable, and the next roll reports it. */
+async function recover(opened: DataFolder, role: OpenAs): Promise<void> {
+  const warn = (what: string, error: unknown): void =>
+    opened.log.warn({ error: formatErrorForLog(error) }, `${what}: ${formatErrorForUser(error)}`);
+  try {
+    // Taking the lock finishes an interrupted roll. If another process has the lock, that one does so.
+    await tryWithRollLock(opened, () => {
+      // Asking for the key makes it, so that `signing.pub` can be handed out before the first roll.
+      if (role !== 'reader') currentSigningKey(opened.store, opened.now());
+    });
+  } catch (error) {
+    warn('An unfinished roll could not be settled', error);
+  }
+  try {
+    opened.gate.survey();
+    await tryDroppingEmptiedBags(opened);
+  } catch (error) {
+    warn('The bags could not be compared with mail.db', error);
   }
 }
 
@@ -153,57 +153,4 @@ async function resumeFromBags(store: Store, log: Log): Promise<void> {
   log.warn({}, 'mail.db is new and does not know the bags beside it; "mailcask rebuild" reads them in');
   const bag = await BagReader.open(join(archive, last.path)).catch(() => undefined);
   if (bag) rememberBag(store, bag);
-}
-
-function reconcile(given: GivenConfig, store: Store): Config & { node: string } {
-  const isJournal = store.isJournal();
-  const config = given.resolve(isJournal ? 'journal' : 'catch-all');
-  if (isJournal && config.profile !== 'journal') {
-    const origin = given.originOf('profile') ?? '';
-    throw new MailcaskError(
-      'INVALID_CONFIG',
-      `it is a journal, and the profile catch-all (from ${origin}) cannot change that`,
-    );
-  }
-  // A container gets a new host name each time, and its bags should stay one chain in one place.
-  const node =
-    config.node ??
-    store.fact('node') ??
-    (/[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0] ?? 'mailcask').toLowerCase();
-  checkForFolder(given, config);
-  const origin = given.originOf('index.journalReports');
-  if (origin && config.index.journalReports !== store.believesReports() && store.holds.list().length > 0)
-    throw badSetting(
-      'index.journalReports',
-      origin,
-      'it would change what the legal holds cover; lift them first, and place them again',
-    );
-  if (config.archive.signingKey) readSigningKey(config.archive.signingKey);
-  return { ...config, node };
-}
-
-/** Commands on the folder must act as its server does, whether or not they are given its config. */
-function remember(
-  given: GivenConfig,
-  config: Config & { node: string },
-  store: Store,
-  role: Opening['role'],
-): void {
-  const { sign, signingKey, s3 } = config.archive;
-  // Even a reader may roll, and a chain that is signed once stays so. Other nodes learn of removals only from a
-  // signed chain.
-  if (sign || signingKey || s3.bucket)
-    store.setFact('signingKey', signingKey ?? store.fact('signingKey') ?? KEY_FILE);
-  if (role === 'reader') return;
-  store.setFact('node', config.node);
-  if (config.profile === 'journal') store.setFact('journal', 'yes');
-  if (role === 'server') store.setFact('maxAge', config.retention.maxAge?.toString());
-  for (const [fact, key, on] of [
-    ['journalReports', 'index.journalReports', config.index.journalReports],
-    ['audit', 'audit.enabled', config.audit.enabled],
-  ] as const) {
-    if (fact === 'journalReports' && store.holds.list().length > 0) continue;
-    if (given.originOf(key)) store.setFact(fact, on ? 'yes' : 'no');
-    else if (role === 'server') store.setFact(fact, undefined);
-  }
 }

@@ -2,7 +2,7 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
-import type { Cask } from '../cask/cask.js';
+import type { FrontEndCask } from '../cask/front-end-cask.js';
 import { GivenConfig } from '../config/load.js';
 import { SETTINGS, type Setting } from '../config/settings.js';
 import { printNote } from './terminal/output.js';
@@ -65,11 +65,11 @@ const note: Log['warn'] = (_fields, message) => printNote(message);
 export async function withCask(
   command: Command,
   role: 'reader' | 'writer',
-  use: (cask: Cask) => Promise<void>,
+  use: (cask: FrontEndCask) => Promise<void>,
 ): Promise<void> {
   const given = await readConfig(command);
-  const { openConfigured } = await import('../cask/open-folder.js');
-  const cask = await openConfigured(given, {
+  const { openForFrontEnd } = await import('../cask/open-cask.js');
+  const cask = await openForFrontEnd(given, {
     role,
     via: 'cli',
     log: { ...silentLog, warn: note, error: note },

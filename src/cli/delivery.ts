@@ -12,24 +12,24 @@ export async function withDestination(
     return use(reachable(given.resolve().smtp.listen));
 
   // A listener of our own, so that both ways have the same limits and the same envelope.
-  const [{ openConfigured }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
+  const [{ openDataFolder }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
     import('../cask/open-folder.js'),
     import('../server/smtp/listener.js'),
     import('../server/smtp/fault-script.js'),
     import('../server/smtp/policy.js'),
   ]);
-  const cask = await openConfigured(given, { role: 'writer', via: 'cli' });
+  const folder = await openDataFolder(given, { role: 'writer', via: 'cli' });
   try {
-    const config = { ...cask.config.smtp, listen: { host: '127.0.0.1', port: 0 } };
+    const config = { ...folder.config.smtp, listen: { host: '127.0.0.1', port: 0 } };
     const listener = await listenForSmtp({
       config,
-      entrance: cask.entrance,
+      writer: folder.writer,
       policy: new Policy(),
       faults: new FaultScript(false),
       log: silentLog,
     });
     await use({ ...config.listen, port: listener.address.port }).finally(() => listener.close());
   } finally {
-    await cask.close();
+    await folder.close();
   }
 }

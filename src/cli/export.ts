@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { StreamOptions } from '../cask/archive-manager.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize, parseSize } from '../base/units.js';
-import type { Cask } from '../cask/cask.js';
+import type { FrontEndCask } from '../cask/front-end-cask.js';
 import { addCommand, queryOf, takeQuery, withCask } from './command.js';
 import { print, printJson, printNote, printWarnings } from './terminal/output.js';
 
@@ -63,7 +63,7 @@ export function addExport(program: Command): void {
     });
 }
 
-async function runExport(cask: Cask, query: string, flags: Flags): Promise<void> {
+async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promise<void> {
   const { output, maxSize, dryRun = false } = flags;
   const extension = /\.(\w+)$/.exec(output)?.[1] ?? '';
   const format = flags.format ?? (cask.registry.hasFormatter(extension) ? extension : 'json');

@@ -8,6 +8,7 @@ import { sha256 } from '../base/sha256.js';
 import { counted } from '../base/units.js';
 import type { GeneratedMail } from '../testing/generate/generate-mail.js';
 import type { MailKind } from '../testing/generate/kinds.js';
+import { NO_ENVELOPE } from '../message/derived.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
 import { addCommand, readConfig } from './command.js';
 import { withDestination } from './delivery.js';
@@ -128,7 +129,7 @@ async function* asCopies(mails: AsyncIterable<GeneratedMail>): AsyncGenerator<Co
     yield {
       id: sha256(raw).slice(0, 20),
       bytes: raw,
-      envelope: { ...envelope, remoteAddress: null, helo: null, user: null, tls: false },
+      envelope: { ...NO_ENVELOPE, ...envelope },
       receivedAt: date.toISOString(),
       mailbox: DEFAULT_MAILBOX,
       read: false,

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { counted, formatDuration, formatSize } from '../base/units.js';
-import type { Cask } from '../cask/cask.js';
+import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { ImportNote, ImportSummary, Importer } from '../cask/importer.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
 import { addCommand, withCask } from './command.js';
@@ -63,7 +63,7 @@ function tally(summary: ImportSummary): string {
     .join(', ');
 }
 
-async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<void> {
+async function runImport(cask: FrontEndCask, paths: string[], flags: Flags): Promise<void> {
   const [{ Importer }, { sizeUnder }] = await Promise.all([
     import('../cask/importer.js'),
     import('../formats/read/walk.js'),
@@ -95,16 +95,16 @@ async function runImport(cask: Cask, paths: string[], flags: Flags): Promise<voi
   if (summary.failed > 0) process.exitCode = 1;
 }
 
-function warnOfOverdueMail(cask: Cask, { overdue }: ImportSummary): void {
+function warnOfOverdueMail(cask: FrontEndCask, { overdue }: ImportSummary): void {
   if (!overdue) return;
-  const maxAge = formatDuration(cask.custody.maxAge() ?? 0);
+  const maxAge = formatDuration(cask.maxAge() ?? 0);
   const when = cask.config.retention.grace > 0 ? 'after retention.grace' : 'soon';
   printNote(
     `Warning: retention.maxAge is ${maxAge}, so a server will expire ${counted(overdue, 'imported message')} ${when}. To keep that mail, raise retention.maxAge or place a hold.`,
   );
 }
 
-async function fromImap(cask: Cask, url: string, importer: Importer, flags: Flags): Promise<void> {
+async function fromImap(cask: FrontEndCask, url: string, importer: Importer, flags: Flags): Promise<void> {
   const [{ ImapAccount }, { follow, pull }] = await Promise.all([
     import('../clients/imap/account.js'),
     import('../clients/imap/pull.js'),
@@ -116,7 +116,7 @@ async function fromImap(cask: Cask, url: string, importer: Importer, flags: Flag
   return follow(options, stopping.signal, printNote);
 }
 
-async function finishIndexing(cask: Cask, bar: ProgressBar): Promise<void> {
+async function finishIndexing(cask: FrontEndCask, bar: ProgressBar): Promise<void> {
   const drawing = setInterval(() => {
     const { messages, indexed } = cask.status();
     bar.draw(indexed / messages, () => `indexing, ${counted(messages - indexed, 'message')} to go`);

@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { hostAndPort } from '../base/listen.js';
 import { counted } from '../base/units.js';
-import type { RunningSink } from '../server/start-server.js';
+import type { RunningServer } from '../server/start-server.js';
 import { addCommand, readConfig } from './command.js';
 
 export function addServe(program: Command): void {
@@ -22,13 +22,13 @@ export function addServe(program: Command): void {
     if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=600000');
     if (json) command.setOptionValue('logFormat', 'json');
     const given = await readConfig(command);
-    const [{ runSink }, { createLog, logsText }] = await Promise.all([
+    const [{ startServer }, { createLog, logsText }] = await Promise.all([
       import('../server/start-server.js'),
       import('./terminal/logger.js'),
     ]);
     const logConfig = given.resolve().log;
     const { log, announce } = createLog(logConfig);
-    const sink = await runSink(given, { log, threaded: true });
+    const sink = await startServer(given, { log, threaded: true });
     // Certificates are read again by themselves. SIGHUP, the usual way to ask for it, must not end the server.
     if (sink.certificates) process.on('SIGHUP', () => sink.certificates?.refresh());
     // Whoever asked for port 0 needs this line at any log level.
@@ -44,7 +44,7 @@ export function addServe(program: Command): void {
   });
 }
 
-function isOpen({ cask }: RunningSink): boolean {
+function isOpen({ cask }: RunningServer): boolean {
   const { users, requireTls, allowNetworks, allowSenders, allowRecipients, proxyFrom } = cask.config.smtp;
   return (
     !requireTls &&
@@ -52,13 +52,13 @@ function isOpen({ cask }: RunningSink): boolean {
   );
 }
 
-function furtherPorts({ smtps, lmtp }: RunningSink): [protocol: string, address: string][] {
+function furtherPorts({ smtps, lmtp }: RunningServer): [protocol: string, address: string][] {
   return Object.entries({ smtps, lmtp }).flatMap(([protocol, address]) =>
     address ? [[protocol, hostAndPort(address.host, address.port)]] : [],
   );
 }
 
-function tryIt(sink: RunningSink): string[] {
+function tryIt(sink: RunningServer): string[] {
   const { smtp, url } = sink;
   if (!isOpen(sink)) return [];
   return [
@@ -67,7 +67,7 @@ function tryIt(sink: RunningSink): string[] {
   ];
 }
 
-function readyEntry(sink: RunningSink): object {
+function readyEntry(sink: RunningServer): object {
   const smtp = hostAndPort(sink.smtp.host, sink.smtp.port);
   return {
     level: 'info',
@@ -81,7 +81,7 @@ function readyEntry(sink: RunningSink): object {
   };
 }
 
-function banner(sink: RunningSink): string {
+function banner(sink: RunningServer): string {
   const { profile, messages } = sink.cask.status();
   const further = furtherPorts(sink).map(
     ([protocol, address]) => `\n                 ${protocol}://${address}`,

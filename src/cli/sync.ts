@@ -3,7 +3,7 @@ import { Option, type Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
-import type { Cask } from '../cask/cask.js';
+import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { Rebuild } from '../cask/proof/rebuild/rebuild.js';
 import type { SyncResult } from '../cask/bucket/bucket-sync.js';
 import { addCommand, readConfig, withCask } from './command.js';
@@ -62,7 +62,7 @@ async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise
 }
 
 async function finishTakeOver(
-  cask: Cask,
+  cask: FrontEndCask,
   { messages, holds, bags }: Rebuild,
   { lost, reason, json }: Flags,
 ): Promise<void> {

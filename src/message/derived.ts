@@ -27,14 +27,28 @@ export function recipientsOf(message: Pick<Message, 'envelope' | 'journal' | 'to
   return delivered.length > 0 ? delivered : message.to.map(({ address }) => address);
 }
 
-/** Bcc, and the recipients that no header names. */
-export function blindCopiesOf(message: Message): Address[] {
-  const { to, cc, bcc, journal } = message;
-  // The member of a list in To or Cc got no blind copy.
-  const open = journal?.recipients.filter(({ field }) => field === 'to' || field === 'cc') ?? [];
-  const named = new Set([...to, ...cc, ...bcc, ...open].map(({ address }) => address.toLowerCase()));
-  const unnamed = deliveredTo(message).filter((address) => !named.has(address.toLowerCase()));
+/**
+ * Returns the blind copies of a message: its Bcc field, and those of `recipients` that none of To, Cc and Bcc names. Two
+ * addresses are the same if `normalize` gives the same text for both.
+ */
+export function blindCopiesAmong(
+  { to, cc, bcc }: Pick<Message, 'to' | 'cc' | 'bcc'>,
+  recipients: readonly string[],
+  normalize: (address: string) => string,
+): Address[] {
+  const named = new Set([...to, ...cc, ...bcc].map(({ address }) => normalize(address)));
+  const unnamed = recipients.filter((address) => !named.has(normalize(address)));
   return [...bcc, ...unnamed.map((address) => ({ name: '', address }))];
+}
+
+/** Returns the blind copies as they are shown to people. */
+export function blindCopiesOf(message: Message): Address[] {
+  const lowerCase = (address: string): string => address.toLowerCase();
+  // The member of a list in To or Cc got no blind copy.
+  const members = message.journal?.recipients.filter(({ field }) => field === 'to' || field === 'cc') ?? [];
+  const open = new Set(members.map(({ address }) => lowerCase(address)));
+  const others = deliveredTo(message).filter((address) => !open.has(lowerCase(address)));
+  return blindCopiesAmong(message, others, lowerCase);
 }
 
 /** `dev@example.com (cc, member of team@example.com)`, for people to read. */

@@ -4,6 +4,10 @@ import type { Log } from '../base/log.js';
 import { NEVER, appointmentAfter, nextAppointment, type Appointment } from '../base/schedule.js';
 import { counted, formatDuration } from '../base/units.js';
 import type { Cask } from '../cask/cask.js';
+import { expireOnSchedule, expiryBasis } from '../cask/custody/expiry-runs.js';
+import type { FolderView } from '../cask/folder-view.js';
+import { tryDroppingEmptiedBags } from '../cask/roll/emptied-bags.js';
+import { rollState } from '../cask/roll/roll-state.js';
 import type { GracePeriod } from '../cask/custody/grace-period.js';
 import type { Obstacle } from '../cask/gate/obstacles.js';
 import { Findings } from '../cask/proof/verify/verification.js';
@@ -16,7 +20,9 @@ const SHORTEST_GATE_PAUSE = 2000;
 const AT_ONCE: Appointment = { dueAt: 0, madeAt: 0 };
 
 export interface ChoreParts {
+  /** Both act in the name of Mailcask itself. */
   cask: Cask;
+  view: FolderView;
   bucket: BucketSync | undefined;
   grace: GracePeriod;
   now: () => number;
@@ -45,9 +51,9 @@ export function choresOf(parts: ChoreParts): Chore[] {
 }
 
 /** Keeps what `status` says of the gate up to date, and logs each change. */
-function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
+function gateChores({ cask, view: { folder }, bucket, now, log }: ChoreParts): Chore[] {
   // Opening the folder has logged these.
-  let logged = cask.custody.obstacles().map(({ cause }) => cause);
+  let logged = folder.gate.obstacles().map(({ cause }) => cause);
   const logChanges = (obstacles: readonly Obstacle[]): void => {
     for (const { code, cause, cure } of obstacles.filter((obstacle) => !logged.includes(obstacle.cause)))
       log.warn({ obstacle: code }, `No mail is removed. ${cause} ${cure}`);
@@ -61,7 +67,7 @@ function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
       const startedAt = performance.now();
       logChanges(await cask.custody.inspect({ offline: true }));
       const rest = (performance.now() - startedAt) * REST_FACTOR.gate;
-      await cask.custody.dropEmptiedBags();
+      await tryDroppingEmptiedBags(folder);
       return appointmentAfter(Math.min(Math.max(rest, SHORTEST_GATE_PAUSE), LONGEST_RETENTION_PAUSE), now());
     },
   };
@@ -69,25 +75,26 @@ function gateChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
     name: 'Checking the bucket',
     first: AT_ONCE,
     async run() {
-      logChanges(await cask.custody.inspectBucket());
+      logChanges(await folder.track(folder.gate.inspectBucket()));
       return appointmentAfter(cask.config.archive.s3.every, now());
     },
   };
   return bucket || cask.status().bucket ? [onDisk, inBucket] : [onDisk];
 }
 
-function pinning({ cask, now }: ChoreParts): Chore {
+function pinning({ view, now }: ChoreParts): Chore {
   return {
     name: 'Applying the holds to new mail',
     first: AT_ONCE,
     async run() {
-      await cask.custody.pinNewMatches();
+      await view.folder.cover.pinNewMatches({ awaitIndex: false });
       return appointmentAfter(0, now());
     },
   };
 }
 
-function retention({ cask, grace, now, log }: ChoreParts): Chore {
+function retention({ cask, view, grace, now, log }: ChoreParts): Chore {
+  const { folder } = view;
   const { maxAge, maxMessages, maxBytes } = cask.config.retention;
   const byAmount = maxMessages + maxBytes > 0;
   // Mail that is kept for years may as well go an hour late, and in one piece.
@@ -101,13 +108,12 @@ function retention({ cask, grace, now, log }: ChoreParts): Chore {
     first: AT_ONCE,
     isUrgent: () =>
       performance.now() >= restsUntil &&
-      (cask.custody.expiryBasis() !== basis ||
-        (grace.isOverForAny() && cask.custody.obstacles().length === 0)),
+      (expiryBasis(folder) !== basis || (grace.isOverForAny() && folder.gate.obstacles().length === 0)),
     async run() {
       const startedAt = performance.now();
       const clockAtStart = now();
-      basis = cask.custody.expiryBasis();
-      const { count, held, bags, announced, withdrawn } = await cask.custody.expireOnSchedule(grace);
+      basis = expiryBasis(folder);
+      const { count, held, bags, announced, withdrawn } = await expireOnSchedule(view, grace);
       if (count > 0) log[byAmount ? 'debug' : 'info']({ held, bags }, `Expired ${counted(count, 'message')}`);
       if (announced > 0)
         log.warn(
@@ -129,12 +135,12 @@ function retention({ cask, grace, now, log }: ChoreParts): Chore {
   };
 }
 
-function verification({ cask, now, log }: ChoreParts): Chore {
+function verification({ cask, view, now, log }: ChoreParts): Chore {
   const { every } = cask.config.verify;
   const last = cask.custody.lastVerification();
   return {
     name: 'Verification',
-    first: nextAppointment(every, last ? Date.parse(last.at) : cask.rollState().createdAt),
+    first: nextAppointment(every, last ? Date.parse(last.at) : rollState(view.folder.store).createdAt),
     async run() {
       const { ok, bags, messages, head, problems, problemCount } = await cask.custody.verify();
       if (ok) log.info({ head }, `Verified ${counted(bags, 'bag')} and ${counted(messages, 'message')}`);
@@ -148,7 +154,7 @@ function verification({ cask, now, log }: ChoreParts): Chore {
   };
 }
 
-function bucketChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
+function bucketChores({ cask, view, bucket, now, log }: ChoreParts): Chore[] {
   if (!bucket) return [];
   const { every, follow } = cask.config.archive.s3;
   const warned = new Set<string>();
@@ -172,7 +178,7 @@ function bucketChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
   });
   let tried = 0;
   const uploading = chore('Uploading', async (findings) => {
-    tried = cask.rollState().lastBag;
+    tried = rollState(view.folder.store).lastBag;
     const { uploaded, ...counts } = await bucket.upload(findings);
     if (uploaded > 0) log.info(counts, `Uploaded ${counted(uploaded, 'bag')}`);
   });
@@ -180,5 +186,8 @@ function bucketChores({ cask, bucket, now, log }: ChoreParts): Chore[] {
     const { readMessages, ...counts } = await bucket.follow(findings);
     if (readMessages > 0) log.info(counts, `Read ${counted(readMessages, 'message')} of other nodes`);
   });
-  return [{ ...uploading, isUrgent: () => cask.rollState().lastBag > tried }, ...(follow ? [following] : [])];
+  return [
+    { ...uploading, isUrgent: () => rollState(view.folder.store).lastBag > tried },
+    ...(follow ? [following] : []),
+  ];
 }

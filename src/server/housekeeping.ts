@@ -2,13 +2,20 @@
 import { Roller } from './roller.js';
 import { errorCode, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import { NEVER, appointmentAfter, isDue, type Appointment } from '../base/schedule.js';
+import { Cask } from '../cask/cask.js';
+import { GracePeriod } from '../cask/custody/grace-period.js';
+import type { DataFolder } from '../cask/data-folder.js';
+import { FolderView } from '../cask/folder-view.js';
+import { rollState } from '../cask/roll/roll-state.js';
+import { MAILCASK } from '../cask/store/audit-entries.js';
 import { choresOf, type Chore, type ChoreParts } from './chores.js';
 import type { Certificates } from './tls/certificates.js';
 
 const TICK = 1000;
 const RETRY_AFTER = 60_000;
 
-export interface HousekeepingOptions extends Omit<ChoreParts, 'grace'> {
+export interface HousekeepingOptions extends Omit<ChoreParts, 'cask' | 'view' | 'grace'> {
+  folder: DataFolder;
   certificates: Certificates | undefined;
 }
 
@@ -21,17 +28,19 @@ interface ScheduledChore {
 
 /** `close` only stops the clock. Closing the data folder ends what is under way. */
 export function startHousekeeping(options: HousekeepingOptions): { close(): void } {
-  const { cask, certificates, now, log } = options;
+  const { folder, certificates, now, log } = options;
+  const view = new FolderView(folder, MAILCASK);
+  const cask = new Cask(view);
   const roller = new Roller({
     ...cask.config.archive,
-    lastRollAt: cask.rollState().lastRollAt,
-    unrolled: () => cask.rollState(),
+    lastRollAt: rollState(folder.store).lastRollAt,
+    unrolled: () => rollState(folder.store),
     roll: () => cask.archives.archiveEmails(),
     now,
     log,
   });
-  const grace = cask.custody.startGracePeriod();
-  const schedule = choresOf({ ...options, grace }).map((chore): ScheduledChore => ({
+  const grace = new GracePeriod(folder.store.announcements, folder.config.retention.grace);
+  const schedule = choresOf({ ...options, cask, view, grace }).map((chore): ScheduledChore => ({
     chore,
     next: chore.first,
     failures: 0,
@@ -62,8 +71,8 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
   }
 
   function tick(): void {
-    cask.noticeMail();
-    cask.entrance.commits.probe();
+    folder.noticeMail();
+    folder.writer.commits.probe();
     certificates?.refresh();
     saveGrace(() => grace.tick());
     for (const scheduled of schedule) {

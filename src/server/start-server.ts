@@ -6,7 +6,11 @@ import { listenInThread } from './smtp/thread.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { hostAndPort, reachable } from '../base/listen.js';
 import { silentLog } from '../base/log.js';
-import { checkQuery, type Cask } from '../cask/cask.js';
+import { checkQuery } from '../cask/cask.js';
+import type { BucketSync } from '../cask/bucket/bucket-sync.js';
+import type { DataFolder } from '../cask/data-folder.js';
+import { FrontEndCask } from '../cask/front-end-cask.js';
+import { viewForThisAccount } from '../cask/open-cask.js';
 import { checkForServer } from '../config/cross-checks.js';
 import { badSetting, type GivenConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
@@ -14,7 +18,7 @@ import type { ListenAddress } from '../config/values.js';
 import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
 import { listenForHttp } from './http/listener.js';
-import { openConfigured, type Opening } from '../cask/open-folder.js';
+import { openDataFolder, type Opening } from '../cask/open-folder.js';
 import { Forwarder, forgetOldRules } from '../clients/relay/forwarder.js';
 import { openRelay } from '../clients/relay/open-relay.js';
 import { FaultScript } from './smtp/fault-script.js';
@@ -25,8 +29,8 @@ import { MAILCASK } from '../cask/store/audit-entries.js';
 import { Certificates } from './tls/certificates.js';
 import { Webhook } from '../clients/webhooks/webhook.js';
 
-export interface RunningSink {
-  cask: Cask;
+export interface RunningServer {
+  cask: FrontEndCask;
   faults: FaultScript;
   /** Where a client on this machine reaches it. */
   smtp: ListenAddress;
@@ -43,7 +47,7 @@ export interface SinkOptions extends Omit<Opening, 'role'> {
   threaded?: boolean;
 }
 
-export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Promise<RunningSink> {
+export async function startServer(given: GivenConfig, opening: SinkOptions = {}): Promise<RunningServer> {
   const { log = silentLog, now = Date.now } = opening;
   const check = (config: Config): void => checkSettings(given, config);
   // Once before a folder is made, and once with what the folder remembers.
@@ -51,7 +55,8 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
   const { tls } = given.resolve();
   const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
   const relay = await openRelay(given.resolve().relay);
-  const cask = await openConfigured(given, { ...opening, role: 'server', check });
+  const folder = await openDataFolder(given, { ...opening, role: 'server', check });
+  const cask = new FrontEndCask(viewForThisAccount(folder, opening.via));
   const { config } = cask;
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
@@ -67,7 +72,7 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     })());
 
   try {
-    const bucket = config.archive.s3.bucket ? await cask.custody.bucketSync() : undefined;
+    const bucket = config.archive.s3.bucket ? await loadBucketSync(folder) : undefined;
     await bucket?.checkAtStart();
     const remembered = !bucket && cask.status().bucket;
     if (remembered) log.warn({}, `No bucket is set, so new bags are not uploaded to ${remembered.url}`);
@@ -78,23 +83,20 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     const webhooks = [...new Set(urls)].map(
       (url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }),
     );
-    background.push(
-      ...webhooks,
-      startHousekeeping({ cask: cask.as(MAILCASK), certificates, bucket, now, log }),
-    );
+    background.push(...webhooks, startHousekeeping({ folder, certificates, bucket, now, log }));
 
     forgetOldRules(cask);
     forwarder =
       relay && new Forwarder({ cask: cask.as(MAILCASK), relay, now, log, stopping: stopping.signal });
 
     const smtp = opening.threaded
-      ? await listenInThread(cask, faults, log)
+      ? await listenInThread(folder, faults, log)
       : await listenForSmtp({
           config: config.smtp,
           smtps: config.smtps.listen,
           lmtp: config.lmtp.listen,
           policy: new Policy(config.smtp, now),
-          entrance: cask.entrance,
+          writer: folder.writer,
           certificates,
           faults,
           log,
@@ -129,6 +131,12 @@ export async function runSink(given: GivenConfig, opening: SinkOptions = {}): Pr
     await close();
     throw error;
   }
+}
+
+/** The code for buckets is loaded only for a server that has one. */
+async function loadBucketSync(folder: DataFolder): Promise<BucketSync> {
+  const { BucketSync } = await import('../cask/bucket/bucket-sync.js');
+  return new BucketSync(folder);
 }
 
 function checkSettings(given: GivenConfig, config: Config): void {

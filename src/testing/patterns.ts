@@ -5,7 +5,7 @@ import { isRegExp } from 'node:util/types';
 import { MailcaskError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { formatAddresses } from '../message/address-text.js';
-import { recipientsOf } from '../message/derived.js';
+import { blindCopiesAmong, recipientsOf } from '../message/derived.js';
 import type { Address, FullMessage, Message } from '../message/types.js';
 import type { MailFilter, MailPattern, Pattern } from './types.js';
 
@@ -42,10 +42,7 @@ const CHECKS: Record<Exclude<keyof MailPattern, 'headers'>, Check> = {
   from: people((mail) => [mail.from ?? mail.envelope.from]),
   to: people((mail) => [...mail.to, ...mail.envelope.to]),
   cc: people((mail) => mail.cc),
-  bcc: people(({ to, cc, bcc, envelope }) => [
-    ...bcc,
-    ...envelope.to.filter((one) => ![...to, ...cc].some(({ address }) => lower(address) === lower(one))),
-  ]),
+  bcc: people((mail) => blindCopiesAmong(mail, mail.envelope.to, lower)),
   replyTo: people((mail) => mail.replyTo),
   subject: texts((mail) => [mail.subject]),
   text: texts((mail) => [mail.text]),

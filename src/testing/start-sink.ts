@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
 import { GivenConfig } from '../config/load.js';
-import type { CaskOptions } from '../cask/open-folder.js';
-import { runSink } from '../server/start-server.js';
+import type { CaskOptions } from '../cask/open-cask.js';
+import { startServer } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
 import { mailOf } from './mail-view.js';
 import type { Sink } from './types.js';
@@ -29,7 +29,7 @@ export async function startSink({ registry, logger, ...options }: CaskOptions = 
   };
   try {
     const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporary }, options });
-    const running = await runSink(given, { registry, log: logger, isTemporary: temporary !== undefined });
+    const running = await startServer(given, { registry, log: logger, isTemporary: temporary !== undefined });
     const { cask, faults } = running;
     // The first wait would otherwise pay for loading the parser.
     const preloading = setImmediate(() => void import('../message/parse.js').catch(() => undefined));

@@ -1,32 +1,8 @@
 // The page's only way to the server: /v1, by relative URLs.
 import { useEffect, useState } from 'preact/hooks';
-import type { Message } from '../message/types.js';
+import type { MessagePage, Names, Status } from '../server/http/api-types.js';
 
-export interface Status {
-  profile: 'catch-all' | 'journal';
-  messages: number;
-  bytes: number;
-  unrolled: number;
-  smtpPort: number;
-  rollError: { message: string } | null;
-  storeError: string | null;
-  indexError: string | null;
-  holds: number;
-  role: 'primary' | 'standby';
-  removalBlocked: { cause: string; cure: string }[];
-  expiring: { messages: number; firstAt: string } | null;
-  clockBehind: string | null;
-  bucket: {
-    url: string;
-    pendingBags: number;
-    uploadError: { message: string } | null;
-    followError: { message: string } | null;
-    nodes: { node: string }[];
-  } | null;
-  relay: { pending: number } | null;
-  lastVerify: { ok: boolean } | null;
-  caller: { name: string; role: 'reader' | 'admin'; mailboxes: string[] | null };
-}
+export type { MessagePage as Page, Names, Status };
 
 export const isAdmin = (status: Status | undefined): boolean => status?.caller.role === 'admin';
 
@@ -35,18 +11,6 @@ export interface ViewProps {
   status: Status | undefined;
   version: number;
   attempt: (action: Promise<unknown>) => void;
-}
-
-export interface Names {
-  mailboxes: string[];
-  tags: string[];
-  formats: string[];
-}
-
-export interface Page {
-  messages: Message[];
-  cursor: string | null;
-  behind?: number;
 }
 
 export const UNREACHABLE = 'The server cannot be reached.';

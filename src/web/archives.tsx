@@ -1,22 +1,11 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { counted, formatSize } from '../base/units.js';
+import type { Archive as Bag } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
 import { When, fullTime } from './pieces.js';
 import { href } from './place.js';
 import { Verification } from './verification.js';
-
-interface Bag {
-  id: string;
-  sequence: number;
-  count: number;
-  size: number;
-  firstReceivedAt: string;
-  lastReceivedAt: string;
-  state: string;
-  signed: boolean;
-  copy: string | null;
-}
 
 /** `cursor` is that of the page to show. */
 export function Archives({ cursor, status, version, attempt }: ViewProps & { cursor: string }): VNode {

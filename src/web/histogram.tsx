@@ -1,13 +1,10 @@
 import type { VNode } from 'preact';
 import { counted } from '../base/units.js';
+import type { Histogram as Counts } from '../server/http/api-types.js';
 import { fullTime, shortTime } from './pieces.js';
 import { href } from './place.js';
 
-export interface Counts {
-  total: number;
-  capped: boolean;
-  buckets: { from: string; to: string; count: number }[];
-}
+export type { Counts };
 
 /** A bar narrows the search to its period. */
 export function Histogram({ q, counts: { buckets } }: { q: string; counts: Counts }): VNode | null {

@@ -1,17 +1,9 @@
 import type { VNode } from 'preact';
 import { counted } from '../base/units.js';
+import type { Hold } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
 import { When, fullTime } from './pieces.js';
 import { href } from './place.js';
-
-interface Hold {
-  name: string;
-  query: string;
-  reason: string;
-  placedAt: string;
-  placedBy: string;
-  count: number;
-}
 
 export function Holds({ status, version, attempt }: ViewProps): VNode {
   const others = status?.bucket?.nodes.map(({ node }) => node) ?? [];

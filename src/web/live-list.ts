@@ -30,7 +30,7 @@ export class LiveList {
     version: 0,
   };
   #events: EventSource | undefined;
-  #timer: number | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
   #queue = Promise.resolve();
   #onChange: (() => void) | undefined;
 

@@ -1,18 +1,9 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
+import type { Verification as Result } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
 import { fullTime } from './pieces.js';
-
-interface Result {
-  at: string;
-  ok: boolean;
-  bags: number;
-  messages: number;
-  head: { sha256: string } | null;
-  problems: { bag: string | null; detail: string }[];
-  problemCount: number;
-}
 
 export function Verification({ status, version, attempt }: ViewProps): VNode {
   const [running, setRunning] = useState(false);

@@ -4,8 +4,10 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFi
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
+import { expireOnSchedule } from '../../src/cask/custody/expiry-runs.js';
+import { viewOfCask } from '../../src/cask/folder-view.js';
 import { GracePeriod } from '../../src/cask/custody/grace-period.js';
-import { openConfigured } from '../../src/cask/open-folder.js';
+import { openForFrontEnd } from '../../src/cask/open-cask.js';
 import { rebuildStore } from '../../src/cask/proof/rebuild/rebuild.js';
 import { addressIn } from '../../src/base/s3/client.js';
 import { Store } from '../../src/cask/store/store.js';
@@ -13,7 +15,7 @@ import { rebuildFromBucket } from '../../src/cask/bucket/take-over.js';
 import { withFailure } from './failing-files.js';
 import { DAY, verify } from './journal.js';
 import { MailModel } from './mail-model.js';
-import { ENVELOPE } from './sink.js';
+import { ENVELOPE, folderOf } from './sink.js';
 
 const MAX_AGE = 100 * DAY;
 /** In running time. A wrong clock or setting is noticed well within it. */
@@ -345,7 +347,11 @@ export class JournalLife {
   async #deliver(cask, { isOfModel = true } = {}) {
     const message = this.model.compose(this.random);
     const envelope = { ...ENVELOPE, remoteAddress: '192.0.2.1' };
-    const id = await cask.entrance.accept({ raw: Buffer.from(message.raw), envelope, mailbox: 'INBOX' });
+    const id = await folderOf(cask).writer.accept({
+      raw: Buffer.from(message.raw),
+      envelope,
+      mailbox: 'INBOX',
+    });
     const arrived = { ...message, id, receivedAt: this.#now(), cameBySmtp: true };
     // A folder that is behind does not know the mail before this one.
     if (isOfModel) this.model.add(arrived, { seesEarlierMail: cask === this.cask && !this.#trouble.isAny });
@@ -356,10 +362,12 @@ export class JournalLife {
     this.graces ??= new WeakMap();
     if (!this.graces.has(cask)) {
       // The server's own period is read only for the store that it works on.
-      const { announcements } = cask.custody.startGracePeriod();
+      const { announcements } = folderOf(cask).store;
       this.graces.set(cask, new GracePeriod(announcements, GRACE, () => this.#runningTime));
     }
-    await cask.custody.expireOnSchedule(this.graces.get(cask)).catch((error) => this.#unlessInTrouble(error));
+    await expireOnSchedule(viewOfCask(cask), this.graces.get(cask)).catch((error) =>
+      this.#unlessInTrouble(error),
+    );
     this.graces.get(cask).save();
   }
 
@@ -389,7 +397,7 @@ export class JournalLife {
   async #open(data, retention = { maxAge: `${MAX_AGE}ms` }) {
     const s3 = this.bucket && { s3: { ...this.bucket.s3, evictAfter: '20d' } };
     const options = { data, profile: 'journal', node: 'mx1', retention, archive: { ...this.keys, ...s3 } };
-    return openConfigured(await GivenConfig.read({ options }), { role: 'writer', now: () => this.#now() });
+    return openForFrontEnd(await GivenConfig.read({ options }), { role: 'writer', now: () => this.#now() });
   }
 
   /** A server makes a pass of retention when it starts. */

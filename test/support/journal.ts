@@ -1,7 +1,7 @@
 // Journals with mail and bags in them, and certificates to serve them with.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { GivenConfig } from '../../src/config/load.js';
-import { openConfigured } from '../../src/cask/open-folder.js';
+import { openForFrontEnd } from '../../src/cask/open-cask.js';
 import { verifyFolder } from '../../src/cask/proof/verify/verify.js';
 import { issueCertificate } from '../../src/server/tls/local-ca.js';
 import { onTestFinished } from 'vitest';
@@ -15,7 +15,7 @@ export async function certificateFor(hosts = ['localhost', '127.0.0.1'], folder 
 }
 
 export async function openFolder(options, opening = {}) {
-  const cask = await openConfigured(await GivenConfig.read({ options }), { role: 'writer', ...opening });
+  const cask = await openForFrontEnd(await GivenConfig.read({ options }), { role: 'writer', ...opening });
   onTestFinished(() => cask.close());
   return cask;
 }

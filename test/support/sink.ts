@@ -4,9 +4,11 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import nodemailer from 'nodemailer';
 import { onTestFinished } from 'vitest';
+import { viewOfCask } from '../../src/cask/folder-view.js';
+import { FrontEndCask } from '../../src/cask/front-end-cask.js';
 import { GivenConfig } from '../../src/config/load.js';
 import { openCask } from '../../src/index.js';
-import { runSink } from '../../src/server/start-server.js';
+import { startServer } from '../../src/server/start-server.js';
 import { serve as serveProcess } from './processes.js';
 import { SmtpClient, idIn } from './smtp-client.js';
 
@@ -18,7 +20,7 @@ export function scratch() {
 
 export async function sinkWith({ data = scratch(), smtp = {}, http = {}, ...config } = {}, opening = {}) {
   const options = { data, smtp: { listen: 0, ...smtp }, http: { listen: 0, ...http }, ...config };
-  const sink = await runSink(await GivenConfig.read({ options }), opening);
+  const sink = await startServer(await GivenConfig.read({ options }), opening);
   onTestFinished(() => sink.close());
   const request = (path, { json, ...init } = {}) =>
     fetch(sink.url + path, json === undefined ? init : { ...init, body: JSON.stringify(json) });
@@ -46,8 +48,11 @@ export async function sendTo(smtp, mail = {}, transport = {}) {
   return idIn(info.response);
 }
 
+/** Returns the `DataFolder` behind a cask, which only a server is handed. */
+export const folderOf = (cask) => viewOfCask(cask).folder;
+
 export async function caskWith(options = {}) {
-  const cask = await openCask({ data: scratch(), ...options });
+  const cask = new FrontEndCask(viewOfCask(await openCask({ data: scratch(), ...options })));
   onTestFinished(() => cask.close());
   return cask;
 }
@@ -63,7 +68,7 @@ export const ENVELOPE = {
 
 /** Stores bytes that SMTP could not carry. */
 export const put = (cask, raw, envelope = {}, mailbox = 'INBOX') =>
-  cask.entrance.accept({ raw: Buffer.from(raw), envelope: { ...ENVELOPE, ...envelope }, mailbox });
+  folderOf(cask).writer.accept({ raw: Buffer.from(raw), envelope: { ...ENVELOPE, ...envelope }, mailbox });
 
 export const mail = (subject, body = 'Body', headers = '') =>
   `From: sender@example.com\r\nDate: Tue, 03 Mar 2026 10:00:00 +0000\r\n${headers}Subject: ${subject}\r\n\r\n${body}\r\n`;

@@ -1,14 +1,37 @@
 // Tells mail.db of a bag, in commits so short that arriving mail never waits long for one.
+import { dirname } from 'node:path';
 import { inBatches } from '../../base/batches.js';
+import { syncFolder } from '../../base/durable-files.js';
 import { MB } from '../../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import { givingWay } from '../store/give-way.js';
 import type { Store } from '../store/store.js';
 import { placeOf } from '../../bag/bag-format.js';
 import type { BagReader } from '../../bag/bag-reader.js';
+import { archiveFolder } from './archive-folder.js';
+import { expectRecordedBags } from './expected-bags.js';
 import { KEY_FILE } from './signing-keys.js';
 
 const AT_ONCE = { items: 100, bytes: MB };
+
+/** Adds a bag that is whole and in its place to the ledger, and points its messages at it. */
+export async function recordBag(store: Store, path: string, bag: BagReader): Promise<void> {
+  syncFolder(dirname(bag.folder));
+  syncFolder(archiveFolder(store));
+  store.commit(() => {
+    store.bags.add(recordOf(path, bag));
+    if (path === store.fact('pendingBag')) store.role.noteRoll();
+    store.setFact('pendingBag', undefined);
+  });
+  await finishRecording(store, bag);
+}
+
+/** The second half of `recordBag`, which is done again if a crash cuts it short. */
+export async function finishRecording(store: Store, bag: BagReader): Promise<void> {
+  await placeContents(store, bag);
+  store.bags.seal(bag.info.sequence);
+  expectRecordedBags(store);
+}
 
 export function recordOf(
   path: string,

@@ -1,7 +1,8 @@
 // The Ed25519 key that signs a folder's bags, and the public keys that they are checked against.
-import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { publicPem } from '../../bag/public-key.js';
 import { replaceFile } from '../../base/durable-files.js';
 import { failure } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
@@ -13,9 +14,6 @@ import type { Store } from '../store/store.js';
 export const KEY_FILE = 'signing.key';
 /** Every key that the folder has signed with, one after the other. */
 export const PUBLIC_KEY_FILE = 'signing.pub';
-
-export const publicPem = (key: KeyObject | string): string =>
-  createPublicKey(key).export({ type: 'spki', format: 'pem' }).toString();
 
 /** The same as `sha256sum` gives for a file with that one key. */
 export const fingerprint = (pem: string): string => sha256(pem);

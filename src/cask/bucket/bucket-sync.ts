@@ -14,7 +14,7 @@ import { Bucket } from '../../base/s3/bucket.js';
 import { addressIn, loadSdk } from '../../base/s3/client.js';
 import { assertOwnPrefix } from './claim.js';
 import { Follower, clearIncoming, cursorOf, noCounts, type FollowCounts } from './follower.js';
-import { fetchEvicted } from './fetch-evicted.js';
+import { freeSpace } from '../roll/free-space.js';
 import { Uploader, noUploads, type UploadCounts } from './uploader.js';
 
 /** How long the server's start waits to hear whether its name is taken. */
@@ -42,14 +42,14 @@ export class BucketSync {
   /** Nodes with a bad bag, and when to look at that again. */
   readonly #troubled = new Map<string, { follower: Follower; pause: number; next: Appointment }>();
 
-  constructor(private readonly shared: DataFolder) {
-    const { store, config } = shared.parts;
+  constructor(private readonly folder: DataFolder) {
+    const { store, config } = folder;
     this.#prefix = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
   }
 
   /** Throws only if the settings cannot work. A bucket that is down or slow must not keep a server from starting. */
   async checkAtStart(): Promise<void> {
-    const { store, config } = this.shared.parts;
+    const { store, config } = this.folder;
     await loadSdk();
     trustedKeys(store.folder, config.archive.publicKeys);
     // A standby writes nothing to the bucket, and neither does a folder that has had this name and was replaced.
@@ -76,7 +76,7 @@ export class BucketSync {
   }
 
   upload(findings: Findings, recheck = false): Promise<UploadCounts> {
-    const { store, config } = this.shared.parts;
+    const { store, config } = this.folder;
     return this.#work('upload', findings, async (own) => {
       const reason = store.role.standbyReason();
       if (reason) {
@@ -88,16 +88,16 @@ export class BucketSync {
       // A folder without bags claims nothing, and so gets by with the right to read.
       await assertOwnPrefix(store, this.#prefix, store.bags.last() && config.archive.s3);
       if (recheck) store.copies.distrust();
-      const uploader = new Uploader(this.shared, this.#prefix, own);
+      const uploader = new Uploader(this.folder, this.#prefix, own);
       await uploader.run();
       // The bucket has just answered, so what `status` says against it may be out of date.
-      if (this.shared.gate.obstacles(['bucket']).length > 0) await this.shared.gate.inspect();
+      if (this.folder.gate.obstacles(['bucket']).length > 0) await this.folder.gate.inspect();
       return uploader.counts;
     });
   }
 
   follow(findings: Findings): Promise<FollowCounts> {
-    const { store, config, now } = this.shared.parts;
+    const { store, config, now } = this.folder;
     const { bucket, node: own } = this.#prefix;
     return this.#work('follow', findings, async (all) => {
       const counts = noCounts();
@@ -114,18 +114,18 @@ export class BucketSync {
       await read(present);
       await read(gone().flatMap((node) => this.#handOver(node)));
       await read(gone());
-      await clearIncoming(this.shared);
-      if (counts.removedMessages > 0) await this.shared.tidy();
+      await clearIncoming(this.folder);
+      if (counts.removedMessages > 0) await freeSpace(this.folder);
       store.setFact('followedAt', new Date(now()).toISOString());
       return counts;
     });
   }
 
   async #followNode(node: string, trusted: ChainOptions['trusted'], counts: FollowCounts): Promise<Findings> {
-    const { now } = this.shared.parts;
+    const { now } = this.folder;
     const trouble = this.#troubled.get(node);
     const rests = trouble !== undefined && !isDue(trouble.next, now());
-    const follower = rests ? trouble.follower : new Follower(this.shared, { ...this.#prefix, node }, trusted);
+    const follower = rests ? trouble.follower : new Follower(this.folder, { ...this.#prefix, node }, trusted);
     await follower.run(counts);
     const pause = Math.min(trouble ? trouble.pause * 2 : RECHECK.first, RECHECK.longest);
     if (follower.findings.problemCount === 0) this.#troubled.delete(node);
@@ -135,7 +135,7 @@ export class BucketSync {
 
   /** Returns the nodes that it was renamed to. Their logs are read again, as they now have a say over its mail. */
   #handOver(node: string): string[] {
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     return store.commit(() => {
       const heirs = store.foreign.handOver(node);
       for (const heir of heirs) {
@@ -146,25 +146,20 @@ export class BucketSync {
     });
   }
 
-  /** Returns how many bags came back. */
-  static fetch(shared: DataFolder): Promise<number> {
-    return shared.withLock('upload', () => fetchEvicted(shared));
-  }
-
   async #work<Result>(
     half: 'upload' | 'follow',
     findings: Findings,
     work: (findings: Findings) => Promise<Result>,
   ): Promise<Result> {
-    const [note, own] = [this.shared.syncFailures[half], new Findings()];
+    const [note, own] = [this.folder.failures[half], new Findings()];
     try {
-      const result = await this.shared.withLock(half, () => work(own));
+      const result = await this.folder.withLock(half, () => work(own));
       const [first] = own.problems;
       note.set(first && [first.bag, first.detail].filter(Boolean).join(': '));
       findings.include(own);
       return result;
     } catch (error) {
-      if (!this.shared.signal.aborted) note.set(formatErrorForUser(error));
+      if (!this.folder.signal.aborted) note.set(formatErrorForUser(error));
       throw error;
     }
   }

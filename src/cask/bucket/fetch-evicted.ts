@@ -4,20 +4,27 @@ import { join } from 'node:path';
 import { BagReader } from '../../bag/bag-reader.js';
 import { failure, isDamage } from '../../base/errors.js';
 import { counted } from '../../base/units.js';
+import { archiveFolder } from '../archive/archive-folder.js';
 import type { DataFolder } from '../data-folder.js';
 import { isPayload } from '../../bag/bag-files.js';
 import { downloadWhole } from './bag-transfer.js';
 
 /** Returns how many bags came back. A damaged one is reported once the others have. */
-export async function fetchEvicted({ parts: { store, now }, shelf, entrance }: DataFolder): Promise<number> {
+export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<number> {
   let count = 0;
   const damaged = new Map<number, unknown>();
   for (const { sequence, path, size } of store.copies.evicted()) {
-    if (!existsSync(join(shelf.folder, path, 'data'))) {
-      entrance.assertRoom(size);
+    if (!existsSync(join(archiveFolder(store), path, 'data'))) {
+      writer.assertRoom(size);
       try {
         const bag = await BagReader.open(store.places.own(path));
-        await downloadWhole(bag, [...bag.hashes.keys()].filter(isPayload), shelf.folder, path, 'data');
+        await downloadWhole(
+          bag,
+          [...bag.hashes.keys()].filter(isPayload),
+          archiveFolder(store),
+          path,
+          'data',
+        );
       } catch (error) {
         if (!isDamage(error)) throw error;
         damaged.set(sequence, error);

@@ -44,7 +44,7 @@ export const noCounts = (): FollowCounts => ({ readBags: 0, readMessages: 0, rem
  * Waits for the index to have what was downloaded, also before a crash, and then gives the room back.
  * @internal
  */
-export async function clearIncoming({ parts: { store }, index }: DataFolder): Promise<void> {
+export async function clearIncoming({ store, index }: DataFolder): Promise<void> {
   await index.read(store.totals().lastSeq, () => undefined);
   await removeScratch(join(store.folder, INCOMING));
 }
@@ -58,7 +58,7 @@ export class Follower {
   #forked = false;
 
   constructor(
-    private readonly shared: DataFolder,
+    private readonly folder: DataFolder,
     private readonly prefix: Prefix,
     private readonly trusted: ChainOptions['trusted'],
   ) {}
@@ -72,7 +72,7 @@ export class Follower {
     this.#counts = counts;
     if (this.#forked) return;
     const { findings, trusted } = this;
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     const { bucket, node } = this.prefix;
     const cursor = cursorOf(node);
     const after = this.#reached ?? store.foreign.get(node, Number(store.fact(cursor) ?? 0));
@@ -94,7 +94,7 @@ export class Follower {
         () => this.#read(link),
         'it cannot be read in: ',
       );
-      if (link.bag.info.count > 0) await clearIncoming(this.shared);
+      if (link.bag.info.count > 0) await clearIncoming(this.folder);
       const { path, sequence, bag } = link;
       this.#reached = { path, sequence, tagManifestSha256: bag.tagManifestSha256 };
       if (findings.problemCount === 0) store.setFact(cursor, String(sequence));
@@ -102,14 +102,12 @@ export class Follower {
   }
 
   #isKnown(sequence: number): boolean {
-    return (
-      (this.shared.parts.store.foreign.get(this.prefix.node, sequence)?.state ?? 'recording') !== 'recording'
-    );
+    return (this.folder.store.foreign.get(this.prefix.node, sequence)?.state ?? 'recording') !== 'recording';
   }
 
   /** From under a name that this folder had before. What it has removed since must not come back. */
   #isOwn({ info, tagManifestSha256 }: BagReader): boolean {
-    return this.shared.parts.store.bags.get(info.sequence)?.tagManifestSha256 === tagManifestSha256;
+    return this.folder.store.bags.get(info.sequence)?.tagManifestSha256 === tagManifestSha256;
   }
 
   #lacksSignature({ publicKey, info }: BagReader): boolean {
@@ -117,7 +115,7 @@ export class Follower {
   }
 
   #folderOf(path: string): string {
-    return join(this.shared.parts.store.folder, INCOMING, path);
+    return join(this.folder.store.folder, INCOMING, path);
   }
 
   async #download(bag: BagReader, path: string, found: Findings): Promise<void> {
@@ -126,14 +124,14 @@ export class Follower {
       return;
     }
     if (this.#isKnown(bag.info.sequence) || this.#isOwn(bag) || !(await checkNames(bag, path, found))) return;
-    this.shared.entrance.assertRoom(bag.info.payloadSize);
+    this.folder.writer.assertRoom(bag.info.payloadSize);
     for (const name of bag.mbox ? new Set([INDEX_FILE, bag.mbox]) : bag.files)
       await found.check('CHANGED', path, () => downloadFiles(bag, [`data/${name}`], this.#folderOf(path)));
   }
 
   async #read(link: Link): Promise<void> {
     const { path, sequence, bag, trusted, whole, expired } = link;
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     const { node } = this.prefix;
     if (!trusted || this.#lacksSignature(bag)) return;
     if (whole && !this.#isKnown(sequence)) {
@@ -150,7 +148,7 @@ export class Follower {
   }
 
   async #addMessages(bag: BagReader, path: string, number: number): Promise<void> {
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     const giveWay = givingWay(store);
     const name = this.prefix.bucket.url(path);
     const messages = messagesIn(bag, {
@@ -159,25 +157,25 @@ export class Follower {
         this.findings.warn(`No format in ${name} has the bytes of its mail, so that is left out.`),
     });
     for await (const batch of inBatches(messages, ({ raw }) => raw?.length ?? 0, AT_ONCE)) {
-      this.shared.signal.throwIfAborted();
+      this.folder.signal.throwIfAborted();
       if (!batch.every(({ line }) => isId(line.id)))
         throw new MailcaskError('DAMAGED', 'its index has an id that Mailcask does not make');
       store.commit(() => {
         for (const { line, raw } of batch) {
           if (store.get(line.id)) continue;
-          store.restore(line, raw);
+          store.reinsert(line, raw);
           store.bags.place(number, [{ id: line.id, place: placeOf(line) }]);
           this.#counts.readMessages++;
         }
       });
-      this.shared.index.wake();
+      this.folder.index.wake();
       await giveWay();
     }
   }
 
   /** A node has a say over its own mail only. */
   #replay(lines: readonly string[], isJournal: boolean): void {
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     const theirs = (ids: string[]): string[] =>
       ids.filter((id) => store.foreign.nodeOf(id) === this.prefix.node);
     const entries = lines
@@ -195,7 +193,7 @@ export class Follower {
       }),
     );
     this.#counts.removedMessages += removed.length;
-    this.shared.announce(
+    this.folder.emitChange(
       { kind: 'deleted', ids: removed.map(({ id }) => id) },
       removed.map(({ mailbox }) => mailbox),
     );

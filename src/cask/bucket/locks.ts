@@ -38,7 +38,7 @@ export class BagLocks {
   #gate: Promise<OpenGate | undefined> | undefined;
 
   constructor(
-    private readonly shared: DataFolder,
+    private readonly folder: DataFolder,
     private readonly prefix: Prefix,
     private readonly findings: Findings,
     private readonly openGate: () => Promise<OpenGate | undefined>,
@@ -46,7 +46,7 @@ export class BagLocks {
 
   /** Returns how many bags it changed. */
   async follow(): Promise<number> {
-    const { store, config, now } = this.shared.parts;
+    const { store, config, now } = this.folder;
     const { lock } = config.archive.s3;
     const { maxAge = 0 } = config.retention;
     if (lock === 'off') return 0;
@@ -62,7 +62,7 @@ export class BagLocks {
       const until = Math.min(Math.ceil((youngest + maxAge) / 1000) * 1000, LATEST_END);
       const wanted: BagLock = {
         retention: mode && bag.state !== 'removed' ? { mode, until } : undefined,
-        held: await this.shared.cover.keepsAnyOf(bag.sequence),
+        held: await this.folder.cover.keepsAnyOf(bag.sequence),
       };
       const applied = JSON.stringify(wanted);
       if (applied !== store.copies.appliedLock(bag.sequence)) {
@@ -99,7 +99,7 @@ export class BagLocks {
 
   /** Extends retention, and sets legal holds. Returns the versions that had a legal hold already. */
   async #protect(versions: readonly ObjectVersion[], { retention, held }: BagLock): Promise<ObjectVersion[]> {
-    const { store, now } = this.shared.parts;
+    const { store, now } = this.folder;
     const { bucket } = this.prefix;
     const heldBefore: ObjectVersion[] = [];
     const objects: string[] = [];
@@ -127,7 +127,7 @@ export class BagLocks {
     versions: readonly ObjectVersion[],
     held: readonly ObjectVersion[],
   ): Promise<boolean> {
-    const { store } = this.shared.parts;
+    const { store } = this.folder;
     const { bucket, node } = this.prefix;
     const isOwn = (version: ObjectVersion): boolean => store.objectHolds.has(objectUrl(bucket, version));
     const foreign = held.filter((version) => !isOwn(version));

@@ -121,7 +121,7 @@ async function assertSameChain(
     throw refusal(node, 'it has evicted bags of its own; use an empty folder');
 }
 
-const pathOf = ({ info }: BagReader): string => bagPath(info.node, info.sequence, info.createdAt);
+const pathOf = ({ info }: BagReader): string => bagPath(info);
 
 async function fetchIfMissing(bag: BagReader, archive: string): Promise<void> {
   if (existsSync(join(archive, pathOf(bag)))) return;

@@ -1,6 +1,8 @@
 // Keeps a primary's prefix level with its own bags: uploads, locks, evicts and purges. It touches no other prefix, and
 // holds the roll lock only for local steps, so that a slow bucket never delays a roll.
-import { join } from 'node:path';
+import { bagFolder } from '../archive/archive-folder.js';
+import { dropEmptiedBags } from '../roll/emptied-bags.js';
+import { withRollLock } from '../roll/roll-lock.js';
 import { TAG_MANIFEST } from '../../bag/bag-format.js';
 import { catalogueLink } from '../archive/catalogue-link.js';
 import type { Prefix } from '../archive/prefix-owner.js';
@@ -48,13 +50,13 @@ export class Uploader {
   readonly #readBackAt = new Map<number, number>();
 
   constructor(
-    private readonly shared: DataFolder,
+    private readonly folder: DataFolder,
     private readonly prefix: Prefix,
     private readonly findings: Findings,
   ) {}
 
   async run(): Promise<void> {
-    const { store, config, now } = this.shared.parts;
+    const { store, config, now } = this.folder;
     const { evictAfter } = config.archive.s3;
     await this.#finishExpiries();
     // One bad bag must not keep later mail out of the bucket.
@@ -64,7 +66,7 @@ export class Uploader {
       await this.#upload(bag);
       store.copies.set(bag.sequence, 'evicted', now());
     }
-    const locks = new BagLocks(this.shared, this.prefix, this.findings, () => this.#openGate());
+    const locks = new BagLocks(this.folder, this.prefix, this.findings, () => this.#openGate());
     this.counts.locked = await locks.follow();
     const evictable = evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter);
     const purgeable = store.copies.purgeable(now());
@@ -76,7 +78,7 @@ export class Uploader {
 
   /** Uploads go on while the gate is shut, so that is only a warning. */
   async #openGate(): Promise<OpenGate | undefined> {
-    const { gate } = this.shared;
+    const { gate } = this.folder;
     const opened = await gate.tryOpen();
     if (!opened)
       this.findings.warn(`Nothing is evicted, purged or released. ${wordObstacles(gate.obstacles())}`);
@@ -85,13 +87,12 @@ export class Uploader {
 
   /** Only a sync can finish the expiry of an evicted bag, whose index is in the bucket. */
   async #finishExpiries(): Promise<void> {
-    const gate =
-      this.shared.parts.store.bags.unsettled('emptied').length > 0 ? await this.#openGate() : undefined;
-    if (gate) await this.shared.dropEmptiedBags(gate, { readEvicted: true, wait: true });
+    const gate = this.folder.store.bags.unsettled('emptied').length > 0 ? await this.#openGate() : undefined;
+    if (gate) await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
   }
 
   #upload({ sequence, path }: RecordedBag): Promise<boolean> {
-    const { store, config, now } = this.shared.parts;
+    const { store, config, now } = this.folder;
     const attempt = async (): Promise<void> => {
       const bag = store.bags.get(sequence);
       if (!bag) return;
@@ -100,7 +101,7 @@ export class Uploader {
         if (bag.state !== 'removed' || bag.keepsTags)
           this.counts.uploadedBytes += await uploadBag(bag, {
             ...this.prefix,
-            folder: join(this.shared.shelf.folder, path),
+            folder: bagFolder(store, path),
             settings: config.archive.s3,
             confirm: () => assertOwnPrefix(store, this.prefix, config.archive.s3),
           });
@@ -118,12 +119,12 @@ export class Uploader {
   async #evict(gate: OpenGate, bag: RecordedBag): Promise<void> {
     const isTrusted = performance.now() - (this.#readBackAt.get(bag.sequence) ?? -Infinity) <= TRUSTED_FOR;
     if (!isTrusted && !(await this.#upload(bag))) return;
-    await this.shared.shelf.whileStill(() => gate.evictPayload(bag.sequence));
+    await withRollLock(this.folder, () => gate.evictPayload(bag.sequence));
     this.counts.evicted++;
   }
 
   async #purge(gate: OpenGate, { sequence, path: localPath, keepsTags }: RecordedBag): Promise<void> {
-    const { store, now } = this.shared.parts;
+    const { store, now } = this.folder;
     const { bucket, node } = this.prefix;
     // Until the bucket has the bag that tells of the expiry, other nodes would take it for a theft.
     const toldIn = store.audit.expiryNotice(sequence)?.sealedIn;

@@ -1,8 +1,11 @@
 // The three ways in which retention is applied: at once, as a dry run, and by a server's schedule.
 import type { DataFolder } from '../data-folder.js';
+import type { FolderView } from '../folder-view.js';
 import type { OpenGate } from '../gate/open-gate.js';
+import { dropEmptiedBags } from '../roll/emptied-bags.js';
+import { freeSpace } from '../roll/free-space.js';
 import type { GracePeriod } from './grace-period.js';
-import type { MailEdits } from './mail-edits.js';
+import { removeMail } from './remove-mail.js';
 import { cutoffOf, expireMail, ruleOf, type DueMessage, type Expiry, type Retention } from './retention.js';
 
 /** @internal */
@@ -13,29 +16,49 @@ export interface ScheduledExpiry extends Omit<Expiry, 'dryRun'> {
   withdrawn: number;
 }
 
+const LONGEST_WAIT_FOR_INDEX = 30_000;
+
 const idsOf = (messages: readonly { id: string }[]): string[] => messages.map(({ id }) => id);
 
-function retentionOf({ parts, gate, signal }: DataFolder): Retention {
-  const { store, config, now } = parts;
+function retentionOf({ store, config, now, gate, signal }: DataFolder): Retention {
   return { store, limits: config.retention, now: now(), distrustsClock: gate.needsEvidence(), signal };
 }
 
 /** @internal */
-export async function previewExpiry(shared: DataFolder): Promise<Expiry> {
-  await shared.gate.inspect({ offline: true });
-  const result = await expireMail(retentionOf(shared), (due) =>
-    shared.cover.splitByHolds(idsOf(due), ({ unheld, held }) => ({ gone: unheld, held })),
+export async function previewExpiry(folder: DataFolder): Promise<Expiry> {
+  await folder.gate.inspect({ offline: true });
+  const result = await expireMail(retentionOf(folder), (due) =>
+    folder.cover.splitByHolds(idsOf(due), ({ unheld, held }) => ({ gone: unheld, held })),
   );
   return { ...result, dryRun: true };
 }
 
-/** @internal */
-export async function expireNow(shared: DataFolder, edits: MailEdits, gate: OpenGate): Promise<Expiry> {
-  const retention = retentionOf(shared);
-  const result = await expireMail(retention, (due) =>
-    edits.remove(gate, idsOf(due), { by: 'retention', rule: ruleOf(retention) }),
-  );
+/**
+ * Removes all due mail without a grace period. Throws `HELD` if the gate is shut.
+ * @internal
+ */
+export async function expireNow(view: FolderView, { awaitIndex }: { awaitIndex: boolean }): Promise<Expiry> {
+  const { folder } = view;
+  const gate = await folder.gate.open();
+  const retention = retentionOf(folder);
+  const cause = { by: 'retention', rule: ruleOf(retention) } as const;
+  const result = await expireMail(retention, (due) => removeMail(view, gate, idsOf(due), cause));
+  // Unlike `freeSpace`, this waits for a roll that is under way, and reports a failure.
+  await dropEmptiedBags(folder, gate, { wait: true });
+  if (result.count > 0) {
+    if (awaitIndex) await folder.index.idle(LONGEST_WAIT_FOR_INDEX);
+    await freeSpace(folder, gate);
+  }
   return { ...result, dryRun: false };
+}
+
+/**
+ * Returns a text that changes whenever something other than time may have changed what is to expire: a hold, an import
+ * or the gate.
+ * @internal
+ */
+export function expiryBasis({ store, gate }: DataFolder): string {
+  return JSON.stringify([store.holds.list(), store.fact('lastImport'), gate.obstacles().length === 0]);
 }
 
 /**
@@ -43,17 +66,13 @@ export async function expireNow(shared: DataFolder, edits: MailEdits, gate: Open
  * while the gate is shut.
  * @internal
  */
-export async function expireOnSchedule(
-  shared: DataFolder,
-  edits: MailEdits,
-  grace: GracePeriod,
-): Promise<ScheduledExpiry> {
-  const { store } = shared.parts;
-  const { announcements } = store;
-  const retention = retentionOf(shared);
+export async function expireOnSchedule(view: FolderView, grace: GracePeriod): Promise<ScheduledExpiry> {
+  const { folder } = view;
+  const { announcements } = folder.store;
+  const retention = retentionOf(folder);
   const cause = { by: 'retention', rule: ruleOf(retention) } as const;
   // A standby is not going to remove anything, so it has nothing to announce.
-  const isStandby = shared.gate.obstacles().some(({ code }) => code === 'STANDBY');
+  const isStandby = folder.gate.obstacles().some(({ code }) => code === 'STANDBY');
   const withdrawn = announcements.withdrawFrom(isStandby ? 0 : cutoffOf(retention));
   if (isStandby) return { count: 0, size: 0, held: 0, bags: [], announced: 0, withdrawn };
 
@@ -63,18 +82,18 @@ export async function expireOnSchedule(
   let opening: Promise<OpenGate | undefined> | undefined;
   const result = await expireMail(retention, async (due) => {
     const goingIds = new Set(idsOf(due.filter(mayGo)));
-    const { going, held } = await shared.cover.splitByHolds(idsOf(due), ({ unheld, held }) => {
+    const { going, held } = await folder.cover.splitByHolds(idsOf(due), ({ unheld, held }) => {
       // If its hold is lifted, such mail is announced anew.
       announcements.withdraw(held);
       const waiting = unheld.filter((id) => !goingIds.has(id));
       announced += announcements.add(waiting, grace.runningTime());
       return { going: unheld.filter((id) => goingIds.has(id)), held };
     });
-    const gate = going.length > 0 ? await (opening ??= shared.gate.tryOpen()) : undefined;
-    const removal = gate && (await edits.remove(gate, going, cause));
+    const gate = going.length > 0 ? await (opening ??= folder.gate.tryOpen()) : undefined;
+    const removal = gate && (await removeMail(view, gate, going, cause));
     return { gone: removal?.gone ?? [], held: [...held, ...(removal?.held ?? [])] };
   });
   if (announced > 0) grace.save();
-  if (result.count > 0) await shared.tidy(await opening);
+  if (result.count > 0) await freeSpace(folder, await opening);
   return { ...result, announced, withdrawn };
 }

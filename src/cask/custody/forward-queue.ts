@@ -1,10 +1,10 @@
 // What the relay needs of a data folder: its queue, its mark, and its audit log.
 import { sha256 } from '../../base/sha256.js';
-import type { DueMessage, OutboxTable } from '../store/forward-queue-table.js';
+import type { DueMessage, ForwardQueueTable } from '../store/forward-queue-table.js';
 import type { Store } from '../store/store.js';
 import type { AuditTrail } from '../store/audit-trail.js';
 
-export class Outbox {
+export class ForwardQueue {
   constructor(
     private readonly store: Store,
     private readonly trail: AuditTrail,
@@ -22,24 +22,24 @@ export class Outbox {
   /** `also` is part of the same commit. */
   add(matches: readonly { id: string; address: string }[], time: number, also: () => void): void {
     this.store.commit(() => {
-      for (const { id, address } of matches) this.store.outbox.add(id, address, time);
+      for (const { id, address } of matches) this.store.forwardQueue.add(id, address, time);
       also();
     });
   }
 
   due(time: number, limit: number): DueMessage[] {
-    return this.store.outbox.due(time, limit);
+    return this.store.forwardQueue.due(time, limit);
   }
 
-  postpone(...row: Parameters<OutboxTable['postpone']>): void {
-    this.store.outbox.postpone(...row);
+  postpone(...row: Parameters<ForwardQueueTable['postpone']>): void {
+    this.store.forwardQueue.postpone(...row);
   }
 
   remove(id: string, address: string): void {
-    this.store.outbox.remove(id, address);
+    this.store.forwardQueue.remove(id, address);
   }
 
-  status(): ReturnType<OutboxTable['status']> {
-    return this.store.outbox.status();
+  status(): ReturnType<ForwardQueueTable['status']> {
+    return this.store.forwardQueue.status();
   }
 }

@@ -1,12 +1,10 @@
 // Places, lists and lifts legal holds for one caller. `gate/hold-cover.ts` says which mail a hold keeps.
 import { MailcaskError, failure } from '../../base/errors.js';
-import type { HoldCover } from '../gate/hold-cover.js';
 import { checkLabel } from '../../message/labels.js';
-import type { MailReader } from '../search/mail-reader.js';
+import type { FolderView } from '../folder-view.js';
+import { sealAuditLog } from '../roll/roll.js';
 import { assertUnambiguous } from '../search/query/query.js';
 import type { HoldRecord } from '../store/hold-identity.js';
-import type { Store } from '../store/store.js';
-import type { AuditTrail } from '../store/audit-trail.js';
 
 const LIMITS = { holds: 1000, reason: 1000 };
 
@@ -15,27 +13,17 @@ export interface Hold extends HoldRecord {
   count: number;
 }
 
-/** @internal */
-export interface HoldParts {
-  store: Store;
-  cover: HoldCover;
-  reader: MailReader;
-  trail: AuditTrail;
-  /** Puts the audit log into a bag. */
-  seal: () => Promise<unknown>;
-}
-
 export class Holds {
-  readonly #parts: HoldParts;
+  readonly #view: FolderView;
 
   /** @internal */
-  constructor(parts: HoldParts) {
-    this.#parts = parts;
+  constructor(view: FolderView) {
+    this.#view = view;
   }
 
   /** Oldest first. */
   async list(): Promise<Hold[]> {
-    const { store, cover } = this.#parts;
+    const { store, cover } = this.#view.folder;
     const holds = await Promise.all(store.holds.list().map((hold) => this.#counted(hold)));
     // What has been counted stays held. If the disk is full, the list is still given, and a later call pins it.
     await cover.pinNewMatches({ awaitIndex: false }).catch(() => undefined);
@@ -44,7 +32,8 @@ export class Holds {
 
   /** Resolves once the hold is in force and sealed into a bag. The empty query holds all mail. */
   async place(name: string, query: string, { reason = '' } = {}): Promise<Hold> {
-    const { store, cover, trail, seal } = this.#parts;
+    const { folder, trail } = this.#view;
+    const { store, cover } = folder;
     const label = checkLabel('hold', name);
     // Such a name would not survive in a URL.
     if (/^\.+$/.test(label))
@@ -60,7 +49,7 @@ export class Holds {
     });
     try {
       // The hold is sealed even if its matches cannot be pinned yet.
-      await cover.pinNewMatches().finally(seal);
+      await cover.pinNewMatches().finally(() => sealAuditLog(folder));
     } catch (error) {
       throw failure(
         'UNSEALED',
@@ -73,12 +62,12 @@ export class Holds {
 
   async lift(name: string, { reason = '' } = {}): Promise<void> {
     checkReason(reason);
-    const { store, trail, seal } = this.#parts;
-    store.commit(() => {
+    const { folder, trail } = this.#view;
+    folder.store.commit(() => {
       const hold = this.#get(name);
       trail.record({ action: 'lift', hold: hold.name, placedAt: hold.placedAt, reason });
     });
-    await seal().catch((error: unknown) => {
+    await sealAuditLog(folder).catch((error: unknown) => {
       throw failure(
         'UNSEALED',
         `The hold "${name}" is lifted, but no bag says so until the next roll`,
@@ -89,19 +78,19 @@ export class Holds {
 
   /** The names of the holds that keep this message. */
   async on(id: string): Promise<string[]> {
-    const { store, cover, reader } = this.#parts;
-    await reader.summary(id);
+    const { store, cover } = this.#view.folder;
+    await this.#view.reader.summary(id);
     // Only its own node can keep it.
     return store.foreign.nodeOf(id) === undefined ? cover.holdsOn(id) : [];
   }
 
   async #counted(hold: HoldRecord): Promise<Hold> {
-    const { cover, reader } = this.#parts;
-    return { ...hold, count: await reader.count(cover.queryOf(hold)) };
+    const { folder, reader } = this.#view;
+    return { ...hold, count: await reader.count(folder.cover.queryOf(hold)) };
   }
 
   #get(name: string): HoldRecord {
-    const hold = this.#parts.store.holds.find(name);
+    const hold = this.#view.folder.store.holds.find(name);
     if (!hold) throw new MailcaskError('NOT_FOUND', `There is no hold "${name}"`);
     return hold;
   }

@@ -4,7 +4,7 @@ import type { Config } from '../../config/schema.js';
 import type { AgedMessage } from '../store/message-table.js';
 import { KEYS_PER_MILLISECOND } from '../../message/ids.js';
 import type { Store } from '../store/store.js';
-import { REMOVED_AT_ONCE } from './mail-edits.js';
+import { REMOVED_AT_ONCE } from './remove-mail.js';
 
 export interface Expiry {
   /** The messages that were expired, and their size. */
@@ -51,7 +51,7 @@ export async function expireMail(
   const leftIn = new Map<number, number>();
   for await (const due of duePages(retention)) {
     for (const { bag } of due)
-      if (bag !== null && !leftIn.has(bag)) leftIn.set(bag, store.catalogue.countIn(bag));
+      if (bag !== null && !leftIn.has(bag)) leftIn.set(bag, store.messages.countIn(bag));
     const { gone, held } = await expirePage(due);
     result.held += held.length;
     const goneIds = new Set(gone);
@@ -97,7 +97,7 @@ async function* duePages(retention: Retention): AsyncGenerator<DueMessage[]> {
   // Stop at the newest key that can be due. Without this bound, each pass would scan all other nodes' mail.
   const endOfAged = cutoff * KEYS_PER_MILLISECOND + totals.keyDrift;
   for (let after = -1; ;) {
-    const page = store.catalogue.oldest(
+    const page = store.messages.oldest(
       after,
       hasSurplus() ? Number.MAX_SAFE_INTEGER : endOfAged,
       REMOVED_AT_ONCE,

@@ -83,7 +83,7 @@ export class HoldCover {
     const holds = store.holds.list();
     if (holds.length === 0) return false;
     if (store.bags.isPartial(bag) || store.holds.pinsAnyIn(bag)) return true;
-    const pageAfter = (seq = 0): { seq: number; id: string }[] => store.catalogue.idsIn(bag, seq, AT_ONCE);
+    const pageAfter = (seq = 0): { seq: number; id: string }[] => store.messages.idsIn(bag, seq, AT_ONCE);
     for (let page = pageAfter(); page.length > 0; page = pageAfter(page.at(-1)?.seq)) {
       const ids = page.map(({ id }) => id);
       const matches = await this.#match(holds, ids);
@@ -119,10 +119,7 @@ export class HoldCover {
       const after = store.holds.pinnedUpTo(hold.name, reader.id);
       if (after >= upToSeq || (asked > 0 && performance.now() > deadline)) return [];
       asked++;
-      const end = Math.min(
-        store.catalogue.endOfBatch(after, { messages: AT_ONCE, bytes: Infinity }),
-        upToSeq,
-      );
+      const end = Math.min(store.messages.endOfBatch(after, { messages: AT_ONCE, bytes: Infinity }), upToSeq);
       return { hold, end, found: reader.idsArrived(this.queryOf(hold), after, end) };
     });
     if (windows.length === 0) return false;

@@ -8,7 +8,10 @@ import { MailcaskError } from '../../base/errors.js';
 import { removeScratch } from '../../base/scratch.js';
 import type { Bucket, ObjectVersion } from '../../base/s3/bucket.js';
 import { objectUrl, setLegalHold } from '../../base/s3/object-lock.js';
-import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
+import type { Config } from '../../config/schema.js';
+import { bagFolder, stagingFolder } from '../archive/archive-folder.js';
+import { MAILCASK } from '../store/audit-entries.js';
+import type { AuditTrail, RemovalCause } from '../store/audit-trail.js';
 import type { RemovedMessage } from '../store/removals.js';
 import type { Store } from '../store/store.js';
 import type { HoldCover } from './hold-cover.js';
@@ -23,24 +26,26 @@ export interface MailSource {
 /** @internal */
 export class OpenGate {
   constructor(
-    private readonly parts: { store: Store; cover: HoldCover; now: () => number },
+    private readonly parts: { store: Store; config: Config; cover: HoldCover; now: () => number },
     private readonly assertStillOpen: () => void,
   ) {}
 
   /**
-   * Takes those of the folder's own messages out of mail.db that no hold keeps. `account` is called in the same commit,
-   * to write the audit log. If it throws, nothing is removed.
+   * Takes those of the folder's own messages out of mail.db that no hold keeps. The audit log is written in the same
+   * commit, so if that fails, nothing is removed.
    */
   removeMessages(
     ids: readonly string[],
-    account: (removed: RemovedMessage[]) => void,
+    cause: RemovalCause,
+    trail: AuditTrail,
   ): Promise<{ removed: RemovedMessage[]; held: string[] }> {
     const { store, cover } = this.parts;
     const own = ids.filter((id) => store.foreign.nodeOf(id) === undefined);
     return cover.splitByHolds(own, ({ unheld, held }) => {
       this.assertStillOpen();
+      if (cause.by === 'user') assertUsersMayDelete(this.parts);
       const removed = store.removals.deleteMessages(unheld);
-      account(removed);
+      trail.recordRemoval(removed, cause);
       return { removed, held };
     });
   }
@@ -50,11 +55,11 @@ export class OpenGate {
     const { store } = this.parts;
     this.assertStillOpen();
     const bag = store.bags.get(sequence);
-    const isEmpty = bag?.state === 'emptied' && store.catalogue.countIn(sequence) === 0;
+    const isEmpty = bag?.state === 'emptied' && store.messages.countIn(sequence) === 0;
     if (!isEmpty || store.bags.isPartial(sequence)) throw notProven(`bag ${sequence} may still have mail`);
     if (bag.signedSince !== null && !store.audit.expiryNotice(sequence)?.sealedIn)
       throw notProven(`no later bag says that bag ${sequence} has expired`);
-    await rm(join(store.folder, 'archive', bag.path, bag.keepsTags ? 'data' : ''), {
+    await rm(join(bagFolder(store, bag.path), bag.keepsTags ? 'data' : ''), {
       recursive: true,
       force: true,
     });
@@ -67,18 +72,18 @@ export class OpenGate {
     this.#assertPrimary();
     const bag = store.bags.get(sequence);
     if (bag?.copy !== 'uploaded') throw notProven(`the bucket is not known to have bag ${sequence}`);
-    const data = join(store.folder, 'archive', bag.path, 'data');
-    const draft = join(store.folder, 'archive', '.draft');
+    const data = join(bagFolder(store, bag.path), 'data');
+    const staging = stagingFolder(store);
     const uploadedAt = store.copies.uploadedAt(sequence);
     // This is noted first, as a crash in between must not leave a payload that is thought to be here.
     store.copies.set(sequence, 'evicted', uploadedAt);
     try {
-      if (existsSync(data)) await rename(data, draft);
+      if (existsSync(data)) await rename(data, staging);
     } catch (error) {
       store.copies.set(sequence, 'uploaded', uploadedAt);
       throw error;
     }
-    await removeScratch(draft);
+    await removeScratch(staging);
   }
 
   /** Deletes one version of an object of a bag that has expired. */
@@ -122,7 +127,7 @@ export class OpenGate {
   ): Promise<unknown> {
     const { store } = this.parts;
     for (const { uid, sha256 } of messages) {
-      const copies = await Promise.all(store.catalogue.idsWithHash(sha256).map((id) => store.raw.read(id)));
+      const copies = await Promise.all(store.messages.idsWithHash(sha256).map((id) => store.raw.read(id)));
       if (!copies.some(Boolean)) throw notProven(`this folder has no copy of the message with UID ${uid}`);
     }
     this.assertStillOpen();
@@ -133,12 +138,12 @@ export class OpenGate {
   }
 
   /** Has mail whose age counts from the future count from now, and so expire sooner. Returns false if there is none. */
-  trustClock(record: (event: AuditEvent) => void): boolean {
+  trustClock(trail: AuditTrail): boolean {
     const { store, now } = this.parts;
     return store.commit(() => {
       this.assertStillOpen();
       const times = store.ages.timesAfter(now()).map((time) => new Date(time).toISOString());
-      if (times.length > 0) record({ action: 'trust-clock', times });
+      if (times.length > 0) trail.record({ action: 'trust-clock', times });
       return times.length > 0;
     });
   }
@@ -149,6 +154,15 @@ export class OpenGate {
     const reason = this.parts.store.role.standbyReason();
     if (reason) throw refusalToRemove([standbyObstacle(reason)]);
   }
+}
+
+/**
+ * Throws `FORBIDDEN` in a journal, whose mail only retention may remove.
+ * @internal
+ */
+export function assertUsersMayDelete({ store, config }: { store: Store; config: Config }): void {
+  if (config.profile === 'journal' || store.isJournal())
+    throw new MailcaskError('FORBIDDEN', 'This data folder is a journal, and its mail cannot be deleted');
 }
 
 const notProven = (doubt: string): MailcaskError =>

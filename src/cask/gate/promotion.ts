@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { numbersOf } from '../archive/lost-bags.js';
 import { ownerOf, writeClaim } from '../archive/prefix-owner.js';
 import { MailcaskError } from '../../base/errors.js';
-import type { AuditEvent } from '../store/audit-entries.js';
+import type { AuditTrail } from '../store/audit-trail.js';
 import { surveyBags } from './bag-evidence.js';
 import { checkBucket } from './bucket-evidence.js';
 import type { Gate, GateParts } from './gate.js';
@@ -33,16 +33,18 @@ export interface Promotion {
 /** @internal */
 export interface PromotionParts extends GateParts {
   gate: Gate;
-  /** Writes to the audit log in the name of whoever asked. */
-  record: (event: AuditEvent) => void;
 }
 
 /**
  * Throws `CANNOT_PROMOTE`, with the cause and the cure, while evidence is missing.
  * @internal
  */
-export async function promote(parts: PromotionParts, options: PromoteOptions): Promise<Promotion> {
-  const { store, gate, record } = parts;
+export async function promote(
+  parts: PromotionParts,
+  trail: AuditTrail,
+  options: PromoteOptions,
+): Promise<Promotion> {
+  const { store, gate } = parts;
   const { reason = '', takeOver = false } = options;
   const asked = (options.lost ?? []).map(toLostName);
   if (asked.length > 0 && !reason.trim())
@@ -60,9 +62,9 @@ export async function promote(parts: PromotionParts, options: PromoteOptions): P
     assertNoneLeft(await bucketObstacles(parts, false), lost);
   }
   store.commit(() => {
-    for (const name of lost) record({ action: 'lost-bag', name, reason });
+    for (const name of lost) trail.record({ action: 'lost-bag', name, reason });
     if (!promoted) return;
-    if (gate.needsEvidence()) record({ action: 'promote' });
+    if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();
     store.announcements.withdrawAll();
   });

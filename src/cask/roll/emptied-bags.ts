@@ -2,19 +2,15 @@
 // later signed bag says so, which is how an expiry can be told from a theft with the bags alone.
 import { INDEX_FILE } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import type { BagShelf } from './unfinished-rolls.js';
+import { NO_PAYLOAD } from '../../bag/bag-writer.js';
+import type { DataFolder } from '../data-folder.js';
 import { isDamage } from '../../base/errors.js';
 import { MAILCASK } from '../store/audit-entries.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import type { OpenGate } from '../gate/open-gate.js';
-
-/** @internal */
-export interface BagExpiryParts {
-  store: Store;
-  shelf: BagShelf;
-  now: () => number;
-}
+import { tryWithRollLock, withRollLock } from './roll-lock.js';
+import { addBag } from './roll.js';
 
 /** @internal */
 export interface BagExpiryOptions {
@@ -24,28 +20,37 @@ export interface BagExpiryOptions {
   wait?: boolean;
 }
 
-/** @internal */
+/** As `dropEmptiedBags`, but does nothing if the gate is shut or would have to ask the bucket. */
+export async function tryDroppingEmptiedBags(folder: DataFolder): Promise<void> {
+  if (folder.store.bags.unsettled('emptied').length === 0) return;
+  const gate = await folder.gate.tryOpen({ offline: true });
+  if (gate) await dropEmptiedBags(folder, gate);
+}
+
 export async function dropEmptiedBags(
-  { store, shelf, now }: BagExpiryParts,
+  folder: DataFolder,
   gate: OpenGate,
   { readEvicted = false, wait = false }: BagExpiryOptions = {},
 ): Promise<void> {
+  const { store, now } = folder;
   const { bags, audit } = store;
   const isEvicted = ({ path }: BagRecord): boolean => store.places.own(path).isRemote();
   // The bucket is asked before the roll lock is taken, as no roll may wait for it.
   if (readEvicted)
     for (const bag of bags.unsettled('emptied').filter(isEvicted)) await giveNotice(store, bag, now);
   if (bags.unsettled('emptied').length === 0) return;
-  const drop = async (sealAuditLog: () => Promise<unknown>): Promise<void> => {
+  const drop = async (): Promise<void> => {
     const due: number[] = [];
     for (const bag of bags.unsettled('emptied')) {
       if (needsNotice(store, bag) && isEvicted(bag)) continue;
       if (await giveNotice(store, bag, now)) due.push(bag.sequence);
     }
-    if (due.some((sequence) => audit.expiryNotice(sequence)?.sealedIn === null)) await sealAuditLog();
+    if (due.some((sequence) => audit.expiryNotice(sequence)?.sealedIn === null))
+      await addBag(folder, NO_PAYLOAD);
     for (const sequence of due) await gate.dropPayload(sequence);
   };
-  await (wait ? shelf.whileStill(drop) : shelf.ifStill(drop));
+  if (wait) await withRollLock(folder, drop);
+  else await tryWithRollLock(folder, drop);
 }
 
 const needsNotice = ({ audit }: Store, { signedSince, sequence }: BagRecord): boolean =>

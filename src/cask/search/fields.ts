@@ -1,5 +1,6 @@
 // What the header operators search, and how an address is written down so that it can be matched whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
+import { blindCopiesAmong } from '../../message/derived.js';
 import type { Wrapper } from '../../message/parse.js';
 import type { Address, Envelope, Summary } from '../../message/types.js';
 import { fold } from '../../base/fold.js';
@@ -59,9 +60,6 @@ export interface SearchFields {
 
 export function searchFields(summary: Summary, envelope: Envelope, wrapper?: Wrapper): SearchFields {
   const bare = (address: string): Address => ({ name: '', address });
-  const named = new Set(
-    [...summary.to, ...summary.cc, ...summary.bcc].map(({ address }) => foldAddress(address)),
-  );
   const addressWords = new Set<string>();
 
   const people = (field: AddressField, list: Address[]): string => {
@@ -103,10 +101,14 @@ export function searchFields(summary: Summary, envelope: Envelope, wrapper?: Wra
       ENVELOPE_START +
       people('to', [...delivered, ...(wrapper?.to ?? []), ...(wrapper?.cc ?? [])]),
     cc: people('cc', summary.cc),
-    bcc: people('bcc', [
-      ...summary.bcc,
-      ...delivered.filter(({ address }) => !named.has(foldAddress(address))),
-    ]),
+    bcc: people(
+      'bcc',
+      blindCopiesAmong(
+        summary,
+        delivered.map(({ address }) => address),
+        foldAddress,
+      ),
+    ),
     'reply-to': people('reply-to', summary.replyTo),
     subject: fold(summary.subject),
     'message-id': fold(summary.messageId ?? ''),

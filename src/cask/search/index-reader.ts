@@ -163,7 +163,7 @@ export class IndexReader {
     if (rows.length === 0) return [];
     const keys = rows.map(([key]) => key).sort((a, b) => a - b);
     const highestSeq = rows.reduce((highest, [, seq]) => Math.max(highest, seq), 0);
-    const conditions = new Conditions(this.store.catalogue, this.#source().complete, (match, shape) =>
+    const conditions = new Conditions(this.store.messages, this.#source().complete, (match, shape) =>
       this.#words.filter(match, shape, { keys, highestSeq }),
     );
     const where = ['1', ...conjuncts(query).map((part) => conditions.of(part, true))].join(' AND ');

@@ -1,11 +1,15 @@
 // Writes what one caller does into the audit log. A read that cannot be logged fails.
 import { failure } from '../../base/errors.js';
+import { groupBy } from '../../base/group-by.js';
 import type { Actor, AuditEntry, AuditEvent } from './audit-entries.js';
+import type { RemovedMessage } from './removals.js';
 import type { Store } from './store.js';
 
 /** A page that refreshes its list would otherwise fill the log. */
 const REPEAT_WINDOW = 60_000;
 const MAX_REMEMBERED = 1000;
+
+export type RemovalCause = { by: 'user' } | { by: 'retention'; rule: string };
 
 export interface AuditPage {
   /** Newest first. `sealedIn` is the sequence number of the bag that has the entry, or null. */
@@ -13,6 +17,7 @@ export interface AuditPage {
   cursor: string | null;
 }
 
+/** @internal */
 export class AuditTrail {
   constructor(
     private readonly store: Store,
@@ -29,6 +34,21 @@ export class AuditTrail {
   /** For what is logged whether or not auditing is on. */
   record(event: AuditEvent): void {
     this.store.commit(() => this.store.audit.append(this.actor, event, this.now()));
+  }
+
+  /** Logs which messages have left which bag, and why. Call it inside the commit that removes them. */
+  recordRemoval(removed: readonly RemovedMessage[], cause: RemovalCause): void {
+    // Each message that leaves a signed bag must be accounted for, also while auditing is off.
+    const isLogged = this.isOn || this.store.fact('signingKey') !== undefined;
+    for (const [bag, group] of groupBy(removed, (message) => message.bag)) {
+      const messages = group.map(({ id }) => id);
+      const event: AuditEvent =
+        cause.by === 'user'
+          ? { action: 'delete', messages, bag }
+          : { action: 'expire', messages, bag, rule: cause.rule };
+      if (isLogged) this.record(event);
+      if (cause.by === 'retention' && bag !== null) this.store.bags.keepTags(bag);
+    }
   }
 
   note(event: AuditEvent): void {

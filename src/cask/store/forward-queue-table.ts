@@ -10,7 +10,7 @@ export interface DueMessage {
   queuedAt: number;
 }
 
-export class OutboxTable {
+export class ForwardQueueTable {
   constructor(private readonly sql: Prepare) {}
 
   /** Two rules that name one recipient send one copy, as long as the first is still waiting. */
@@ -49,7 +49,7 @@ export class OutboxTable {
   }
 
   /** For a rebuild. */
-  copyTo(other: OutboxTable): void {
+  copyTo(other: ForwardQueueTable): void {
     for (const row of this.sql<unknown[]>('SELECT * FROM outbox').raw().all())
       other.sql('INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?)').run(...row);
   }

@@ -37,12 +37,12 @@ export class GroupCommit {
     return new Promise((resolve, reject) => {
       if (this.#waiting.push({ arrival, resolve, reject }) === 1)
         this.#gather(performance.now() + GATHER.milliseconds);
-      this.stir();
+      this.noteActivity();
     });
   }
 
   /** Says that another message may be about to end. */
-  stir(): void {
+  noteActivity(): void {
     this.#stirred = true;
   }
 

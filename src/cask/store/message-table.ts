@@ -20,7 +20,7 @@ export interface AgedMessage {
 
 const IN_MAILBOXES = 'mailbox IN (SELECT value FROM json_each(?))';
 
-export class Catalogue {
+export class MessageTable {
   constructor(private readonly sql: Prepare) {}
 
   /** The mailboxes or tags in use, at the cost of one index look-up for each. */

@@ -9,11 +9,11 @@ import type { Store } from './store.js';
 /** How long a reading of the free space is used, less what has been accepted since. */
 const MEASURE_EVERY = 100;
 
-export interface EntranceOptions extends CommitOptions {
+export interface MessageWriterOptions extends CommitOptions {
   minFree: number;
 }
 
-export class Entrance {
+export class MessageWriter {
   readonly commits: GroupCommit;
   /** Where mail arrives on another thread: why that one's latest commit failed. */
   failureElsewhere: () => string | undefined = () => undefined;
@@ -21,7 +21,7 @@ export class Entrance {
 
   constructor(
     private readonly store: Store,
-    private readonly options: EntranceOptions,
+    private readonly options: MessageWriterOptions,
   ) {
     this.commits = new GroupCommit(store, options);
   }
@@ -40,7 +40,7 @@ export class Entrance {
   }
 
   /** Why mail cannot be taken, if it cannot. */
-  obstacle(): unknown {
+  reasonToRefuseMail(): unknown {
     return this.commits.failure ?? this.failureElsewhere() ?? this.#lackOfRoom(0);
   }
 

@@ -11,7 +11,7 @@ import { AuditLog } from './audit-log.js';
 import { BagCopies } from './bag-copies.js';
 import { BagLedger } from './bag-ledger.js';
 import { BagPlaces } from './bag-places.js';
-import { Catalogue, type Amounts } from './message-table.js';
+import { MessageTable, type Amounts } from './message-table.js';
 import { ExcusedBags } from './excused-bags.js';
 import { Facts, type Fact } from './facts.js';
 import { ForeignLedger } from './foreign-ledger.js';
@@ -20,7 +20,7 @@ import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from '../../message/ids.j
 import { MessageAges } from './message-ages.js';
 import { checkFormat, migrate } from './migrations.js';
 import { ObjectHolds } from './object-holds.js';
-import { OutboxTable } from './forward-queue-table.js';
+import { ForwardQueueTable } from './forward-queue-table.js';
 import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
 import { FolderRole } from './role.js';
@@ -68,12 +68,12 @@ export class Store {
   readonly foreign: ForeignLedger;
   readonly places: BagPlaces;
   readonly raw: RawReader;
-  readonly catalogue: Catalogue;
+  readonly messages: MessageTable;
   readonly removals: Removals;
   readonly holds: HoldTable;
   readonly audit: AuditLog;
   readonly file: FileUpkeep;
-  readonly outbox: OutboxTable;
+  readonly forwardQueue: ForwardQueueTable;
   readonly role: FolderRole;
   readonly ages: MessageAges;
   readonly announcements: Announcements;
@@ -119,14 +119,14 @@ export class Store {
     this.foreign = new ForeignLedger(this.#sql);
     this.places = new BagPlaces(folder);
     this.raw = new RawReader(db, this.#sql, this.places);
-    this.catalogue = new Catalogue(this.#sql);
+    this.messages = new MessageTable(this.#sql);
     this.removals = new Removals(this.#sql);
     this.holds = new HoldTable(this.#sql);
     this.excused = new ExcusedBags(this.#sql);
     this.objectHolds = new ObjectHolds(this.#sql);
     this.audit = new AuditLog(db, this.#sql, [this.holds, this.excused, this.objectHolds, this.ages]);
     this.announcements = new Announcements(this.#sql, this.#facts);
-    this.outbox = new OutboxTable(this.#sql);
+    this.forwardQueue = new ForwardQueueTable(this.#sql);
     this.file = new FileUpkeep(db);
   }
 
@@ -153,7 +153,7 @@ export class Store {
   }
 
   /** Puts a message back under its id. Its bytes are left out if a bag's mbox has them. Call inside `commit`. */
-  restore(
+  reinsert(
     {
       id,
       size,

@@ -1,7 +1,8 @@
 // The mail that the tools work on: a data folder, or a running sink's API.
 import { buffer } from 'node:stream/consumers';
-import type { Archive } from '../../cask/roll/roll.js';
-import type { Cask, MessagePage, Status, WaitResult } from '../../cask/cask.js';
+import type { Archive } from '../../cask/archive/archive-list.js';
+import type { MessagePage, Status, WaitResult } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { saveDraft, type DraftFields } from '../../cask/drafts.js';
 import type { FullMessage } from '../../message/types.js';
 import { apiClient } from '../../testing/api-client.js';
@@ -25,7 +26,7 @@ export interface Backend {
   saveDraft(fields: DraftFields): Promise<string>;
 }
 
-export function folderBackend(cask: Cask): Backend {
+export function folderBackend(cask: FrontEndCask): Backend {
   const later = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
   return {
     profile: () => later(() => cask.status().profile),

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ImapFlow } from 'imapflow';
 import { MailcaskError, errorCode, formatErrorForUser } from '../../base/errors.js';
 import { sha256 } from '../../base/sha256.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { OpenGate } from '../../cask/gate/open-gate.js';
 import type { Importer } from '../../cask/importer.js';
 import type { FoundMessage, Origin } from '../../formats/read/items.js';
@@ -19,7 +19,7 @@ const RECONNECT = { first: 500, longest: 60_000 };
 const LOOK_AGAIN = 60_000;
 
 export interface PullOptions {
-  cask: Cask;
+  cask: FrontEndCask;
   account: ImapAccount;
   importer: Importer;
   /** What to do at the source with mail that is safely here. */
@@ -194,7 +194,7 @@ async function openGate(
   { cask, account, importer, reported }: Run,
 ): Promise<OpenGate | undefined> {
   try {
-    return await cask.custody.openGate();
+    return await cask.openGate();
   } catch (error) {
     if (errorCode(error) !== 'HELD') throw error;
     const reason = `its mail is imported, and stays at the source. ${formatErrorForUser(error)}`;

@@ -2,7 +2,7 @@
 // that was cut off is simply run again.
 import type { ImapFlow } from 'imapflow';
 import { sha256 } from '../../base/sha256.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { answered, ensureFolder, type ImapAccount } from './account.js';
 import { toFlags } from './flags.js';
 
@@ -67,13 +67,13 @@ class Holdings {
 
 /** With a folder in the URL, INBOX goes into it, and the other mailboxes beneath it. `summary` counts as it goes. */
 export async function restore(
-  cask: Cask,
+  cask: FrontEndCask,
   query: string,
   account: ImapAccount,
   summary: RestoreSummary,
   onFailure: (text: string) => void,
 ): Promise<void> {
-  const messages = await cask.mailAccess.select(query, `imap://${account.name}`);
+  const messages = await cask.exportTo(query, `imap://${account.name}`);
   await account.use(async (client) => {
     const folders = new Map<string, Holdings>();
     for await (const message of messages) {

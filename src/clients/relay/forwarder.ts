@@ -5,7 +5,7 @@ import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { sha256 } from '../../base/sha256.js';
 import { steadyClock } from '../../base/steady-clock.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Message } from '../../message/types.js';
 import type { Refusal, Relay } from './relay.js';
 
@@ -15,7 +15,7 @@ const CLOSE_GRACE = 5000;
 const FAILED_TAG = 'forward-failed';
 
 export interface ForwarderOptions {
-  cask: Cask;
+  cask: FrontEndCask;
   relay: Relay;
   now: () => number;
   log: Log;
@@ -23,7 +23,7 @@ export interface ForwarderOptions {
   stopping: AbortSignal;
 }
 
-type DueMessage = ReturnType<Cask['outbox']['due']>[number];
+type DueMessage = ReturnType<FrontEndCask['forwardQueue']['due']>[number];
 
 const delayAfter = (attempts: number): number => Math.min(RETRY.first * 2 ** attempts, RETRY.longest);
 
@@ -37,7 +37,7 @@ function totalDelay(attempts: number): number {
 const bookmarkOf = (rule: object): string => `forward:${sha256(JSON.stringify(rule))}`;
 
 /** A rule that comes back must not send on the mail from while it was away. */
-export function forgetOldRules({ feed, config }: Cask): void {
+export function forgetOldRules({ feed, config }: FrontEndCask): void {
   feed.keepOnlyBookmarks('forward:', config.relay.forward.map(bookmarkOf));
 }
 
@@ -98,7 +98,7 @@ export class Forwarder {
       const matches = found.flatMap(({ message }) =>
         recipients(message).map((address) => ({ id: message.id, address })),
       );
-      cask.outbox.add(matches, this.#steadyNow(), () => cask.feed.savePosition(name, position));
+      cask.forwardQueue.add(matches, this.#steadyNow(), () => cask.feed.savePosition(name, position));
     }
   }
 
@@ -106,7 +106,7 @@ export class Forwarder {
     const { cask, stopping } = this.options;
     if (!this.#hasSentPostdated) await this.#sendPostdated();
     while (!stopping.aborted) {
-      const due = cask.outbox.due(this.#steadyNow(), atOnce);
+      const due = cask.forwardQueue.due(this.#steadyNow(), atOnce);
       if (due.length === 0) return;
       await Promise.all(due.map((item) => this.#send(item)));
     }
@@ -118,10 +118,10 @@ export class Forwarder {
    */
   async #sendPostdated(): Promise<void> {
     const { cask, stopping } = this.options;
-    const { pending } = cask.outbox.status();
-    const dueSoon = cask.outbox.due(this.#steadyNow() + RETRY.longest, pending);
+    const { pending } = cask.forwardQueue.status();
+    const dueSoon = cask.forwardQueue.due(this.#steadyNow() + RETRY.longest, pending);
     const recipientsDueSoon = new Map(dueSoon.map(({ id, to }) => [id, to]));
-    for (const item of cask.outbox.due(Number.MAX_SAFE_INTEGER, pending)) {
+    for (const item of cask.forwardQueue.due(Number.MAX_SAFE_INTEGER, pending)) {
       if (stopping.aborted) return;
       const to = item.to.filter((address) => !recipientsDueSoon.get(item.id)?.includes(address));
       if (to.length > 0) await this.#send({ ...item, to });
@@ -143,12 +143,12 @@ export class Forwarder {
       if (refusal && !refusal.permanent && totalDelay(attempts) < cask.config.relay.retryFor) {
         const delay = delayAfter(attempts);
         log.warn({ id, to: address }, `${refusal.reason}; next try in ${delay / 1000} s`);
-        cask.outbox.postpone(id, address, this.#steadyNow() + delay, refusal.reason);
+        cask.forwardQueue.postpone(id, address, this.#steadyNow() + delay, refusal.reason);
         continue;
       }
       if (refusal) await this.#giveUp(id, refusal);
       else log.info({ id, to: address }, 'Forwarded');
-      cask.outbox.remove(id, address);
+      cask.forwardQueue.remove(id, address);
     }
   }
 

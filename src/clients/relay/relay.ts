@@ -7,7 +7,7 @@ import wellKnown from 'nodemailer/lib/well-known';
 import * as socks from 'socks';
 import { MailcaskError } from '../../base/errors.js';
 import { isLoopback } from '../../base/listen.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { RemoteErrors, oauthOptions, tlsOptions } from '../../config/remote-login.js';
 import { PLAIN_ADDRESS, hostOf } from '../../config/remote-settings.js';
 import type { Config } from '../../config/schema.js';
@@ -91,7 +91,7 @@ export class Relay {
   }
 
   /** Throws unless every recipient was taken, and then says who was. */
-  async release(cask: Cask, id: string, to: readonly string[]): Promise<string[]> {
+  async release(cask: FrontEndCask, id: string, to: readonly string[]): Promise<string[]> {
     const recipients = [...new Set(to.map((address) => address.trim()))];
     const refusals = await this.send(cask, id, recipients);
     const taken = recipients.filter((address) => !refusals.some((refusal) => refusal.address === address));
@@ -105,7 +105,7 @@ export class Relay {
   }
 
   /** Throws if the message may not be sent. What the relay does not take is in the result. */
-  async send(cask: Cask, id: string, to: string[]): Promise<Refusal[]> {
+  async send(cask: FrontEndCask, id: string, to: string[]): Promise<Refusal[]> {
     if (to.length === 0 || to.length > MAX_RECIPIENTS)
       throw new MailcaskError('INVALID_RECIPIENT', `Name 1 to ${MAX_RECIPIENTS} recipients`);
     const stranger = to.find((address) => !this.allows(address));
@@ -114,11 +114,11 @@ export class Relay {
         ? new MailcaskError('FORBIDDEN', `${stranger} is not in relay.allowRecipients`)
         : new MailcaskError('INVALID_RECIPIENT', `"${stranger}" is not one plain address`);
     const { envelope, from, journal } = await cask.get(id);
-    const raw = markedCopy(await cask.original(id), cask.outbox.mark);
+    const raw = markedCopy(await cask.original(id), cask.forwardQueue.mark);
     // Imported mail has no envelope, and that of a journal report is the report's.
     const isOwn = envelope.remoteAddress !== null && !journal?.report;
     const sender = this.config.from ?? (isOwn ? envelope.from : envelope.from || (from?.address ?? ''));
-    cask.outbox.noteRelease(id, to);
+    cask.forwardQueue.noteRelease(id, to);
 
     const refusal = (address: string, error: SmtpFailure, doing: string): Refusal => ({
       address,

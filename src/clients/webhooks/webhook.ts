@@ -7,7 +7,7 @@ import type { Log } from '../../base/log.js';
 import { sha256 } from '../../base/sha256.js';
 import { eitherSignal } from '../../base/signals.js';
 import { counted } from '../../base/units.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Message } from '../../message/types.js';
 
 const RETRY = { first: 250, longest: 300_000 };
@@ -17,7 +17,7 @@ export interface WebhookOptions {
   url: string;
   secret: string;
   query: string;
-  feed: Cask['feed'];
+  feed: FrontEndCask['feed'];
   now: () => number;
   log: Log;
 }

@@ -1,7 +1,7 @@
 // Reads one file, from a disk, a zip or standard input, as whatever its content shows it to be.
 import { Readable } from 'node:stream';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
-import { isStorableTime } from '../../cask/cask.js';
+import { isStorableTime } from '../../message/ids.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
 import { fromLines } from '../../message/mbox-entry.js';
 import { ByteWindow } from './byte-window.js';

@@ -1,17 +1,13 @@
 // The contract of an archive format.
 import type { FullMessage, Message } from '../../message/types.js';
-import type { MboxPosition } from '../../bag/bag-format.js';
+import type { BagPosition } from '../../bag/bag-format.js';
 import type { ValidationResult } from './validation.js';
+
+export type { BagPosition };
 
 /** The full message, and its exact bytes in base64. */
 export interface Email extends FullMessage {
   raw: string;
-}
-
-/** The keys of a line of the bag's index, which a bag without an mbox lacks. */
-export interface BagPosition extends Partial<MboxPosition> {
-  /** As the email's `archive` will have it. */
-  bag: string;
 }
 
 export interface FormatterOptions {

@@ -1,6 +1,6 @@
 // The HTTP API: what every request passes through, and where the routes hang.
 import { Hono } from 'hono';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { basePathOf, refuseForeignCallers } from './access.js';
 import { archiveRoutes } from './archive-routes.js';
 import { requireCaller } from './callers.js';
@@ -26,7 +26,7 @@ const INERT = {
   'cache-control': 'no-store',
 };
 
-export function createApp(cask: Cask, context: SinkContext): Hono {
+export function createApp(cask: FrontEndCask, context: SinkContext): Hono {
   const { http } = context.config;
   const base = basePathOf(http);
   const health = healthRoutes(cask, context);

@@ -73,7 +73,7 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
       },
       async (c, { cask, id }) => {
         if (!/^\d{1,15}$/.test(id)) throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
-        const { path, tar } = await cask.custody.bagAsTar(Number(id));
+        const { path, tar } = await cask.downloadBag(Number(id));
         return download(await toStream(c, tar, log), {
           filename: `${basename(path)}.tar`,
           contentType: '',

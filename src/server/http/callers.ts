@@ -5,7 +5,7 @@ import type { Context, MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
 import { LoginThrottle } from '../auth/login-throttle.js';
 import { sha256 } from '../../base/sha256.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Config } from '../../config/schema.js';
 import { hasLogin } from './access.js';
 import { problem } from './problems.js';
@@ -18,7 +18,7 @@ export interface Caller {
   name: string;
   right: Right;
   mailboxes?: readonly string[] | undefined;
-  cask: Cask;
+  cask: FrontEndCask;
 }
 
 declare module 'hono' {
@@ -57,7 +57,11 @@ function identify(config: Config['http'], authorization = ''): Identity | undefi
 }
 
 /** This check is not throttled, so a request must pass `requireCaller` before it may learn the result. */
-export function callerFor(cask: Cask, authorization: string | undefined, address = ''): Caller | undefined {
+export function callerFor(
+  cask: FrontEndCask,
+  authorization: string | undefined,
+  address = '',
+): Caller | undefined {
   const identity = identify(cask.config.http, authorization);
   if (!identity) return undefined;
   const { name, right, mailboxes } = identity;
@@ -70,7 +74,7 @@ export function callerFor(cask: Cask, authorization: string | undefined, address
 }
 
 /** Whatever route it is, only an admin gets past here with a method that can change something. */
-export function requireCaller(cask: Cask, now: () => number): MiddlewareHandler {
+export function requireCaller(cask: FrontEndCask, now: () => number): MiddlewareHandler {
   const { password, users, tokens } = cask.config.http;
   const challenge =
     password === undefined && users.length + tokens.length === 0
@@ -122,4 +126,4 @@ export function requireRight(c: Context, needed: Right): void {
   );
 }
 
-export const caskOf = (c: Context): Cask => c.get('caller').cask;
+export const caskOf = (c: Context): FrontEndCask => c.get('caller').cask;

@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
 import { listen } from '../../base/listen.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Certificates } from '../tls/certificates.js';
 import { createApp } from './app.js';
 import { MailpitEvents } from './compat/mailpit-events.js';
@@ -19,7 +19,7 @@ export interface HttpListener {
   close(): Promise<void>;
 }
 
-export async function listenForHttp(cask: Cask, context: SinkContext): Promise<HttpListener> {
+export async function listenForHttp(cask: FrontEndCask, context: SinkContext): Promise<HttpListener> {
   const { config, certificates } = context;
   const app = createApp(cask, context);
   const handle = getRequestListener(app.fetch, {

@@ -54,7 +54,7 @@ export function messageRoutes({ log }: SinkContext): Route[] {
         },
       },
       async (c, { cask, query: { q = '' } }) => {
-        const { deleted, held } = await cask.edits.deleteMatching(q);
+        const { deleted, held } = await cask.deleteMail({ query: q });
         return c.json({ deleted, ...(held > 0 && { held }) });
       },
     ),

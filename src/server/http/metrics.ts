@@ -1,5 +1,5 @@
 // Prometheus's text format.
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { OBSTACLE_CODES, type Obstacle } from '../../cask/gate/obstacles.js';
 import type { SinkContext } from './context.js';
 
@@ -8,7 +8,7 @@ type Metric = readonly [name: string, value: number | boolean | undefined, help:
 export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
 /** A metric whose name ends in `_total` is a counter, and one without a value is left out. */
-export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: SinkContext): string {
+export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, now }: SinkContext): string {
   const status = cask.status();
   const seconds = (time: string | null | undefined): number => (time ? Date.parse(time) / 1000 : 0);
   const waited = (since: string | null): number =>
@@ -87,7 +87,7 @@ export function metricsText(cask: Cask, { smtp, webhooks, certificates, now }: S
       webhooks.reduce((sum, webhook) => sum + webhook.status().pending, 0),
       'Posts yet to be made.',
     ],
-    ['forward_pending_recipients', cask.outbox.status().pending, 'Copies yet to be forwarded.'],
+    ['forward_pending_recipients', cask.forwardQueue.status().pending, 'Copies yet to be forwarded.'],
     [
       'certificate_expiry_timestamp_seconds',
       certificates && certificates.expiresAt() / 1000,

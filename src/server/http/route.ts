@@ -1,7 +1,7 @@
 // A route is declared once, with the schemas that both check its requests and describe it in the OpenAPI document.
 import type { Context } from 'hono';
 import { z } from 'zod';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { caskOf, requireRight, type Right } from './callers.js';
 import { readBody, readQuery } from './requests.js';
 
@@ -29,7 +29,7 @@ export function route<Query = undefined, Body = undefined>(
   description: Description<Query, Body>,
   handle: (
     c: Context,
-    input: { cask: Cask; query: Query; body: Body; id: string },
+    input: { cask: FrontEndCask; query: Query; body: Body; id: string },
   ) => Response | Promise<Response>,
 ): Route {
   // A request that changes something never has a parameter passed over, as it may have meant "not really".

@@ -1,7 +1,7 @@
 // The JSON that the API answers with. The compiler holds each schema to the type that it describes.
 import { z } from 'zod';
 import type { ArchiveResult } from '../../cask/archive-manager.js';
-import type { Archive } from '../../cask/roll/roll.js';
+import type { Archive } from '../../cask/archive/archive-list.js';
 import type { Histogram, Status } from '../../cask/cask.js';
 import { FAULT_STAGES } from '../../config/fault-rules.js';
 import { OBSTACLE_CODES } from '../../cask/gate/obstacles.js';
@@ -97,6 +97,8 @@ export const histogram = z.object({
   capped: z.boolean(),
   buckets: z.array(z.object({ from: time, to: time, count: whole })),
 }) satisfies z.ZodType<Histogram>;
+
+export const names = z.object({ mailboxes: texts, tags: texts, formats: texts });
 
 export const compatibility = z.object({
   elements: whole,

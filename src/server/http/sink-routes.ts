@@ -1,13 +1,13 @@
 // The state of the running sink, and the faults that it is to play.
 import { z } from 'zod';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { SinkContext } from './context.js';
 import { METRICS_TYPE, metricsText } from './metrics.js';
 import { problem } from './problems.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-export function healthRoutes(cask: Cask, { stopping }: SinkContext): Route[] {
+export function healthRoutes(cask: FrontEndCask, { stopping }: SinkContext): Route[] {
   const replies = { 200: ['Yes', 'text/plain'] } as const;
   return [
     route(
@@ -55,7 +55,7 @@ export function sinkRoutes(context: SinkContext): Route[] {
           ...cask.status(),
           smtpPort: smtp.address.port,
           webhooks: mailboxes ? [] : webhooks.map((webhook) => webhook.status()),
-          relay: context.relay && !mailboxes ? cask.outbox.status() : null,
+          relay: context.relay && !mailboxes ? cask.forwardQueue.status() : null,
           caller: { name, role: right === 'admin' ? 'admin' : 'reader', mailboxes },
         });
       },

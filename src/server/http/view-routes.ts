@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import { MB } from '../../base/units.js';
-import type { Cask } from '../../cask/cask.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { FullMessage } from '../../message/types.js';
 import { fold } from '../../base/fold.js';
 import { queryParameter } from './requests.js';
@@ -25,14 +25,14 @@ function distinct(names: readonly string[]): string[] {
   return [...new Map(names.map((name) => [fold(name), name])).values()].slice(0, MAX_NAMES);
 }
 
-export async function withHtml(cask: Cask, id: string): Promise<FullMessage & { html: string }> {
+export async function withHtml(cask: FrontEndCask, id: string): Promise<FullMessage & { html: string }> {
   const { html, ...message } = await cask.get(id);
   if (html === null) throw new MailcaskError('NOT_FOUND', `Message ${id} has no HTML`);
   return { ...message, html };
 }
 
 async function inlineImages(
-  cask: Cask,
+  cask: FrontEndCask,
   { id, attachments }: FullMessage,
 ): Promise<{ contentId: string; url: string }[]> {
   if (!attachments.some(({ contentId }) => contentId)) return [];
@@ -117,14 +117,7 @@ export function viewRoutes(): Route[] {
         operationId: 'getNames',
         summary: 'List the mailboxes and tags in use, and the export formats',
         replies: {
-          200: [
-            'The first 1,000 of each',
-            z.object({
-              mailboxes: z.array(z.string()),
-              tags: z.array(z.string()),
-              formats: z.array(z.string()),
-            }),
-          ],
+          200: ['The first 1,000 of each', shapes.names],
         },
       },
       (c, { cask }) =>

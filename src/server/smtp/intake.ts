@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { SMTPServerDataStream, SMTPServerOptions, SMTPServerSession } from 'smtp-server';
 import { errorCode, formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import type { Cask } from '../../cask/cask.js';
+import type { MessageWriter } from '../../cask/store/message-writer.js';
 import type { FaultStage } from '../../config/fault-rules.js';
 import { toMailbox } from '../../message/labels.js';
 import type { Envelope } from '../../message/types.js';
@@ -16,7 +16,7 @@ type Played = Omit<Fault, 'hits'> | undefined;
 type Done = (error?: Error) => void;
 
 export interface IntakeOptions {
-  entrance: Cask['entrance'];
+  writer: MessageWriter;
   policy: Policy;
   faults: { take(stage: FaultStage, addresses: FaultAddresses): Played | Promise<Played> };
   /** `refused` counts the refusals of connections, logins, senders, recipients and messages. */
@@ -80,7 +80,7 @@ export class Intake {
   #unready(): Reply | undefined {
     if (this.options.closing.aborted) return new Reply(421, 'Shutting down');
     try {
-      this.options.entrance.assertRoom();
+      this.options.writer.assertRoom();
       return undefined;
     } catch (error) {
       return notStored(error);
@@ -101,7 +101,7 @@ export class Intake {
     done: Done,
     refusal?: Reply,
   ): void {
-    this.options.entrance.commits.stir();
+    this.options.writer.commits.noteActivity();
     const fault = refusal ? undefined : this.options.faults.take(stage, addresses);
     if (fault)
       void Promise.resolve(fault).then((played) =>
@@ -124,8 +124,8 @@ export class Intake {
   }
 
   async #receive(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
-    const { entrance, budget, log } = this.options;
-    entrance.commits.stir();
+    const { writer, budget, log } = this.options;
+    writer.commits.noteActivity();
     const envelope = envelopeOf(session);
     const { from, to, user } = envelope;
     const passed = (stage: FaultStage): Promise<void> =>
@@ -141,7 +141,7 @@ export class Intake {
           new Reply(552, 'The message is larger than smtp.maxSize'),
         );
       await passed('data');
-      const id = await entrance
+      const id = await writer
         .accept({ raw, envelope, mailbox: toMailbox(user ?? '') })
         .catch((error: unknown) => {
           log.error(

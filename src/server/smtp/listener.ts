@@ -25,7 +25,7 @@ export interface SmtpListener {
   close(): Promise<void>;
 }
 
-export interface SmtpOptions extends Pick<IntakeOptions, 'entrance' | 'policy' | 'faults' | 'log'> {
+export interface SmtpOptions extends Pick<IntakeOptions, 'writer' | 'policy' | 'faults' | 'log'> {
   config: Config['smtp'];
   counts?: IntakeOptions['counts'];
   smtps?: ListenAddress | undefined;

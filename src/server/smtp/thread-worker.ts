@@ -5,10 +5,17 @@ import { silentLog, type Log, type LogMethod } from '../../base/log.js';
 import type { IntakeOptions } from './intake.js';
 import { listenForSmtp } from './listener.js';
 import { Policy } from './policy.js';
-import { Entrance } from '../../cask/store/message-writer.js';
+import { MessageWriter } from '../../cask/store/message-writer.js';
 import { Store } from '../../cask/store/store.js';
 import { Certificates } from '../tls/certificates.js';
-import { SLOTS, sharedCounts, type AcceptingSetup, type LogLine, type News, type Order } from './thread-protocol.js';
+import {
+  SLOTS,
+  sharedCounts,
+  type AcceptingSetup,
+  type LogLine,
+  type News,
+  type Order,
+} from './thread-protocol.js';
 
 /** Waking the main thread for each commit would cost more than the commit. */
 const TELL_EVERY = 15;
@@ -49,7 +56,7 @@ const faults: IntakeOptions['faults'] = {
 
 const store = new Store(folder);
 try {
-  const entrance = new Entrance(store, {
+  const writer = new MessageWriter(store, {
     minFree: config.disk.minFree,
     now: Date.now,
     onCommit: tellSoon,
@@ -64,10 +71,10 @@ try {
     lmtp: config.lmtp.listen,
     policy: new Policy(config.smtp),
     counts: sharedCounts(slots),
-    ...{ certificates, entrance, faults, log },
+    ...{ certificates, writer, faults, log },
   });
   const upkeep = setInterval(() => {
-    entrance.commits.probe();
+    writer.commits.probe();
     certificates?.refresh();
   }, UPKEEP_EVERY);
   const { address, smtps, lmtp } = listener;
@@ -79,7 +86,7 @@ try {
   );
   clearInterval(upkeep);
   await listener.close();
-  entrance.commits.flush();
+  writer.commits.flush();
   tellLog();
 } catch (error) {
   tell({ kind: 'failed', code: errorCode(error), message: formatErrorForUser(error) });

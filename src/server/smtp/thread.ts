@@ -3,22 +3,22 @@
 import { MessageChannel, Worker, receiveMessageOnPort } from 'node:worker_threads';
 import { MailcaskError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import type { Cask } from '../../cask/cask.js';
+import type { DataFolder } from '../../cask/data-folder.js';
 import type { FaultScript } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
 import { SLOTS, sharedCounts, type AcceptingSetup, type News, type Order } from './thread-protocol.js';
 
 const WORKER = new URL('../../../dist/server/smtp/thread-worker.js', import.meta.url);
 
-export function listenInThread(cask: Cask, faults: FaultScript, log: Log): Promise<SmtpListener> {
+export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log): Promise<SmtpListener> {
   const { port1: port, port2 } = new MessageChannel();
   const slots = new Float64Array(
     new SharedArrayBuffer(Object.keys(SLOTS).length * Float64Array.BYTES_PER_ELEMENT),
   );
   faults.watch((count) => (slots[SLOTS.faults] = count));
-  const { smtp, smtps, lmtp, tls, disk } = cask.config;
+  const { smtp, smtps, lmtp, tls, disk } = folder.config;
   const workerData: AcceptingSetup = {
-    folder: cask.folder,
+    folder: folder.store.folder,
     config: { smtp, smtps, lmtp, tls, disk },
     port: port2,
     slots,
@@ -33,7 +33,7 @@ export function listenInThread(cask: Cask, faults: FaultScript, log: Log): Promi
     function hear(news: News): void {
       if (news.kind === 'log') {
         for (const [level, fields, message] of news.lines) log[level](fields, message);
-        cask.noticeMail();
+        folder.noticeMail();
       } else if (news.kind === 'store') failure = news.failure;
       else if (news.kind === 'fault?')
         order({ kind: 'fault', fault: faults.take(news.stage, news.addresses) });
@@ -50,7 +50,7 @@ export function listenInThread(cask: Cask, faults: FaultScript, log: Log): Promi
     }
     port.on('message', hear);
     // Whoever has had a refusal must find the status telling of it.
-    cask.entrance.failureElsewhere = () => {
+    folder.writer.failureElsewhere = () => {
       hearAll();
       return failure;
     };

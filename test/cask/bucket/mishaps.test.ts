@@ -65,7 +65,7 @@ test('a download that pauses is not taken for a bucket that does', async () => {
   const impatient = await bucket.node('a', { data: cask.folder, s3: { timeout: '2s' } });
   await sync(impatient);
   let [received, paused] = [0, false];
-  for await (const chunk of (await impatient.custody.bagAsTar(1)).tar) {
+  for await (const chunk of (await impatient.downloadBag(1)).tar) {
     received += chunk.length;
     if (received > size / 2 && !paused) paused = await sleep(3000, true);
   }

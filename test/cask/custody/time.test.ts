@@ -3,11 +3,13 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { silentLog } from '../../../src/base/log.js';
+import { expireOnSchedule } from '../../../src/cask/custody/expiry-runs.js';
+import { viewOfCask } from '../../../src/cask/folder-view.js';
 import { GracePeriod } from '../../../src/cask/custody/grace-period.js';
 import { fileWith } from '../../support/files.js';
 import { DAY, openFolder, putAged, subjectsIn } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
-import { ENVELOPE, mail, put, scratch, sinkWith } from '../../support/sink.js';
+import { ENVELOPE, folderOf, mail, put, scratch, sinkWith } from '../../support/sink.js';
 
 const YEAR = 365 * DAY;
 const JOURNAL = { profile: 'journal', retention: { maxAge: '7y' } };
@@ -16,7 +18,7 @@ const JOURNAL = { profile: 'journal', retention: { maxAge: '7y' } };
 async function scheduledJournal() {
   const time = { shift: 0, steps: 0 };
   const cask = await openFolder({ data: scratch(), ...JOURNAL }, { now: () => Date.now() + time.shift });
-  const start = () => new GracePeriod(cask.custody.startGracePeriod().announcements, 5000, () => time.steps);
+  const start = () => new GracePeriod(folderOf(cask).store.announcements, 5000, () => time.steps);
   return { cask, time, start };
 }
 
@@ -43,18 +45,18 @@ test('only running time ends the grace period, and it adds up over restarts', as
   const { cask, time, start } = await scheduledJournal();
   putAged(cask, 'old', 3000);
   const first = start();
-  expect(await cask.custody.expireOnSchedule(first)).toMatchObject({ announced: 1, count: 0 });
+  expect(await expireOnSchedule(viewOfCask(cask), first)).toMatchObject({ announced: 1, count: 0 });
   time.shift = YEAR;
   time.steps += 4000;
-  expect(await cask.custody.expireOnSchedule(first)).toMatchObject({ announced: 0, count: 0 });
+  expect(await expireOnSchedule(viewOfCask(cask), first)).toMatchObject({ announced: 0, count: 0 });
   first.save();
 
   time.steps += 9000;
   const second = start();
   putAged(cask, 'imported later', 3000);
-  expect(await cask.custody.expireOnSchedule(second)).toMatchObject({ announced: 1, count: 0 });
+  expect(await expireOnSchedule(viewOfCask(cask), second)).toMatchObject({ announced: 1, count: 0 });
   time.steps += 1000;
-  await cask.custody.expireOnSchedule(second);
+  await expireOnSchedule(viewOfCask(cask), second);
   expect(await subjectsIn(cask)).toEqual(['imported later']);
 });
 
@@ -65,7 +67,7 @@ test('mail waits anew after a second jump of the clock, and after its hold is li
   const grace = start();
   const pass = async (shift, steps) => {
     Object.assign(time, { shift, steps: time.steps + steps });
-    return cask.custody.expireOnSchedule(grace);
+    return expireOnSchedule(viewOfCask(cask), grace);
   };
   expect(await pass(10 * YEAR, 0)).toMatchObject({ announced: 2 });
   await cask.holds.place('case', 'subject:held');
@@ -125,7 +127,7 @@ test('posted mail that arrived while the clock was behind keeps its age through 
   const open = (data) => openFolder({ data, ...JOURNAL }, { now: () => Date.now() + shift });
   const cask = await open(scratch());
   const post = (subject) =>
-    cask.submit({ raw: Buffer.from(mail(subject)), envelope: ENVELOPE, mailbox: 'INBOX' });
+    cask.submit({ raw: Buffer.from(mail(subject)), envelope: ENVELOPE, folderOf, mailbox: 'INBOX' });
   await post('before');
   shift = -20 * YEAR;
   await post('behind');

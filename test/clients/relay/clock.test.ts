@@ -15,7 +15,7 @@ async function deferringRelay() {
   return { real, relay };
 }
 
-const triesAt = (sink) => () => sink.cask.outbox.due(Number.MAX_SAFE_INTEGER, 1)[0]?.attempts ?? 0;
+const triesAt = (sink) => () => sink.cask.forwardQueue.due(Number.MAX_SAFE_INTEGER, 1)[0]?.attempts ?? 0;
 
 test.for([YEARS, -YEARS])('queued mail is still sent after the clock was off by %i ms', async (jump) => {
   const { real, relay } = await deferringRelay();

@@ -131,7 +131,7 @@ export class BranchMerge {
         await faults.check('CHANGED', side.path, read);
       }
       store.commit(() => {
-        for (const { line, raw } of wanted) if (raw) store.restore(line, raw);
+        for (const { line, raw } of wanted) if (raw) store.reinsert(line, raw);
       });
     }
     // A damaged index may have lost whole lines.

@@ -66,7 +66,7 @@ export async function carryOverMessages(
           continue;
         }
         if ((location.bag ?? 0) < 0 && !store.foreign.has(location.bag)) continue;
-        store.restore({ ...receipt, agesFrom }, raw);
+        store.reinsert({ ...receipt, agesFrom }, raw);
         if (location.bag !== null)
           store.bags.place(location.bag, [{ id: receipt.id, place: location.place }]);
         added++;

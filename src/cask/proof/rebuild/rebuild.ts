@@ -17,13 +17,13 @@ import { tryLock, waitForLock } from '../../store/lock.js';
 import { Store } from '../../store/store.js';
 import { copyFile } from '../backup.js';
 import { OldStore } from './old-store.js';
-import { Restoration, type RestorationOptions } from './rebuilder.js';
+import { Rebuilder, type RebuilderOptions } from './rebuilder.js';
 import { Findings, type Verification } from '../verify/verification.js';
 import { assertDataFolder } from '../verify/verify.js';
 
 export { discardIndexFile };
 
-export type RebuildOptions = Omit<RestorationOptions, 'places' | 'inBucket'>;
+export type RebuildOptions = Omit<RebuilderOptions, 'places' | 'inBucket'>;
 
 export interface Rebuild extends Pick<Verification, 'problems' | 'problemCount' | 'warnings'> {
   messages: number;
@@ -58,12 +58,12 @@ export async function rebuildStore(
     // From here on, other commands wait, or their writes would be left behind.
     old?.file.freeze();
     store = new Store(aside);
-    const restoration = new Restoration(store, new OldStore(old, findings), findings, {
+    const rebuilder = new Rebuilder(store, new OldStore(old, findings), findings, {
       ...options,
       places,
       inBucket,
     });
-    const { bags, carriedOver, sideBags, needed } = await restoration.run();
+    const { bags, carriedOver, sideBags, needed } = await rebuilder.run();
     if (needed.length > 0) expectBags(folder, needed);
     const counts = { messages: store.totals().messages, bags, holds: store.holds.list().length, carriedOver };
     store.close();

@@ -2,7 +2,8 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { BagInfo } from '../../../bag/bag-format.js';
-import { archiveSource, type ListedBag } from '../../../bag/bag-listing.js';
+import { type ListedBag } from '../../../bag/bag-listing.js';
+import { archiveSource } from '../../archive/archive-folder.js';
 import { BagReader } from '../../../bag/bag-reader.js';
 import type { ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
@@ -17,7 +18,7 @@ import { SETTING_FACTS } from '../../store/facts.js';
 import { HoldHistory } from '../../store/hold-history.js';
 import type { Store } from '../../store/store.js';
 import { entriesOf } from '../verify/bag-entries.js';
-import { restoreBag } from './reinsert-bag.js';
+import { reinsertBag } from './reinsert-bag.js';
 import { BranchLog } from './branch-log.js';
 import { BranchMerge } from './branch-merge.js';
 import { splitBranches, type Branches } from './branches.js';
@@ -29,7 +30,7 @@ import type { Findings } from '../verify/verification.js';
 import { keysForOthers } from '../verify/verify-bucket.js';
 import { trustedKeys } from '../verify/verify.js';
 
-export interface RestorationOptions {
+export interface RebuilderOptions {
   folder: string;
   places: BagPlaces;
   publicKeys: readonly string[];
@@ -55,7 +56,7 @@ export interface Restored {
 
 type ReadLink = Omit<Link, 'bag'> & Pick<BagInfo, 'latestArrival'>;
 
-export class Restoration {
+export class Rebuilder {
   readonly #trusted: ChainOptions['trusted'];
   readonly #signers = new Set<string>();
   readonly #replay: LogReplay;
@@ -64,7 +65,7 @@ export class Restoration {
     private readonly store: Store,
     private readonly old: OldStore,
     private readonly findings: Findings,
-    private readonly options: RestorationOptions,
+    private readonly options: RebuilderOptions,
   ) {
     const ownKeys = trustedKeys(options.folder, options.publicKeys);
     this.#trusted = options.anyKey ? keysForOthers(ownKeys) : ownKeys;
@@ -142,7 +143,7 @@ export class Restoration {
     });
     const links: ReadLink[] = [];
     for await (const { bag, ...link } of chain.links()) {
-      const restore = (): Promise<void> => restoreBag(store, { bag, ...link }, old, findings);
+      const restore = (): Promise<void> => reinsertBag(store, { bag, ...link }, old, findings);
       const isRestored = await findings.check(
         'CHANGED',
         link.path,
@@ -167,9 +168,9 @@ export class Restoration {
     if (!old.store) return 0;
     const side = new Set(old.sideBags.keys());
     old.ask((earlier) => carryOverBags(earlier, store, side, places.remote()?.node));
-    old.ask((earlier) => earlier.outbox.copyTo(store.outbox));
-    for (const name of old.ask((earlier) => earlier.catalogue.madeMailboxes()) ?? [])
-      store.catalogue.makeMailbox(name);
+    old.ask((earlier) => earlier.forwardQueue.copyTo(store.forwardQueue));
+    for (const name of old.ask((earlier) => earlier.messages.madeMailboxes()) ?? [])
+      store.messages.makeMailbox(name);
     const whole = new Set(links.flatMap((link) => (link.whole ? link.sequence : [])));
     return carryOverMessages(old.store, store, { whole, side }, findings);
   }

@@ -8,7 +8,7 @@ import type { Link } from '../verify/chain.js';
 import type { OldStore } from './old-store.js';
 import type { Findings } from '../verify/verification.js';
 
-export async function restoreBag(
+export async function reinsertBag(
   store: Store,
   link: Link,
   oldStore: OldStore,
@@ -49,7 +49,7 @@ export async function restoreBag(
   for await (const batch of inBatches(messages, ({ raw }) => raw?.length ?? 0)) {
     store.commit(() => {
       for (const { line, raw } of batch.filter(isWanted)) {
-        if (!store.get(line.id)) store.restore(line, raw);
+        if (!store.get(line.id)) store.reinsert(line, raw);
         store.bags.place(sequence, [{ id: line.id, place: placeOf(line) }]);
       }
     });

@@ -18,7 +18,7 @@ export async function checkTagFiles(
   const { node, sequence, createdAt } = bag.info;
   for (const file of bag.hashes.keys())
     if (!isPayload(file)) await findings.check('CHANGED', path, () => bag.verifyFile(file));
-  const own = bagPath(node, sequence, createdAt);
+  const own = bagPath({ node, sequence, createdAt });
   if ((renamed ? pathUnder(node, path) : path) !== own)
     findings.add('ORDER', path, `it is out of order: its files are those of ${own}`);
 }

@@ -89,7 +89,7 @@ export async function compareMessages(
     if (changed.length > 0) differs(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
     if (location.bag === number) present++;
   }
-  if (store.catalogue.countIn(number) > present)
+  if (store.messages.countIn(number) > present)
     differs('mail.db has messages in this bag that the bag does not have');
   return absent;
 }

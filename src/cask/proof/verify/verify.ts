@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { archiveSource } from '../../../bag/bag-listing.js';
+import { archiveSource } from '../../archive/archive-folder.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { fingerprint, ownPublicKeys, readPublicKeys } from '../../archive/signing-keys.js';
 import { MailcaskError, formatErrorForUser } from '../../../base/errors.js';
@@ -199,7 +199,7 @@ function holdsFollowLog(store: Store): boolean {
 /** Returns how many of those messages are in no bag. */
 async function checkOwnBytes(store: Store, findings: Findings): Promise<number> {
   const { unrolled } = store.totals();
-  const after = (seq = 0): { seq: number; id: string }[] => store.catalogue.idsWithPieces(seq, PAGE_SIZE);
+  const after = (seq = 0): { seq: number; id: string }[] => store.messages.idsWithPieces(seq, PAGE_SIZE);
   for (let page = after(); page.length > 0; page = page.length < PAGE_SIZE ? [] : after(page.at(-1)?.seq)) {
     for (const { id } of page) await findings.check('CHANGED', null, () => store.raw.read(id));
   }

@@ -81,7 +81,7 @@ export class IndexPool {
           BATCH.messages,
           Math.max(Math.ceil(backlog() / lanes.length), SMALLEST_SHARE),
         );
-        claimed = this.store.catalogue.endOfBatch(after, { ...BATCH, messages });
+        claimed = this.store.messages.endOfBatch(after, { ...BATCH, messages });
         const batch = index(thread, after, claimed, lastTurn).catch((error: unknown) => {
           goOn = false;
           throw error;

@@ -21,7 +21,7 @@ export class Conditions {
   #count = 0;
 
   constructor(
-    private readonly catalogue: Pick<Store['catalogue'], 'names'>,
+    private readonly messages: Pick<Store['messages'], 'names'>,
     private readonly complete: Completions,
     private readonly keysMatching?: KeysMatching,
   ) {}
@@ -92,7 +92,7 @@ export class Conditions {
   /** The store keeps names as they were given, so folding happens here. */
   spellings(term: Query & { kind: 'mailbox' | 'tag' | 'thread' | 'within' }): string[] {
     const kind = term.kind === 'tag' ? 'tag' : 'mailbox';
-    const names = this.#names.get(kind) ?? this.catalogue.names(kind);
+    const names = this.#names.get(kind) ?? this.messages.names(kind);
     this.#names.set(kind, names);
     return names.filter((name) =>
       term.kind === 'within' ? term.mailboxes.includes(name.toLowerCase()) : fold(name) === term.name,

@@ -34,7 +34,7 @@ export interface Page {
 }
 
 export interface PlanSource {
-  store: Pick<Store, 'catalogue' | 'totals'>;
+  store: Pick<Store, 'messages' | 'totals'>;
   complete: Completions;
   /** Runs a query that gives one number. */
   ask: (sql: string, parameters: object) => number;
@@ -69,7 +69,7 @@ class Plan {
   readonly conditions: Conditions;
 
   constructor(private readonly source: PlanSource) {
-    this.conditions = new Conditions(source.store.catalogue, source.complete);
+    this.conditions = new Conditions(source.store.messages, source.complete);
   }
 
   select(parts: Query[], page: Page, columns: string, maySplit = true): string {

@@ -8,7 +8,8 @@ import { formatErrorForLog } from '../../../base/errors.js';
 import { eitherSignal } from '../../../base/signals.js';
 import { KB, MB } from '../../../base/units.js';
 import { VERSION } from '../../../base/version.js';
-import type { Cask, MailChange } from '../../../cask/cask.js';
+import type { MailChange } from '../../../cask/cask.js';
+import type { FrontEndCask } from '../../../cask/front-end-cask.js';
 import { callerFor } from '../callers.js';
 import type { SinkContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
@@ -34,7 +35,7 @@ export class MailpitEvents {
   #server: WebSocketServer | undefined;
 
   constructor(
-    private readonly cask: Cask,
+    private readonly cask: FrontEndCask,
     private readonly context: SinkContext,
     private readonly app: Hono,
   ) {}
@@ -72,7 +73,7 @@ export class MailpitEvents {
     return answer.status < 400 ? emptyResponse(404) : answer;
   }
 
-  async #serve(client: WebSocket, cask: Cask): Promise<void> {
+  async #serve(client: WebSocket, cask: FrontEndCask): Promise<void> {
     const { stopping, log } = this.context;
     const left = new AbortController();
     const { signal, release } = eitherSignal(left.signal, stopping);

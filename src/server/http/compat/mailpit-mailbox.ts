@@ -53,7 +53,7 @@ export function addMailpitMailboxRoutes(app: Hono): void {
   app.delete('/api/v1/messages', async (c) => {
     readQuery(c, z.strictObject({}));
     const body = await readBody(c, goObject({ IDs: ids }).optional());
-    await (body?.IDs.length ? caskOf(c).edits.delete(body.IDs) : caskOf(c).deleteMatching(''));
+    await (body?.IDs.length ? caskOf(c).deleteMail({ ids: body.IDs }) : caskOf(c).deleteMatching(''));
     // MailHog has this route too, and its npm client fails on any answer that is not JSON. That client is known
     // by sending neither a body nor Accept.
     return c.text(body || c.req.header('accept') ? 'ok' : '');

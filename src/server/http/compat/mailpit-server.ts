@@ -45,7 +45,7 @@ export function addMailpitServerRoutes(
       RuntimeStats: {
         Uptime: Math.floor((now() - startedAt) / 1000),
         Memory: process.memoryUsage.rss(),
-        MessagesDeleted: cask.deletedCount,
+        MessagesDeleted: cask.deletedCount(),
         SMTPAccepted: smtp.counts.accepted,
         SMTPAcceptedSize: smtp.counts.acceptedBytes,
         SMTPRejected: smtp.counts.refused,

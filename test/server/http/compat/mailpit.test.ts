@@ -4,7 +4,7 @@ import { MailpitClient } from 'mailpit-api';
 import { expect, onTestFinished, test } from 'vitest';
 import WebSocket from 'ws';
 import { GivenConfig } from '../../../../src/config/load.js';
-import { runSink } from '../../../../src/server/start-server.js';
+import { startServer } from '../../../../src/server/start-server.js';
 import { scratch, sendTo, sinkWith } from '../../../support/sink.js';
 
 const RICH = {
@@ -324,7 +324,7 @@ test("a sink runs on Mailpit's variables", async () => {
     MP_UI_AUTH: 'ann:one bo:two',
     MP_WEBROOT: 'mail',
   };
-  const sink = await runSink(await GivenConfig.read({ env }));
+  const sink = await startServer(await GivenConfig.read({ env }));
   onTestFinished(sink.close);
   for (const subject of 'abc') await sendTo(sink.smtp, { subject });
   const as = (username, password) =>

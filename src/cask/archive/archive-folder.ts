@@ -1,0 +1,32 @@
+// The places under `archive/` in a data folder.
+import { join } from 'node:path';
+import { listBags, type BagSource } from '../../bag/bag-listing.js';
+import type { BagPlaces } from '../store/bag-places.js';
+import type { Store } from '../store/store.js';
+
+export const archiveFolder = (store: Store): string => join(store.folder, 'archive');
+
+/** Returns the folder of the bag with this path, such as `mx1/2026/12/00000042-20261221T050000Z`. */
+export const bagFolder = (store: Store, path: string): string => join(archiveFolder(store), path);
+
+/** Returns the folder in which a bag is written before it gets its name. Whoever has the roll lock may remove it. */
+export const stagingFolder = (store: Store): string => join(archiveFolder(store), '.draft');
+
+/** Returns the paths of a node's bags on disk that come after the last one that mail.db has recorded, in order. */
+export function unrecordedBags(store: Store, node: string): string[] {
+  const last = store.bags.last();
+  const fromMonth = last?.path.split('/').slice(1, 3).join('/') ?? '';
+  return listBags(archiveFolder(store), { node, fromMonth })
+    .filter(({ sequence }) => sequence > (last?.sequence ?? 0))
+    .map(({ path }) => path);
+}
+
+/** Returns the bags under `archive/` as one chain. Evicted payloads are read from the bucket. */
+export function archiveSource(places: BagPlaces): BagSource {
+  return {
+    list: () => Promise.resolve(listBags(join(places.folder, 'archive'))),
+    files: (path) => places.own(path),
+    name: (path) => path,
+    renames: false,
+  };
+}

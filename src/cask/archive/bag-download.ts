@@ -1,0 +1,33 @@
+// Hands one bag out as a tar file.
+import { existsSync } from 'node:fs';
+import { folderFiles } from '../../bag/bag-files.js';
+import { BagReader } from '../../bag/bag-reader.js';
+import { bagAsTar } from '../../bag/bag-tar.js';
+import { MailcaskError, failure, isDamage } from '../../base/errors.js';
+import { isGone } from '../store/bag-ledger.js';
+import type { Store } from '../store/store.js';
+import { bagFolder } from './archive-folder.js';
+
+export interface BagDownload {
+  /** The bag's path under `archive/`. */
+  path: string;
+  tar: AsyncIterable<Buffer>;
+}
+
+/** Checks the bag first and refuses a damaged one, so that it cannot pass for a whole one. */
+export async function downloadBag(store: Store, sequence: number): Promise<BagDownload> {
+  const record = store.bags.get(sequence);
+  const isExpired = isGone(record);
+  if (!record || (isExpired && !record.keepsTags) || !existsSync(bagFolder(store, record.path)))
+    throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
+  const files = isExpired ? folderFiles(bagFolder(store, record.path)) : store.places.own(record.path);
+  try {
+    const bag = await BagReader.open(files);
+    if (bag.tagManifestSha256 !== record.tagManifestSha256)
+      throw new MailcaskError('DAMAGED', 'it is not the bag that was rolled');
+    await bag.verifyFiles({ payload: !isExpired });
+  } catch (error) {
+    throw isDamage(error) ? failure('DAMAGED', `Bag ${sequence} is damaged`, error) : error;
+  }
+  return { path: record.path, tar: bagAsTar(files, new Date(record.createdAt)) };
+}

@@ -1,0 +1,25 @@
+// Gives disk space back after a roll or a removal.
+import { formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
+import type { DataFolder } from '../data-folder.js';
+import type { OpenGate } from '../gate/open-gate.js';
+import { givingWay } from '../store/give-way.js';
+import { dropEmptiedBags, tryDroppingEmptiedBags } from './emptied-bags.js';
+
+/** It never fails. What it leaves undone harms nothing, and the next call picks it up. */
+export async function freeSpace(folder: DataFolder, gate?: OpenGate): Promise<void> {
+  const { store, index, log } = folder;
+  try {
+    if (gate) await dropEmptiedBags(folder, gate);
+    else await tryDroppingEmptiedBags(folder);
+    index.tidy();
+    index.wake();
+    const giveWay = givingWay(store);
+    while (store.file.releaseSpace()) await giveWay();
+  } catch (error) {
+    if (folder.signal.aborted) return;
+    log.warn(
+      { error: formatErrorForLog(error) },
+      `Disk space could not be given back: ${formatErrorForUser(error)}`,
+    );
+  }
+}

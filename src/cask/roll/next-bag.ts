@@ -1,0 +1,44 @@
+// Works out the number, the time and the predecessor of the next bag in the chain.
+import { randomInt } from 'node:crypto';
+import { BagReader } from '../../bag/bag-reader.js';
+import type { BagIdentity } from '../../bag/bag-writer.js';
+import { bagFolder, unrecordedBags } from '../archive/archive-folder.js';
+import { recordOf } from '../archive/bag-recording.js';
+import type { DataFolder } from '../data-folder.js';
+import type { BagRecord } from '../store/bag-ledger.js';
+
+/** When the clock is behind the last bag, a copy's first bag is named up to this many seconds after that one. */
+const NAME_SPREAD = 3600;
+
+export async function nextBagIdentity(
+  folder: DataFolder,
+  { isSigned }: { isSigned: boolean },
+): Promise<BagIdentity> {
+  const { store, config } = folder;
+  const last = await lastBag(folder);
+  const sequence = (last?.sequence ?? 0) + 1;
+  return {
+    node: config.node,
+    sequence,
+    createdAt: nextTime(folder, last?.createdAt ?? 0),
+    previous: last?.tagManifestSha256,
+    signedSince: isSigned ? (last?.signedSince ?? sequence) : undefined,
+    journal: store.isJournal(),
+    latestArrival: store.ages.latestArrival(),
+  };
+}
+
+/** Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. */
+async function lastBag({ store, config }: DataFolder): Promise<BagRecord | undefined> {
+  const unrecorded = unrecordedBags(store, config.node).at(-1);
+  if (unrecorded === undefined) return store.bags.last();
+  return recordOf(unrecorded, await BagReader.open(bagFolder(store, unrecorded)));
+}
+
+/** Bags are looked for from the last one's name on, so their times must not go back when the clock does. */
+function nextTime({ store, now }: DataFolder, lastTime: number): number {
+  const time = now();
+  if (time >= lastTime) return time;
+  // Two copies of a folder would otherwise give different bags the same name, and copying would mix them up.
+  return store.role.madeLastBag() ? lastTime : lastTime + randomInt(1, NAME_SPREAD) * 1000;
+}
