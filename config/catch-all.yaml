@@ -1,5 +1,5 @@
 # A development catch-all: mailcask serve --config config/catch-all.yaml
-# The values are this profile's defaults. docs/configuration.md lists every key.
+# The values are this profile's defaults. docs/reference/configuration.md lists every key.
 profile: catch-all
 
 # Relative to this file. Without it, ./data in the working folder.

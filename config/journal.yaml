@@ -1,5 +1,5 @@
 # A journaling or BCC target: mailcask serve --config config/journal.yaml
-# The values are this profile's defaults. docs/configuration.md lists every key.
+# The values are this profile's defaults. docs/reference/configuration.md lists every key.
 
 # The data folder remembers this, and from then on refuses to delete mail.
 profile: journal

@@ -1,4 +1,4 @@
-// Writes the table in docs/configuration.md from the config schema. Run it with `npm run docs`.
+// Writes the table in docs/reference/configuration.md from the config schema. Run it with `npm run docs`.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { SETTINGS } from '../dist/config/settings.js';
@@ -21,6 +21,6 @@ export function referenceTable() {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const page = new URL('../docs/configuration.md', import.meta.url);
+  const page = new URL('../docs/reference/configuration.md', import.meta.url);
   writeFileSync(page, readFileSync(page, 'utf8').replace(/^\| Key .*\n(\|.*\n)*/m, referenceTable));
 }

@@ -107,7 +107,7 @@ export async function startPostfix(configure) {
   };
 }
 
-/** The set-up of docs/postfix.md, for a journal on this machine. */
+/** The set-up of docs/archive/postfix.md, for a journal on this machine. */
 export function journalingTo(port, caFile, login) {
   return (etc) => ({
     main: {

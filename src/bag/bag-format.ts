@@ -1,4 +1,4 @@
-// The files of a bag (RFC 8493) other than the payload itself, in both directions. docs/archives.md describes them.
+// The files of a bag (RFC 8493) other than the payload itself, in both directions. docs/reference/bags.md describes them.
 import { MailcaskError } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
 import type { EntryShape } from '../message/mbox-entry.js';

@@ -1,4 +1,4 @@
-// Every setting, once. The flags, the variables, the file's keys, the defaults and docs/configuration.md
+// Every setting, once. The flags, the variables, the file's keys, the defaults and docs/reference/configuration.md
 // all come from here.
 import { z } from 'zod';
 import { bucketSettings } from './bucket-settings.js';

@@ -1,4 +1,4 @@
-// The kinds of entry in the audit log. docs/retention.md describes them.
+// The kinds of entry in the audit log. docs/archive/retention.md describes them.
 
 export interface Actor {
   /** A token's or user's name, or the account that ran the command. */

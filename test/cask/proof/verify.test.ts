@@ -63,7 +63,7 @@ testWith('openssl', 'sha256sum')(
   async () => {
     const { data, bags } = await threeBags();
     const [, script] = /## Check a bag without Mailcask[^]*?```sh\n([^]*?)```/.exec(
-      readFileSync('docs/proof.md', 'utf8'),
+      readFileSync('docs/archive/proof.md', 'utf8'),
     );
     const check = (previous = bags[0]) =>
       String(
