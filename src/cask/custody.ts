@@ -61,11 +61,12 @@ export class Custody {
 
   /**
    * Says that the clock is right. Mail that has arrived since it was ahead then ages from now, and no longer from that
-   * time in the future. Resolves with false if there was no such time.
+   * time in the future. Resolves with false if there was no such time. `today` is a date such as `2027-03-01`, taken
+   * from anywhere but this machine's clock. Throws `INVALID_USAGE` unless the clock agrees with it.
    */
-  async trustClock(): Promise<boolean> {
+  async trustClock(today: string): Promise<boolean> {
     const gate = await this.#view.folder.gate.open();
-    return gate.trustClock(this.#view.trail);
+    return gate.trustClock(today, this.#view.trail);
   }
 
   /** Gathers the gate's evidence anew, and returns why no mail may be removed. With `offline`, it asks no bucket. */

@@ -8,9 +8,10 @@ export function addTrustClock(program: Command): void {
     'trust-clock',
     'Say that the clock is right, after mail has arrived while it was ahead.',
   );
-  command.option('--json', 'Print JSON.').action(({ json }: { json?: true }) =>
+  command.argument('<date>', "Today's date as YYYY-MM-DD, from a calendar and not from this machine.");
+  command.option('--json', 'Print JSON.').action((date: string, { json }: { json?: true }) =>
     withCask(command, 'reader', async (cask) => {
-      const changed = await cask.custody.trustClock();
+      const changed = await cask.custody.trustClock(date);
       if (json) return printJson({ changed });
       return print(
         changed

@@ -1,6 +1,8 @@
 // The places under `archive/` in a data folder.
 import { join } from 'node:path';
 import { listBags, type BagSource } from '../../bag/bag-listing.js';
+import { BagReader } from '../../bag/bag-reader.js';
+import { isDamage } from '../../base/errors.js';
 import type { BagPlaces } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
 
@@ -19,6 +21,16 @@ export function unrecordedBags(store: Store, node: string): string[] {
   return listBags(archiveFolder(store), { node, fromMonth })
     .filter(({ sequence }) => sequence > (last?.sequence ?? 0))
     .map(({ path }) => path);
+}
+
+/** Returns undefined for a bag whose tag files are missing or cannot be parsed, as while it is being copied in. */
+export async function openUnlessDamaged(store: Store, path: string): Promise<BagReader | undefined> {
+  try {
+    return await BagReader.open(bagFolder(store, path));
+  } catch (error) {
+    if (isDamage(error)) return undefined;
+    throw error;
+  }
 }
 
 /** Returns the bags under `archive/` as one chain. Evicted payloads are read from the bucket. */

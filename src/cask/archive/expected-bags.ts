@@ -39,8 +39,10 @@ export function readExpectedBags(folder: string): ExpectedBag[] | undefined {
 
 /** Whether mail.db has read this bag, in its own chain or from another branch. */
 export function hasRead(store: Store, { name, sha256 }: ExpectedBag): boolean {
-  if (store.bags.get(parseInt(name, 10))?.tagManifestSha256 === sha256) return true;
-  return store.excused.merged().some((bag) => (sha256 ? bag.sha256 === sha256 : bag.name === name));
+  const recorded = store.bags.get(parseInt(name, 10));
+  const read = store.excused.merged();
+  if (recorded) read.push({ name: basename(recorded.path), sha256: recorded.tagManifestSha256 });
+  return read.some((bag) => (sha256 ? bag.sha256 === sha256 : bag.name === name));
 }
 
 /** Adds bags to the file, and takes out those that `isDone`. A damaged file is left for the gate to report. */

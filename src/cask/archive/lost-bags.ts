@@ -1,5 +1,6 @@
 // The names under which an operator gives bags up: that of a bag's folder, a number, or a range such as `3-17`.
 import { basename } from 'node:path';
+import type { LostBag } from '../store/excused-bags.js';
 
 export interface BagNumbers {
   first: number;
@@ -15,15 +16,16 @@ export const nameOfNumbers = ({ first, last }: BagNumbers): string =>
   first === last ? String(first) : `${first}-${last}`;
 
 export class LostBags {
-  constructor(private readonly names: readonly string[]) {}
+  constructor(private readonly bags: readonly LostBag[]) {}
 
   /** Whether the bag at this path, or with this name, was given up. Another bag with its number was not. */
   has(path: string): boolean {
-    return this.names.includes(basename(path));
+    return this.bags.some(({ name }) => name === basename(path));
   }
 
-  /** Whether any bag with this number was given up. */
-  hasNumber(sequence: number): boolean {
-    return this.names.map(numbersOf).some(({ first, last }) => first <= sequence && sequence <= last);
+  /** Whether the bag that the chain has under this number was given up. Giving up a rival of it does not count. */
+  explainsGapAt(sequence: number): boolean {
+    const gaps = this.bags.filter(({ leavesGap }) => leavesGap).map(({ name }) => numbersOf(name));
+    return gaps.some(({ first, last }) => first <= sequence && sequence <= last);
   }
 }

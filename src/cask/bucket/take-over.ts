@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { bagPath } from '../../bag/bag-format.js';
+import { BAG_KEY_FILE, bagPath } from '../../bag/bag-format.js';
 import { bucketSource, listBags } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import type { Prefix } from '../archive/prefix-owner.js';
@@ -80,7 +80,8 @@ async function assertKnownSigners({ bucket, node }: Prefix, options: TakeOverOpt
     // The rebuild reads them.
     checkPayload: () => Promise.resolve(),
   }).links();
-  while (!(await links.next()).done);
+  const bagsByKey = new Map<string | undefined, string>();
+  for await (const { bag } of links) bagsByKey.set(bag.publicKey, bag.folder);
   const problem = findings.problems.find(({ code }) => code === 'SIGNATURE');
   // A bag with a damaged signature is not fetched, and the promotion checks that it is among the lost ones.
   if (problem && !options.lost)
@@ -93,7 +94,7 @@ async function assertKnownSigners({ bucket, node }: Prefix, options: TakeOverOpt
   if (unknown[0] && unknown.length < signers.size)
     throw refusal(
       node,
-      `it has bags with the unknown key ${fingerprint(unknown[0])}; if that is right, name all its keys with --archive-public-keys`,
+      `it has bags with the unknown key ${fingerprint(unknown[0])}; if that is right, download ${bagsByKey.get(unknown[0]) ?? ''}/${BAG_KEY_FILE}, and name that file and this folder's signing.pub with --archive-public-keys`,
     );
 }
 

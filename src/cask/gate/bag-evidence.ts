@@ -36,7 +36,7 @@ function compareWithLedger(store: Store): Evidence {
   const reportedNumbers = new Set(
     [...unreadNames, ...absent.map(({ name }) => name)].map((name) => parseInt(name, 10)),
   );
-  const gaps = gapsIn(store, (sequence) => reportedNumbers.has(sequence) || lost.hasNumber(sequence));
+  const gaps = gapsIn(store, (sequence) => reportedNumbers.has(sequence) || lost.explainsGapAt(sequence));
   const absentNames = new Set([...absent.map(({ name }) => name), ...gaps.map(nameOfNumbers)]);
 
   return {
@@ -81,7 +81,7 @@ function unreadObstacle([first, ...others]: readonly ListedBag[]): Obstacle[] {
     {
       code: 'UNREAD_BAG',
       cause: `mail.db has not read archive/${first.path}${more}, which may place holds.`,
-      cure: 'Stop the server and run "mailcask rebuild". Move a bag out of archive/ if it is not of this archive, or if no rebuild can read it.',
+      cure: 'If it belongs to another archive, move it out of archive/. Otherwise stop the server and run "mailcask rebuild". If that cannot read it, put a sound copy in its place, or move it out and give it up.',
       bag: null,
     },
   ];

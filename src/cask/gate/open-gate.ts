@@ -138,8 +138,9 @@ export class OpenGate {
   }
 
   /** Has mail whose age counts from the future count from now, and so expire sooner. Returns false if there is none. */
-  trustClock(trail: AuditTrail): boolean {
+  trustClock(today: string, trail: AuditTrail): boolean {
     const { store, now } = this.parts;
+    assertClockShows(today, now());
     return store.commit(() => {
       this.assertStillOpen();
       const times = store.ages.timesAfter(now()).map((time) => new Date(time).toISOString());
@@ -163,6 +164,21 @@ export class OpenGate {
 export function assertUsersMayDelete({ store, config }: { store: Store; config: Config }): void {
   if (config.profile === 'journal' || store.isJournal())
     throw new MailcaskError('FORBIDDEN', 'This data folder is a journal, and its mail cannot be deleted');
+}
+
+/** Somewhere on earth a date lasts from 14 hours before its start in UTC until 36 hours after. */
+const DATE_LASTS = { from: -14 * 3_600_000, until: 36 * 3_600_000 };
+
+/** The clock cannot vouch for itself, so the operator has to say which day it is. */
+function assertClockShows(today: string, now: number): void {
+  const start = /^\d{4}-\d\d-\d\d$/.test(today) ? Date.parse(today) : NaN;
+  if (Number.isNaN(start))
+    throw new MailcaskError('INVALID_USAGE', `Expected today's date as YYYY-MM-DD, not "${today}"`);
+  if (now < start + DATE_LASTS.from || now > start + DATE_LASTS.until)
+    throw new MailcaskError(
+      'INVALID_USAGE',
+      `This machine's clock says ${new Date(now).toISOString()}, which is not ${today}; put the clock right`,
+    );
 }
 
 const notProven = (doubt: string): MailcaskError =>

@@ -5,6 +5,7 @@ import { numbersOf } from '../archive/lost-bags.js';
 import { ownerOf, writeClaim } from '../archive/prefix-owner.js';
 import { MailcaskError } from '../../base/errors.js';
 import type { AuditTrail } from '../store/audit-trail.js';
+import type { Store } from '../store/store.js';
 import { surveyBags } from './bag-evidence.js';
 import { checkBucket } from './bucket-evidence.js';
 import type { Gate, GateParts } from './gate.js';
@@ -62,7 +63,8 @@ export async function promote(
     assertNoneLeft(await bucketObstacles(parts, false), lost);
   }
   store.commit(() => {
-    for (const name of lost) trail.record({ action: 'lost-bag', name, reason });
+    for (const name of lost)
+      trail.record({ action: 'lost-bag', name, leavesGap: leavesGap(store, name), reason });
     if (!promoted) return;
     if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();
@@ -104,10 +106,20 @@ function bagsToGiveUp(asked: readonly string[], obstacles: readonly Obstacle[]):
     const meant = candidates.filter(isMeant);
     if (meant.length > 0) return meant;
     const others =
-      candidates.length > 0 ? `; these are: ${[...new Set(candidates)].slice(0, 20).join(', ')}` : '';
+      candidates.length > 0
+        ? `; these are: ${[...new Set(candidates)].slice(0, 20).join(', ')}`
+        : `. ${wordObstacles(obstacles)}`.trimEnd();
     throw new MailcaskError('INVALID_USAGE', `Bag ${name} is not among the missing or damaged ones${others}`);
   });
   return [...new Set(names)];
+}
+
+/** Whether the chain has gone past this bag, and so no other bag has its number or will get it. */
+function leavesGap({ bags }: Store, name: string): boolean {
+  const { first, last } = numbersOf(name);
+  const recorded = bags.get(first);
+  if (recorded) return basename(recorded.path) === name;
+  return last < (bags.last()?.sequence ?? 0);
 }
 
 function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[]): void {

@@ -1,8 +1,7 @@
 // Works out the number, the time and the predecessor of the next bag in the chain.
 import { randomInt } from 'node:crypto';
-import { BagReader } from '../../bag/bag-reader.js';
 import type { BagIdentity } from '../../bag/bag-writer.js';
-import { bagFolder, unrecordedBags } from '../archive/archive-folder.js';
+import { openUnlessDamaged, unrecordedBags } from '../archive/archive-folder.js';
 import { recordOf } from '../archive/bag-recording.js';
 import type { DataFolder } from '../data-folder.js';
 import type { BagRecord } from '../store/bag-ledger.js';
@@ -28,11 +27,16 @@ export async function nextBagIdentity(
   };
 }
 
-/** Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. */
+/**
+ * Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. One that
+ * cannot be opened is passed over, so that it stops no roll. If it is mended, a rebuild merges it as a fork.
+ */
 async function lastBag({ store, config }: DataFolder): Promise<BagRecord | undefined> {
-  const unrecorded = unrecordedBags(store, config.node).at(-1);
-  if (unrecorded === undefined) return store.bags.last();
-  return recordOf(unrecorded, await BagReader.open(bagFolder(store, unrecorded)));
+  for (const path of unrecordedBags(store, config.node).reverse()) {
+    const bag = await openUnlessDamaged(store, path);
+    if (bag) return recordOf(path, bag);
+  }
+  return store.bags.last();
 }
 
 /** Bags are looked for from the last one's name on, so their times must not go back when the clock does. */

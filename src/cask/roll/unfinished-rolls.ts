@@ -1,10 +1,9 @@
 // Finishes or discards a roll that a crash or an error has cut short.
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { BagReader } from '../../bag/bag-reader.js';
 import { isDamage } from '../../base/errors.js';
 import { removeScratch } from '../../base/scratch.js';
-import { bagFolder, stagingFolder, unrecordedBags } from '../archive/archive-folder.js';
+import { bagFolder, openUnlessDamaged, stagingFolder, unrecordedBags } from '../archive/archive-folder.js';
 import { finishRecording, recordBag } from '../archive/bag-recording.js';
 import { expectRecordedBags } from '../archive/expected-bags.js';
 import { ownPublicKeys } from '../archive/signing-keys.js';
@@ -30,8 +29,8 @@ export async function finishPendingBagChanges(folder: DataFolder): Promise<void>
 
 /** Records the bag that this folder had renamed into place when it was stopped. */
 async function recordOwnBag({ store, signal }: DataFolder, path: string): Promise<void> {
-  const bag = await BagReader.open(bagFolder(store, path));
-  if (await isWhole(bag, signal)) await recordBag(store, path, bag);
+  const bag = await openUnlessDamaged(store, path);
+  if (bag && (await isWhole(bag, signal))) await recordBag(store, path, bag);
   // All of its mail is still in mail.db, and goes into the next bag.
   else await discardUnfinishedBag(store, path);
 }
@@ -39,7 +38,8 @@ async function recordOwnBag({ store, signal }: DataFolder, path: string): Promis
 /** Records bags of which mail.db has no note, as long as they continue the chain with mail that it has. */
 async function recordFoundBags({ store, signal }: DataFolder, paths: readonly string[]): Promise<void> {
   for (const path of paths) {
-    const bag = await BagReader.open(bagFolder(store, path));
+    const bag = await openUnlessDamaged(store, path);
+    if (!bag) return;
     // A recorded bag goes with its last known message, so one that may have unknown mail is not recorded.
     if (!continuesChain(store, bag) || !(await hasOnlyUnrolledMail(store, bag))) return;
     if (!(await isWhole(bag, signal))) {
@@ -72,11 +72,15 @@ function continuesChain(store: Store, { info, publicKey }: BagReader): boolean {
 }
 
 async function hasOnlyUnrolledMail(store: Store, bag: BagReader): Promise<boolean> {
-  if (!existsSync(join(bag.folder, 'data'))) return false;
   let count = 0;
-  for await (const { id } of bag.lines()) {
-    if (store.get(id)?.receipt.archive !== null) return false;
-    count++;
+  try {
+    for await (const { id } of bag.lines()) {
+      if (store.get(id)?.receipt.archive !== null) return false;
+      count++;
+    }
+  } catch (error) {
+    if (isDamage(error)) return false;
+    throw error;
   }
   return count === bag.info.count;
 }

@@ -34,8 +34,8 @@ export type AuditEvent =
   | { action: 'trust-clock'; times: string[] }
   | { action: 'new-key'; key: string }
   | { action: 'rebuild' | 'promote' }
-  /** An operator has given a bag up. `name` is that of its folder, its number, or a range of numbers. */
-  | { action: 'lost-bag'; name: string; reason: string }
+  /** An operator has given a bag up. `LostBag` in excused-bags.ts explains `name` and `leavesGap`. */
+  | { action: 'lost-bag'; name: string; leavesGap: boolean; reason: string }
   /** A rebuild has taken the mail and the holds of a bag from another branch into this chain. */
   | { action: 'merge-bag'; name: string; sha256: string }
   /** An entry of another branch, which is kept for the record and has no effect here. */

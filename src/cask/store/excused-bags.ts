@@ -3,12 +3,22 @@
 import type { AuditEntry } from './audit-entries.js';
 import type { Prepare } from './statements.js';
 
+export interface LostBag {
+  /** The name of a bag's folder, a number, or a range of numbers such as `3-17`. */
+  name: string;
+  /** Whether the chain goes on after it. If it does not, another bag gets or has its number. */
+  leavesGap: boolean;
+}
+
 export class ExcusedBags {
   constructor(private readonly sql: Prepare) {}
 
-  /** Each is the name of a bag's folder, a number, or a range of numbers such as `3-17`. */
-  lost(): string[] {
-    return this.sql<string>('SELECT name FROM lost_bags').pluck().all();
+  lost(): LostBag[] {
+    return this.sql<{ name: string; leavesGap: number }>(
+      'SELECT name, leaves_gap AS leavesGap FROM lost_bags',
+    )
+      .all()
+      .map(({ name, leavesGap }) => ({ name, leavesGap: leavesGap === 1 }));
   }
 
   /** The bags of other branches whose mail and holds have been taken into this chain. */
@@ -17,7 +27,8 @@ export class ExcusedBags {
   }
 
   follow(entry: AuditEntry): void {
-    if (entry.action === 'lost-bag') this.sql('INSERT OR IGNORE INTO lost_bags VALUES (?)').run(entry.name);
+    if (entry.action === 'lost-bag')
+      this.sql('INSERT OR REPLACE INTO lost_bags VALUES (?, ?)').run(entry.name, Number(entry.leavesGap));
     if (entry.action === 'merge-bag')
       this.sql('INSERT OR IGNORE INTO merged_bags VALUES (?, ?)').run(entry.sha256, entry.name);
   }

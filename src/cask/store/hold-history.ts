@@ -1,6 +1,6 @@
 // Works out in memory which holds a run of audit entries leaves in force.
 import type { AuditEntry } from './audit-entries.js';
-import { holdMeantBy, holdPlacedBy, type HoldRecord } from './hold-identity.js';
+import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
 
 export const HOLD_ACTIONS = ['hold', 'pin', 'lift'] as const;
 
@@ -10,7 +10,7 @@ export interface PinnedHold {
 }
 
 export class HoldHistory {
-  readonly #pinned = new Map<HoldRecord, string[]>();
+  readonly #pinned = new Map<PlacedHold, string[]>();
 
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
@@ -25,6 +25,9 @@ export class HoldHistory {
   }
 
   inForce(): PinnedHold[] {
-    return Array.from(this.#pinned, ([hold, pinned]) => ({ hold, pinned }));
+    return Array.from(this.#pinned, ([{ name, query, reason, placedAt, placedBy }, pinned]) => ({
+      hold: { name, query, reason, placedAt, placedBy },
+      pinned,
+    }));
   }
 }

@@ -1,5 +1,6 @@
-// Which hold an audit entry means. A name is not enough: a folder that had not read all of its bags may have used the
-// name of a hold that it did not know. So a hold never replaces another, and an entry also says when its hold was placed.
+// Which hold an audit entry means. A name is not enough, as a folder that had not read all of its bags may have used the
+// name of a hold that it did not know. So each placing makes a hold of its own, under `name (2)` if the name is taken,
+// and a pin or a lift says when its hold was placed.
 import type { AuditEntry } from './audit-entries.js';
 
 export interface HoldRecord {
@@ -10,40 +11,48 @@ export interface HoldRecord {
   placedBy: string;
 }
 
+export interface PlacedHold extends HoldRecord {
+  /** The name in the entry that placed it. It differs from `name` if that name was taken. */
+  placedAs: string;
+}
+
 const isSameName = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
 const withoutNumber = (name: string): string => name.replace(/( \(\d+\))+$/, '');
 
-/** Returns the name for a new hold: its own, `name (2)` if that is taken, or that of the same hold if it is in force. */
-export function nameFor(holds: readonly HoldRecord[], wanted: string, query: string): string {
-  for (let number = 1; ; number++) {
-    const name = number === 1 ? wanted : `${wanted} (${number})`;
-    const existing = holds.find((hold) => isSameName(hold.name, name));
-    if (!existing) return name;
-    if (existing.query === query) return existing.name;
-  }
+/** Whether two names are the same but for letter case and a number such as ` (2)`. */
+export const isSameBaseName = (one: string, other: string): boolean =>
+  isSameName(withoutNumber(one), withoutNumber(other));
+
+/** Returns the wanted name if no hold has it, and otherwise the first free one of `name (2)`, `name (3)` and so on. */
+export function freeHoldName(holds: readonly HoldRecord[], wanted: string): string {
+  let name = wanted;
+  for (let number = 2; holds.some((hold) => isSameName(hold.name, name)); number++)
+    name = `${wanted} (${number})`;
+  return name;
 }
 
-/** Returns the hold that an entry adds, or undefined if it is in force already. */
+/** Returns the hold that an entry adds, or undefined if that very placing is in force already. */
 export function holdPlacedBy(
   holds: readonly HoldRecord[],
-  entry: AuditEntry & { action: 'hold' },
-): HoldRecord | undefined {
-  const name = nameFor(holds, entry.hold, entry.query);
-  if (holds.some((hold) => hold.name === name)) return undefined;
-  return { name, query: entry.query, reason: entry.reason, placedAt: entry.at, placedBy: entry.actor };
+  { hold: placedAs, query, reason, at, actor }: AuditEntry & { action: 'hold' },
+): PlacedHold | undefined {
+  const isRepeated = holds.some(
+    (hold) => hold.placedAt === at && hold.query === query && isSameBaseName(hold.name, placedAs),
+  );
+  if (isRepeated) return undefined;
+  return { name: freeHoldName(holds, placedAs), query, reason, placedAt: at, placedBy: actor, placedAs };
 }
 
-/** Returns the hold that a `pin` or a `lift` is about, if it is in force. */
+/** Returns the hold that a `pin` or a `lift` is about, if it is in force. `holds` are in the order of their placing. */
 export function holdMeantBy(
-  holds: readonly HoldRecord[],
+  holds: readonly PlacedHold[],
   { action, hold: name, placedAt }: AuditEntry & { action: 'pin' | 'lift' },
-): HoldRecord | undefined {
-  const named = holds.find((hold) => hold.name === name);
-  // Entries from before format 4 of mail.db have only the name.
-  if (placedAt === undefined || named?.placedAt === placedAt) return named;
-  const renamed = holds.find(
-    (hold) => hold.placedAt === placedAt && withoutNumber(hold.name) === withoutNumber(name),
-  );
+): PlacedHold | undefined {
+  const latestOfName = holds.findLast((hold) => isSameName(hold.placedAs, name));
+  // An entry from before format 4 of mail.db has only the name. Its writer knew the latest hold of that name.
+  if (placedAt === undefined) return latestOfName;
+  const placedThen = holds.filter((hold) => hold.placedAt === placedAt && isSameBaseName(hold.name, name));
+  const meant = placedThen.find((hold) => hold.name === name) ?? placedThen[0];
   // In doubt, mail is pinned and no hold is lifted.
-  return renamed ?? (action === 'pin' ? named : undefined);
+  return meant ?? (action === 'pin' ? latestOfName : undefined);
 }

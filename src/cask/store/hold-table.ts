@@ -1,16 +1,16 @@
 // The holds in force, and the messages pinned to each. Only entries of the audit log place, pin and lift, so
 // replaying the log brings them back.
 import type { AuditEntry } from './audit-entries.js';
-import { holdMeantBy, holdPlacedBy, type HoldRecord } from './hold-identity.js';
+import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
 import type { Prepare } from './statements.js';
 
-const SELECT = 'SELECT name, query, reason, placed_at AS placedAt, placed_by AS placedBy FROM holds';
+const COLUMNS = 'name, query, reason, placed_at AS placedAt, placed_by AS placedBy';
 
 export class HoldTable {
   constructor(private readonly sql: Prepare) {}
 
   list(): HoldRecord[] {
-    return this.sql<HoldRecord>(`${SELECT} ORDER BY placed_at, name`).all();
+    return this.sql<HoldRecord>(`SELECT ${COLUMNS} FROM holds ORDER BY placed_at, name`).all();
   }
 
   /** Letter case makes no difference. */
@@ -62,16 +62,21 @@ export class HoldTable {
       const placed = holdPlacedBy(this.list(), entry);
       if (placed) this.#place(placed, entry.reports);
     } else if (entry.action === 'pin' || entry.action === 'lift') {
-      const hold = holdMeantBy(this.list(), entry);
+      const hold = holdMeantBy(this.#inOrderOfPlacing(), entry);
       if (!hold) return;
       if (entry.action === 'pin') this.#pin(hold.name, entry.messages);
       else this.#lift(hold.name);
     }
   }
 
-  #place(hold: HoldRecord, believesReports: boolean | undefined): void {
+  #inOrderOfPlacing(): PlacedHold[] {
+    return this.sql<PlacedHold>(`SELECT ${COLUMNS}, placed_as AS placedAs FROM holds ORDER BY rowid`).all();
+  }
+
+  #place(hold: PlacedHold, believesReports: boolean | undefined): void {
     this.sql(
-      `INSERT INTO holds (name, query, reason, placed_at, placed_by) VALUES (@name, @query, @reason, @placedAt, @placedBy)`,
+      `INSERT INTO holds (name, query, reason, placed_at, placed_by, placed_as)
+       VALUES (@name, @query, @reason, @placedAt, @placedBy, @placedAs)`,
     ).run(hold);
     if (believesReports !== undefined)
       this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(

@@ -163,6 +163,10 @@ const MIGRATIONS: readonly string[] = [
      DELETE FROM announced WHERE key = old.key;
    END;
 
+   -- See hold-identity.ts.
+   ALTER TABLE holds ADD COLUMN placed_as TEXT NOT NULL DEFAULT '';
+   UPDATE holds SET placed_as = name;
+
    -- A hold's matches are pinned up to this seq, as the index with this id found them.
    ALTER TABLE holds ADD COLUMN pinned_seq INTEGER NOT NULL DEFAULT 0;
    ALTER TABLE holds ADD COLUMN pinned_index TEXT;
@@ -174,7 +178,7 @@ const MIGRATIONS: readonly string[] = [
    CREATE INDEX audit_of_holds ON audit (action, sealed_in) WHERE action IN ('hold', 'pin', 'lift');
 
    -- See excused-bags.ts and object-holds.ts.
-   CREATE TABLE lost_bags (name TEXT PRIMARY KEY) WITHOUT ROWID;
+   CREATE TABLE lost_bags (name TEXT PRIMARY KEY, leaves_gap INTEGER NOT NULL) WITHOUT ROWID;
    CREATE TABLE merged_bags (sha256 TEXT PRIMARY KEY, name TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE object_holds (object TEXT PRIMARY KEY) WITHOUT ROWID;
 

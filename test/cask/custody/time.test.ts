@@ -1,5 +1,5 @@
 // A wrong clock, a mistyped age and an import of old mail cost no mail.
-import { rmSync } from 'node:fs';
+import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { silentLog } from '../../../src/base/log.js';
@@ -12,6 +12,7 @@ import { mailcask } from '../../support/processes.js';
 import { ENVELOPE, folderOf, mail, put, scratch, sinkWith } from '../../support/sink.js';
 
 const YEAR = 365 * DAY;
+const today = () => new Date().toISOString().slice(0, 10);
 const JOURNAL = { profile: 'journal', retention: { maxAge: '7y' } };
 
 /** A journal whose clock and whose grace period of 5,000 steps the test moves. */
@@ -149,15 +150,40 @@ test('trust-clock lets mail age again after the clock was ahead, also through a 
   shift = 8 * YEAR;
   expect(await cask.custody.expire({ dryRun: true })).toMatchObject({ count: 0 });
 
+  shift = -8 * YEAR;
+  await expect(cask.custody.trustClock(today())).rejects.toThrow('put the clock right');
+  await expect(cask.custody.trustClock('today')).rejects.toThrow('YYYY-MM-DD');
+
   shift = 0;
-  expect((await run('trust-clock', '--json')).json()).toEqual({ changed: true });
-  expect((await run('trust-clock', '--json')).json()).toEqual({ changed: false });
+  expect((await run('trust-clock', today(), '--json')).json()).toEqual({ changed: true });
+  expect((await run('trust-clock', today(), '--json')).json()).toEqual({ changed: false });
   await rebuildFromBags(cask);
   const rebuilt = await open(cask.folder);
   expect(rebuilt.status().clockBehind).toBeNull();
   shift = 8 * YEAR;
   await rebuilt.custody.expire();
   expect(await subjectsIn(rebuilt)).toEqual(['ahead']);
+});
+
+test('a backup from before trust-clock learns from the later bags when mail last arrived', async () => {
+  let shift = 50 * YEAR;
+  const open = (data) => openFolder({ data, ...JOURNAL }, { now: () => Date.now() + shift });
+  const live = await open(scratch());
+  await put(live, mail('ahead'));
+  const { location: data } = await live.custody.backup(scratch());
+  shift = 0;
+  await live.custody.trustClock(today());
+  shift = 6 * YEAR;
+  await put(live, mail('later'));
+  await live.archives.archiveEmails();
+  cpSync(join(live.folder, 'archive'), join(data, 'archive'), { recursive: true });
+  for (const command of ['rebuild', 'promote']) await mailcask([command, '--data', data]);
+
+  const restored = await open(data);
+  shift = -YEAR;
+  await put(restored, mail('behind'));
+  shift = 8 * YEAR;
+  expect(await restored.custody.expire()).toMatchObject({ count: 0 });
 });
 
 test('rolls and verifications go on when the clock is put back, also after a restart', async () => {

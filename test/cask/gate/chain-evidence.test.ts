@@ -86,6 +86,40 @@ test('a primary stops removing while a bag is away or damaged, and goes on by it
   expect(await cask.custody.expire()).toMatchObject({ count: 6 });
 });
 
+test('giving the last bag up does not excuse the bag that gets its number', async () => {
+  const { data, holdBag } = await withoutStore({ isLast: true });
+  rmSync(holdBag, { recursive: true });
+  await rebuild(data);
+  const cask = await openFolder({ data }, { now: () => Date.now() + 60_000 });
+  await cask.holds.place('case', 'subject:a1');
+  const secondHoldBag = join(data, 'archive', cask.listArchives()[0].id);
+  await cask.custody.promote({ lost: [4], reason: 'Disk failed' });
+  await cask.close();
+  for (const path of [secondHoldBag, join(data, 'mail.db'), join(data, 'archive/_expected.json')])
+    rmSync(path, { recursive: true });
+  await rebuild(data);
+  await expectShut(data, 'lacks bag 4');
+});
+
+test.for(['bag-info.txt', 'tagmanifest-sha256.txt'])(
+  'a last bag that was copied without its %s stops no roll, and is missed if it is moved out',
+  async (name) => {
+    const { data, holdBag } = await withoutStore({ isLast: true });
+    const whole = join(scratch(), 'bag');
+    cpSync(holdBag, whole, { recursive: true });
+    for (const path of [join(holdBag, name), join(data, 'archive/_expected.json')]) rmSync(path);
+    await rebuild(data);
+    const cask = await openFolder({ data }, { now: () => Date.now() + 60_000 });
+    putAged(cask, 'meanwhile');
+    expect(await cask.archives.archiveEmails()).toMatchObject({ count: 1 });
+    await cask.close();
+    rmSync(holdBag, { recursive: true });
+    await expectShut(data, `lacks bag ${basename(holdBag)}`);
+    renameSync(whole, holdBag);
+    await expectHoldKept(data);
+  },
+);
+
 test('an audit log that cannot be read is named as an obstacle', async () => {
   const { cask } = await threeBags({ retention });
   await cask.holds.place('case', 'subject:a1');

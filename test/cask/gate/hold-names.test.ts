@@ -2,9 +2,10 @@
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openFolder, subjectsIn, threeBags } from '../../support/journal.js';
+import { HoldHistory } from '../../../src/cask/store/hold-history.js';
+import { openFolder, putAged, subjectsIn, threeBags } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
-import { scratch } from '../../support/sink.js';
+import { folderOf, scratch } from '../../support/sink.js';
 
 const retention = { maxAge: '1d' };
 
@@ -44,6 +45,34 @@ test('lifting the second hold does not lift the first', async () => {
   await cask.holds.lift('case');
   putBack();
   expect(await subjectsAfterRebuildAndExpiry(cask)).toEqual(['a1']);
+});
+
+test('a lift from before format 4, which has only a name, lifts the latest hold of that name', () => {
+  const history = new HoldHistory();
+  const entry = (action, day, more) => ({
+    action,
+    at: `2026-01-0${day}T00:00:00.000Z`,
+    hold: 'case',
+    ...more,
+  });
+  history.follow(entry('hold', 1, { query: 'first' }));
+  history.follow(entry('hold', 2, { query: 'second' }));
+  history.follow(entry('hold', 3, { hold: 'case (3)', query: 'another' }));
+  history.follow(entry('lift', 4));
+  expect(history.inForce().map(({ hold }) => hold.query)).toEqual(['first', 'another']);
+});
+
+test('a hold that was placed again keeps its pins when the first placing turns up', async () => {
+  const { cask, putBack } = await withoutHoldBag();
+  await cask.holds.place('CASE', 'subject:a1');
+  const id = putAged(cask, 'a1 again', 300);
+  await cask.indexed();
+  await cask.archives.archiveEmails();
+  putBack();
+  await cask.close();
+  await mailcask(['rebuild', '--data', cask.folder]);
+  const { holds } = folderOf(await openFolder({ data: cask.folder })).store;
+  expect(holds.list().map(({ name }) => [name, holds.pins(id, name)])).toContainEqual(['CASE (2)', true]);
 });
 
 test('a bag that was given up shuts the gate again when it turns up with a hold', async () => {

@@ -28,7 +28,7 @@ function open(folder = scratch(), options = {}) {
     close,
     add: (raw, receivedAt = 1e12, mailbox = 'INBOX') =>
       store.append([{ raw: Buffer.from(raw), envelope: ENVELOPE, mailbox, receivedAt }])[0],
-    remove: (...ids) => store.commit(() => store.removals.remove(ids)),
+    remove: (...ids) => store.commit(() => store.removals.deleteMessages(ids)),
     reader: (mailboxes) => new MailReader(store, index, Date.now, new AbortController().signal, mailboxes),
   };
 }
@@ -82,7 +82,7 @@ test('an index is kept when it is copied with its store, or is merely behind it'
   expect(await visit(one)).toBe(id);
 
   const store = new Store(other);
-  store.commit(() => store.removals.remove([idAt({ store }, 4)]));
+  store.commit(() => store.removals.deleteMessages([idAt({ store }, 4)]));
   store.append([{ raw: Buffer.from(mail('e')), envelope: ENVELOPE, mailbox: 'INBOX', receivedAt: 1e12 }]);
   store.close();
   expect([await visit(other), await visit(other)]).toEqual([id, id]);

@@ -1,9 +1,9 @@
 // Takes the audit log of another branch into the chain. Its holds stay in force. What it lifted or removed has no
 // effect, as it did so without knowing the holds of this branch.
 import { inBatches } from '../../../base/batches.js';
-import type { AuditEntry } from '../../store/audit-entries.js';
+import type { Actor, AuditEntry } from '../../store/audit-entries.js';
 import type { PinnedHold } from '../../store/hold-history.js';
-import { nameFor } from '../../store/hold-identity.js';
+import { freeHoldName, isSameBaseName, type HoldRecord } from '../../store/hold-identity.js';
 import type { Store } from '../../store/store.js';
 import type { LogReplay } from './log-replay.js';
 import type { Findings } from '../verify/verification.js';
@@ -56,22 +56,28 @@ export class BranchLog {
   keepHolds(holds: readonly PinnedHold[], forkedAt: number, now: number): void {
     const { store } = this;
     for (const { hold, pinned } of holds) {
-      const actor = { actor: hold.placedBy, via: 'cli' } as const;
-      const name = nameFor(store.holds.list(), hold.name, hold.query);
-      if (!store.holds.find(name)) {
-        // The entry has the time of the first placing, as `newer:` and `older:` count from there.
-        const event = { action: 'hold', hold: name, query: hold.query, reason: hold.reason } as const;
-        store.audit.append(actor, event, Date.parse(hold.placedAt));
-        this.unawareFrom = Math.min(this.unawareFrom, forkedAt);
-        this.findings.warn(`The hold "${name}" was in force on another branch of the chain, and is kept.`);
-      }
+      const inForce = store.holds
+        .list()
+        .find(({ name, query }) => query === hold.query && isSameBaseName(name, hold.name));
+      const { name, placedAt } = inForce ?? this.#placeAgain(hold, forkedAt);
       const unpinned = pinned.filter((id) => !store.holds.pins(id, name));
-      for (let at = 0; at < unpinned.length; at += PINNED_AT_ONCE)
-        store.audit.append(
-          actor,
-          { action: 'pin', hold: name, messages: unpinned.slice(at, at + PINNED_AT_ONCE) },
-          now,
-        );
+      for (let at = 0; at < unpinned.length; at += PINNED_AT_ONCE) {
+        const messages = unpinned.slice(at, at + PINNED_AT_ONCE);
+        store.audit.append(placerOf(hold), { action: 'pin', hold: name, placedAt, messages }, now);
+      }
     }
   }
+
+  #placeAgain(hold: HoldRecord, forkedAt: number): HoldRecord {
+    const { store } = this;
+    const name = freeHoldName(store.holds.list(), hold.name);
+    // The entry has the time of the first placing, as `newer:` and `older:` count from there.
+    const event = { action: 'hold', hold: name, query: hold.query, reason: hold.reason } as const;
+    store.audit.append(placerOf(hold), event, Date.parse(hold.placedAt));
+    this.unawareFrom = Math.min(this.unawareFrom, forkedAt);
+    this.findings.warn(`The hold "${name}" was in force on another branch of the chain, and is kept.`);
+    return { ...hold, name };
+  }
 }
+
+const placerOf = ({ placedBy }: HoldRecord): Actor => ({ actor: placedBy, via: 'cli' });

@@ -21,7 +21,7 @@ import { entriesOf } from '../verify/bag-entries.js';
 import { reinsertBag } from './reinsert-bag.js';
 import { BranchLog } from './branch-log.js';
 import { BranchMerge } from './branch-merge.js';
-import { splitBranches, type Branches } from './branches.js';
+import { splitBranches, type BranchBag, type Branches } from './branches.js';
 import { carryOverBags, carryOverMessages } from './carry-over.js';
 import { Chain, type ChainOptions, type Link } from '../verify/chain.js';
 import { LogReplay } from './log-replay.js';
@@ -84,15 +84,20 @@ export class Rebuilder {
     const carriedOver = await this.#carryOver(links);
 
     // The log comes last, as it removes and changes mail from any source.
-    this.#restoreLatestArrival(links);
     await this.#replayChainLog(links);
     this.#recountOlderAges(links);
     const needed = await this.#replayOtherLogs(merge, links);
+    this.#restoreLatestArrival(links);
     this.#settleBagStates(links);
     this.#finish();
 
     const sideBags = branches.side.flatMap(({ path, isSetAside }) => (isSetAside ? [] : path));
-    return { bags: links.length, carriedOver, sideBags, needed };
+    return {
+      bags: links.length,
+      carriedOver,
+      sideBags,
+      needed: [...needed, ...this.#unrecorded(branches.main)],
+    };
   }
 
   async #findBranches(): Promise<Branches> {
@@ -137,7 +142,7 @@ export class Rebuilder {
       keys: this.#signers,
       lost: new LostBags([
         ...(old.ask((earlier) => earlier.excused.lost()) ?? []),
-        ...(this.options.lost ?? []),
+        ...(this.options.lost ?? []).map((name) => ({ name, leavesGap: true })),
       ]),
       expiredElsewhere,
     });
@@ -175,9 +180,24 @@ export class Rebuilder {
     return carryOverMessages(old.store, store, { whole, side }, findings);
   }
 
+  /** Takes the latest time that any source knows of, leaving out those at which the clock is known to have been ahead. */
   #restoreLatestArrival(links: readonly ReadLink[]): void {
-    const ofOld = this.old.ask((earlier) => earlier.ages.latestArrival()) ?? 0;
-    this.store.ages.noteArrival(Math.max(ofOld, links.at(-1)?.latestArrival ?? 0));
+    const { ages, audit } = this.store;
+    const times = [this.old.ask((earlier) => earlier.ages.latestArrival()), links.at(-1)?.latestArrival];
+    const wrongTimes = new Set<number>();
+    for (const entry of audit.withAction(['trust-clock'])) {
+      if (entry.action !== 'trust-clock') continue;
+      times.push(Date.parse(entry.at));
+      for (const time of entry.times) wrongTimes.add(Date.parse(time));
+    }
+    for (const time of times) if (time !== undefined && !wrongTimes.has(time)) ages.noteArrival(time);
+  }
+
+  /** A bag that could not even be opened stays expected, so that moving it away does not make its holds forgotten. */
+  #unrecorded(bags: readonly BranchBag[]): ExpectedBag[] {
+    return bags
+      .filter(({ sequence, sha256 }) => sha256 === undefined && !this.store.bags.get(sequence))
+      .map(({ path }) => ({ name: basename(path), sha256: '', mayPlaceHolds: true }));
   }
 
   /** Bags that were rolled before mail.db had format 4 do not say which mail arrived while the clock was behind. */

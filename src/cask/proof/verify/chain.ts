@@ -121,12 +121,15 @@ export class Chain {
   }
 
   #isLost(sequence: number): boolean {
-    const { lost, findings } = this.options;
-    if (!lost?.hasNumber(sequence)) return false;
-    findings.warn(
+    const isLost = this.options.lost?.explainsGapAt(sequence) === true;
+    if (isLost) this.#warnOfLoss(sequence);
+    return isLost;
+  }
+
+  #warnOfLoss(sequence: number): void {
+    this.options.findings.warn(
       `Bag ${sequence} is missing or damaged, and was given up; the audit log says by whom and why.`,
     );
-    return true;
   }
 
   async #check({ path, sequence }: ListedBag): Promise<Omit<Link, 'forked'> | undefined> {
@@ -155,9 +158,10 @@ export class Chain {
       ));
     // An expiry excuses what is gone, and not what is there and wrong.
     const wrong = payload.problems.filter(({ code }) => !(expired && code === 'MISSING'));
-    const isExcused =
-      tags.problemCount + wrong.length > 0 && this.options.lost?.has(path) && this.#isLost(sequence);
-    if (!isExcused) {
+    const isExcused = tags.problemCount + wrong.length > 0 && this.options.lost?.has(path);
+    if (isExcused) {
+      this.#warnOfLoss(sequence);
+    } else {
       for (const { code, detail } of [...tags.problems, ...wrong])
         findings.add(code, source.name(path), detail);
       findings.problemCount += expired ? 0 : payload.problemCount - wrong.length;
