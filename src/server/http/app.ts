@@ -14,7 +14,7 @@ import { outgoingRoutes } from './outgoing-routes.js';
 import { addPageRoutes } from './page-routes.js';
 import { problem, problemFor } from './problems.js';
 import { route, type Route } from './route.js';
-import { healthRoutes, sinkRoutes } from './sink-routes.js';
+import { healthRoutes, sinkRoutes } from './server-routes.js';
 import { viewRoutes } from './view-routes.js';
 
 /** Whatever a browser is made to open here stays inert, and no other site can embed it. */
