@@ -1,5 +1,4 @@
-// What a server does by the clock: it rolls, runs the chores, and follows what other processes have stored.
-import { Roller } from './roller.js';
+// Runs a server's timed work: it rolls, runs the chores, and notices the mail that other processes have stored.
 import { errorCode, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import { NEVER, appointmentAfter, isDue, type Appointment } from '../base/schedule.js';
 import { Cask } from '../cask/cask.js';
@@ -8,11 +7,12 @@ import type { DataFolder } from '../cask/data-folder.js';
 import { FolderView } from '../cask/folder-view.js';
 import { rollState } from '../cask/roll/roll-state.js';
 import { MAILCASK } from '../cask/store/audit-entries.js';
-import { choresOf, type Chore, type ChoreParts } from './chores.js';
+import { createChores, type Chore, type ChoreParts } from './chores.js';
+import { Roller } from './roller.js';
 import type { Certificates } from './tls/certificates.js';
 
-const TICK = 1000;
-const RETRY_AFTER = 60_000;
+const TICK_EVERY = 1000;
+const LONGEST_RETRY_PAUSE = 60_000;
 
 export interface HousekeepingOptions extends Omit<ChoreParts, 'cask' | 'view' | 'grace'> {
   folder: DataFolder;
@@ -21,12 +21,12 @@ export interface HousekeepingOptions extends Omit<ChoreParts, 'cask' | 'view' | 
 
 interface ScheduledChore {
   chore: Chore;
-  /** It is `NEVER` while the chore runs. */
   next: Appointment;
+  isRunning: boolean;
   failures: number;
 }
 
-/** `close` only stops the clock. Closing the data folder ends what is under way. */
+/** Starts the timers. `close` only stops them; closing the data folder ends the work that is under way. */
 export function startHousekeeping(options: HousekeepingOptions): { close(): void } {
   const { folder, certificates, now, log } = options;
   const view = new FolderView(folder, MAILCASK);
@@ -40,29 +40,40 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
     log,
   });
   const grace = new GracePeriod(folder.store.announcements, folder.config.retention.grace);
-  const schedule = choresOf({ ...options, cask, view, grace }).map((chore): ScheduledChore => ({
+  const schedule = createChores({ ...options, cask, view, grace }).map((chore): ScheduledChore => ({
     chore,
     next: chore.first,
+    isRunning: false,
     failures: 0,
   }));
-  let stopped = false;
+  let isStopped = false;
 
-  async function attempt(scheduled: ScheduledChore): Promise<void> {
+  async function runChore(scheduled: ScheduledChore): Promise<void> {
     const { chore } = scheduled;
-    scheduled.next = NEVER;
+    scheduled.isRunning = true;
     try {
       scheduled.next = await chore.run();
       scheduled.failures = 0;
     } catch (error) {
-      const pause = Math.min((chore.retryAfter ?? RETRY_AFTER) * 2 ** scheduled.failures, RETRY_AFTER);
+      const firstPause = chore.retryAfter ?? LONGEST_RETRY_PAUSE;
+      const pause = Math.min(firstPause * 2 ** scheduled.failures, LONGEST_RETRY_PAUSE);
       scheduled.failures++;
       scheduled.next = appointmentAfter(pause, now());
-      if (!stopped && errorCode(error) !== 'CLOSED')
+      if (!isStopped && errorCode(error) !== 'CLOSED')
         log.error({ error: formatErrorForLog(error) }, `${chore.name} failed: ${formatErrorForUser(error)}`);
+    } finally {
+      scheduled.isRunning = false;
     }
   }
 
-  function saveGrace(save: () => void): void {
+  function shouldRun({ chore, next, isRunning, failures }: ScheduledChore): boolean {
+    if (isRunning) return false;
+    if (isDue(next, now())) return true;
+    const mayRunEarly = next !== NEVER && failures === 0;
+    return mayRunEarly && chore.isUrgent?.() === true;
+  }
+
+  function trySavingGrace(save: () => void): void {
     try {
       save();
     } catch {
@@ -74,24 +85,23 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
     folder.noticeMail();
     folder.writer.commits.probe();
     certificates?.refresh();
-    saveGrace(() => grace.tick());
+    trySavingGrace(() => grace.tick());
     for (const scheduled of schedule) {
-      const mayHurry = scheduled.next !== NEVER && scheduled.failures === 0;
-      if (isDue(scheduled.next, now()) || (mayHurry && scheduled.chore.isUrgent?.())) void attempt(scheduled);
+      if (shouldRun(scheduled)) void runChore(scheduled);
     }
   }
 
   roller.start();
-  // Starting the indexing thread takes a moment that the caller need not wait for.
-  const first = setImmediate(tick);
-  const timer = setInterval(tick, TICK).unref();
+  // The first tick is put off, because it starts the indexing thread and the caller need not wait for that.
+  const firstTick = setImmediate(tick);
+  const timer = setInterval(tick, TICK_EVERY).unref();
   return {
     close() {
-      stopped = true;
+      isStopped = true;
       roller.stop();
-      clearImmediate(first);
+      clearImmediate(firstTick);
       clearInterval(timer);
-      saveGrace(() => grace.save());
+      trySavingGrace(() => grace.save());
     },
   };
 }

@@ -1,5 +1,4 @@
-// Decides when a running sink rolls: on its schedule, at a threshold, and again after a failure.
-
+// Decides when a running server rolls: on its schedule, at a threshold, and again after a failure.
 import { formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { appointmentAfter, isDue, nextAppointment, type Appointment } from '../base/schedule.js';
@@ -10,13 +9,13 @@ const CHECK_EVERY = 200;
 const RETRY = { first: 1000, longest: 60_000 };
 
 export interface RollerOptions {
-  /** An interval, a cron expression, or `off`. */
+  /** The schedule is an interval, a cron expression, or `off`. */
   every: string;
   maxMessages: number;
   maxBytes: number;
-  /** When mail was last rolled, so that a restart does not put the next roll off. */
+  /** The schedule counts from this time, so that a restart does not put the next roll off. */
   lastRollAt: number;
-  /** `unsealed`: whether the audit log has entries that are in no bag. */
+  /** Returns what waits for a roll. `unsealed` says whether the audit log has entries that are in no bag. */
   unrolled: () => { unrolled: number; unrolledBytes: number; unsealed?: boolean };
   roll: () => Promise<ArchiveResult>;
   now: () => number;
@@ -24,16 +23,16 @@ export interface RollerOptions {
 }
 
 export class Roller {
-  #next: Appointment;
+  #nextRoll: Appointment;
   #failures = 0;
-  #rolling = false;
+  #isChecking = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: RollerOptions) {
-    this.#next = nextAppointment(options.every, options.lastRollAt);
+    this.#nextRoll = nextAppointment(options.every, options.lastRollAt);
   }
 
-  /** Looks by the clock, not on each arrival, as another process may be importing. */
+  /** Starts checking on a timer. Checking on each arrival would not do, because another process may be importing. */
   start(): void {
     this.#timer = setInterval(() => void this.check(), CHECK_EVERY).unref();
   }
@@ -43,33 +42,43 @@ export class Roller {
     this.#timer = undefined;
   }
 
-  /** Rolls if it is time. Never rejects. */
+  /** Rolls if a roll is due or a threshold is reached. It never rejects. */
   async check(): Promise<void> {
-    if (this.#rolling) return;
+    if (this.#isChecking) return;
     const { every, maxMessages, maxBytes, now, log } = this.options;
-    this.#rolling = true;
+    this.#isChecking = true;
     try {
       const { unrolled, unrolledBytes, unsealed } = this.options.unrolled();
-      const full = this.#failures === 0 && (unrolled >= maxMessages || unrolledBytes >= maxBytes);
-      if (!full && !isDue(this.#next, now())) return;
+      const isRetrying = this.#failures > 0;
+      const isAtThreshold = unrolled >= maxMessages || unrolledBytes >= maxBytes;
+      // After a failure, a threshold does not cut the pause before the next try short.
+      const shouldRollEarly = isAtThreshold && !isRetrying;
+      if (!shouldRollEarly && !isDue(this.#nextRoll, now())) return;
       const startedAt = now();
-      if (unrolled > 0 || unsealed || this.#failures > 0) {
+      if (unrolled > 0 || unsealed || isRetrying) {
         const { count, location, size, warningCount } = await this.options.roll();
         if (count > 0) log.info({ location, size, warningCount }, `Rolled ${counted(count, 'message')}`);
       }
-      this.#next = nextAppointment(every, startedAt);
+      this.#nextRoll = nextAppointment(every, startedAt);
       this.#failures = 0;
     } catch (error) {
-      const delay = Math.min(RETRY.first * 2 ** this.#failures++, RETRY.longest);
-      this.#next = appointmentAfter(delay, now());
-      // Stopping ends a roll that is under way, and that is no fault.
-      if (!this.#timer) return;
-      log.error(
-        { error: formatErrorForLog(error) },
-        `${formatErrorForUser(error)}; next try in ${delay / 1000} s`,
-      );
+      this.#scheduleRetry(error);
     } finally {
-      this.#rolling = false;
+      this.#isChecking = false;
     }
+  }
+
+  #scheduleRetry(error: unknown): void {
+    const { now, log } = this.options;
+    const delay = Math.min(RETRY.first * 2 ** this.#failures, RETRY.longest);
+    this.#failures++;
+    this.#nextRoll = appointmentAfter(delay, now());
+    // A shutdown ends a roll that is under way, and that is not an error to log.
+    const isStopped = this.#timer === undefined;
+    if (isStopped) return;
+    log.error(
+      { error: formatErrorForLog(error) },
+      `${formatErrorForUser(error)}; next try in ${delay / 1000} s`,
+    );
   }
 }

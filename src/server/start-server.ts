@@ -1,38 +1,37 @@
-// A running sink: a data folder with its listeners and its background work, started and stopped in the right order.
+// Starts and stops a server: a data folder with its listeners and its background work.
 import { setMaxListeners } from 'node:events';
-
 import type { AddressInfo } from 'node:net';
-import { listenInThread } from './smtp/thread.js';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { hostAndPort, reachable } from '../base/listen.js';
-import { silentLog } from '../base/log.js';
-import { checkQuery } from '../cask/cask.js';
+import { silentLog, type Log } from '../base/log.js';
 import type { BucketSync } from '../cask/bucket/bucket-sync.js';
+import { checkQuery } from '../cask/cask.js';
 import type { DataFolder } from '../cask/data-folder.js';
 import { FrontEndCask } from '../cask/front-end-cask.js';
 import { viewForThisAccount } from '../cask/open-cask.js';
+import { openDataFolder, type Opening } from '../cask/open-folder.js';
+import { MAILCASK } from '../cask/store/audit-entries.js';
+import { Forwarder, forgetOldRules } from '../clients/relay/forwarder.js';
+import { openRelay } from '../clients/relay/open-relay.js';
+import type { Relay } from '../clients/relay/relay.js';
+import { Webhook } from '../clients/webhooks/webhook.js';
 import { checkForServer } from '../config/cross-checks.js';
 import { badSetting, type GivenConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import type { ListenAddress } from '../config/values.js';
 import { startHousekeeping } from './housekeeping.js';
 import { assertProtected, basePathOf } from './http/access.js';
-import { listenForHttp } from './http/listener.js';
-import { openDataFolder, type Opening } from '../cask/open-folder.js';
-import { Forwarder, forgetOldRules } from '../clients/relay/forwarder.js';
-import { openRelay } from '../clients/relay/open-relay.js';
+import { listenForHttp, type HttpListener } from './http/listener.js';
 import { FaultScript } from './smtp/fault-script.js';
-
-import { listenForSmtp } from './smtp/listener.js';
+import { listenForSmtp, type SmtpListener } from './smtp/listener.js';
 import { Policy } from './smtp/policy.js';
-import { MAILCASK } from '../cask/store/audit-entries.js';
+import { listenInThread } from './smtp/thread.js';
 import { Certificates } from './tls/certificates.js';
-import { Webhook } from '../clients/webhooks/webhook.js';
 
 export interface RunningServer {
   cask: FrontEndCask;
   faults: FaultScript;
-  /** Where a client on this machine reaches it. */
+  /** A client on this machine reaches the SMTP port at this address. */
   smtp: ListenAddress;
   smtps: ListenAddress | undefined;
   lmtp: ListenAddress | undefined;
@@ -42,115 +41,195 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-export interface SinkOptions extends Omit<Opening, 'role'> {
-  /** Accepts on a thread of its own, which takes a tenth of a second to start. */
+export interface ServerOptions extends Omit<Opening, 'role'> {
+  /** If this is set, mail is accepted on a thread of its own, which takes a tenth of a second to start. */
   threaded?: boolean;
 }
 
-export async function startServer(given: GivenConfig, opening: SinkOptions = {}): Promise<RunningServer> {
-  const { log = silentLog, now = Date.now } = opening;
-  const check = (config: Config): void => checkSettings(given, config);
-  // Once before a folder is made, and once with what the folder remembers.
-  check(given.resolve());
-  const { tls } = given.resolve();
-  const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
-  const relay = await openRelay(given.resolve().relay);
-  const folder = await openDataFolder(given, { ...opening, role: 'server', check });
-  const cask = new FrontEndCask(viewForThisAccount(folder, opening.via));
-  const { config } = cask;
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
-  const background: { close(): unknown }[] = [];
-  const listeners: { close(): unknown }[] = [];
-  let forwarder: Forwarder | undefined;
-  let closed: Promise<void> | undefined;
-  const close = (): Promise<void> =>
-    (closed ??= (async () => {
-      stopping.abort(new MailcaskError('CLOSED', 'The sink is shutting down'));
-      // SMTP drains while HTTP still answers that the sink is going.
-      for (const part of [...background, ...listeners, forwarder, relay, cask]) await part?.close();
-    })());
+/** The steps of a start share these, which are all opened before any port is. */
+interface Resources {
+  config: Config;
+  folder: DataFolder;
+  cask: FrontEndCask;
+  certificates: Certificates | undefined;
+  relay: Relay | undefined;
+  log: Log;
+  now: () => number;
+}
 
+/** Starts a server, and resolves once all its ports listen. If a step fails, the parts that run are closed again. */
+export async function startServer(given: GivenConfig, options: ServerOptions = {}): Promise<RunningServer> {
+  const resources = await openResources(given, options);
+  const { config, folder, cask, certificates, now, log } = resources;
+  const shutdown = new Shutdown(resources);
   try {
-    const bucket = config.archive.s3.bucket ? await loadBucketSync(folder) : undefined;
-    await bucket?.checkAtStart();
-    const remembered = !bucket && cask.status().bucket;
-    if (remembered) log.warn({}, `No bucket is set, so new bags are not uploaded to ${remembered.url}`);
-    const faults = new FaultScript(config.profile !== 'journal');
-    for (const rule of config.faults) faults.add(rule);
-    const { urls, secret = '', query = '' } = config.webhooks;
-    // Before any mail can arrive, as a new webhook starts from the present.
-    const webhooks = [...new Set(urls)].map(
-      (url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }),
-    );
-    background.push(...webhooks, startHousekeeping({ folder, certificates, bucket, now, log }));
+    const bucket = await connectToBucket(resources);
+    const faults = loadFaultScript(config);
 
-    forgetOldRules(cask);
-    forwarder =
-      relay && new Forwarder({ cask: cask.as(MAILCASK), relay, now, log, stopping: stopping.signal });
+    // A new webhook starts from the present, so the webhooks must start before any mail can arrive.
+    const webhooks = startWebhooks(resources);
+    const housekeeping = startHousekeeping({ folder, certificates, bucket, now, log });
+    shutdown.background.push(...webhooks, housekeeping);
+    shutdown.forwarder = startForwarder(resources, shutdown.signal);
 
-    const smtp = opening.threaded
-      ? await listenInThread(folder, faults, log)
-      : await listenForSmtp({
-          config: config.smtp,
-          smtps: config.smtps.listen,
-          lmtp: config.lmtp.listen,
-          policy: new Policy(config.smtp, now),
-          writer: folder.writer,
-          certificates,
-          faults,
-          log,
-        });
-    listeners.push(smtp);
-    const http = await listenForHttp(cask, {
-      config,
-      relay,
-      certificates,
-      faults,
-      smtp,
-      webhooks,
-      log,
-      now,
-      startedAt: now(),
-      stopping: stopping.signal,
-    });
-    listeners.push(http);
-    const at = ({ address, port }: AddressInfo): ListenAddress => reachable({ host: address, port });
-    const { host, port } = at(http.address);
+    const smtp = await startSmtp(resources, faults, options);
+    shutdown.listeners.push(smtp);
+    const http = await startHttp(resources, { faults, smtp, webhooks, stopping: shutdown.signal });
+    shutdown.listeners.push(http);
+
     return {
       cask,
       faults,
       certificates,
-      smtp: at(smtp.address),
-      smtps: smtp.smtps && at(smtp.smtps),
-      lmtp: smtp.lmtp && at(smtp.lmtp),
-      url: `${config.http.tls ? 'https' : 'http'}://${hostAndPort(host, port)}${basePathOf(config.http)}`,
-      close,
+      ...clientAddresses(config, smtp, http),
+      close: () => shutdown.run(),
     };
   } catch (error) {
-    await close();
+    await shutdown.run();
     throw error;
   }
 }
 
-/** The code for buckets is loaded only for a server that has one. */
-async function loadBucketSync(folder: DataFolder): Promise<BucketSync> {
-  const { BucketSync } = await import('../cask/bucket/bucket-sync.js');
-  return new BucketSync(folder);
+/** Checks the settings, then loads the certificates and opens the relay and the data folder. */
+async function openResources(given: GivenConfig, options: ServerOptions): Promise<Resources> {
+  const { log = silentLog, now = Date.now } = options;
+  // The settings are checked twice: here, before a folder is made, and again with what the folder remembers.
+  const check = (config: Config): void => checkSettings(given, config);
+  const givenSettings = given.resolve();
+  check(givenSettings);
+  const { tls } = givenSettings;
+  const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
+  const relay = await openRelay(givenSettings.relay);
+  const folder = await openDataFolder(given, { ...options, role: 'server', check });
+  const cask = new FrontEndCask(viewForThisAccount(folder, options.via));
+  return { config: cask.config, folder, cask, certificates, relay, log, now };
 }
 
 function checkSettings(given: GivenConfig, config: Config): void {
   assertProtected(config.http);
   checkForServer(given, config);
-  const queries = {
+  const queriesByKey = {
     'webhooks.query': [config.webhooks.query ?? ''],
     'relay.forward': config.relay.forward.map(({ query }) => query),
   };
-  for (const [key, texts] of Object.entries(queries)) {
+  for (const [key, queries] of Object.entries(queriesByKey)) {
     try {
-      texts.forEach(checkQuery);
+      queries.forEach(checkQuery);
     } catch (error) {
       throw badSetting(key, given.originOf(key), formatErrorForUser(error));
     }
+  }
+}
+
+/** Returns the checked connection to the bucket, or undefined if no bucket is set. */
+async function connectToBucket({ config, folder, cask, log }: Resources): Promise<BucketSync | undefined> {
+  if (!config.archive.s3.bucket) {
+    const remembered = cask.status().bucket;
+    if (remembered) log.warn({}, `No bucket is set, so new bags are not uploaded to ${remembered.url}`);
+    return undefined;
+  }
+  // The code for buckets is loaded only for a server that has one.
+  const { BucketSync } = await import('../cask/bucket/bucket-sync.js');
+  const bucket = new BucketSync(folder);
+  await bucket.checkAtStart();
+  return bucket;
+}
+
+function loadFaultScript(config: Config): FaultScript {
+  const allowsFaults = config.profile !== 'journal';
+  const faults = new FaultScript(allowsFaults);
+  for (const rule of config.faults) faults.add(rule);
+  return faults;
+}
+
+function startWebhooks({ config, cask, now, log }: Resources): Webhook[] {
+  const { urls, secret = '', query = '' } = config.webhooks;
+  const distinctUrls = [...new Set(urls)];
+  return distinctUrls.map((url) => new Webhook({ url, secret, query, feed: cask.feed, now, log }));
+}
+
+/** Forgets the forwarding rules that have left the config, and starts forwarding if there is a relay. */
+function startForwarder({ cask, relay, now, log }: Resources, stopping: AbortSignal): Forwarder | undefined {
+  forgetOldRules(cask);
+  if (!relay) return undefined;
+  return new Forwarder({ cask: cask.as(MAILCASK), relay, now, log, stopping });
+}
+
+function startSmtp(
+  { config, folder, certificates, now, log }: Resources,
+  faults: FaultScript,
+  { threaded }: ServerOptions,
+): Promise<SmtpListener> {
+  if (threaded) return listenInThread(folder, faults, log);
+  return listenForSmtp({
+    config: config.smtp,
+    smtps: config.smtps.listen,
+    lmtp: config.lmtp.listen,
+    policy: new Policy(config.smtp, now),
+    writer: folder.writer,
+    certificates,
+    faults,
+    log,
+  });
+}
+
+function startHttp(
+  { cask, config, relay, certificates, log, now }: Resources,
+  running: { faults: FaultScript; smtp: SmtpListener; webhooks: Webhook[]; stopping: AbortSignal },
+): Promise<HttpListener> {
+  return listenForHttp(cask, { config, relay, certificates, log, now, startedAt: now(), ...running });
+}
+
+/** Returns the addresses at which a client on this machine reaches the listeners. */
+function clientAddresses(
+  config: Config,
+  smtp: SmtpListener,
+  http: HttpListener,
+): Pick<RunningServer, 'smtp' | 'smtps' | 'lmtp' | 'url'> {
+  const toClientAddress = ({ address, port }: AddressInfo): ListenAddress =>
+    reachable({ host: address, port });
+  const scheme = config.http.tls ? 'https' : 'http';
+  const { host, port } = toClientAddress(http.address);
+  return {
+    smtp: toClientAddress(smtp.address),
+    smtps: smtp.smtps && toClientAddress(smtp.smtps),
+    lmtp: smtp.lmtp && toClientAddress(smtp.lmtp),
+    url: `${scheme}://${hostAndPort(host, port)}${basePathOf(config.http)}`,
+  };
+}
+
+interface Closable {
+  close(): unknown;
+}
+
+/** Collects the parts of a server as they start, and closes them in the right order. */
+class Shutdown {
+  readonly background: Closable[] = [];
+  /** SMTP comes before HTTP, so that HTTP can still report the shutdown while the last messages arrive. */
+  readonly listeners: Closable[] = [];
+  forwarder: Closable | undefined;
+  readonly #stopping = new AbortController();
+  #closed: Promise<void> | undefined;
+
+  constructor(private readonly resources: Pick<Resources, 'relay' | 'cask'>) {
+    setMaxListeners(0, this.#stopping.signal);
+  }
+
+  /** This signal aborts when the shutdown begins. */
+  get signal(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
+  /** Closes every part. A second call returns the promise of the first. */
+  run(): Promise<void> {
+    this.#closed ??= this.#closeParts();
+    return this.#closed;
+  }
+
+  async #closeParts(): Promise<void> {
+    this.#stopping.abort(new MailcaskError('CLOSED', 'The sink is shutting down'));
+    const { relay, cask } = this.resources;
+    const parts = [...this.background, ...this.listeners, this.forwarder, relay, cask];
+    for (const part of parts) await part?.close();
   }
 }

@@ -3,16 +3,20 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { steadyClock } from '../../base/steady-clock.js';
 
+/** A client has to wait once it has made this many wrong logins. */
 const FREE_FAILURES = 5;
 const WAIT = { first: 1000, longest: 15 * 60_000 };
 const FORGET_AFTER = 60 * 60_000;
 const MAX_CLIENTS = 10_000;
 const MAX_CREDENTIALS_PER_CLIENT = 16;
+const FINGERPRINT_BYTES = 12;
+const IPV6_GROUPS = 8;
+const GROUPS_IN_NETWORK = 4;
 
 interface Failures {
   count: number;
   lastAt: number;
-  /** Keyed hashes of the latest wrong credentials. A wrong password is often nearly right, so none is kept. */
+  /** These are keyed hashes of the latest wrong credentials. A wrong password is often nearly right, so none is kept. */
   fingerprints: string[];
 }
 
@@ -36,7 +40,7 @@ export class LoginThrottle {
 
   /** Counts a wrong login, whether or not the client has tried the same one before. */
   countFailure(address: string): void {
-    this.#count(clientOf(address), []);
+    this.#recordFailure(clientOf(address), []);
   }
 
   /** Counts a wrong login, unless the client has lately tried the same credential. A repeat is no new guess. */
@@ -45,12 +49,12 @@ export class LoginThrottle {
     const fingerprint = createHmac('sha256', this.#fingerprintKey)
       .update(credential)
       .digest()
-      .toString('base64', 0, 12);
+      .toString('base64', 0, FINGERPRINT_BYTES);
     if (this.#recentFailures(client)?.fingerprints.includes(fingerprint)) return;
-    this.#count(client, [fingerprint]);
+    this.#recordFailure(client, [fingerprint]);
   }
 
-  #count(client: string, newFingerprints: readonly string[]): void {
+  #recordFailure(client: string, newFingerprints: readonly string[]): void {
     const { count = 0, fingerprints = [] } = this.#recentFailures(client) ?? {};
     // Deleting the entry first moves the client to the end of the map's order.
     this.#failures.delete(client);
@@ -75,6 +79,6 @@ export function clientOf(address: string): string {
   const plain = address.replace(/^::ffff:(?=\d+\.)/i, '');
   if (!plain.includes(':')) return plain;
   const [start = [], end = []] = plain.split('::').map((half) => half.split(':').filter(Boolean));
-  const zeros = new Array<string>(Math.max(8 - start.length - end.length, 0)).fill('0');
-  return [...start, ...zeros, ...end].slice(0, 4).join(':');
+  const zeros = new Array<string>(Math.max(IPV6_GROUPS - start.length - end.length, 0)).fill('0');
+  return [...start, ...zeros, ...end].slice(0, GROUPS_IN_NETWORK).join(':');
 }

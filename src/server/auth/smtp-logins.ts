@@ -7,13 +7,14 @@ export type Verdict = 'right' | 'wrong' | 'throttled';
 
 export class Logins {
   readonly #users: { name: string; hash: string }[];
-  /** A mail server logs in on every connection, and hashing is slow on purpose. */
+  /** Right logins are remembered, because a mail server logs in on every connection and hashing is slow on purpose. */
   readonly #proven = new Set<string>();
-  readonly #pepper = randomBytes(32);
+  readonly #proofKey = randomBytes(32);
   readonly #throttle: LoginThrottle;
-  readonly #turns = new Map<string, Promise<unknown>>();
+  /** This holds each client's latest attempt, which its next attempt waits for. */
+  readonly #latestAttempts = new Map<string, Promise<unknown>>();
 
-  /** A user may stand twice, while a password is being changed. */
+  /** Each user is given as `name:hash`. A name may appear twice while its password is being changed. */
   constructor(users: readonly string[], now: () => number) {
     this.#throttle = new LoginThrottle(now);
     this.#users = users.map((user) => {
@@ -22,21 +23,21 @@ export class Logins {
     });
   }
 
-  /** The user's name as the config spells it. */
-  nameOf(given: string): string | undefined {
+  /** Returns the user's name as the config spells it, or undefined for an unknown user. */
+  configuredNameOf(given: string): string | undefined {
     return this.#users.find(({ name }) => name.toLowerCase() === given.toLowerCase())?.name;
   }
 
-  /** One client's attempts take turns, so that many connections guess no faster than one. */
+  /** Checks a login. One client's attempts take turns, so that many connections guess no faster than one. */
   async check(address: string, user: string, password: string): Promise<Verdict> {
     const client = clientOf(address);
     const attempt = (): Promise<Verdict> => this.#attempt(address, user, password);
-    const turn = this.#turns.get(client)?.then(attempt, attempt) ?? attempt();
-    this.#turns.set(client, turn);
+    const turn = this.#latestAttempts.get(client)?.then(attempt, attempt) ?? attempt();
+    this.#latestAttempts.set(client, turn);
     try {
       return await turn;
     } finally {
-      if (this.#turns.get(client) === turn) this.#turns.delete(client);
+      if (this.#latestAttempts.get(client) === turn) this.#latestAttempts.delete(client);
     }
   }
 
@@ -49,16 +50,17 @@ export class Logins {
   }
 
   async #isRight(user: string, password: string): Promise<boolean> {
-    const name = this.nameOf(user);
-    const proof = createHmac('sha256', this.#pepper)
+    const name = this.configuredNameOf(user);
+    const proof = createHmac('sha256', this.#proofKey)
       .update(JSON.stringify([name, password]))
       .digest('hex');
     if (this.#proven.has(proof)) return true;
-    // An unknown user takes as long as a known one.
+    // An unknown user is checked against the first user's hash, so that the answer takes as long as for a known one.
     const candidates =
       name === undefined ? this.#users.slice(0, 1) : this.#users.filter((one) => one.name === name);
     for (const { hash } of candidates) {
-      if ((await isPassword(password, hash)) && name !== undefined) this.#proven.add(proof);
+      const matchesHash = await isPassword(password, hash);
+      if (matchesHash && name !== undefined) this.#proven.add(proof);
     }
     return this.#proven.has(proof);
   }

@@ -1,22 +1,21 @@
-// From where one may call. A server on loopback is still open to every web page in the user's browser: directly, which
-// Origin gives away, or through a DNS name that points here, which Host does.
-
+// Decides where requests may come from. A server on loopback is still open to every web page in the user's browser.
+// A page that calls it directly is known by its Origin header, and one that uses a DNS name that points here by Host.
 import type { MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
 import { hostAndPort, isLoopback } from '../../base/listen.js';
-
 import type { Config } from '../../config/schema.js';
 import { problem } from './problems.js';
 
 type HttpConfig = Config['http'];
 
-/** `/mail`, or `''` for the root. */
+/** Returns the prefix of every route, such as `/mail`. It is empty when the routes are at the root. */
 export const basePathOf = ({ basePath }: HttpConfig): string =>
   basePath.replace(/^\/?/, '/').replace(/\/$/, '');
 
 export const hasLogin = ({ password, token, users, tokens }: HttpConfig): boolean =>
   password !== undefined || token !== undefined || users.length + tokens.length > 0;
 
+/** Throws if HTTP would listen beyond loopback without a login, unless the user has allowed that. */
 export function assertProtected(config: HttpConfig): void {
   const { listen } = config;
   if (isLoopback(listen.host) || hasLogin(config) || config.allowUnauthenticated) return;
@@ -26,29 +25,42 @@ export function assertProtected(config: HttpConfig): void {
   );
 }
 
-function parse(url: string): URL | undefined {
+function parseUrl(url: string): URL | undefined {
   return URL.canParse(url) ? new URL(url) : undefined;
 }
 
+/** Returns middleware that refuses a request whose Host or Origin header names another site. */
 export function refuseForeignCallers(config: HttpConfig): MiddlewareHandler {
-  const allowed = config.allowedHosts.flatMap(
-    (host) => parse(host.includes('://') ? host : `http://${host}`) ?? [],
-  );
-  const isAllowed = ({ hostname, port }: URL): boolean =>
-    allowed.some((url) => url.hostname === hostname && (!url.port || url.port === port));
-  const checksHost = isLoopback(config.listen.host) || allowed.length > 0;
+  const allowedUrls = config.allowedHosts
+    .map((host) => parseUrl(host.includes('://') ? host : `http://${host}`))
+    .filter((url) => url !== undefined);
+  const checksHost = isLoopback(config.listen.host) || allowedUrls.length > 0;
+
+  function isListed({ hostname, port }: URL): boolean {
+    return allowedUrls.some((url) => url.hostname === hostname && (!url.port || url.port === port));
+  }
+
+  function isHostAllowed(host: URL | undefined): boolean {
+    if (!host) return false;
+    const withoutBrackets = host.hostname.replace(/^\[|\]$/g, '');
+    return isLoopback(withoutBrackets) || isListed(host);
+  }
+
+  function isOriginAllowed(origin: URL | undefined, host: URL | undefined): boolean {
+    if (!origin) return false;
+    return origin.host === host?.host || isListed(origin);
+  }
 
   return async (c, next) => {
-    const host = parse(`http://${c.req.header('host') ?? ''}`);
-    if (checksHost && !(host && (isLoopback(host.hostname.replace(/^\[|\]$/g, '')) || isAllowed(host)))) {
+    const host = parseUrl(`http://${c.req.header('host') ?? ''}`);
+    if (checksHost && !isHostAllowed(host)) {
       return problem(
         'FORBIDDEN',
         'The Host header names another server; add that name to http.allowedHosts if it is meant',
       );
     }
     const origin = c.req.header('origin');
-    const url = origin === undefined ? undefined : parse(origin);
-    if (origin !== undefined && !(url && (url.host === host?.host || isAllowed(url)))) {
+    if (origin !== undefined && !isOriginAllowed(parseUrl(origin), host)) {
       return problem('FORBIDDEN', 'Requests from pages of another origin are refused');
     }
     return next();

@@ -1,4 +1,4 @@
-// The types of the API's answers, taken from the schemas that document them. The inbox imports these, and nothing else
+// These types of the API's answers come from the schemas that document them. The inbox imports these, and nothing else
 // of the server.
 import type { z } from 'zod';
 import type { hold, verification } from './custody-shapes.js';

@@ -1,8 +1,9 @@
+// Defines the routes that list, roll and download bags, and the one that exports mail.
 import { basename } from 'node:path';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
-import type { SinkContext } from './context.js';
-import { download, toStream } from './downloads.js';
+import type { ServerContext } from './context.js';
+import { PLAIN_BYTES, download, toResponseStream } from './downloads.js';
 import { limitParameter, queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
@@ -14,7 +15,7 @@ const MEDIA_TYPES: Readonly<Record<string, string>> = {
   zip: 'application/zip',
 };
 
-export function archiveRoutes({ log }: SinkContext): Route[] {
+export function archiveRoutes({ log }: ServerContext): Route[] {
   return [
     route(
       {
@@ -35,6 +36,7 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         },
       },
       (c, { cask, query: { limit, cursor } }) => {
+        // One bag more than the limit is asked for, to learn whether another page follows.
         const found = cask.listArchives({ limit: limit + 1, ...(cursor && { before: Number(cursor) }) });
         const last = found.length > limit ? found[limit - 1] : undefined;
         return c.json({ archives: found.slice(0, limit), cursor: last ? String(last.sequence) : null });
@@ -46,7 +48,6 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         path: '/v1/archives',
         operationId: 'roll',
         summary: 'Roll all unrolled mail into a bag',
-
         body: z
           .strictObject({ dryRun: z.boolean().default(false), formats: z.array(z.string()).default([]) })
           .prefault({}),
@@ -56,9 +57,11 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         },
       },
       async (c, { cask, body }) => {
+        // getFormatter throws for an unknown format, which refuses the request before the roll starts.
         for (const format of body.formats) cask.registry.getFormatter(format);
         const result = await cask.archives.archiveEmails(body);
-        return c.json(result, result.location !== null && !result.dryRun ? 201 : 200);
+        const hasMadeBag = result.location !== null && !result.dryRun;
+        return c.json(result, hasMadeBag ? 201 : 200);
       },
     ),
     route(
@@ -66,7 +69,7 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         method: 'get',
         path: '/v1/archives/:id',
         operationId: 'downloadArchive',
-        // A bag has the audit log in it.
+        // Only an admin may download a bag, because it has the audit log in it.
         right: 'admin',
         summary: 'Download the bag with this sequence number',
         replies: { 200: ['The bag', 'application/x-tar'] },
@@ -74,9 +77,9 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
       async (c, { cask, id }) => {
         if (!/^\d{1,15}$/.test(id)) throw new MailcaskError('NOT_FOUND', `There is no bag ${id}`);
         const { path, tar } = await cask.downloadBag(Number(id));
-        return download(await toStream(c, tar, log), {
+        return download(await toResponseStream(c, tar, log), {
           filename: `${basename(path)}.tar`,
-          contentType: '',
+          contentType: PLAIN_BYTES,
         });
       },
     ),
@@ -98,15 +101,17 @@ export function archiveRoutes({ log }: SinkContext): Route[] {
         replies: { 200: ['The export', '*/*'] },
       },
       async (c, { cask, query: { q, format, ...options } }) => {
+        // getFormatter throws for an unknown format.
         if (format !== undefined) cask.registry.getFormatter(format);
         const { filename, chunks } = await cask.archives.streamEmails({
           query: q,
           ...(format && { format }),
           ...options,
         });
-        return download(await toStream(c, chunks, log), {
+        const extension = filename.split('.').at(-1) ?? '';
+        return download(await toResponseStream(c, chunks, log), {
           filename,
-          contentType: MEDIA_TYPES[filename.split('.').at(-1) ?? ''] ?? '',
+          contentType: MEDIA_TYPES[extension] ?? PLAIN_BYTES,
         });
       },
     ),

@@ -1,4 +1,4 @@
-// Who is calling, and what they may do. Routes reach mail only through the caller's own view of the data folder.
+// Works out who is calling and what they may do. Routes reach mail only through the caller's own view of the folder.
 import { timingSafeEqual } from 'node:crypto';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context, MiddlewareHandler } from 'hono';
@@ -10,7 +10,7 @@ import type { Config } from '../../config/schema.js';
 import { hasLogin } from './access.js';
 import { problem } from './problems.js';
 
-/** Each includes those before it. `read` is all that a reader who is confined to mailboxes has. */
+/** Each right includes those before it. A reader who is confined to mailboxes has only `read`. */
 const RIGHTS = ['read', 'read-all', 'admin'] as const;
 export type Right = (typeof RIGHTS)[number];
 
@@ -29,34 +29,55 @@ declare module 'hono' {
 
 type Identity = Omit<Caller, 'cask'>;
 
-/** An Authorization header in one of the schemes that are checked here. */
+/** This matches an Authorization header in one of the schemes that are checked here. */
 const CREDENTIAL = /^(basic|bearer) +(.*)$/i;
+const HASHED_TOKEN_PREFIX = /^sha256:/i;
 
-const hasHash = (given: string, hash: string): boolean =>
-  timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(hash));
-const same = (given: string, secret: string | undefined): boolean =>
-  secret !== undefined && hasHash(given, sha256(secret));
+type NamedToken = Config['http']['tokens'][number];
 
+/** Compares hashes in constant time, so that the time of an answer says nothing about the secret. */
+function matchesHash(given: string, hash: string): boolean {
+  return timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(hash));
+}
+
+function matchesSecret(given: string, secret: string | undefined): boolean {
+  return secret !== undefined && matchesHash(given, sha256(secret));
+}
+
+function matchesToken(given: string, { token }: NamedToken): boolean {
+  if (!HASHED_TOKEN_PREFIX.test(token)) return matchesSecret(given, token);
+  return matchesHash(given, token.replace(HASHED_TOKEN_PREFIX, '').toLowerCase());
+}
+
+function rightOf({ role, mailboxes }: NamedToken): Right {
+  if (role === 'admin') return 'admin';
+  return mailboxes ? 'read' : 'read-all';
+}
+
+/** Returns whom an Authorization header identifies, or undefined if its credential is missing or wrong. */
 function identify(config: Config['http'], authorization = ''): Identity | undefined {
   if (!hasLogin(config)) return { name: 'anonymous', right: 'admin' };
   const [, scheme = '', value = ''] = CREDENTIAL.exec(authorization) ?? [];
   const isBearer = /^bearer$/i.test(scheme);
+  // A login has the form `user:secret`, and a bearer token is read as one without a user.
   const login = isBearer ? `:${value}` : Buffer.from(value, 'base64').toString();
   const secret = login.replace(/^[^:]*:/, '');
-  // A browser can only send a token as a password.
-  const named = config.tokens.find(({ token }) =>
-    /^sha256:/i.test(token) ? hasHash(secret, token.slice(7).toLowerCase()) : same(secret, token),
-  );
-  if (named)
-    return { ...named, right: named.role === 'admin' ? 'admin' : named.mailboxes ? 'read' : 'read-all' };
-  if (isBearer) return same(secret, config.token) ? { name: 'http.token', right: 'admin' } : undefined;
-  if (config.users.some((user) => same(login, user)))
+
+  // A named token counts in both schemes, because a browser can only send it as a password.
+  const namedToken = config.tokens.find((token) => matchesToken(secret, token));
+  if (namedToken) return { ...namedToken, right: rightOf(namedToken) };
+  if (isBearer)
+    return matchesSecret(secret, config.token) ? { name: 'http.token', right: 'admin' } : undefined;
+  if (config.users.some((user) => matchesSecret(login, user)))
     return { name: login.split(':')[0] ?? '', right: 'admin' };
-  // The user name that comes with it is the caller's own choice, and so no name for an audit log.
-  return same(secret, config.password) ? { name: 'http.password', right: 'admin' } : undefined;
+  // The user name that comes with http.password is the caller's own choice, so the audit log must not rely on it.
+  return matchesSecret(secret, config.password) ? { name: 'http.password', right: 'admin' } : undefined;
 }
 
-/** This check is not throttled, so a request must pass `requireCaller` before it may learn the result. */
+/**
+ * Returns the caller, or undefined if the credential is missing or wrong. This check is not throttled, so a request
+ * must pass `requireCaller` before it may learn the result.
+ */
 export function callerFor(
   cask: FrontEndCask,
   authorization: string | undefined,
@@ -73,20 +94,18 @@ export function callerFor(
   };
 }
 
-/** Whatever route it is, only an admin gets past here with a method that can change something. */
+/** Returns middleware that checks the login. On every route, only an admin may use a method that changes something. */
 export function requireCaller(cask: FrontEndCask, now: () => number): MiddlewareHandler {
   const { password, users, tokens } = cask.config.http;
-  const challenge =
-    password === undefined && users.length + tokens.length === 0
-      ? 'Bearer realm="Mailcask"'
-      : 'Basic realm="Mailcask", charset="UTF-8"';
+  const takesPasswords = password !== undefined || users.length + tokens.length > 0;
+  const challenge = takesPasswords ? 'Basic realm="Mailcask", charset="UTF-8"' : 'Bearer realm="Mailcask"';
   const throttle = new LoginThrottle(now);
   return async (c, next) => {
     const authorization = c.req.header('authorization') ?? '';
     const address = (c.env as Partial<HttpBindings> | undefined)?.incoming?.socket.remoteAddress ?? '';
     // A browser first asks without a credential. That is no guess, so it neither counts nor waits.
     const hasCredential = CREDENTIAL.test(authorization);
-    // Nothing is awaited between this look and the count, so parallel requests guess no faster than one.
+    // Nothing is awaited between this check and the count, so parallel requests guess no faster than one.
     const wait = hasCredential ? throttle.remainingWait(address) : 0;
     if (wait > 0) return throttledProblem(wait);
     const caller = callerFor(cask, authorization, address);
@@ -100,7 +119,8 @@ export function requireCaller(cask: FrontEndCask, now: () => number): Middleware
       );
     }
     c.set('caller', caller);
-    if (!/^(GET|HEAD)$/.test(c.req.method)) requireRight(c, 'admin');
+    const onlyReads = c.req.method === 'GET' || c.req.method === 'HEAD';
+    if (!onlyReads) requireRight(c, 'admin');
     return next();
   };
 }
@@ -115,6 +135,7 @@ function throttledProblem(wait: number): Response {
   );
 }
 
+/** Throws `FORBIDDEN` unless the caller has this right. */
 export function requireRight(c: Context, needed: Right): void {
   const { name, right } = c.get('caller');
   if (RIGHTS.indexOf(right) >= RIGHTS.indexOf(needed)) return;
@@ -126,4 +147,5 @@ export function requireRight(c: Context, needed: Right): void {
   );
 }
 
+/** Returns the cask as the caller may see it. */
 export const caskOf = (c: Context): FrontEndCask => c.get('caller').cask;

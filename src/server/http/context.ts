@@ -6,8 +6,8 @@ import type { SmtpListener } from '../smtp/listener.js';
 import type { Certificates } from '../tls/certificates.js';
 import type { Webhook } from '../../clients/webhooks/webhook.js';
 
-/** What the routes serve, other than mail, which each request gets from its caller. */
-export interface SinkContext {
+/** The routes share these parts of the server. Mail is not among them, because each request gets it from its caller. */
+export interface ServerContext {
   config: Config;
   certificates: Certificates | undefined;
   relay: Relay | undefined;
@@ -17,6 +17,6 @@ export interface SinkContext {
   log: Log;
   now: () => number;
   startedAt: number;
-  /** Aborts when a shutdown begins. */
+  /** This signal aborts when a shutdown begins. */
   stopping: AbortSignal;
 }

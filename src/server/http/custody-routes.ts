@@ -1,4 +1,4 @@
-// Holds, the audit log and verification.
+// Defines the routes for holds, the audit log and verification.
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import * as shapes from './custody-shapes.js';

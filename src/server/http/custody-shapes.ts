@@ -1,9 +1,11 @@
-// The JSON of holds, the audit log and verification.
+// Describes the JSON of holds, the audit log and verification.
 import { z } from 'zod';
 import type { Hold } from '../../cask/custody/holds.js';
 import { PROBLEM_CODES, type Verification } from '../../cask/proof/verify/verification.js';
 
-const [text, whole, time] = [z.string(), z.int(), z.iso.datetime()];
+const text = z.string();
+const integer = z.int();
+const time = z.iso.datetime();
 
 export const hold = z.object({
   name: text,
@@ -11,7 +13,7 @@ export const hold = z.object({
   reason: text,
   placedAt: time,
   placedBy: text,
-  count: whole,
+  count: integer,
 }) satisfies z.ZodType<Hold>;
 
 export const auditEntry = z.looseObject({
@@ -20,17 +22,17 @@ export const auditEntry = z.looseObject({
   actor: text,
   via: text,
   action: text,
-  sealedIn: whole.nullable(),
+  sealedIn: integer.nullable(),
 });
 
 export const verification = z.object({
   at: time,
   ok: z.boolean(),
-  bags: whole,
-  messages: whole,
-  head: z.object({ sequence: whole, sha256: text }).nullable(),
+  bags: integer,
+  messages: integer,
+  head: z.object({ sequence: integer, sha256: text }).nullable(),
   keys: z.array(text),
   problems: z.array(z.object({ code: z.enum(PROBLEM_CODES), bag: text.nullable(), detail: text })),
-  problemCount: whole,
+  problemCount: integer,
   warnings: z.array(text),
 }) satisfies z.ZodType<Verification>;

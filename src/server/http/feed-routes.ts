@@ -1,24 +1,25 @@
-// Waiting for mail, and following it.
-import { streamSSE } from 'hono/streaming';
+// Defines the routes that wait for mail and that follow it as server-sent events.
+import { streamSSE, type SSEStreamingApi } from 'hono/streaming';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
 import { eitherSignal } from '../../base/signals.js';
 import { counted, parseTimeout } from '../../base/units.js';
 import { checkQuery, type MailChange } from '../../cask/cask.js';
-import type { SinkContext } from './context.js';
-import { problem, problemFor } from './problems.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
+import type { ServerContext } from './context.js';
+import { problem, problemForError } from './problems.js';
 import { queryParameter, wholeNumber } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-/** Proxies close a connection that stays silent. */
-const HEARTBEAT = 15_000;
+/** An empty comment is sent this often, because proxies close a connection that stays silent. */
+const HEARTBEAT_EVERY = 15_000;
 /** A reader that is this many changes behind is dropped, and catches up when it connects again. */
 const MAX_UNSENT = 10_000;
 
-const waited = { messages: z.array(shapes.fullMessage), cursor: z.string() };
+const waitResultFields = { messages: z.array(shapes.fullMessage), cursor: z.string() };
 
-export function feedRoutes({ stopping, log }: SinkContext): Route[] {
+export function feedRoutes(context: ServerContext): Route[] {
   return [
     route(
       {
@@ -38,20 +39,22 @@ export function feedRoutes({ stopping, log }: SinkContext): Route[] {
           cursor: z.string().describe('From an earlier wait, to get the messages after those').optional(),
         }),
         replies: {
-          200: ['The earliest matches', z.object(waited)],
+          200: ['The earliest matches', z.object(waitResultFields)],
           404: [
             'The time ran out',
-            shapes.problem.extend({ ...waited, nearMisses: z.array(shapes.message) }),
+            shapes.problem.extend({ ...waitResultFields, nearMisses: z.array(shapes.message) }),
           ],
         },
       },
       async (c, { cask, query: { q, ...options } }) => {
-        const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
+        const { signal, release } = eitherSignal(c.req.raw.signal, context.stopping);
         const { complete, nearMisses, ...result } = await cask
           .wait(q, { ...options, signal })
           .finally(release);
         if (complete) return c.json(result);
-        const detail = `${result.messages.length} of ${counted(options.count ?? 1, 'message')}${q && ` matching ${q}`} arrived in time`;
+        const wanted = counted(options.count ?? 1, 'message');
+        const matching = q ? ` matching ${q}` : '';
+        const detail = `${result.messages.length} of ${wanted}${matching} arrived in time`;
         return problem('TIMEOUT', detail, { ...result, nearMisses });
       },
     ),
@@ -69,34 +72,56 @@ export function feedRoutes({ stopping, log }: SinkContext): Route[] {
         if (!/^\d{1,15}$/.test(lastId))
           throw new MailcaskError('INVALID_REQUEST', 'Last-Event-ID is not one that this stream gave');
         checkQuery(q);
-        // nginx would hold the events back.
+        // Without this header, nginx would hold the events back.
         c.header('x-accel-buffering', 'no');
-        return streamSSE(c, async (stream) => {
-          const { signal, release } = eitherSignal(c.req.raw.signal, stopping);
-          stream.onAbort(release);
-          let unsent = 0;
-          const tell = ({ kind, ...change }: MailChange): void => {
-            if (++unsent > MAX_UNSENT) stream.abort();
-            else void stream.writeSSE({ event: kind, data: JSON.stringify(change) }).then(() => unsent--);
-          };
-          const heartbeat = setInterval(() => void stream.write(':\n\n'), HEARTBEAT);
-          try {
-            const arrivals = cask.follow(q, Number(lastId), signal, tell);
-            // An id without data is no event, and gives a client that reconnects a place to go on from.
-            await stream.write(`id: ${Math.min(Number(lastId), cask.feed.end())}\nretry: 1000\n\n`);
-            for await (const { found } of arrivals) {
-              for (const { seq, message } of found)
-                await stream.writeSSE({ event: 'message', id: String(seq), data: JSON.stringify(message) });
-            }
-          } catch (error) {
-            if (!signal.aborted)
-              await stream.writeSSE({ event: 'error', data: await problemFor(error, log).text() });
-          } finally {
-            clearInterval(heartbeat);
-            release();
-          }
-        });
+        const request = { cask, query: q, lastId: Number(lastId), clientLeft: c.req.raw.signal };
+        return streamSSE(c, (stream) => streamEvents(stream, request, context));
       },
     ),
   ];
+}
+
+interface EventsRequest {
+  cask: FrontEndCask;
+  query: string;
+  /** The arrivals after this place in the feed are sent. */
+  lastId: number;
+  clientLeft: AbortSignal;
+}
+
+/** Writes arrivals and changes to the stream until the client leaves or the server stops. */
+async function streamEvents(
+  stream: SSEStreamingApi,
+  { cask, query, lastId, clientLeft }: EventsRequest,
+  { stopping, log }: ServerContext,
+): Promise<void> {
+  const { signal, release } = eitherSignal(clientLeft, stopping);
+  stream.onAbort(release);
+  let unsent = 0;
+  const sendChange = ({ kind, ...change }: MailChange): void => {
+    unsent++;
+    if (unsent > MAX_UNSENT) {
+      stream.abort();
+      return;
+    }
+    void stream.writeSSE({ event: kind, data: JSON.stringify(change) }).then(() => {
+      unsent--;
+    });
+  };
+  const heartbeat = setInterval(() => void stream.write(':\n\n'), HEARTBEAT_EVERY);
+  try {
+    const arrivals = cask.follow(query, lastId, signal, sendChange);
+    // An id without data is no event, and gives a client that reconnects a place to go on from.
+    await stream.write(`id: ${Math.min(lastId, cask.feed.end())}\nretry: 1000\n\n`);
+    for await (const { found } of arrivals) {
+      for (const { seq, message } of found)
+        await stream.writeSSE({ event: 'message', id: String(seq), data: JSON.stringify(message) });
+    }
+  } catch (error) {
+    if (!signal.aborted)
+      await stream.writeSSE({ event: 'error', data: await problemForError(error, log).text() });
+  } finally {
+    clearInterval(heartbeat);
+    release();
+  }
 }

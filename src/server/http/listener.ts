@@ -1,3 +1,4 @@
+// Opens the HTTP port, with or without TLS, and hands its requests and WebSockets to the app.
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
@@ -9,26 +10,29 @@ import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Certificates } from '../tls/certificates.js';
 import { createApp } from './app.js';
 import { MailpitEvents } from './compat/mailpit-events.js';
-import type { SinkContext } from './context.js';
+import type { ServerContext } from './context.js';
 import { problem } from './problems.js';
 
+/** Requests that are under way get this long to finish when the server stops. */
 const CLOSE_GRACE = 2000;
+const CLOSE_IDLE_EVERY = 10;
+const HANDSHAKE_TIMEOUT = 10_000;
 
 export interface HttpListener {
   address: AddressInfo;
   close(): Promise<void>;
 }
 
-export async function listenForHttp(cask: FrontEndCask, context: SinkContext): Promise<HttpListener> {
+export async function listenForHttp(cask: FrontEndCask, context: ServerContext): Promise<HttpListener> {
   const { config, certificates } = context;
   const app = createApp(cask, context);
   const handle = getRequestListener(app.fetch, {
-    // The sink may run inside someone's tests, whose Request and Response are not ours to replace.
+    // The server may run inside someone's tests, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,
     errorHandler: () => problem('INVALID_REQUEST', 'The URL or the Host header is malformed'),
   });
   const serve: RequestListener = (request, response) => void handle(request, response);
-  const server = config.http.tls && certificates ? secureServer(certificates, serve) : createServer(serve);
+  const server = config.http.tls && certificates ? createTlsServer(certificates, serve) : createServer(serve);
   const events = new MailpitEvents(cask, context, app);
   server.on('upgrade', (request, socket, head) => {
     if (request.headers.upgrade?.toLowerCase() === 'websocket') void events.upgrade(request, socket, head);
@@ -38,24 +42,31 @@ export async function listenForHttp(cask: FrontEndCask, context: SinkContext): P
     address: await listen(server, config.http.listen, 'HTTP'),
     async close() {
       await events.close();
-      const deadline = performance.now() + CLOSE_GRACE;
-      const closing = setInterval(
-        () => (performance.now() > deadline ? server.closeAllConnections() : server.closeIdleConnections()),
-        10,
-      );
-      await new Promise((resolve) => server.close(resolve));
-      clearInterval(closing);
+      await closeServer(server);
     },
   };
 }
 
-function secureServer(certificates: Certificates, serve: RequestListener): Server {
+async function closeServer(server: Server): Promise<void> {
+  const deadline = performance.now() + CLOSE_GRACE;
+  const timer = setInterval(() => {
+    if (performance.now() > deadline) server.closeAllConnections();
+    else server.closeIdleConnections();
+  }, CLOSE_IDLE_EVERY);
+  await new Promise((resolve) => server.close(resolve));
+  clearInterval(timer);
+}
+
+function createTlsServer(certificates: Certificates, serve: RequestListener): Server {
   // A client that never finishes its handshake is no HTTP connection yet, and would hold a shutdown up.
   const server = createSecureServer(
-    { handshakeTimeout: 10_000, SNICallback: (name, done) => done(null, certificates.contextFor(name)) },
+    {
+      handshakeTimeout: HANDSHAKE_TIMEOUT,
+      SNICallback: (name, done) => done(null, certificates.contextFor(name)),
+    },
     serve,
   );
-  certificates.follow(({ pem }) => server.setSecureContext(pem));
+  certificates.watchDefault(({ pem }) => server.setSecureContext(pem));
   return server;
 }
 
@@ -69,14 +80,10 @@ function declineUpgrade(
   socket: Duplex,
   head: Buffer,
 ): void {
-  const fields = Object.entries(headersDistinct).flatMap(([name, values = []]) =>
-    name === 'upgrade' ? [] : values.map((value) => `${name}: ${value}\r\n`),
-  );
-  socket.unshift(
-    Buffer.concat([
-      Buffer.from(`${method} ${url} HTTP/${httpVersion}\r\n${fields.join('')}\r\n`, 'latin1'),
-      head,
-    ]),
-  );
+  const fields = Object.entries(headersDistinct)
+    .filter(([name]) => name !== 'upgrade')
+    .flatMap(([name, values = []]) => values.map((value) => `${name}: ${value}\r\n`));
+  const request = `${method} ${url} HTTP/${httpVersion}\r\n${fields.join('')}\r\n`;
+  socket.unshift(Buffer.concat([Buffer.from(request, 'latin1'), head]));
   server.emit(socket instanceof TLSSocket ? 'secureConnection' : 'connection', socket);
 }

@@ -1,11 +1,12 @@
+// Defines the routes that list, read, change, delete and download messages.
 import { z } from 'zod';
-import type { SinkContext } from './context.js';
-import { download, toStream } from './downloads.js';
+import type { ServerContext } from './context.js';
+import { download, toResponseStream } from './downloads.js';
 import { limitParameter, queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-/** A blank `q` is most likely a script's unset variable. */
+/** A blank `q` is refused, because it is most likely a script's unset variable. */
 const selection = z.strictObject({
   q: z.string().regex(/\S/, 'it is blank; leave it out to mean all mail').optional(),
 });
@@ -13,10 +14,10 @@ const changes = z
   .strictObject({ read: z.boolean(), tags: z.array(z.string()), mailbox: z.string() })
   .partial();
 
-const asEml = (name: string, bytes: Buffer): Response =>
+const downloadAsEml = (name: string, bytes: Buffer): Response =>
   download(bytes, { filename: `${name}.eml`, contentType: 'message/rfc822', size: bytes.length });
 
-export function messageRoutes({ log }: SinkContext): Route[] {
+export function messageRoutes({ log }: ServerContext): Route[] {
   return [
     route(
       {
@@ -115,7 +116,7 @@ export function messageRoutes({ log }: SinkContext): Route[] {
         summary: 'Download a message',
         replies: { 200: ['Its bytes', 'message/rfc822'] },
       },
-      async (_c, { cask, id }) => asEml(id, await cask.raw(id)),
+      async (_c, { cask, id }) => downloadAsEml(id, await cask.raw(id)),
     ),
     route(
       {
@@ -125,7 +126,7 @@ export function messageRoutes({ log }: SinkContext): Route[] {
         summary: 'Download the message inside a journal report, or else the message itself',
         replies: { 200: ['Its bytes', 'message/rfc822'] },
       },
-      async (_c, { cask, id }) => asEml(`${id}-original`, await cask.original(id)),
+      async (_c, { cask, id }) => downloadAsEml(`${id}-original`, await cask.original(id)),
     ),
     route(
       {
@@ -137,7 +138,7 @@ export function messageRoutes({ log }: SinkContext): Route[] {
       },
       async (c, { cask, id }) => {
         const { content, ...attachment } = await cask.attachment(id, c.req.param('attachment') ?? '');
-        return download(await toStream(c, content, log), attachment);
+        return download(await toResponseStream(c, content, log), attachment);
       },
     ),
   ];

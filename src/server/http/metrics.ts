@@ -1,20 +1,30 @@
-// Prometheus's text format.
+// Writes the server's metrics in Prometheus's text format.
+import type { Status } from '../../cask/cask.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { OBSTACLE_CODES, type Obstacle } from '../../cask/gate/obstacles.js';
-import type { SinkContext } from './context.js';
+import type { ServerContext } from './context.js';
 
 type Metric = readonly [name: string, value: number | boolean | undefined, help: string];
 
 export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
-/** A metric whose name ends in `_total` is a counter, and one without a value is left out. */
-export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, now }: SinkContext): string {
+export function metricsText(cask: FrontEndCask, context: ServerContext): string {
   const status = cask.status();
-  const seconds = (time: string | null | undefined): number => (time ? Date.parse(time) / 1000 : 0);
-  const waited = (since: string | null): number =>
-    since === null ? 0 : Math.max(0, now() - Date.parse(since)) / 1000;
+  const metrics = collectMetrics(cask, status, context).filter(([, value]) => value !== undefined);
+  return metrics.map(metricLines).join('') + obstacleLines(status.removalBlocked);
+}
+
+/** Returns every metric. One that does not apply to this server has the value undefined. */
+function collectMetrics(
+  cask: FrontEndCask,
+  status: Status,
+  { smtp, webhooks, certificates, now }: ServerContext,
+): Metric[] {
+  const unixSeconds = (time: string | null | undefined): number => (time ? Date.parse(time) / 1000 : 0);
+  const secondsSince = (time: string | null): number =>
+    time === null ? 0 : Math.max(0, now() - Date.parse(time)) / 1000;
   const bucket = status.bucket ?? undefined;
-  const metrics: Metric[] = [
+  return [
     ['accepted_total', smtp.counts.accepted, 'Messages accepted over SMTP and LMTP.'],
     ['accepted_bytes_total', smtp.counts.acceptedBytes, 'Their size.'],
     ['refused_total', smtp.counts.refused, 'Connections, logins, senders, recipients and messages refused.'],
@@ -25,7 +35,7 @@ export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, 
     ['unrolled_messages', status.unrolled, 'Messages that are in no bag yet.'],
     [
       'oldest_unrolled_age_seconds',
-      waited(status.oldestUnrolledAt),
+      secondsSince(status.oldestUnrolledAt),
       'Since the receipt of the message that has waited longest for a roll.',
     ],
     ['bags', status.bags, 'Bags that have not expired.'],
@@ -46,10 +56,14 @@ export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, 
       status.expiring?.messages ?? 0,
       'Messages that are due, and wait out retention.grace.',
     ],
-    ['last_roll_timestamp_seconds', seconds(status.lastRollAt), 'When the last bag was made; 0 for never.'],
+    [
+      'last_roll_timestamp_seconds',
+      unixSeconds(status.lastRollAt),
+      'When the last bag was made; 0 for never.',
+    ],
     [
       'last_verify_timestamp_seconds',
-      seconds(status.lastVerify?.at),
+      unixSeconds(status.lastVerify?.at),
       'When the folder was last verified; 0 for never.',
     ],
     ['last_verify_problems', status.lastVerify?.problemCount ?? 0, 'How many problems that found.'],
@@ -62,7 +76,7 @@ export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, 
     ['upload_pending_bytes', bucket?.pendingBytes, 'Their size.'],
     [
       'oldest_unuploaded_age_seconds',
-      bucket && waited(bucket.oldestPendingAt),
+      bucket && secondsSince(bucket.oldestPendingAt),
       'Since the roll of the oldest of them.',
     ],
     [
@@ -77,7 +91,7 @@ export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, 
     ],
     [
       'last_follow_timestamp_seconds',
-      bucket && seconds(bucket.followedAt),
+      bucket && unixSeconds(bucket.followedAt),
       'When they were last looked for; 0 for never.',
     ],
     ['unpurged_bags', bucket?.unpurgedBags, 'Expired bags whose payload is still in the bucket.'],
@@ -94,19 +108,19 @@ export function metricsText(cask: FrontEndCask, { smtp, webhooks, certificates, 
       'When the first certificate runs out.',
     ],
   ];
-  const lines = metrics
-    .filter(([, value]) => value !== undefined)
-    .map(
-      ([name, value, help]) =>
-        `# HELP mailcask_${name} ${help}\n# TYPE mailcask_${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\nmailcask_${name} ${Number(value)}\n`,
-    );
-  return [...lines, obstacleLines(status.removalBlocked)].join('');
+}
+
+function metricLines([shortName, value, help]: Metric): string {
+  const name = `mailcask_${shortName}`;
+  const type = name.endsWith('_total') ? 'counter' : 'gauge';
+  return `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n${name} ${Number(value)}\n`;
 }
 
 function obstacleLines(obstacles: readonly Obstacle[]): string {
   const name = 'mailcask_removal_obstacles';
-  const samples = OBSTACLE_CODES.map(
-    (code) => `${name}{code="${code}"} ${obstacles.filter((obstacle) => obstacle.code === code).length}\n`,
-  );
+  const samples = OBSTACLE_CODES.map((code) => {
+    const count = obstacles.filter((obstacle) => obstacle.code === code).length;
+    return `${name}{code="${code}"} ${count}\n`;
+  });
   return `# HELP ${name} Why no mail may be removed. "mailcask status" says what to do.\n# TYPE ${name} gauge\n${samples.join('')}`;
 }

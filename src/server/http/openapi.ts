@@ -1,21 +1,24 @@
-// The OpenAPI 3.1 document, made from the routes' own schemas.
+// Makes the OpenAPI 3.1 document from the routes' own schemas.
 import { z } from 'zod';
 import { VERSION } from '../../base/version.js';
 import type { Reply, Route } from './route.js';
-import { NAMED } from './shapes.js';
+import { NAMED_SCHEMAS } from './shapes.js';
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;
 
-const NAMES = new Map<unknown, string>(Object.entries(NAMED).map(([name, schema]) => [schema, name]));
+const NAME_BY_SCHEMA = new Map<unknown, string>(
+  Object.entries(NAMED_SCHEMAS).map(([name, schema]) => [schema, name]),
+);
 
-const CALLERS = {
+const DESCRIPTION_BY_RIGHT = {
   none: 'Needs no login.',
   read: 'For readers and admins.',
   'read-all': 'For admins, and readers who are not confined to mailboxes.',
   admin: 'For admins.',
 };
 
-function jsonSchema(schema: z.ZodType, io: 'input' | 'output', spelledOut?: z.ZodType): JsonSchema {
+/** Returns a JSON schema. In an output, each named schema becomes a reference, except for the one being defined. */
+function jsonSchema(schema: z.ZodType, io: 'input' | 'output', beingDefined?: z.ZodType): JsonSchema {
   const json = z.toJSONSchema(schema, {
     // Replies may gain fields, so they too are described as open objects, which is what the input side does.
     io: 'input',
@@ -23,7 +26,8 @@ function jsonSchema(schema: z.ZodType, io: 'input' | 'output', spelledOut?: z.Zo
       if (part.maximum === Number.MAX_SAFE_INTEGER) delete part.maximum;
       if (part.minimum === Number.MIN_SAFE_INTEGER) delete part.minimum;
       if (part.format === 'date-time') delete part.pattern;
-      const name = io === 'output' && zodSchema !== (spelledOut as unknown) && NAMES.get(zodSchema);
+      if (io === 'input' || zodSchema === (beingDefined as unknown)) return;
+      const name = NAME_BY_SCHEMA.get(zodSchema);
       if (!name) return;
       for (const key of Object.keys(part)) Reflect.deleteProperty(part, key);
       part.$ref = `#/components/schemas/${name}`;
@@ -35,14 +39,13 @@ function jsonSchema(schema: z.ZodType, io: 'input' | 'output', spelledOut?: z.Zo
 function describeReply([description, content]: Reply, status: number): object {
   if (content === null) return { description };
   if (typeof content === 'string') return { description, content: { [content]: {} } };
-  return {
-    description,
-    content: {
-      [status >= 400 ? 'application/problem+json' : 'application/json']: {
-        schema: jsonSchema(content, 'output'),
-      },
-    },
-  };
+  const mediaType = status >= 400 ? 'application/problem+json' : 'application/json';
+  return { description, content: { [mediaType]: { schema: jsonSchema(content, 'output') } } };
+}
+
+function describeBody(body: z.ZodType): object {
+  const isOptional = body.safeParse(undefined).success;
+  return { required: !isOptional, content: { 'application/json': { schema: jsonSchema(body, 'input') } } };
 }
 
 function describeRoute({
@@ -61,33 +64,34 @@ function describeRoute({
     required: true,
     schema: { type: 'string' },
   }));
-  const inQuery = Object.entries((query && jsonSchema(query, 'input').properties) ?? {}).map(
-    ([name, schema]) => ({ name, in: 'query', schema }),
-  );
-  const requestBody = body &&
-    method !== 'delete' && {
-      required: !body.safeParse(undefined).success,
-      content: { 'application/json': { schema: jsonSchema(body, 'input') } },
-    };
+  const queryProperties = query && jsonSchema(query, 'input').properties;
+  const inQuery = Object.entries(queryProperties ?? {}).map(([name, schema]) => ({
+    name,
+    in: 'query',
+    schema,
+  }));
+  const requestBody = body && method !== 'delete' ? describeBody(body) : undefined;
   return {
     operationId,
     summary,
-    description: CALLERS[right],
+    description: DESCRIPTION_BY_RIGHT[right],
     parameters: [...inPath, ...inQuery],
     ...(requestBody && { requestBody }),
     responses: {
       ...Object.fromEntries(
         Object.entries(replies).map(([status, reply]) => [status, describeReply(reply, Number(status))]),
       ),
-      default: describeReply(['An error', NAMED.Problem], 500),
+      default: describeReply(['An error', NAMED_SCHEMAS.Problem], 500),
     },
   };
 }
 
 export function openApiDocument(routes: readonly Route[], basePath: string): object {
   const paths: Record<string, Record<string, object>> = {};
-  for (const route of routes)
-    (paths[route.path.replace(/:(\w+)/g, '{$1}')] ??= {})[route.method] = describeRoute(route);
+  for (const route of routes) {
+    const path = route.path.replace(/:(\w+)/g, '{$1}');
+    paths[path] = { ...paths[path], [route.method]: describeRoute(route) };
+  }
   return {
     openapi: '3.1.0',
     info: { title: 'Mailcask', version: VERSION },
@@ -96,7 +100,7 @@ export function openApiDocument(routes: readonly Route[], basePath: string): obj
     paths,
     components: {
       schemas: Object.fromEntries(
-        Object.entries(NAMED).map(([name, schema]) => [name, jsonSchema(schema, 'output', schema)]),
+        Object.entries(NAMED_SCHEMAS).map(([name, schema]) => [name, jsonSchema(schema, 'output', schema)]),
       ),
       securitySchemes: {
         password: { type: 'http', scheme: 'basic' },

@@ -1,11 +1,11 @@
-// Releasing mail, and making drafts and mailboxes.
+// Defines the routes that release mail, and those that make drafts and mailboxes.
 import { z } from 'zod';
 import { assertNoJournal, draftFields, saveDraft } from '../../cask/drafts.js';
 import { required } from '../../clients/relay/open-relay.js';
-import type { SinkContext } from './context.js';
+import type { ServerContext } from './context.js';
 import { route, type Route } from './route.js';
 
-export function outgoingRoutes({ relay }: SinkContext): Route[] {
+export function outgoingRoutes({ relay }: ServerContext): Route[] {
   const recipients = z.strictObject({ to: z.array(z.string()) });
   return [
     route(

@@ -3,23 +3,25 @@ import { readFile } from 'node:fs/promises';
 import type { Context, Hono } from 'hono';
 import { errorCode } from '../../base/errors.js';
 
-/** The same folder from src/ and from dist/. */
+/** This path leads to the same folder from src/ and from dist/. */
 const FOLDER = new URL('../../../dist/web/', import.meta.url);
-const TYPES: Readonly<Record<string, string>> = {
+const MEDIA_TYPES: Readonly<Record<string, string>> = {
   html: 'text/html',
   js: 'text/javascript',
   css: 'text/css',
   svg: 'image/svg+xml',
 };
-const POLICY =
+const CONTENT_SECURITY_POLICY =
   "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-async function serve(c: Context, name: string): Promise<Response> {
+async function serveFile(c: Context, name: string): Promise<Response> {
+  const extension = name.split('.').at(-1) ?? '';
+  const mediaType = MEDIA_TYPES[extension] ?? 'text/plain';
   try {
     return c.body(await readFile(new URL(name, FOLDER), 'utf8'), 200, {
-      'content-type': `${TYPES[name.split('.').at(-1) ?? ''] ?? 'text/plain'}; charset=utf-8`,
-      'content-security-policy': POLICY,
-      // An asset's name has its hash in it.
+      'content-type': `${mediaType}; charset=utf-8`,
+      'content-security-policy': CONTENT_SECURITY_POLICY,
+      // An asset's name has its hash in it, so the asset can be cached for good.
       'cache-control': name.startsWith('assets/') ? 'private, max-age=31536000, immutable' : 'no-cache',
     });
   } catch (error) {
@@ -29,7 +31,8 @@ async function serve(c: Context, name: string): Promise<Response> {
 }
 
 export function addPageRoutes(app: Hono, base: string): void {
+  // The page's relative URLs need the slash after the base path.
   if (base) app.get(base, (c) => c.redirect(`${base.split('/').at(-1) ?? ''}/`));
-  app.get(`${base}/`, (c) => serve(c, 'index.html'));
-  app.get(`${base}/assets/:name{[\\w-]+\\.\\w+}`, (c) => serve(c, `assets/${c.req.param('name')}`));
+  app.get(`${base}/`, (c) => serveFile(c, 'index.html'));
+  app.get(`${base}/assets/:name{[\\w-]+\\.\\w+}`, (c) => serveFile(c, `assets/${c.req.param('name')}`));
 }

@@ -1,4 +1,4 @@
-// Errors as RFC 9457 problems.
+// Turns errors into the problem responses of RFC 9457.
 import { STATUS_CODES } from 'node:http';
 import { HTTPException } from 'hono/http-exception';
 import { MailcaskError, formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
@@ -28,6 +28,7 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   DISK_FULL: 507,
 };
 
+/** Returns the response for an error code. The members of `extra` are added to its body. */
 export function problem(
   code: string,
   detail: string,
@@ -35,23 +36,19 @@ export function problem(
   headers: Record<string, string> = {},
 ): Response {
   const status = STATUS_BY_CODE[code] ?? (code.startsWith('INVALID_') ? 400 : 500);
-  return new Response(
-    JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail, code, ...extra }),
-    {
-      status,
-      headers: { 'content-type': 'application/problem+json', ...headers },
-    },
-  );
+  const body = { type: 'about:blank', title: STATUS_CODES[status], status, detail, code, ...extra };
+  return new Response(JSON.stringify(body), {
+    status,
+    headers: { 'content-type': 'application/problem+json', ...headers },
+  });
 }
 
-export function problemFor(error: unknown, log: Log): Response {
+/** Returns the response for a thrown error, and logs the error if the status is 500. */
+export function problemForError(error: unknown, log: Log): Response {
   if (error instanceof HTTPException && error.status < 500) return problem('INVALID_REQUEST', error.message);
   const code = error instanceof MailcaskError ? error.code : 'INTERNAL';
-  const response = problem(
-    code,
-    formatErrorForUser(error),
-    error instanceof QueryError ? { position: error.position } : {},
-  );
+  const extra = error instanceof QueryError ? { position: error.position } : {};
+  const response = problem(code, formatErrorForUser(error), extra);
   if (response.status === 500)
     log.error({ error: formatErrorForLog(error) }, `A request failed: ${formatErrorForUser(error)}`);
   return response;

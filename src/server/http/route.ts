@@ -5,16 +5,16 @@ import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { caskOf, requireRight, type Right } from './callers.js';
 import { readBody, readQuery } from './requests.js';
 
-/** A JSON schema, a media type, or null for no content. */
+/** The content of a reply is a JSON schema, a media type, or null if it has none. */
 export type Reply = readonly [description: string, content: z.ZodType | string | null];
 
 interface Description<Query, Body> {
   method: 'get' | 'post' | 'patch' | 'delete';
-  /** With `:name` for a parameter. */
+  /** A parameter in the path is written as `:name`. */
   path: string;
   operationId: string;
   summary: string;
-  /** What a GET needs, if more than `read`; `none` is for those that are served before any login. */
+  /** A GET needs this right, which is `read` by default. `none` is for the routes that are served before any login. */
   right?: Right | 'none';
   query?: z.ZodType<Query>;
   body?: z.ZodType<Body>;
@@ -25,6 +25,7 @@ export interface Route extends Description<unknown, unknown> {
   serve: (c: Context) => Promise<Response>;
 }
 
+/** Returns a route that checks the caller's right, the query and the body before it calls `handle`. */
 export function route<Query = undefined, Body = undefined>(
   description: Description<Query, Body>,
   handle: (
@@ -32,14 +33,16 @@ export function route<Query = undefined, Body = undefined>(
     input: { cask: FrontEndCask; query: Query; body: Body; id: string },
   ) => Response | Promise<Response>,
 ): Route {
-  // A request that changes something never has a parameter passed over, as it may have meant "not really".
-  const { query = description.method === 'get' ? undefined : z.strictObject({}), body } = description;
+  // A request that changes something is refused if it has an unknown parameter, which may have asked for a dry run.
+  const defaultQuery = description.method === 'get' ? undefined : z.strictObject({});
+  const { query = defaultQuery, body } = description;
   return {
     ...description,
     async serve(c) {
       const { right = 'read' } = description;
       if (right !== 'none') requireRight(c, right);
       return handle(c, {
+        // This is a getter, because a route that is served before any login has no caller.
         get cask() {
           return caskOf(c);
         },

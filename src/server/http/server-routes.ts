@@ -1,13 +1,13 @@
-// The state of the running sink, and the faults that it is to play.
+// Defines the routes for the server's health, status and metrics, and for its scripted faults.
 import { z } from 'zod';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
-import type { SinkContext } from './context.js';
+import type { ServerContext } from './context.js';
 import { METRICS_TYPE, metricsText } from './metrics.js';
 import { problem } from './problems.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-export function healthRoutes(cask: FrontEndCask, { stopping }: SinkContext): Route[] {
+export function healthRoutes(cask: FrontEndCask, { stopping }: ServerContext): Route[] {
   const replies = { 200: ['Yes', 'text/plain'] } as const;
   return [
     route(
@@ -38,7 +38,7 @@ export function healthRoutes(cask: FrontEndCask, { stopping }: SinkContext): Rou
   ];
 }
 
-export function sinkRoutes(context: SinkContext): Route[] {
+export function serverRoutes(context: ServerContext): Route[] {
   const { smtp, webhooks, faults } = context;
   return [
     route(
@@ -51,11 +51,12 @@ export function sinkRoutes(context: SinkContext): Route[] {
       },
       (c, { cask }) => {
         const { name, right, mailboxes = null } = c.get('caller');
+        const isConfined = mailboxes !== null;
         return c.json({
           ...cask.status(),
           smtpPort: smtp.address.port,
-          webhooks: mailboxes ? [] : webhooks.map((webhook) => webhook.status()),
-          relay: context.relay && !mailboxes ? cask.forwardQueue.status() : null,
+          webhooks: isConfined ? [] : webhooks.map((webhook) => webhook.status()),
+          relay: context.relay && !isConfined ? cask.forwardQueue.status() : null,
           caller: { name, role: right === 'admin' ? 'admin' : 'reader', mailboxes },
         });
       },

@@ -1,4 +1,4 @@
-// The JSON that the API answers with. The compiler holds each schema to the type that it describes.
+// Describes the JSON that the API answers with. The compiler holds each schema to the type that it describes.
 import { z } from 'zod';
 import type { ArchiveResult } from '../../cask/archive-manager.js';
 import type { Archive } from '../../cask/archive/archive-list.js';
@@ -9,7 +9,9 @@ import type { Compatibility } from '../../message/checks/compatibility-types.js'
 import type { FullMessage, Message } from '../../message/types.js';
 import type { Fault } from '../smtp/fault-script.js';
 
-const [text, whole, time] = [z.string(), z.int(), z.iso.datetime()];
+const text = z.string();
+const integer = z.int();
+const time = z.iso.datetime();
 const texts = z.array(text);
 const address = z.object({ name: text, address: text });
 const addresses = z.array(address);
@@ -19,7 +21,7 @@ export const message = z.object({
   threadId: text,
   mailbox: text,
   receivedAt: time,
-  size: whole,
+  size: integer,
   sha256: text,
   read: z.boolean(),
   tags: texts,
@@ -48,7 +50,7 @@ export const message = z.object({
       contentType: text,
       contentId: text.nullable(),
       inline: z.boolean(),
-      size: whole,
+      size: integer,
       sha256: text,
     }),
   ),
@@ -80,10 +82,10 @@ export const fullMessage = message.extend({
 
 export const archive = z.object({
   id: text,
-  sequence: whole,
+  sequence: integer,
   createdAt: time,
-  count: whole,
-  size: whole,
+  count: integer,
+  size: integer,
   firstReceivedAt: time,
   lastReceivedAt: time,
   files: texts,
@@ -93,16 +95,16 @@ export const archive = z.object({
 }) satisfies z.ZodType<Archive>;
 
 export const histogram = z.object({
-  total: whole,
+  total: integer,
   capped: z.boolean(),
-  buckets: z.array(z.object({ from: time, to: time, count: whole })),
+  buckets: z.array(z.object({ from: time, to: time, count: integer })),
 }) satisfies z.ZodType<Histogram>;
 
 export const names = z.object({ mailboxes: texts, tags: texts, formats: texts });
 
 export const compatibility = z.object({
-  elements: whole,
-  tests: whole,
+  elements: integer,
+  tests: integer,
   features: z.array(
     z.object({
       slug: text,
@@ -110,7 +112,7 @@ export const compatibility = z.object({
       description: text,
       url: text,
       category: text,
-      count: whole,
+      count: integer,
       clients: z.array(
         z.object({
           name: text,
@@ -127,13 +129,13 @@ export const compatibility = z.object({
 }) satisfies z.ZodType<Compatibility>;
 
 export const rollResult = z.object({
-  count: whole,
+  count: integer,
   location: text.nullable(),
-  size: whole,
-  files: z.array(z.object({ path: text, size: whole })),
+  size: integer,
+  files: z.array(z.object({ path: text, size: integer })),
   formats: texts,
   warnings: z.array(z.looseObject({ code: text, message: text, severity: z.enum(['ERROR', 'WARNING']) })),
-  warningCount: whole,
+  warningCount: integer,
   dryRun: z.boolean(),
 }) satisfies z.ZodType<ArchiveResult>;
 
@@ -142,48 +144,48 @@ const failure = z.object({ at: time, message: text }).nullable();
 export const status = z.object({
   node: text,
   profile: z.enum(['catch-all', 'journal']),
-  messages: whole,
-  bytes: whole,
-  indexed: whole,
-  archived: whole,
-  unrolled: whole,
-  unrolledBytes: whole,
-  bags: whole,
-  holds: whole,
+  messages: integer,
+  bytes: integer,
+  indexed: integer,
+  archived: integer,
+  unrolled: integer,
+  unrolledBytes: integer,
+  bags: integer,
+  holds: integer,
   lastRollAt: time.nullable(),
   oldestUnrolledAt: time.nullable(),
-  unsearchable: whole,
+  unsearchable: integer,
   freeBytes: z.number(),
-  lastVerify: z.object({ at: time, ok: z.boolean(), problemCount: whole }).nullable(),
+  lastVerify: z.object({ at: time, ok: z.boolean(), problemCount: integer }).nullable(),
   rollError: failure,
   storeError: text.nullable(),
   indexError: text.nullable(),
   bucket: z
     .object({
       url: text,
-      pendingBags: whole,
-      pendingMessages: whole,
-      pendingBytes: whole,
+      pendingBags: integer,
+      pendingMessages: integer,
+      pendingBytes: integer,
       oldestPendingAt: time.nullable(),
-      evictedBags: whole,
-      unpurgedBags: whole,
+      evictedBags: integer,
+      unpurgedBags: integer,
       uploadError: failure,
       followError: failure,
       followedAt: time.nullable(),
-      foreignMessages: whole,
-      nodes: z.array(z.object({ node: text, sequence: whole, lastRollAt: time })),
+      foreignMessages: integer,
+      nodes: z.array(z.object({ node: text, sequence: integer, lastRollAt: time })),
     })
     .nullable(),
   role: z.enum(['primary', 'standby']),
   removalBlocked: z.array(
     z.object({ code: z.enum(OBSTACLE_CODES), cause: text, cure: text, bag: text.nullable() }),
   ),
-  expiring: z.object({ messages: whole, firstAt: time }).nullable(),
+  expiring: z.object({ messages: integer, firstAt: time }).nullable(),
   clockBehind: time.nullable(),
-  smtpPort: whole,
-  relay: z.object({ pending: whole, error: text.nullable() }).nullable(),
+  smtpPort: integer,
+  relay: z.object({ pending: integer, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),
-  webhooks: z.array(z.object({ origin: text, pending: whole, error: text.nullable() })),
+  webhooks: z.array(z.object({ origin: text, pending: integer, error: text.nullable() })),
 }) satisfies z.ZodType<Status>;
 
 export const faultRule = z
@@ -191,27 +193,27 @@ export const faultRule = z
     stage: z.enum(FAULT_STAGES),
     from: text,
     to: text,
-    code: whole.min(400).max(599),
+    code: integer.min(400).max(599),
     message: text,
-    delay: z.union([whole, text]),
+    delay: z.union([integer, text]),
     drop: z.boolean(),
-    times: whole.min(1),
+    times: integer.min(1),
     probability: z.number().min(0).max(1),
-    seed: whole,
+    seed: integer,
   })
   .partial();
 
 export const fault = faultRule.extend({
   id: text,
   stage: z.enum(FAULT_STAGES),
-  delay: whole.optional(),
-  hits: whole,
+  delay: integer.optional(),
+  hits: integer,
 }) satisfies z.ZodType<Fault>;
 
-export const problem = z.looseObject({ type: text, title: text, status: whole, detail: text, code: text });
+export const problem = z.looseObject({ type: text, title: text, status: integer, detail: text, code: text });
 
-/** The schemas that the OpenAPI document gives names to. */
-export const NAMED = {
+/** The OpenAPI document defines these schemas once, under these names, and refers to them. */
+export const NAMED_SCHEMAS = {
   Message: message,
   FullMessage: fullMessage,
   Archive: archive,

@@ -1,4 +1,4 @@
-// What a page needs to show mail: a message's HTML made safe, its compatibility, and what there is to search by.
+// Defines the routes that a page needs to show mail: safe HTML, its compatibility, and the names to search by.
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { z } from 'zod';
@@ -11,26 +11,34 @@ import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
 
-const MAX_INLINED = 20 * MB;
+const MAX_INLINED_BYTES = 20 * MB;
+/** One image may be named thousands of times, so the data URLs that go into a page have a limit of their own. */
+const MAX_INLINED_URL_LENGTH = 2 * MAX_INLINED_BYTES;
 const MAX_NAMES = 1000;
 
-/** The page has no origin, so inline images travel inside it. It may be styled and have its links followed. */
-function policy(remote: boolean): string {
+/** Returns a policy under which the page may be styled and have its links followed, but runs nothing. */
+function contentSecurityPolicy(remote: boolean): string {
   const web = remote ? ' http: https:' : '';
   return `sandbox allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'${web}; img-src data:${web}; font-src data:${web}; form-action 'none'; base-uri 'none'; frame-ancestors 'self'`;
 }
 
-/** One spelling of each name, since a query for `Work` also finds `work`. */
-function distinct(names: readonly string[]): string[] {
-  return [...new Map(names.map((name) => [fold(name), name])).values()].slice(0, MAX_NAMES);
+/** Returns one spelling of each name, since a query for `Work` also finds `work`. */
+function distinctNames(names: readonly string[]): string[] {
+  const byFoldedName = new Map(names.map((name) => [fold(name), name]));
+  return [...byFoldedName.values()].slice(0, MAX_NAMES);
 }
 
-export async function withHtml(cask: FrontEndCask, id: string): Promise<FullMessage & { html: string }> {
+/** Returns a message, and throws `NOT_FOUND` if it has no HTML. */
+export async function getMessageWithHtml(
+  cask: FrontEndCask,
+  id: string,
+): Promise<FullMessage & { html: string }> {
   const { html, ...message } = await cask.get(id);
   if (html === null) throw new MailcaskError('NOT_FOUND', `Message ${id} has no HTML`);
   return { ...message, html };
 }
 
+/** Returns a message's inline images as data URLs. The sandboxed page has no origin, so they travel inside it. */
 async function inlineImages(
   cask: FrontEndCask,
   { id, attachments }: FullMessage,
@@ -38,14 +46,17 @@ async function inlineImages(
   if (!attachments.some(({ contentId }) => contentId)) return [];
   const { attachmentContents } = await import('../../message/attachments.js');
   const images = [];
-  let [at, room] = [0, MAX_INLINED];
+  let index = 0;
+  let room = MAX_INLINED_BYTES;
   for await (const content of attachmentContents(await cask.original(id))) {
-    const part = attachments[at++];
+    const part = attachments[index];
+    index++;
     if (!part?.contentId || part.size > room) continue;
     room -= part.size;
+    const bytes = await buffer(Readable.from(content));
     images.push({
       contentId: part.contentId,
-      url: `data:${part.contentType};base64,${(await buffer(Readable.from(content))).toString('base64')}`,
+      url: `data:${part.contentType};base64,${bytes.toString('base64')}`,
     });
   }
   return images;
@@ -69,19 +80,20 @@ export function viewRoutes(): Route[] {
       },
       async (c, { cask, id, query: { remote } }) => {
         const [message, { partNamed, safeHtml }] = await Promise.all([
-          withHtml(cask, id),
+          getMessageWithHtml(cask, id),
           import('../../message/safe-html.js'),
         ]);
         const images = await inlineImages(cask, message);
-        // One image may be named thousands of times.
-        let room = 2 * MAX_INLINED;
+        let room = MAX_INLINED_URL_LENGTH;
         const inline = (name: string): string | undefined => {
           const url = partNamed(images, name)?.url;
-          return url && (room -= url.length) >= 0 ? url : undefined;
+          if (!url) return undefined;
+          room -= url.length;
+          return room >= 0 ? url : undefined;
         };
         const page = safeHtml(message.html, { inline, remote, linksInNewTab: true });
         return c.html(page, 200, {
-          'content-security-policy': policy(remote),
+          'content-security-policy': contentSecurityPolicy(remote),
           'x-dns-prefetch-control': 'off',
         });
       },
@@ -96,7 +108,8 @@ export function viewRoutes(): Route[] {
       },
       async (c, { cask, id }) => {
         const { checkCompatibility } = await import('../../message/checks/compatibility.js');
-        return c.json(checkCompatibility((await withHtml(cask, id)).html));
+        const { html } = await getMessageWithHtml(cask, id);
+        return c.json(checkCompatibility(html));
       },
     ),
     route(
@@ -122,8 +135,8 @@ export function viewRoutes(): Route[] {
       },
       (c, { cask }) =>
         c.json({
-          mailboxes: distinct(cask.mailboxes()),
-          tags: distinct(cask.tags()),
+          mailboxes: distinctNames(cask.mailboxes()),
+          tags: distinctNames(cask.tags()),
           formats: cask.registry.getSupportedFormats(),
         }),
     ),

@@ -15,8 +15,10 @@ export class ByteBudget<Sender extends Pausable> {
   #used = 0;
   readonly #held = new Map<Sender, number>();
   readonly #waiting = new Set<Sender>();
+  /** This sender may go on although the budget is spent. */
   #favoured: Sender | undefined;
-  #watched: { sender: Sender; held: number } | undefined;
+  /** This is what the last call of `stalled` saw. */
+  #lastSeen: { sender: Sender; held: number } | undefined;
 
   constructor(private readonly limit: number) {}
 
@@ -25,28 +27,39 @@ export class ByteBudget<Sender extends Pausable> {
     this.#used += bytes;
     const held = (this.#held.get(sender) ?? 0) + bytes;
     this.#held.set(sender, held);
-    if (this.#used <= this.limit || held <= ALLOWANCE || (this.#favoured ??= sender) === sender) return;
+    if (this.#used <= this.limit || held <= ALLOWANCE) return;
+    this.#favoured ??= sender;
+    if (this.#favoured === sender) return;
     this.#waiting.add(sender);
     sender.pause();
   }
 
-  /** The sender that has kept others waiting since the last call, and hardly sent anything. */
+  /** Returns the sender that has kept others waiting since the last call and has hardly sent anything, if any. */
   stalled(): Sender | undefined {
-    const before = this.#watched;
+    const before = this.#lastSeen;
     const sender = this.#waiting.size > 0 ? this.#favoured : undefined;
-    const held = sender ? (this.#held.get(sender) ?? 0) : 0;
-    this.#watched = sender && { sender, held };
-    return before && before.sender === sender && held - before.held < ALLOWANCE ? sender : undefined;
+    if (!sender) {
+      this.#lastSeen = undefined;
+      return undefined;
+    }
+    const held = this.#held.get(sender) ?? 0;
+    this.#lastSeen = { sender, held };
+    const hasStalled = before?.sender === sender && held - before.held < ALLOWANCE;
+    return hasStalled ? sender : undefined;
   }
 
-  /** Call when the sender's bytes are stored or dropped. */
+  /** Frees a sender's share once its bytes are stored or dropped, and resumes the senders that may then go on. */
   release(sender: Sender): void {
     this.#used -= this.#held.get(sender) ?? 0;
     this.#held.delete(sender);
-    if (this.#waiting.delete(sender)) sender.resume();
+    const wasWaiting = this.#waiting.delete(sender);
+    if (wasWaiting) sender.resume();
     if (this.#favoured === sender || this.#used <= this.limit) this.#favoured = undefined;
     for (const waiting of this.#waiting) {
-      if (this.#used > this.limit && (this.#favoured ??= waiting) !== waiting) return;
+      if (this.#used > this.limit) {
+        this.#favoured ??= waiting;
+        if (this.#favoured !== waiting) return;
+      }
       this.#waiting.delete(waiting);
       waiting.resume();
     }

@@ -1,17 +1,15 @@
-// The faults that a test has asked the listener to play.
+// Keeps the faults that a test has asked the listener to play.
 import { randomUUID } from 'node:crypto';
-
 import { MailcaskError } from '../../base/errors.js';
 import { Random } from '../../base/random.js';
 import { checkFaultRule, type CheckedFaultRule, type FaultStage } from '../../config/fault-rules.js';
-
 import { addressMatcher } from '../../message/address-patterns.js';
 
 const MAX_FAULTS = 1000;
 
 export interface Fault extends CheckedFaultRule {
   id: string;
-  /** How often it has been played. */
+  /** This counts how often the fault has been played. */
   hits: number;
 }
 
@@ -20,26 +18,34 @@ export interface FaultAddresses {
   to?: readonly string[];
 }
 
+export type FaultToPlay = Omit<Fault, 'hits'>;
+
+/** The listener asks this for faults. It answers with a promise when the script is on another thread. */
+export interface FaultSource {
+  take(
+    stage: FaultStage,
+    addresses: FaultAddresses,
+  ): FaultToPlay | undefined | Promise<FaultToPlay | undefined>;
+}
+
 export class FaultScript {
   readonly #faults = new Map<string, { fault: Fault; random: Random }>();
 
   #onChange: (count: number) => void = () => undefined;
 
-  /** A journal must never turn mail away on purpose. */
+  /** `allowed` is false for a journal, which must never turn mail away on purpose. */
   constructor(readonly allowed: boolean) {}
 
-  /** Tells how many faults there are, now and after each change. */
+  /** Calls `onChange` with the number of faults, at once and after each change. */
   watch(onChange: (count: number) => void): void {
     this.#onChange = onChange;
     onChange(this.#faults.size);
   }
 
-  /** A fault with that id is replaced. */
+  /** Adds a fault and returns a copy of it. An earlier fault with the same id is replaced. */
   add(rule: unknown, id: string = randomUUID()): Fault {
     this.assertAllowed();
-    if (this.#faults.size >= MAX_FAULTS) {
-      for (const { id: spent, hits, times } of this.list()) if (hits === times) this.#faults.delete(spent);
-    }
+    if (this.#faults.size >= MAX_FAULTS) this.#removeSpentFaults();
     if (this.#faults.size >= MAX_FAULTS)
       throw new MailcaskError('INVALID_FAULT', `There can be ${MAX_FAULTS} faults at once`);
     const fault = { id, ...checkFaultRule(rule), hits: 0 };
@@ -52,7 +58,7 @@ export class FaultScript {
     return Array.from(this.#faults.values(), ({ fault }) => ({ ...fault }));
   }
 
-  /** A fault that is not there is no error. */
+  /** Removes a fault. An unknown id is not an error. */
   remove(id: string): void {
     this.#faults.delete(id);
     this.#onChange(this.#faults.size);
@@ -67,20 +73,22 @@ export class FaultScript {
     if (!this.allowed) throw new MailcaskError('FORBIDDEN', 'A journal plays no scripted faults');
   }
 
-  /** The first fault that applies, which is counted as played. */
+  /** Returns the first fault that applies, and counts it as played. */
   take(stage: FaultStage, { from = '', to = [] }: FaultAddresses): Fault | undefined {
     for (const { fault, random } of this.#faults.values()) {
       if (fault.stage !== stage || fault.hits >= (fault.times ?? Infinity)) continue;
-      if (
-        !matchesAny(fault.from, [from]) ||
-        !matchesAny(fault.to, to) ||
-        !random.chance(fault.probability ?? 1)
-      )
-        continue;
+      if (!matchesAny(fault.from, [from]) || !matchesAny(fault.to, to)) continue;
+      if (!random.chance(fault.probability ?? 1)) continue;
       fault.hits++;
       return fault;
     }
     return undefined;
+  }
+
+  #removeSpentFaults(): void {
+    for (const { id, hits, times } of this.list()) {
+      if (hits === times) this.#faults.delete(id);
+    }
   }
 }
 

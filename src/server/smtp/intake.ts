@@ -1,4 +1,4 @@
-// The answer to each step of a session, on whichever port. The 250 is sent only when the message is on disk.
+// Answers each step of an SMTP or LMTP session. `Intake.receiveMessage` is where a message is accepted.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SMTPServerDataStream, SMTPServerOptions, SMTPServerSession } from 'smtp-server';
 import { errorCode, formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
@@ -8,200 +8,228 @@ import type { FaultStage } from '../../config/fault-rules.js';
 import { toMailbox } from '../../message/labels.js';
 import type { Envelope } from '../../message/types.js';
 import type { ByteBudget } from './byte-budget.js';
-import type { Fault, FaultAddresses } from './fault-script.js';
+import type { FaultAddresses, FaultSource, FaultToPlay } from './fault-script.js';
 import type { Policy } from './policy.js';
-import { Reply } from './reply.js';
-
-type Played = Omit<Fault, 'hits'> | undefined;
-type Done = (error?: Error) => void;
+import { Refusal } from './refusal.js';
+import { envelopeOf, senderOf } from './session-envelope.js';
 
 export interface IntakeOptions {
   writer: MessageWriter;
   policy: Policy;
-  faults: { take(stage: FaultStage, addresses: FaultAddresses): Played | Promise<Played> };
+  faults: FaultSource;
   /** `refused` counts the refusals of connections, logins, senders, recipients and messages. */
   counts: { accepted: number; acceptedBytes: number; refused: number };
   budget: ByteBudget<SMTPServerDataStream>;
   log: Log;
   closing: AbortSignal;
-  /** Ends a connection without a word. */
-  drop: (sessionId: string) => void;
+  /** Ends a connection without sending a reply. */
+  dropConnection: (sessionId: string) => void;
 }
 
 export class Intake {
   constructor(private readonly options: IntakeOptions) {}
 
-  handlers(): SMTPServerOptions {
-    const { policy } = this.options;
-    return {
-      onConnect: (session, done) => this.#pass('connect', session, {}, done, policy.connection(session)),
-      onAuth: ({ method, username = '', password, accessToken }, session, done) => {
-        // XCLIENT is only understood from those who are trusted to have checked the login.
-        const login =
-          method === 'XCLIENT'
-            ? Promise.resolve(username)
-            : policy.login(session, username, password ?? accessToken ?? '');
-        login.then(
-          (name) => this.#pass('auth', session, {}, (error) => done(error, { user: { username: name } })),
-          (error: unknown) => {
-            const reply = this.#refuse(
-              session,
-              { user: username },
-              error instanceof Reply ? error : new Reply(454, 'The login cannot be checked now'),
-            );
-            // XOAUTH2 has a challenge before its 535, on which clients get a new token.
-            if (method === 'XOAUTH2' && reply.responseCode === 535)
-              done(null, { data: { status: '401', schemes: 'bearer' } });
-            else done(reply);
-          },
-        );
-      },
-      onMailFrom: ({ address }, session, done) =>
-        this.#pass(
-          'mail',
-          session,
-          { from: address },
-          done,
-          policy.sender(session, address) ?? this.#unready(),
-        ),
-      onRcptTo: ({ address }, session, done) =>
-        this.#pass(
-          'rcpt',
-          session,
-          { from: senderOf(session), to: [address] },
-          done,
-          policy.recipient(address),
-        ),
-      onData: (stream, session, done) =>
-        void this.#receive(stream, session).then((text) => done(null, text), done),
-    };
-  }
-
-  #unready(): Reply | undefined {
-    if (this.options.closing.aborted) return new Reply(421, 'Shutting down');
-    try {
-      this.options.writer.assertRoom();
-      return undefined;
-    } catch (error) {
-      return notStored(error);
-    }
-  }
-
-  #refuse({ remoteAddress }: SMTPServerSession, details: object, reply: Reply): Reply {
-    this.options.counts.refused++;
-    this.options.log.warn({ remoteAddress, ...details }, `Refused: ${reply.responseCode} ${reply.message}`);
-    return reply;
-  }
-
-  /** Calls `done` with the refusal, or else after playing the scripted fault for this stage, if there is one. */
-  #pass(
-    stage: FaultStage,
-    session: SMTPServerSession,
-    addresses: FaultAddresses,
-    done: Done,
-    refusal?: Reply,
-  ): void {
-    this.options.writer.commits.noteActivity();
-    const fault = refusal ? undefined : this.options.faults.take(stage, addresses);
-    if (fault)
-      void Promise.resolve(fault).then((played) =>
-        played ? this.#play(stage, session, played, done) : done(),
-      );
-    else done(refusal && this.#refuse(session, addresses, refusal));
-  }
-
-  #play(stage: FaultStage, session: SMTPServerSession, fault: NonNullable<Played>, done: Done): void {
-    const { log, drop, closing } = this.options;
-    log.info({ stage, fault: fault.id }, 'Playing a scripted fault');
-    const act = (): void => {
-      if (fault.drop) drop(session.id);
-      const code = fault.drop ? 421 : fault.code;
-      if (code !== undefined) this.options.counts.refused++;
-      done(code === undefined ? undefined : new Reply(code, fault.message ?? 'Scripted fault'));
-    };
-    // A shutdown cuts the delay short.
-    void sleep(fault.delay ?? 0, undefined, { signal: closing }).then(act, act);
-  }
-
-  async #receive(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
-    const { writer, budget, log } = this.options;
+  /** Accepts one message. Resolves with the text of the 250 once it is on disk, or rejects with the refusal. */
+  async receiveMessage(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
+    const { writer, budget } = this.options;
     writer.commits.noteActivity();
     const envelope = envelopeOf(session);
-    const { from, to, user } = envelope;
-    const passed = (stage: FaultStage): Promise<void> =>
-      new Promise((resolve, reject) =>
-        this.#pass(stage, session, envelope, (error) => (error ? reject(error) : resolve())),
-      );
     try {
-      const raw = await collect(stream, budget);
-      if (!raw)
-        throw this.#refuse(
-          session,
-          { from, size: stream.byteLength },
-          new Reply(552, 'The message is larger than smtp.maxSize'),
-        );
-      await passed('data');
-      const id = await writer
-        .accept({ raw, envelope, mailbox: toMailbox(user ?? '') })
-        .catch((error: unknown) => {
-          log.error(
-            { from, error: formatErrorForLog(error) },
-            `A message could not be stored: ${formatErrorForUser(error)}`,
-          );
-          this.options.counts.refused++;
-          throw notStored(error);
-        });
-      log.info({ id, from, to, size: raw.length }, 'Received');
-      this.options.counts.accepted++;
-      this.options.counts.acceptedBytes += raw.length;
-      await passed('stored');
+      // 1. Read the data.
+      const data = await readData(stream, budget);
+
+      // 2. Refuse the message if it is too large.
+      if (data.isTooLarge) throw this.#refuseAsTooLarge(session, envelope, stream.byteLength);
+
+      // 3. Store it. A test may have scripted a fault for just before or just after this step.
+      await this.#playFaultIfScripted('data', session, envelope);
+      const id = await this.#storeMessage(data.raw, envelope);
+      this.#recordAcceptance(id, envelope, data.raw.length);
+      await this.#playFaultIfScripted('stored', session, envelope);
+
+      // 4. Reply 250. smtp-server puts the code in front of this text.
       return `OK: queued as ${id}`;
     } finally {
       budget.release(stream);
     }
   }
+
+  /** Returns the callbacks that smtp-server calls for the steps of a session. */
+  handlers(): SMTPServerOptions {
+    const { policy } = this.options;
+    return {
+      onConnect: (session, done) => {
+        const refusal = policy.reasonToRefuseConnection(session);
+        this.#answerStage('connect', session, {}, done, refusal);
+      },
+      onAuth: (...login) => this.#answerLogin(...login),
+      onMailFrom: ({ address }, session, done) => {
+        const refusal = policy.reasonToRefuseSender(session, address) ?? this.#reasonToRefuseAllMail();
+        this.#answerStage('mail', session, { from: address }, done, refusal);
+      },
+      onRcptTo: ({ address }, session, done) => {
+        const refusal = policy.reasonToRefuseRecipient(address);
+        this.#answerStage('rcpt', session, { from: senderOf(session), to: [address] }, done, refusal);
+      },
+      onData: (stream, session, done) => {
+        void this.receiveMessage(stream, session).then((text) => done(null, text), done);
+      },
+    };
+  }
+
+  #refuseAsTooLarge(session: SMTPServerSession, { from }: Envelope, size: number): Refusal {
+    const refusal = new Refusal(552, 'The message is larger than smtp.maxSize');
+    this.#recordRefusal(session, { from, size }, refusal);
+    return refusal;
+  }
+
+  /** Resolves with the message's id once it is on disk. Rejects with a 4xx refusal if it cannot be stored. */
+  #storeMessage(raw: Buffer, envelope: Envelope): Promise<string> {
+    const { writer, counts, log } = this.options;
+    const mailbox = toMailbox(envelope.user ?? '');
+    return writer.accept({ raw, envelope, mailbox }).catch((error: unknown) => {
+      log.error(
+        { from: envelope.from, error: formatErrorForLog(error) },
+        `A message could not be stored: ${formatErrorForUser(error)}`,
+      );
+      counts.refused++;
+      throw refusalForStoreError(error);
+    });
+  }
+
+  #recordAcceptance(id: string, { from, to }: Envelope, size: number): void {
+    const { counts, log } = this.options;
+    log.info({ id, from, to, size }, 'Received');
+    counts.accepted++;
+    counts.acceptedBytes += size;
+  }
+
+  /** Resolves when the message may go on, and rejects if a scripted fault refuses it at this stage. */
+  #playFaultIfScripted(stage: FaultStage, session: SMTPServerSession, envelope: Envelope): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#answerStage(stage, session, envelope, (error) => (error ? reject(error) : resolve()));
+    });
+  }
+
+  #answerLogin(...[auth, session, done]: LoginArguments): void {
+    const { method, username = '', password, accessToken } = auth;
+    // XCLIENT is only understood from clients that are trusted to have checked the login.
+    const login =
+      method === 'XCLIENT'
+        ? Promise.resolve(username)
+        : this.options.policy.checkLogin(session, username, password ?? accessToken ?? '');
+    const acceptLogin = (name: string): void => {
+      this.#answerStage('auth', session, {}, (error) => done(error, { user: { username: name } }));
+    };
+    const refuseLogin = (error: unknown): void => {
+      const refusal = error instanceof Refusal ? error : new Refusal(454, 'The login cannot be checked now');
+      this.#recordRefusal(session, { user: username }, refusal);
+      // XOAUTH2 has a challenge before its 535, on which clients get a new token.
+      const needsChallenge = method === 'XOAUTH2' && refusal.responseCode === 535;
+      if (needsChallenge) done(null, { data: { status: '401', schemes: 'bearer' } });
+      else done(refusal);
+    };
+    login.then(acceptLogin, refuseLogin);
+  }
+
+  /** Returns a refusal while the server is shutting down or the disk is full. */
+  #reasonToRefuseAllMail(): Refusal | undefined {
+    if (this.options.closing.aborted) return new Refusal(421, 'Shutting down');
+    try {
+      this.options.writer.assertRoom();
+      return undefined;
+    } catch (error) {
+      return refusalForStoreError(error);
+    }
+  }
+
+  /** Calls `done` with the refusal if one is given. Otherwise it first plays the stage's scripted fault, if any. */
+  #answerStage(
+    stage: FaultStage,
+    session: SMTPServerSession,
+    addresses: FaultAddresses,
+    done: Done,
+    refusal?: Refusal,
+  ): void {
+    this.options.writer.commits.noteActivity();
+    if (refusal) {
+      this.#recordRefusal(session, addresses, refusal);
+      done(refusal);
+      return;
+    }
+    const faultOrPromise = this.options.faults.take(stage, addresses);
+    if (!faultOrPromise) {
+      done();
+      return;
+    }
+    void Promise.resolve(faultOrPromise).then((fault) => {
+      if (fault) this.#playFault(stage, session, fault, done);
+      else done();
+    });
+  }
+
+  #playFault(stage: FaultStage, session: SMTPServerSession, fault: FaultToPlay, done: Done): void {
+    const { counts, log, dropConnection, closing } = this.options;
+    log.info({ stage, fault: fault.id }, 'Playing a scripted fault');
+    const answer = (): void => {
+      if (fault.drop) dropConnection(session.id);
+      const code = fault.drop ? 421 : fault.code;
+      if (code === undefined) {
+        done();
+        return;
+      }
+      counts.refused++;
+      done(new Refusal(code, fault.message ?? 'Scripted fault'));
+    };
+    // A shutdown cuts the delay short.
+    void sleep(fault.delay ?? 0, undefined, { signal: closing }).then(answer, answer);
+  }
+
+  #recordRefusal({ remoteAddress }: SMTPServerSession, details: object, refusal: Refusal): void {
+    const { counts, log } = this.options;
+    counts.refused++;
+    log.warn({ remoteAddress, ...details }, `Refused: ${refusal.responseCode} ${refusal.message}`);
+  }
 }
 
-function notStored(error: unknown): Reply {
-  const text = `Not stored (${formatErrorForUser(error)}), try again later`;
-  return /^(SQLITE|DISK)_FULL$/.test(errorCode(error))
-    ? new Reply(452, `4.3.1 ${text}`)
-    : new Reply(451, text);
-}
+type Done = (error?: Error) => void;
+type LoginArguments = Parameters<NonNullable<SMTPServerOptions['onAuth']>>;
+type MessageData = { isTooLarge: false; raw: Buffer } | { isTooLarge: true };
 
-const senderOf = ({ envelope }: SMTPServerSession): string =>
-  envelope.mailFrom ? envelope.mailFrom.address : '';
-
-function envelopeOf(session: SMTPServerSession): Envelope {
-  const { xForward, xClient } = session;
-  return {
-    from: senderOf(session),
-    to: [...new Set(session.envelope.rcptTo.map(({ address }) => address))],
-    remoteAddress: String(xForward.get('ADDR') || session.remoteAddress),
-    helo: String(xForward.get('HELO') || xClient.get('HELO') || session.hostNameAppearsAs).toLowerCase(),
-    user: (session.user as { username?: string } | undefined)?.username ?? null,
-    tls: session.secure,
-  };
-}
-
-/** Undefined for a message over the limit, whose bytes are dropped from there on. Rejects if the client leaves. */
-function collect(
+/** Reads a message to its end, but keeps no bytes of one that passes the size limit. Rejects if the client leaves. */
+function readData(
   stream: SMTPServerDataStream,
   budget: ByteBudget<SMTPServerDataStream>,
-): Promise<Buffer | undefined> {
+): Promise<MessageData> {
   return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
+    let chunks: Buffer[] = [];
     stream.on('data', (chunk: Buffer) => {
       if (!stream.sizeExceeded) {
         chunks.push(chunk);
         budget.take(stream, chunk.length);
-      } else if (chunks.splice(0).length > 0) {
+      } else if (chunks.length > 0) {
+        chunks = [];
         budget.release(stream);
       }
     });
-    stream.on('end', () => resolve(stream.sizeExceeded ? undefined : joined(chunks.splice(0))));
+    stream.on('end', () => {
+      if (stream.sizeExceeded) resolve({ isTooLarge: true });
+      else resolve({ isTooLarge: false, raw: joinChunks(chunks) });
+      // The stream's listeners would otherwise keep a second copy of the message in memory.
+      chunks = [];
+    });
     stream.on('error', reject);
   });
 }
 
-const joined = (chunks: Buffer[]): Buffer => (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);
+/** Returns the chunks as one buffer. A single chunk is not copied. */
+function joinChunks(chunks: Buffer[]): Buffer {
+  const onlyChunk = chunks.length === 1 ? chunks[0] : undefined;
+  return onlyChunk ?? Buffer.concat(chunks);
+}
+
+function refusalForStoreError(error: unknown): Refusal {
+  const text = `Not stored (${formatErrorForUser(error)}), try again later`;
+  const isDiskFull = /^(SQLITE|DISK)_FULL$/.test(errorCode(error));
+  return isDiskFull ? new Refusal(452, `4.3.1 ${text}`) : new Refusal(451, text);
+}

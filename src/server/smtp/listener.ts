@@ -1,4 +1,4 @@
-// The ports that mail arrives on: SMTP, and if configured, SMTP inside TLS and LMTP.
+// Opens the ports that mail arrives on: SMTP, and if configured, SMTP inside TLS and LMTP.
 import { setMaxListeners } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { hostname } from 'node:os';
@@ -10,16 +10,18 @@ import type { ListenAddress } from '../../config/values.js';
 import type { Certificates } from '../tls/certificates.js';
 import { ByteBudget } from './byte-budget.js';
 import { Intake, type IntakeOptions } from './intake.js';
-import { SinkServer } from './server.js';
+import { PatchedServer } from './server.js';
 
-const DISMISS_EVERY = 10;
+/** During a shutdown, the connections that have finished their message are closed this often. */
+const CLOSE_IDLE_EVERY = 10;
+/** A sender that keeps others waiting is checked for progress at least this often. */
 const STALL_TIMEOUT = 15_000;
 
 export interface SmtpListener {
   address: AddressInfo;
   smtps: AddressInfo | undefined;
   lmtp: AddressInfo | undefined;
-  /** Since it started. */
+  /** These count from the start of the listener. */
   counts: IntakeOptions['counts'];
   /** Stops listening, lets the messages in flight finish, and ends every connection. */
   close(): Promise<void>;
@@ -42,43 +44,25 @@ export async function listenForSmtp({
   ...options
 }: SmtpOptions): Promise<SmtpListener> {
   const { policy, log } = options;
-  const servers: SinkServer[] = [];
+  const servers: PatchedServer[] = [];
   const budget = new ByteBudget<SMTPServerDataStream>(config.maxBytesInFlight);
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
-  const drop = (sessionId: string): void => servers.forEach((server) => server.drop(sessionId));
-  const intake = new Intake({ ...options, counts, budget, closing: closing.signal, drop });
+  const dropConnection = (sessionId: string): void => {
+    for (const server of servers) server.dropConnection(sessionId);
+  };
+  const intake = new Intake({ ...options, counts, budget, closing: closing.signal, dropConnection });
 
-  function open(
+  function openPort(
     protocol: string,
     address: ListenAddress,
-    kind: SMTPServerOptions = {},
+    protocolOptions: SMTPServerOptions = {},
   ): Promise<AddressInfo> {
-    const server = new SinkServer(
-      {
-        ...kind,
-        ...intake.handlers(),
-        name: hostname(),
-        banner: 'Mailcask',
-        logger: false,
-        size: config.maxSize,
-        rejectOversized: true,
-        maxRecipients: config.maxRecipients,
-        maxClients: config.maxConnections,
-        socketTimeout: config.idleTimeout,
-        disableReverseLookup: true,
-        hideENHANCEDSTATUSCODES: false,
-        disabledCommands: ['WIZ', 'SHELL', 'KILL', ...(certificates ? [] : ['STARTTLS'])],
-        SNICallback: (name, done) => done(null, certificates?.contextFor(name)),
-        // The policy asks for a login where one is needed.
-        authOptional: true,
-        allowInsecureAuth: !policy.authNeedsTls,
-        // CRAM-MD5 cannot be checked against a hash.
-        authMethods: ['PLAIN', 'LOGIN', ...(policy.checksLogins ? [] : ['CRAM-MD5']), 'XOAUTH2'],
-      },
+    const server = new PatchedServer(
+      { ...protocolOptions, ...intake.handlers(), ...optionsForEveryPort(config, policy, certificates) },
       policy,
     );
-    certificates?.follow(({ context }) => server.secureContext.set('*', context));
+    certificates?.watchDefault(({ context }) => server.secureContext.set('*', context));
     server.on('error', (error) =>
       log.debug({ error: formatErrorForLog(error) }, 'An SMTP connection failed'),
     );
@@ -86,32 +70,24 @@ export async function listenForSmtp({
     return listen(server.server, address, protocol, config.maxConnections);
   }
 
-  const watching = setInterval(
-    () => {
-      const stalled = budget.stalled();
-      if (stalled && !stalled.readableEnded) for (const server of servers) server.dismissSender(stalled);
-    },
-    Math.min(config.idleTimeout, STALL_TIMEOUT),
-  ).unref();
+  function closeStalledSender(): void {
+    const stalled = budget.stalled();
+    if (!stalled || stalled.readableEnded) return;
+    for (const server of servers) server.closeStalledSender(stalled);
+  }
+  const stallTimer = setInterval(closeStalledSender, Math.min(config.idleTimeout, STALL_TIMEOUT)).unref();
 
   async function close(): Promise<void> {
     closing.abort();
-    clearInterval(watching);
-    const deadline = performance.now() + config.shutdownTimeout;
-    const dismiss = (): void =>
-      servers.forEach((server) => server.dismiss({ all: performance.now() > deadline }));
-    const dismissing = setInterval(dismiss, DISMISS_EVERY);
-    const closed = servers.map(({ server }) => new Promise((resolve) => server.close(resolve)));
-    dismiss();
-    await Promise.all(closed);
-    clearInterval(dismissing);
+    clearInterval(stallTimer);
+    await closeServers(servers, config.shutdownTimeout);
   }
 
   try {
     return {
-      address: await open('SMTP', config.listen),
-      smtps: smtps && (await open('SMTP over TLS', smtps, { secure: true })),
-      lmtp: lmtp && (await open('LMTP', lmtp, { lmtp: true })),
+      address: await openPort('SMTP', config.listen),
+      smtps: smtps && (await openPort('SMTP over TLS', smtps, { secure: true })),
+      lmtp: lmtp && (await openPort('LMTP', lmtp, { lmtp: true })),
       counts,
       close,
     };
@@ -119,4 +95,43 @@ export async function listenForSmtp({
     await close();
     throw error;
   }
+}
+
+function optionsForEveryPort(
+  config: Config['smtp'],
+  policy: IntakeOptions['policy'],
+  certificates: Certificates | undefined,
+): SMTPServerOptions {
+  return {
+    name: hostname(),
+    banner: 'Mailcask',
+    logger: false,
+    size: config.maxSize,
+    rejectOversized: true,
+    maxRecipients: config.maxRecipients,
+    maxClients: config.maxConnections,
+    socketTimeout: config.idleTimeout,
+    disableReverseLookup: true,
+    hideENHANCEDSTATUSCODES: false,
+    disabledCommands: ['WIZ', 'SHELL', 'KILL', ...(certificates ? [] : ['STARTTLS'])],
+    SNICallback: (name, done) => done(null, certificates?.contextFor(name)),
+    // The policy asks for a login where one is needed.
+    authOptional: true,
+    allowInsecureAuth: !policy.authNeedsTls,
+    // CRAM-MD5 cannot be checked against a hash.
+    authMethods: ['PLAIN', 'LOGIN', ...(policy.checksLogins ? [] : ['CRAM-MD5']), 'XOAUTH2'],
+  };
+}
+
+/** Stops listening, and closes each connection once its message is done or the timeout has passed. */
+async function closeServers(servers: readonly PatchedServer[], timeout: number): Promise<void> {
+  const deadline = performance.now() + timeout;
+  const closeConnections = (): void => {
+    for (const server of servers) server.closeConnections({ all: performance.now() > deadline });
+  };
+  const timer = setInterval(closeConnections, CLOSE_IDLE_EVERY);
+  const closed = servers.map(({ server }) => new Promise((resolve) => server.close(resolve)));
+  closeConnections();
+  await Promise.all(closed);
+  clearInterval(timer);
 }

@@ -1,27 +1,31 @@
-// Who may send what. Each check gives the refusal, or nothing. With nothing configured, all pass.
+// Decides who may connect, log in and send what. With nothing configured, every check passes.
 import type { SMTPServerSession } from 'smtp-server';
 import { networkMatcher } from '../../base/networks.js';
 import type { Config } from '../../config/schema.js';
 import { addressMatcher } from '../../message/address-patterns.js';
 import { Logins } from '../auth/smtp-logins.js';
-import { Reply } from './reply.js';
+import { Refusal } from './refusal.js';
 
 type Client = Pick<SMTPServerSession, 'remoteAddress' | 'secure' | 'user'>;
-type Test = (text: string) => boolean;
+type Matcher = (text: string) => boolean;
 
-const allowList = (patterns: readonly string[]): Test => {
-  const tests = patterns.map(addressMatcher);
-  return (address) => tests.length === 0 || tests.some((test) => test(address));
-};
+const matchAnything: Matcher = () => true;
+
+/** Returns a matcher for the addresses that fit one of the patterns. An empty list allows every address. */
+function allowListMatcher(patterns: readonly string[]): Matcher {
+  if (patterns.length === 0) return matchAnything;
+  const matchers = patterns.map(addressMatcher);
+  return (address) => matchers.some((matches) => matches(address));
+}
 
 export class Policy {
-  readonly isProxy: Test;
-  readonly mayUseXclient: Test;
+  readonly isProxy: Matcher;
+  readonly mayUseXclient: Matcher;
   readonly checksLogins: boolean;
   readonly authNeedsTls: boolean;
   readonly #requireTls: boolean;
   readonly #logins: Logins;
-  readonly #allows: Record<'network' | 'noLogin' | 'sender' | 'recipient', Test>;
+  readonly #allows: Record<'network' | 'noLogin' | 'sender' | 'recipient', Matcher>;
 
   /** Without a config, anyone may send anything. */
   constructor(config: Partial<Config['smtp']> = {}, now: () => number = Date.now) {
@@ -33,49 +37,49 @@ export class Policy {
     this.#requireTls = requireTls;
     this.#logins = new Logins(users, now);
     this.#allows = {
-      network: allowNetworks.length > 0 ? networkMatcher(allowNetworks) : () => true,
-      noLogin: this.checksLogins ? networkMatcher(config.noLoginNetworks ?? []) : () => true,
-      sender: allowList(config.allowSenders ?? []),
-      recipient: allowList(config.allowRecipients ?? []),
+      network: allowNetworks.length > 0 ? networkMatcher(allowNetworks) : matchAnything,
+      noLogin: this.checksLogins ? networkMatcher(config.noLoginNetworks ?? []) : matchAnything,
+      sender: allowListMatcher(config.allowSenders ?? []),
+      recipient: allowListMatcher(config.allowRecipients ?? []),
     };
   }
 
-  /** A client that may speak for others is let in, and judged by whom it speaks for. */
-  connection(client: Client): Reply | undefined {
-    return this.mayUseXclient(client.remoteAddress) ? undefined : this.#network(client);
+  /** A client that may use XCLIENT is let in, and is judged later by the address that it speaks for. */
+  reasonToRefuseConnection(client: Client): Refusal | undefined {
+    if (this.mayUseXclient(client.remoteAddress)) return undefined;
+    return this.#reasonToRefuseNetwork(client);
   }
 
   /** Resolves with the user's name, or rejects with the refusal. */
-  async login(client: Client, user: string, password: string): Promise<string> {
-    const refusal = this.#network(client);
+  async checkLogin(client: Client, user: string, password: string): Promise<string> {
+    const refusal = this.#reasonToRefuseNetwork(client);
     if (refusal) throw refusal;
     if (!this.checksLogins) return user;
     const verdict = await this.#logins.check(client.remoteAddress, user, password);
-    if (verdict === 'throttled') throw new Reply(454, '4.7.0 Too many failed logins, try again later');
-    if (verdict === 'wrong') throw new Reply(535, '5.7.8 The user name or the password is wrong');
-    return this.#logins.nameOf(user) ?? user;
+    if (verdict === 'throttled') throw new Refusal(454, '4.7.0 Too many failed logins, try again later');
+    if (verdict === 'wrong') throw new Refusal(535, '5.7.8 The user name or the password is wrong');
+    return this.#logins.configuredNameOf(user) ?? user;
   }
 
-  sender(client: Client, address: string): Reply | undefined {
-    const refusal = this.#network(client);
+  reasonToRefuseSender(client: Client, address: string): Refusal | undefined {
+    const refusal = this.#reasonToRefuseNetwork(client);
     if (refusal) return refusal;
-    // RFC 3207 §4
+    // RFC 3207 §4 gives this reply for a server that requires TLS.
     if (this.#requireTls && !client.secure)
-      return new Reply(530, '5.7.0 Must issue a STARTTLS command first');
+      return new Refusal(530, '5.7.0 Must issue a STARTTLS command first');
     if (!client.user && !this.#allows.noLogin(client.remoteAddress))
-      return new Reply(530, '5.7.0 Authentication required');
-    return this.#allows.sender(address) ? undefined : new Reply(550, '5.7.1 This sender is not allowed');
+      return new Refusal(530, '5.7.0 Authentication required');
+    if (!this.#allows.sender(address)) return new Refusal(550, '5.7.1 This sender is not allowed');
+    return undefined;
   }
 
-  recipient(address: string): Reply | undefined {
-    return this.#allows.recipient(address)
-      ? undefined
-      : new Reply(550, '5.7.1 This recipient is not allowed');
+  reasonToRefuseRecipient(address: string): Refusal | undefined {
+    if (this.#allows.recipient(address)) return undefined;
+    return new Refusal(550, '5.7.1 This recipient is not allowed');
   }
 
-  #network({ remoteAddress }: Client): Reply | undefined {
-    return this.#allows.network(remoteAddress)
-      ? undefined
-      : new Reply(554, `5.7.1 Mail from ${remoteAddress} is not allowed`);
+  #reasonToRefuseNetwork({ remoteAddress }: Client): Refusal | undefined {
+    if (this.#allows.network(remoteAddress)) return undefined;
+    return new Refusal(554, `5.7.1 Mail from ${remoteAddress} is not allowed`);
   }
 }

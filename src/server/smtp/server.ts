@@ -1,19 +1,21 @@
-// smtp-server, bent where it has no option. This is the only file that touches its internals, which is why its
-// version is pinned; test/smtp guards each change.
+// Changes smtp-server's behaviour where it has no option for it. This is the only file that touches its internals,
+// which is why its version is pinned. The tests in test/server/smtp guard each change.
 import { isUtf8 } from 'node:buffer';
 import type { Socket } from 'node:net';
 import { SMTPServer, type SMTPServerDataStream, type SMTPServerOptions } from 'smtp-server';
 import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
-import { readAddressCommand } from './envelope-address.js';
+import { PLACEHOLDER_ADDRESS, readAddressCommand } from './envelope-address.js';
 import type { Policy } from './policy.js';
 import { rewriteBinaryHeader } from './proxy-header.js';
 
 type Trust = Pick<Policy, 'isProxy' | 'mayUseXclient' | 'authNeedsTls'>;
 
-class SinkConnection extends SMTPConnection {
-  declare _server: SinkServer;
+const STARTS_WITH_ENHANCED_CODE = /^[45]\.\d\.\d+ /;
 
-  /** Greets at once. The original waits 100 ms to catch spammers who talk first, and a sink has none to catch. */
+class PatchedConnection extends SMTPConnection {
+  declare _server: PatchedServer;
+
+  /** Greets at once. smtp-server waits 100 ms to catch spammers who talk first, which Mailcask has no need to do. */
   override init(): void {
     this._setListeners(() => {
       const { maxClients = Infinity } = this._server.options;
@@ -23,42 +25,45 @@ class SinkConnection extends SMTPConnection {
     });
   }
 
-  /** Takes `<root>`, `a@b.c` without brackets and `<"a b"@c.d>`, which the original refuses. */
+  /** Takes `<root>`, `a@b.c` without brackets and `<"a b"@c.d>`, which smtp-server refuses. */
   override _parseAddressCommand(
     name: string,
     command: Buffer | string,
   ): ReturnType<SMTPConnection['_parseAddressCommand']> {
-    const read = readAddressCommand(command.toString(isUtf8(Buffer.from(command)) ? 'utf8' : 'latin1'));
-    const parsed =
-      read &&
-      (read.plain.toLowerCase().trimEnd() === `${name}:<a@b.example>`
-        ? { args: false as const }
-        : super._parseAddressCommand(name, read.plain));
-    return parsed ? { ...parsed, address: read.address } : false;
+    const encoding = isUtf8(Buffer.from(command)) ? 'utf8' : 'latin1';
+    const addressCommand = readAddressCommand(command.toString(encoding));
+    if (!addressCommand) return false;
+    const { address, withPlaceholder } = addressCommand;
+    const hasNoParameters = withPlaceholder.toLowerCase().trimEnd() === `${name}:<${PLACEHOLDER_ADDRESS}>`;
+    if (hasNoParameters) return { args: false, address };
+    const parsed = super._parseAddressCommand(name, withPlaceholder);
+    return parsed ? { ...parsed, address } : false;
   }
 
-  /** The original keeps only the last of `ann@b` and `Ann@b`, and local parts may differ by case (RFC 5321 §2.4). */
+  /** smtp-server keeps only the last of `ann@b` and `Ann@b`, and local parts may differ by case (RFC 5321 §2.4). */
   override handler_RCPT(command: Buffer, done: () => void): void {
-    const address = this.session.envelope.rcptTo.length > 0 && this._parseAddressCommand('rcpt to', command);
-    const exact = address
-      ? this.session.envelope.rcptTo.findIndex((known) => known.address === address.address)
-      : -1;
+    const { rcptTo } = this.session.envelope;
+    const parsed = rcptTo.length > 0 && this._parseAddressCommand('rcpt to', command);
+    // smtp-server replaces the recipient that it finds in this map, so only an exact repeat is put there.
+    this._rcptIndex = new Map();
     // LMTP answers once for each RCPT, also a repeated one (RFC 2033 §4.2).
-    this._rcptIndex = new Map(
-      address && exact >= 0 && !this._server.options.lmtp ? [[address.address.toLowerCase(), exact]] : [],
-    );
+    if (parsed && !this._server.options.lmtp) {
+      const position = rcptTo.findIndex((known) => known.address === parsed.address);
+      if (position >= 0) this._rcptIndex.set(parsed.address.toLowerCase(), position);
+    }
     super.handler_RCPT(command, done);
   }
 
-  /** A sender that we have paused is not idle. */
+  /** A sender that the byte budget has paused is not idle, so its timeout starts again. */
   override _onTimeout(): void {
     if (this._dataStream && this._dataStream.isPaused() && !this._closing) this._armTimeout();
     else super._onTimeout();
   }
 
-  /** A reply may bring its own enhanced code. The original would call every 550 an unknown mailbox. */
+  /** A reply may bring its own enhanced code. smtp-server would call every 550 an unknown mailbox. */
   override send(code: number, data?: string | string[] | null, context?: string | false): void {
-    super.send(code, data, typeof data === 'string' && /^[45]\.\d\.\d+ /.test(data) ? false : context);
+    const hasOwnCode = typeof data === 'string' && STARTS_WITH_ENHANCED_CODE.test(data);
+    super.send(code, data, hasOwnCode ? false : context);
   }
 
   /** RFC 4954 §4: AUTH is not offered where it would be refused for want of TLS. */
@@ -70,12 +75,12 @@ class SinkConnection extends SMTPConnection {
     });
   }
 
-  /** The original trusts single addresses, and no networks. */
+  /** smtp-server trusts single addresses, and no networks. */
   override _proxyCommandAllowed(): boolean {
     return !this._xClient.has('ADDR') && this._server.trust.mayUseXclient(this._originalRemoteAddress);
   }
 
-  /** XFORWARD describes the next message and grants nothing. The original makes it the client's identity. */
+  /** XFORWARD describes the next message and grants nothing. smtp-server makes it the client's identity. */
   override handler_XFORWARD(command: Buffer, done: () => void): void {
     const { remoteAddress, hostNameAppearsAs } = this;
     super.handler_XFORWARD(command, () => {
@@ -96,8 +101,8 @@ class SinkConnection extends SMTPConnection {
   }
 }
 
-export class SinkServer extends SMTPServer {
-  declare connections: Set<SinkConnection>;
+export class PatchedServer extends SMTPServer {
+  declare connections: Set<PatchedConnection>;
 
   constructor(
     options: SMTPServerOptions,
@@ -106,7 +111,7 @@ export class SinkServer extends SMTPServer {
     super(options);
   }
 
-  /** The original loads a key that everyone knows. Ours are put in by whoever has them. */
+  /** smtp-server loads a key that everyone knows. listener.ts puts the configured certificates in instead. */
   override updateSecureContext(): void {
     this.secureContext = new Map();
   }
@@ -115,42 +120,42 @@ export class SinkServer extends SMTPServer {
     return this.trust.isProxy(socket.remoteAddress ?? '');
   }
 
-  /** The original reads only version 1 of the header. */
+  /** smtp-server reads only version 1 of the header. */
   override _handleProxy(...[socket, done]: Parameters<SMTPServer['_handleProxy']>): void {
     if (this._expectsProxyHeader(socket)) rewriteBinaryHeader(socket, () => super._handleProxy(socket, done));
     else super._handleProxy(socket, done);
   }
 
   override connect(socket: Socket, options?: SMTPConnectionOptions | null): void {
-    const connection = new SinkConnection(this, socket, options);
+    const connection = new PatchedConnection(this, socket, options);
     this.connections.add(connection);
     connection.on('error', (error: Error) => this._onError(error));
     connection.init();
   }
 
-  /** Ends a connection without a word. */
-  drop(sessionId: string): void {
+  /** Ends a connection without sending a reply. */
+  dropConnection(sessionId: string): void {
     for (const connection of this.connections) if (connection.id === sessionId) connection._socket.destroy();
   }
 
-  /** Says goodbye to the connections that are between messages, or to all. */
-  dismiss({ all = false } = {}): void {
-    for (const greeting of this._pendingSockets.values()) greeting.destroy();
+  /** Sends 421 to the connections that are between messages and closes them. With `all`, it spares none. */
+  closeConnections({ all = false } = {}): void {
+    for (const socket of this._pendingSockets.values()) socket.destroy();
     for (const connection of this.connections) {
       if (!all && connection.inTransaction) continue;
-      sendAway(connection, 'Shutting down');
+      closeWith421(connection, 'Shutting down');
     }
   }
 
-  dismissSender(stream: SMTPServerDataStream): void {
+  closeStalledSender(stream: SMTPServerDataStream): void {
     for (const connection of this.connections) {
       if (connection._dataStream === stream)
-        sendAway(connection, 'Too slow while others wait, try again later');
+        closeWith421(connection, 'Too slow while others wait, try again later');
     }
   }
 }
 
-function sendAway(connection: SMTPConnection, reason: string): void {
+function closeWith421(connection: SMTPConnection, reason: string): void {
   connection.send(421, reason);
   // A client that never closes its side must not hold anyone up.
   connection._socket.destroySoon();

@@ -1,8 +1,8 @@
-// The entry point of the accepting thread.
+// The accepting thread starts here. It opens the store and the SMTP ports, and runs until thread.ts closes it.
 import { workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import { silentLog, type Log, type LogMethod } from '../../base/log.js';
-import type { IntakeOptions } from './intake.js';
+import type { FaultSource, FaultToPlay } from './fault-script.js';
 import { listenForSmtp } from './listener.js';
 import { Policy } from './policy.js';
 import { MessageWriter } from '../../cask/store/message-writer.js';
@@ -13,57 +13,79 @@ import {
   sharedCounts,
   type AcceptingSetup,
   type LogLine,
-  type News,
-  type Order,
+  type WorkerCommand,
+  type WorkerReport,
 } from './thread-protocol.js';
 
-/** Waking the main thread for each commit would cost more than the commit. */
-const TELL_EVERY = 15;
+/** Log lines are sent in batches, because waking the main thread for each commit would cost more than the commit. */
+const FLUSH_LOG_EVERY = 15;
 const UPKEEP_EVERY = 1000;
 
 const { folder, config, port, slots } = workerData as AcceptingSetup;
-const tell = (news: News): void => port.postMessage(news);
+const sendReport = (report: WorkerReport): void => port.postMessage(report);
 
-const lines: LogLine[] = [];
-let [toldAt, telling] = [-Infinity, false];
-function tellLog(): void {
-  [toldAt, telling] = [performance.now(), false];
-  tell({ kind: 'log', lines: lines.splice(0) });
+const unsentLines: LogLine[] = [];
+let lastFlushAt = -Infinity;
+let isFlushScheduled = false;
+
+/** Sends the waiting log lines. Even an empty batch tells the main thread to look for new mail. */
+function flushLog(): void {
+  lastFlushAt = performance.now();
+  isFlushScheduled = false;
+  const lines = unsentLines.splice(0);
+  sendReport({ kind: 'log', lines });
 }
-function tellSoon(): void {
-  if (telling) return;
-  telling = true;
-  const pause = toldAt + TELL_EVERY - performance.now();
-  if (pause > 0) setTimeout(tellLog, pause);
-  else setImmediate(tellLog);
+
+function scheduleFlush(): void {
+  if (isFlushScheduled) return;
+  isFlushScheduled = true;
+  const pause = lastFlushAt + FLUSH_LOG_EVERY - performance.now();
+  if (pause > 0) setTimeout(flushLog, pause);
+  else setImmediate(flushLog);
 }
-const logAt =
-  (level: keyof Log): LogMethod =>
-  (fields, message) => {
-    lines.push([level, fields, message]);
-    tellSoon();
+
+function logAt(level: keyof Log): LogMethod {
+  return (fields, message) => {
+    unsentLines.push([level, fields, message]);
+    scheduleFlush();
   };
+}
 const log: Log = { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
 
-const askedFor: ((fault: (Order & { kind: 'fault' })['fault']) => void)[] = [];
-const faults: IntakeOptions['faults'] = {
+/** Each function resolves one request for a fault. The oldest request comes first. */
+const faultRequests: ((fault: FaultToPlay | undefined) => void)[] = [];
+const faults: FaultSource = {
   take(stage, addresses) {
+    // The main thread is asked only while its script has faults.
     if (slots[SLOTS.faults] === 0) return undefined;
-    tell({ kind: 'fault?', stage, addresses });
-    return new Promise((resolve) => askedFor.push(resolve));
+    sendReport({ kind: 'fault-request', stage, addresses });
+    return new Promise((resolve) => faultRequests.push(resolve));
   },
 };
+
+function handleCommandsUntilClose(): Promise<void> {
+  return new Promise((resolve) => {
+    port.on('message', (command: WorkerCommand) => {
+      if (command.kind === 'close') {
+        resolve();
+        return;
+      }
+      const answerOldestRequest = faultRequests.shift();
+      answerOldestRequest?.(command.fault);
+    });
+  });
+}
 
 const store = new Store(folder);
 try {
   const writer = new MessageWriter(store, {
     minFree: config.disk.minFree,
     now: Date.now,
-    onCommit: tellSoon,
+    onCommit: scheduleFlush,
     onFailure: (error) =>
-      tell({ kind: 'store', failure: error === undefined ? undefined : formatErrorForUser(error) }),
+      sendReport({ kind: 'store', failure: error === undefined ? undefined : formatErrorForUser(error) }),
   });
-  // The main thread has the same certificates, and speaks for both.
+  // The main thread loads the same certificates and logs their changes, so this thread stays silent.
   const certificates = config.tls.cert.length > 0 ? new Certificates(config.tls, silentLog) : undefined;
   const listener = await listenForSmtp({
     config: config.smtp,
@@ -71,25 +93,24 @@ try {
     lmtp: config.lmtp.listen,
     policy: new Policy(config.smtp),
     counts: sharedCounts(slots),
-    ...{ certificates, writer, faults, log },
+    certificates,
+    writer,
+    faults,
+    log,
   });
   const upkeep = setInterval(() => {
     writer.commits.probe();
     certificates?.refresh();
   }, UPKEEP_EVERY);
   const { address, smtps, lmtp } = listener;
-  tell({ kind: 'listening', ports: { address, smtps, lmtp } });
-  await new Promise<void>((resolve) =>
-    port.on('message', (order: Order) =>
-      order.kind === 'close' ? resolve() : askedFor.shift()?.(order.fault),
-    ),
-  );
+  sendReport({ kind: 'listening', ports: { address, smtps, lmtp } });
+  await handleCommandsUntilClose();
   clearInterval(upkeep);
   await listener.close();
   writer.commits.flush();
-  tellLog();
+  flushLog();
 } catch (error) {
-  tell({ kind: 'failed', code: errorCode(error), message: formatErrorForUser(error) });
+  sendReport({ kind: 'failed', code: errorCode(error), message: formatErrorForUser(error) });
 } finally {
   store.close();
   port.close();

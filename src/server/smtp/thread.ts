@@ -6,53 +6,79 @@ import type { Log } from '../../base/log.js';
 import type { DataFolder } from '../../cask/data-folder.js';
 import type { FaultScript } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
-import { SLOTS, sharedCounts, type AcceptingSetup, type News, type Order } from './thread-protocol.js';
+import {
+  SLOTS,
+  sharedCounts,
+  type AcceptingSetup,
+  type WorkerCommand,
+  type WorkerReport,
+} from './thread-protocol.js';
 
 const WORKER = new URL('../../../dist/server/smtp/thread-worker.js', import.meta.url);
 
 export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log): Promise<SmtpListener> {
-  const { port1: port, port2 } = new MessageChannel();
+  const { port1: port, port2: workerPort } = new MessageChannel();
   const slots = new Float64Array(
     new SharedArrayBuffer(Object.keys(SLOTS).length * Float64Array.BYTES_PER_ELEMENT),
   );
-  faults.watch((count) => (slots[SLOTS.faults] = count));
+  faults.watch((count) => {
+    slots[SLOTS.faults] = count;
+  });
   const { smtp, smtps, lmtp, tls, disk } = folder.config;
   const workerData: AcceptingSetup = {
     folder: folder.store.folder,
     config: { smtp, smtps, lmtp, tls, disk },
-    port: port2,
+    port: workerPort,
     slots,
   };
-  // Nothing listens for its errors: a sink that cannot accept must end, as it would with one thread.
-  const worker = new Worker(WORKER, { workerData, transferList: [port2] });
+  // Nothing listens for the worker's errors, because a server that cannot accept must end, as it would with one thread.
+  const worker = new Worker(WORKER, { workerData, transferList: [workerPort] });
   const exited = new Promise((resolve) => worker.once('exit', resolve));
-  const order = (message: Order): void => port.postMessage(message);
+  const sendCommand = (command: WorkerCommand): void => port.postMessage(command);
 
   return new Promise((resolve, reject) => {
-    let failure: string | undefined;
-    function hear(news: News): void {
-      if (news.kind === 'log') {
-        for (const [level, fields, message] of news.lines) log[level](fields, message);
-        folder.noticeMail();
-      } else if (news.kind === 'store') failure = news.failure;
-      else if (news.kind === 'fault?')
-        order({ kind: 'fault', fault: faults.take(news.stage, news.addresses) });
-      else if (news.kind === 'failed') reject(new MailcaskError(news.code, news.message));
-      else resolve({ ...news.ports, counts: sharedCounts(slots), close });
+    let storeFailure: string | undefined;
+
+    function handleReport(report: WorkerReport): void {
+      switch (report.kind) {
+        case 'listening':
+          resolve({ ...report.ports, counts: sharedCounts(slots), close });
+          break;
+        case 'failed':
+          reject(new MailcaskError(report.code, report.message));
+          break;
+        case 'log':
+          for (const [level, fields, message] of report.lines) log[level](fields, message);
+          folder.noticeMail();
+          break;
+        case 'store':
+          storeFailure = report.failure;
+          break;
+        case 'fault-request':
+          sendCommand({ kind: 'fault', fault: faults.take(report.stage, report.addresses) });
+          break;
+      }
     }
-    function hearAll(): void {
-      for (let next; (next = receiveMessageOnPort(port));) hear(next.message as News);
+
+    function handleQueuedReports(): void {
+      let queued = receiveMessageOnPort(port);
+      while (queued) {
+        handleReport(queued.message as WorkerReport);
+        queued = receiveMessageOnPort(port);
+      }
     }
+
     async function close(): Promise<void> {
-      order({ kind: 'close' });
+      sendCommand({ kind: 'close' });
       await exited;
-      hearAll();
+      handleQueuedReports();
     }
-    port.on('message', hear);
-    // Whoever has had a refusal must find the status telling of it.
+
+    port.on('message', handleReport);
+    // A client whose mail was just refused must find the failure in the status, so the queued reports are read first.
     folder.writer.failureElsewhere = () => {
-      hearAll();
-      return failure;
+      handleQueuedReports();
+      return storeFailure;
     };
   });
 }

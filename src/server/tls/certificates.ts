@@ -1,4 +1,4 @@
-// The certificates that the ports present: picked by SNI, and read again when their files change.
+// Keeps the certificates that the ports present. They are picked by SNI, and read again when their files change.
 import { X509Certificate, createPrivateKey } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { failure, formatErrorForUser } from '../../base/errors.js';
@@ -12,12 +12,15 @@ export interface Certificate {
   x509: X509Certificate;
 }
 
+type Watcher = (defaultCertificate: Certificate) => void;
+
 export class Certificates {
   #loaded: Certificate[];
-  #problem: string | undefined;
-  readonly #followers: ((fallback: Certificate) => void)[] = [];
+  /** This is the problem that was logged last, so that each is logged only once. */
+  #loggedProblem: string | undefined;
+  readonly #watchers: Watcher[] = [];
 
-  /** Throws if any cannot be used. */
+  /** Loads the certificates, and throws if one of them cannot be used. */
   constructor(
     private readonly files: Config['tls'],
     private readonly log: Log,
@@ -25,50 +28,57 @@ export class Certificates {
     this.#loaded = this.#load([]);
   }
 
-  /** Undefined if none has the name, which leaves the default. */
+  /** Returns the context of the certificate for a host name. If there is none, TLS uses the default certificate. */
   contextFor(name: string): SecureContext | undefined {
-    return /^[\w.-]+$/.test(name)
-      ? this.#loaded.find(({ x509 }) => x509.checkHost(name))?.context
-      : undefined;
+    const isHostName = /^[\w.-]+$/.test(name);
+    if (!isHostName) return undefined;
+    return this.#loaded.find(({ x509 }) => x509.checkHost(name))?.context;
   }
 
-  /** Tells the default certificate now, and again after each change. */
-  follow(follower: (fallback: Certificate) => void): void {
-    this.#followers.push(follower);
-    if (this.#loaded[0]) follower(this.#loaded[0]);
+  /** Calls the watcher with the default certificate, which is the first, at once and after each change. */
+  watchDefault(watcher: Watcher): void {
+    this.#watchers.push(watcher);
+    const [defaultCertificate] = this.#loaded;
+    if (defaultCertificate) watcher(defaultCertificate);
   }
 
-  /** When the first of them runs out. */
+  /** Returns the earliest time at which one of the certificates expires. */
   expiresAt(): number {
     return Math.min(...this.#loaded.map(({ x509 }) => Date.parse(x509.validTo)));
   }
 
-  /** A renewal replaces two files one after the other, so a pair that does not work leaves the old one in use. */
+  /**
+   * Loads the certificates whose files have changed. A renewal replaces two files one after the other, so a pair that
+   * does not work leaves the old one in use.
+   */
   refresh(): void {
     try {
       const loaded = this.#load(this.#loaded);
-      this.#problem = undefined;
-      if (loaded.every((certificate, at) => certificate === this.#loaded[at])) return;
+      this.#loggedProblem = undefined;
+      const isUnchanged = loaded.every((certificate, index) => certificate === this.#loaded[index]);
+      if (isUnchanged) return;
       this.#loaded = loaded;
-      for (const follower of this.#followers.splice(0)) this.follow(follower);
+      const watchers = this.#watchers.splice(0);
+      for (const watcher of watchers) this.watchDefault(watcher);
       this.log.info({}, 'Loaded the changed certificates');
     } catch (error) {
       const problem = formatErrorForUser(error);
-      if (problem !== this.#problem)
+      if (problem !== this.#loggedProblem)
         this.log.warn({}, `${problem}; the certificates from before stay in use`);
-      this.#problem = problem;
+      this.#loggedProblem = problem;
     }
   }
 
+  /** Reads every certificate's files. A known certificate whose files are unchanged is returned as the same object. */
   #load(known: readonly Certificate[]): Certificate[] {
-    return this.files.cert.map((file, at) => {
-      const keyFile = this.files.key[at] ?? file;
+    return this.files.cert.map((file, index) => {
+      const keyFile = this.files.key[index] ?? file;
       try {
         const pem = {
           cert: readPem(file, 'CERTIFICATE').join(''),
           key: readPem(keyFile, 'PRIVATE KEY').join(''),
         };
-        const before = known[at];
+        const before = known[index];
         if (before?.pem.cert === pem.cert && before.pem.key === pem.key) return before;
         const x509 = new X509Certificate(pem.cert);
         if (!x509.checkPrivateKey(createPrivateKey(pem.key)))

@@ -1,4 +1,4 @@
-// A certificate authority of one's own, and a server certificate from it, for hosts that no public one would sign.
+// Makes a local certificate authority, and a server certificate from it, for hosts that no public authority would sign.
 import 'reflect-metadata';
 import { KeyObject, createPrivateKey, randomBytes, webcrypto } from 'node:crypto';
 import { existsSync } from 'node:fs';
@@ -14,6 +14,7 @@ import { DAY } from '../../base/units.js';
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 /** Apple's systems refuse a server certificate that lasts longer than 825 days. */
 const LIFETIME = { ca: 3650 * DAY, server: 820 * DAY };
+const MAX_COMMON_NAME_LENGTH = 64;
 
 export interface IssuedFiles {
   ca: string;
@@ -23,46 +24,33 @@ export interface IssuedFiles {
   expiresAt: string;
 }
 
-/** The folder's authority is kept if it has one, so clients that trust it also trust the new certificate. */
+/**
+ * Writes a server certificate for the hosts into the folder. The folder's authority is kept if it has one, so clients
+ * that trust it also trust the new certificate.
+ */
 export async function issueCertificate(
   folder: string,
   hosts: readonly string[],
   now: number,
 ): Promise<IssuedFiles> {
   const names = [...new Set(hosts.map(checkHost))];
-  const at = (name: string): string => resolve(join(folder, name));
+  const pathOf = (name: string): string => resolve(join(folder, name));
   try {
     makeFolder(folder);
-    if (!existsSync(at('ca.pem'))) await makeAuthority(at('ca.pem'), at('ca.key'), now);
-    const ca = new x509.X509Certificate(readPem(at('ca.pem'), 'CERTIFICATE').join(''));
-    const caKey = createPrivateKey(readPem(at('ca.key'), 'PRIVATE KEY').join('')).export({
-      type: 'pkcs8',
-      format: 'der',
+    if (!existsSync(pathOf('ca.pem'))) await makeAuthority(pathOf('ca.pem'), pathOf('ca.key'), now);
+    const authority = readAuthority(pathOf('ca.pem'), pathOf('ca.key'));
+    const keys = await generateKeys();
+    const certificate = await signServerCertificate(authority, keys.publicKey, names, now);
+    const isSignedByAuthority = await certificate.verify({
+      publicKey: authority.certificate,
+      signatureOnly: true,
     });
-    const keys = await newKeys();
-    const certificate = await x509.X509CertificateGenerator.create({
-      ...validity(now, LIFETIME.server),
-      subject: [{ CN: [names[0]?.slice(0, 64) ?? ''] }],
-      issuer: ca.subjectName,
-      publicKey: keys.publicKey,
-      signingKey: await webcrypto.subtle.importKey('pkcs8', caKey, ALGORITHM, false, ['sign']),
-      extensions: [
-        new x509.BasicConstraintsExtension(false, undefined, true),
-        new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-        new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
-        new x509.SubjectAlternativeNameExtension(
-          names.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
-        ),
-        await x509.AuthorityKeyIdentifierExtension.create(ca.publicKey),
-      ],
-    });
-    if (!(await certificate.verify({ publicKey: ca, signatureOnly: true })))
-      throw new Error('ca.key is not the key of ca.pem');
-    save(certificate, at('server.pem'), keys, at('server.key'));
+    if (!isSignedByAuthority) throw new Error('ca.key is not the key of ca.pem');
+    saveWithKey(certificate, pathOf('server.pem'), keys, pathOf('server.key'));
     return {
-      ca: at('ca.pem'),
-      cert: at('server.pem'),
-      key: at('server.key'),
+      ca: pathOf('ca.pem'),
+      cert: pathOf('server.pem'),
+      key: pathOf('server.key'),
       names,
       expiresAt: certificate.notAfter.toISOString(),
     };
@@ -71,17 +59,53 @@ export async function issueCertificate(
   }
 }
 
+interface Authority {
+  certificate: x509.X509Certificate;
+  pkcs8Key: Buffer;
+}
+
+function readAuthority(certFile: string, keyFile: string): Authority {
+  const certificate = new x509.X509Certificate(readPem(certFile, 'CERTIFICATE').join(''));
+  const key = createPrivateKey(readPem(keyFile, 'PRIVATE KEY').join(''));
+  return { certificate, pkcs8Key: key.export({ type: 'pkcs8', format: 'der' }) };
+}
+
+async function signServerCertificate(
+  authority: Authority,
+  publicKey: webcrypto.CryptoKey,
+  names: readonly string[],
+  now: number,
+): Promise<x509.X509Certificate> {
+  return x509.X509CertificateGenerator.create({
+    ...validityAndAlgorithm(now, LIFETIME.server),
+    subject: [{ CN: [names[0]?.slice(0, MAX_COMMON_NAME_LENGTH) ?? ''] }],
+    issuer: authority.certificate.subjectName,
+    publicKey,
+    signingKey: await webcrypto.subtle.importKey('pkcs8', authority.pkcs8Key, ALGORITHM, false, ['sign']),
+    extensions: [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
+      new x509.SubjectAlternativeNameExtension(
+        names.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+      ),
+      await x509.AuthorityKeyIdentifierExtension.create(authority.certificate.publicKey),
+    ],
+  });
+}
+
+/** Returns a host as a certificate spells it, and throws if it is neither a host name nor an IP address. */
 function checkHost(host: string): string {
   const name = isIP(host) ? host : domainToASCII(host).replace(/\.$/, '');
   if (isIP(name) || /^(\*\.)?[\w-]{1,63}(\.[\w-]{1,63})*$/.test(name)) return name;
   throw new MailcaskError('INVALID_NAME', `"${host}" is neither a host name nor an IP address`);
 }
 
-const newKeys = (): Promise<webcrypto.CryptoKeyPair> =>
+const generateKeys = (): Promise<webcrypto.CryptoKeyPair> =>
   webcrypto.subtle.generateKey(ALGORITHM, true, ['sign', 'verify']);
 
-/** It starts a day early, for clients whose clocks are behind. */
-const validity = (
+/** A certificate is valid from a day before it is made, for clients whose clocks are behind. */
+const validityAndAlgorithm = (
   now: number,
   lifetime: number,
 ): { notBefore: Date; notAfter: Date; signingAlgorithm: typeof ALGORITHM } => ({
@@ -91,9 +115,9 @@ const validity = (
 });
 
 async function makeAuthority(certFile: string, keyFile: string, now: number): Promise<void> {
-  const keys = await newKeys();
+  const keys = await generateKeys();
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
-    ...validity(now, LIFETIME.ca),
+    ...validityAndAlgorithm(now, LIFETIME.ca),
     name: [{ CN: [`Mailcask local CA ${randomBytes(4).toString('hex')}`] }],
     keys,
     extensions: [
@@ -102,10 +126,10 @@ async function makeAuthority(certFile: string, keyFile: string, now: number): Pr
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
     ],
   });
-  save(certificate, certFile, keys, keyFile);
+  saveWithKey(certificate, certFile, keys, keyFile);
 }
 
-function save(
+function saveWithKey(
   certificate: x509.X509Certificate,
   certFile: string,
   keys: webcrypto.CryptoKeyPair,

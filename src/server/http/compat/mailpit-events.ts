@@ -1,4 +1,4 @@
-// Mailpit's /api/events WebSocket. Browsers let any page open a WebSocket to any host, so the handshake goes
+// Serves Mailpit's /api/events WebSocket. Browsers let any page open a WebSocket to any host, so the handshake goes
 // through the same Host, Origin and login checks as every request.
 import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
@@ -11,15 +11,18 @@ import { VERSION } from '../../../base/version.js';
 import type { MailChange } from '../../../cask/cask.js';
 import type { FrontEndCask } from '../../../cask/front-end-cask.js';
 import { callerFor } from '../callers.js';
-import type { SinkContext } from '../context.js';
+import type { ServerContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
 
+/** A client that is this many bytes behind is disconnected. */
 const MAX_UNSENT = 8 * MB;
+/** The changes within this many milliseconds share one `stats` event. */
 const STATS_AFTER = 250;
+const UPGRADE_REQUIRED = 426;
 
 const emptyResponse = (status: number): Response => new Response(null, { status });
 
-/** Writes a response to a socket that the HTTP server has let go of, and closes the socket. Never rejects. */
+/** Writes a response to a socket that the HTTP server has let go of, and closes the socket. It never rejects. */
 async function refuse(socket: Duplex, response: Response): Promise<void> {
   const body = await response.text().catch(() => '');
   const headers = new Headers(response.headers);
@@ -36,15 +39,15 @@ export class MailpitEvents {
 
   constructor(
     private readonly cask: FrontEndCask,
-    private readonly context: SinkContext,
+    private readonly context: ServerContext,
     private readonly app: Hono,
   ) {}
 
-  /** Never rejects. */
+  /** Completes a WebSocket handshake, or refuses it. It never rejects. */
   async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     socket.on('error', () => socket.destroy());
-    const answer = await this.#judge(request).catch(() => emptyResponse(400));
-    if (answer.status !== 426) return refuse(socket, answer);
+    const answer = await this.#answerWithoutUpgrade(request).catch(() => emptyResponse(400));
+    if (answer.status !== UPGRADE_REQUIRED) return refuse(socket, answer);
     const { WebSocketServer } = await import('ws');
     const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
     if (!caller || this.context.stopping.aborted) return refuse(socket, emptyResponse(503));
@@ -55,13 +58,13 @@ export class MailpitEvents {
     });
   }
 
-  /** Call once the sink is stopping. */
+  /** Waits until every WebSocket has ended. They end when `context.stopping` aborts, so that must come first. */
   async close(): Promise<void> {
     await Promise.all(this.#serving);
   }
 
   /** Returns what the app answers to the same request without the upgrade. A 426 means that it may go ahead. */
-  async #judge(incoming: IncomingMessage): Promise<Response> {
+  async #answerWithoutUpgrade(incoming: IncomingMessage): Promise<Response> {
     const { url = '', headersDistinct } = incoming;
     if (!/^\/[^?]*api\/events(\?|$)/.test(url)) return emptyResponse(404);
     const headers = Object.entries(headersDistinct).map(([name, values = []]): [string, string] => [
@@ -75,31 +78,31 @@ export class MailpitEvents {
 
   async #serve(client: WebSocket, cask: FrontEndCask): Promise<void> {
     const { stopping, log } = this.context;
-    const left = new AbortController();
-    const { signal, release } = eitherSignal(left.signal, stopping);
-    client.on('close', () => left.abort()).on('error', () => left.abort());
+    const disconnect = new AbortController();
+    const { signal, release } = eitherSignal(disconnect.signal, stopping);
+    client.on('close', () => disconnect.abort()).on('error', () => disconnect.abort());
     const fail = (error: unknown): void => {
       if (!signal.aborted)
         log.warn({ error: formatErrorForLog(error) }, 'A WebSocket was closed after an error');
-      left.abort();
+      disconnect.abort();
     };
 
-    let stats: NodeJS.Timeout | undefined;
+    let statsTimer: NodeJS.Timeout | undefined;
     const send = (Type: string, Data: object): void => {
-      if (client.bufferedAmount > MAX_UNSENT) left.abort();
+      if (client.bufferedAmount > MAX_UNSENT) disconnect.abort();
       else client.send(JSON.stringify({ Type, Data }));
       if (Type !== 'stats') sendStatsSoon();
     };
     const sendStatsSoon = (): void => {
-      stats ??= setTimeout(() => {
-        stats = undefined;
+      statsTimer ??= setTimeout(() => {
+        statsTimer = undefined;
         cask
           .count('is:unread')
           .then((Unread) => send('stats', { Total: cask.status().messages, Unread, Version: VERSION }))
           .catch(fail);
       }, STATS_AFTER);
     };
-    const tell = (change: MailChange): void => {
+    const sendChange = (change: MailChange): void => {
       for (const ID of change.ids) {
         if (change.kind === 'deleted') send('delete', { ID });
         else send('update', { ID, Read: change.changes.read, Tags: change.changes.tags });
@@ -109,13 +112,13 @@ export class MailpitEvents {
 
     sendStatsSoon();
     try {
-      for await (const { found } of cask.follow('', cask.feed.end(), signal, tell)) {
+      for await (const { found } of cask.follow('', cask.feed.end(), signal, sendChange)) {
         for (const { message } of found) send('new', toSummary(message));
       }
     } catch (error) {
       fail(error);
     } finally {
-      clearTimeout(stats);
+      clearTimeout(statsTimer);
       release();
       client.terminate();
     }

@@ -1,21 +1,23 @@
-// Our compatibility report in the shape of Mailpit's html-check.
+// Puts Mailcask's compatibility report into the shape of Mailpit's html-check.
 import { checkCompatibility, shareOf } from '../../../message/checks/compatibility.js';
 
 export function htmlCheck(html: string): object {
   const { elements, tests, features } = checkCompatibility(html);
   const platforms: Record<string, string[]> = {};
   for (const { platform, family } of features.flatMap(({ clients }) => clients)) {
-    if (!(platforms[platform] ??= []).includes(family)) platforms[platform].push(family);
+    const families = platforms[platform] ?? [];
+    if (!families.includes(family)) families.push(family);
+    platforms[platform] = families;
   }
   // The worst feature decides, weighed by the share of the elements that use it.
-  const worst = (support: 'no' | 'partial'): number =>
-    100 *
-    Math.max(
-      0,
-      ...features.map(({ clients, count }) => shareOf(clients, support) * Math.min(1, count / elements)),
+  const worstPercentage = (support: 'no' | 'partial'): number => {
+    const shares = features.map(
+      ({ clients, count }) => shareOf(clients, support) * Math.min(1, count / elements),
     );
-  const Unsupported = worst('no');
-  const Partial = Math.min(worst('partial'), 100 - Unsupported);
+    return 100 * Math.max(0, ...shares);
+  };
+  const Unsupported = worstPercentage('no');
+  const Partial = Math.min(worstPercentage('partial'), 100 - Unsupported);
   return {
     Platforms: platforms,
     Total: { Tests: tests, Nodes: elements, Supported: 100 - Partial - Unsupported, Partial, Unsupported },

@@ -1,10 +1,9 @@
-// Mailpit's routes that work on many messages: lists, search, read state, deletes and tags.
+// Defines Mailpit's routes that work on many messages: lists, search, read state, deletes and tags.
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
 import { DEFAULT_LIMIT, MAX_LIMIT } from '../../../cask/cask.js';
 import { caskOf } from '../callers.js';
-
 import { readBody, readQuery, wholeNumber } from '../requests.js';
 import { goObject } from './go-json.js';
 import { fromMailpitQuery } from './mailpit-query.js';
@@ -15,7 +14,7 @@ const search = { query: z.string(), tz: z.string().optional() };
 const ids = z.array(z.string()).default([]);
 
 export function addMailpitMailboxRoutes(app: Hono): void {
-  async function page(c: Context, query: string): Promise<Response> {
+  async function listPage(c: Context, query: string): Promise<Response> {
     const cask = caskOf(c);
     const { start, limit } = readQuery(c, paging);
     const { messages } = await cask.list(query, {
@@ -36,11 +35,11 @@ export function addMailpitMailboxRoutes(app: Hono): void {
     });
   }
 
-  app.get('/api/v1/messages', (c) => page(c, ''));
+  app.get('/api/v1/messages', (c) => listPage(c, ''));
 
   app.get('/api/v1/search', (c) => {
     const { query, tz } = readQuery(c, z.object(search));
-    return page(c, fromMailpitQuery(query, tz));
+    return listPage(c, fromMailpitQuery(query, tz));
   });
 
   app.delete('/api/v1/search', async (c) => {
@@ -53,10 +52,12 @@ export function addMailpitMailboxRoutes(app: Hono): void {
   app.delete('/api/v1/messages', async (c) => {
     readQuery(c, z.strictObject({}));
     const body = await readBody(c, goObject({ IDs: ids }).optional());
-    await (body?.IDs.length ? caskOf(c).deleteMail({ ids: body.IDs }) : caskOf(c).deleteMatching(''));
+    if (body?.IDs.length) await caskOf(c).deleteMail({ ids: body.IDs });
+    else await caskOf(c).deleteMatching('');
     // MailHog has this route too, and its npm client fails on any answer that is not JSON. That client is known
     // by sending neither a body nor Accept.
-    return c.text(body || c.req.header('accept') ? 'ok' : '');
+    const isMailHogClient = !body && !c.req.header('accept');
+    return c.text(isMailHogClient ? '' : 'ok');
   });
 
   app.put('/api/v1/messages', async (c) => {
@@ -66,12 +67,14 @@ export function addMailpitMailboxRoutes(app: Hono): void {
     );
     if (body.IDs.length > 0 && body.Search)
       throw new MailcaskError('INVALID_REQUEST', 'Give IDs or Search, not both');
-    const query = body.Search && fromMailpitQuery(body.Search, c.req.query('tz'));
-    if (body.IDs.length > 0) await caskOf(c).edits.update(body.IDs, { read: body.Read });
-    else
-      await caskOf(c).edits.updateMatching(`${query} is:${body.Read ? 'unread' : 'read'}`, {
-        read: body.Read,
-      });
+    const { edits } = caskOf(c);
+    if (body.IDs.length > 0) {
+      await edits.update(body.IDs, { read: body.Read });
+    } else {
+      const query = body.Search ? fromMailpitQuery(body.Search, c.req.query('tz')) : '';
+      const stateToChange = body.Read ? 'unread' : 'read';
+      await edits.updateMatching(`${query} is:${stateToChange}`, { read: body.Read });
+    }
     return c.text('ok');
   });
 
@@ -84,14 +87,13 @@ export function addMailpitMailboxRoutes(app: Hono): void {
   });
 
   app.put('/api/v1/tags/:tag', async (c) => {
-    await caskOf(c).edits.renameTag(
-      c.req.param('tag'),
-      (await readBody(c, goObject({ Name: z.string() }))).Name,
-    );
+    const { Name } = await readBody(c, goObject({ Name: z.string() }));
+    await caskOf(c).edits.renameTag(c.req.param('tag'), Name);
     return c.text('ok');
   });
 
   app.delete('/api/v1/tags/:tag', async (c) => {
+    // Renaming a tag without a new name removes it.
     await caskOf(c).edits.renameTag(c.req.param('tag'));
     return c.text('ok');
   });

@@ -1,4 +1,4 @@
-// Mailpit's routes for one message.
+// Defines Mailpit's routes for one message.
 import { createHash } from 'node:crypto';
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
@@ -9,10 +9,10 @@ import type { FullMessage } from '../../../message/types.js';
 import { required } from '../../../clients/relay/open-relay.js';
 import { basePathOf } from '../access.js';
 import { caskOf } from '../callers.js';
-import type { SinkContext } from '../context.js';
-import { download, toStream } from '../downloads.js';
+import type { ServerContext } from '../context.js';
+import { download, toResponseStream } from '../downloads.js';
 import { readBody } from '../requests.js';
-import { withHtml } from '../view-routes.js';
+import { getMessageWithHtml } from '../view-routes.js';
 import { goObject } from './go-json.js';
 import { sharedFields } from './mailpit-shapes.js';
 
@@ -20,33 +20,15 @@ import { sharedFields } from './mailpit-shapes.js';
 const VIEW_POLICY =
   "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'; frame-ancestors 'self'";
 
-export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: SinkContext): void {
-  async function resolve(c: Context, id = c.req.param('id') ?? ''): Promise<string> {
-    if (id !== 'latest') return id;
-    const [latest] = (await caskOf(c).list('', { limit: 1 })).messages;
-    if (!latest) throw new MailcaskError('NOT_FOUND', 'There is no mail');
-    return latest.id;
-  }
-
+export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: ServerContext): void {
   app.get('/api/v1/message/:id', async (c) => {
-    const message = await caskOf(c).get(await resolve(c));
-    const digests =
-      message.attachments.length > 0 ? await checksums(await caskOf(c).original(message.id)) : [];
-    const parts = (attached: boolean): object[] =>
-      message.attachments.flatMap((part, at) =>
-        isAttached(part) === attached
-          ? {
-              PartID: part.id,
-              FileName: part.filename,
-              ContentType: part.contentType,
-              ContentID: part.contentId ?? '',
-              Size: part.size,
-              Checksums: { ...digests[at], SHA256: part.sha256 },
-            }
-          : [],
-      );
+    const cask = caskOf(c);
+    const message = await cask.get(await resolveId(c));
+    const checksums =
+      message.attachments.length > 0 ? await attachmentChecksums(await cask.original(message.id)) : [];
+    // Mailpit marks a message as read when it is fetched. Here only an admin may change mail.
     if (!message.read && c.get('caller').right === 'admin')
-      await caskOf(c).edits.update([message.id], { read: true });
+      await cask.edits.update([message.id], { read: true });
     return c.json({
       ...sharedFields(message),
       ReturnPath: message.envelope.from,
@@ -54,50 +36,55 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: SinkC
       ListUnsubscribe: listUnsubscribe(message),
       Text: message.text,
       HTML: message.html ?? '',
-      Inline: parts(false),
-      Attachments: parts(true),
+      ...describeParts(message, checksums),
     });
   });
 
   app.get('/api/v1/message/:id/headers', async (c) => {
     const { repairFraming } = await import('../../../message/framing.js');
+    const original = await caskOf(c).original(await resolveId(c));
+    const repaired = repairFraming(original, () => undefined);
     const headers = new Map<string, string[]>();
-    for (const { name, value } of readFields(
-      repairFraming(await caskOf(c).original(await resolve(c)), () => undefined),
-    )) {
-      const key = name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase());
-      headers.set(key, (headers.get(key) ?? []).concat(Buffer.from(value, 'latin1').toString()));
+    for (const { name, value } of readFields(repaired)) {
+      const capitalised = name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase());
+      const earlierValues = headers.get(capitalised) ?? [];
+      headers.set(capitalised, earlierValues.concat(Buffer.from(value, 'latin1').toString()));
     }
-    return c.json(Object.fromEntries([...headers].sort(([a], [b]) => (a < b ? -1 : 1))));
+    const sortedByName = [...headers].sort(([a], [b]) => (a < b ? -1 : 1));
+    return c.json(Object.fromEntries(sortedByName));
   });
 
   app.get('/api/v1/message/:id/html-check', async (c) => {
-    const { html } = await caskOf(c).get(await resolve(c));
+    const { html } = await caskOf(c).get(await resolveId(c));
     if (html === null) throw new MailcaskError('INVALID_REQUEST', 'This message has no HTML');
-    return c.json((await import('./mailpit-html-check.js')).htmlCheck(html));
+    const { htmlCheck } = await import('./mailpit-html-check.js');
+    return c.json(htmlCheck(html));
   });
 
   app.post('/api/v1/message/:id/release', async (c) => {
     const { To } = await readBody(c, goObject({ To: z.array(z.string()) }));
-    await required(relay).release(caskOf(c), await resolve(c), To);
+    await required(relay).release(caskOf(c), await resolveId(c), To);
     return c.text('ok');
   });
 
   app.get('/api/v1/message/:id/raw', async (c) => {
-    const raw = await caskOf(c).raw(await resolve(c));
+    const raw = await caskOf(c).raw(await resolveId(c));
     return new Response(raw, { headers: { 'content-type': 'text/plain; charset=utf-8' } });
   });
 
   app.get('/api/v1/message/:id/part/:part', async (c) => {
-    const { content, ...attachment } = await caskOf(c).attachment(await resolve(c), c.req.param('part'));
-    return download(await toStream(c, content, log), attachment);
+    const { content, ...attachment } = await caskOf(c).attachment(await resolveId(c), c.req.param('part'));
+    return download(await toResponseStream(c, content, log), attachment);
   });
 
   app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
     const [id = '', extension] = c.req.param('file').split('.');
-    if (extension === 'txt') return c.text((await caskOf(c).get(await resolve(c, id))).text);
+    if (extension === 'txt') {
+      const { text } = await caskOf(c).get(await resolveId(c, id));
+      return c.text(text);
+    }
     const [message, { partNamed, safeHtml }] = await Promise.all([
-      withHtml(caskOf(c), await resolve(c, id)),
+      getMessageWithHtml(caskOf(c), await resolveId(c, id)),
       import('../../../message/safe-html.js'),
     ]);
     const inline = (name: string): string | undefined => {
@@ -110,15 +97,54 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: SinkC
   });
 }
 
-async function checksums(raw: Buffer): Promise<{ MD5: string; SHA1: string }[]> {
+/** Returns the id of the message that a request names. Mailpit's `latest` names the newest message. */
+async function resolveId(c: Context, id = c.req.param('id') ?? ''): Promise<string> {
+  if (id !== 'latest') return id;
+  const { messages } = await caskOf(c).list('', { limit: 1 });
+  const [latest] = messages;
+  if (!latest) throw new MailcaskError('NOT_FOUND', 'There is no mail');
+  return latest.id;
+}
+
+interface Checksums {
+  MD5: string;
+  SHA1: string;
+}
+
+/** Returns the checksums of each attachment, in the order of the message's `attachments`. */
+async function attachmentChecksums(raw: Buffer): Promise<Checksums[]> {
   const { attachmentContents } = await import('../../../message/attachments.js');
-  const all = [];
+  const checksums = [];
   for await (const content of attachmentContents(raw)) {
-    const [md5, sha1] = [createHash('md5'), createHash('sha1')];
-    for await (const chunk of content) for (const hash of [md5, sha1]) hash.update(chunk);
-    all.push({ MD5: md5.digest('hex'), SHA1: sha1.digest('hex') });
+    const md5 = createHash('md5');
+    const sha1 = createHash('sha1');
+    for await (const chunk of content) {
+      md5.update(chunk);
+      sha1.update(chunk);
+    }
+    checksums.push({ MD5: md5.digest('hex'), SHA1: sha1.digest('hex') });
   }
-  return all;
+  return checksums;
+}
+
+function describeParts(
+  { attachments }: FullMessage,
+  checksums: readonly Checksums[],
+): { Inline: object[]; Attachments: object[] } {
+  const inline: object[] = [];
+  const attached: object[] = [];
+  for (const [index, part] of attachments.entries()) {
+    const list = isAttached(part) ? attached : inline;
+    list.push({
+      PartID: part.id,
+      FileName: part.filename,
+      ContentType: part.contentType,
+      ContentID: part.contentId ?? '',
+      Size: part.size,
+      Checksums: { ...checksums[index], SHA256: part.sha256 },
+    });
+  }
+  return { Inline: inline, Attachments: attached };
 }
 
 function listUnsubscribe({ headers }: FullMessage): object {

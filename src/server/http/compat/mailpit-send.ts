@@ -1,4 +1,4 @@
-// Mailpit's way to put a message in over HTTP. It is stored, and goes nowhere else.
+// Defines Mailpit's route for submitting a message over HTTP. The message is stored, and goes nowhere else.
 import type { Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
@@ -6,7 +6,7 @@ import { MB, formatSize } from '../../../base/units.js';
 import { NO_ENVELOPE } from '../../../message/derived.js';
 import { DEFAULT_MAILBOX, checkTags } from '../../../message/labels.js';
 import { caskOf } from '../callers.js';
-import type { SinkContext } from '../context.js';
+import type { ServerContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
 
@@ -22,7 +22,7 @@ const fieldName = z
   .string()
   .regex(/^(?!(?:from|to|cc|bcc|subject|mime-version|content-type|content-transfer-encoding)$)[!-9;-~]+$/i);
 
-const request = goObject({
+const sendRequest = goObject({
   From: person,
   To: people,
   Cc: people,
@@ -45,39 +45,45 @@ const request = goObject({
     .default([]),
 });
 
-export function addMailpitSendRoute(app: Hono, { config }: SinkContext): void {
+export function addMailpitSendRoute(app: Hono, { config }: ServerContext): void {
   app.post('/api/v1/send', async (c) => {
     const { maxSize, maxRecipients } = config.smtp;
-    const mail = await readBody(c, request, maxSize + MB);
-    const to = [...new Set([...[...mail.To, ...mail.Cc].map(({ address }) => address), ...mail.Bcc])];
+    const mail = await readBody(c, sendRequest, maxSize + MB);
+    const visibleRecipients = [...mail.To, ...mail.Cc].map(({ address }) => address);
+    const to = [...new Set([...visibleRecipients, ...mail.Bcc])];
     if (to.length === 0 || to.length > maxRecipients) {
       throw new MailcaskError('INVALID_REQUEST', `A message needs 1 to ${maxRecipients} recipients`);
     }
     const tags = checkTags(mail.Tags);
-    const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
-    const composer = new MailComposer({
-      from: mail.From,
-      to: mail.To,
-      cc: mail.Cc,
-      replyTo: mail.ReplyTo,
-      subject: mail.Subject,
-      text: mail.Text,
-      html: mail.HTML,
-      headers: mail.Headers,
-      attachments: mail.Attachments.map(({ Content, Filename, ContentType, ContentID }) => ({
-        content: Buffer.from(Content, 'base64'),
-        filename: Filename,
-        contentType: ContentType,
-        cid: ContentID,
-      })),
-      newline: 'windows',
-      disableFileAccess: true,
-      disableUrlAccess: true,
-    });
-    const raw = await composer.compile().build();
+    const raw = await composeMessage(mail);
     if (raw.length > maxSize)
       throw new MailcaskError('TOO_LARGE', `A message may have ${formatSize(maxSize)}`);
     const envelope = { ...NO_ENVELOPE, from: mail.From.address, to };
-    return c.json({ ID: await caskOf(c).submit({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags }) });
+    const id = await caskOf(c).submit({ raw, envelope, mailbox: DEFAULT_MAILBOX, tags });
+    return c.json({ ID: id });
   });
+}
+
+async function composeMessage(mail: z.output<typeof sendRequest>): Promise<Buffer> {
+  const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
+  const composer = new MailComposer({
+    from: mail.From,
+    to: mail.To,
+    cc: mail.Cc,
+    replyTo: mail.ReplyTo,
+    subject: mail.Subject,
+    text: mail.Text,
+    html: mail.HTML,
+    headers: mail.Headers,
+    attachments: mail.Attachments.map(({ Content, Filename, ContentType, ContentID }) => ({
+      content: Buffer.from(Content, 'base64'),
+      filename: Filename,
+      contentType: ContentType,
+      cid: ContentID,
+    })),
+    newline: 'windows',
+    disableFileAccess: true,
+    disableUrlAccess: true,
+  });
+  return composer.compile().build();
 }

@@ -1,4 +1,4 @@
-// Mailpit's routes about the server itself: its figures, its switches, and chaos.
+// Defines Mailpit's routes about the server itself: its figures, its switches, and its random faults ("chaos").
 import { randomInt } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,16 +7,18 @@ import { z } from 'zod';
 import { VERSION } from '../../../base/version.js';
 import { quoteValue } from '../../../base/query-value.js';
 import { caskOf, requireRight } from '../callers.js';
-import type { SinkContext } from '../context.js';
+import type { ServerContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
 
-/** Each trigger is a scripted fault whose id is `chaos-<stage>`. */
+/** Each of Mailpit's chaos triggers is kept as one scripted fault. */
 const TRIGGERS = [
   { name: 'Sender', stage: 'mail', defaultCode: 451 },
   { name: 'Recipient', stage: 'rcpt', defaultCode: 451 },
   { name: 'Authentication', stage: 'auth', defaultCode: 535 },
 ] as const;
+
+const chaosFaultId = (stage: string): string => `chaos-${stage}`;
 
 const trigger = goObject({
   ErrorCode: z.int().min(400).max(599).optional(),
@@ -25,13 +27,13 @@ const trigger = goObject({
 
 export function addMailpitServerRoutes(
   app: Hono,
-  { config, relay, faults, smtp, now, startedAt }: SinkContext,
+  { config, relay, faults, smtp, now, startedAt }: ServerContext,
 ): void {
   app.get('/api/v1/info', async (c) => {
     requireRight(c, 'read-all');
     const cask = caskOf(c);
     const database = join(cask.folder, 'mail.db');
-    const tags = await Promise.all(
+    const tagCounts = await Promise.all(
       cask.tags().map(async (tag) => [tag, await cask.count(`tag:${quoteValue(tag)}`)] as const),
     );
     return c.json({
@@ -41,7 +43,7 @@ export function addMailpitServerRoutes(
       DatabaseSize: statSync(database).size,
       Messages: cask.status().messages,
       Unread: await cask.count('is:unread'),
-      Tags: Object.fromEntries(tags),
+      Tags: Object.fromEntries(tagCounts),
       RuntimeStats: {
         Uptime: Math.floor((now() - startedAt) / 1000),
         Memory: process.memoryUsage.rss(),
@@ -73,11 +75,11 @@ export function addMailpitServerRoutes(
     }),
   );
 
-  function triggers(): object {
+  function describeTriggers(): object {
     faults.assertAllowed();
     return Object.fromEntries(
       TRIGGERS.map(({ name, stage, defaultCode }) => {
-        const fault = faults.list().find(({ id }) => id === `chaos-${stage}`);
+        const fault = faults.list().find(({ id }) => id === chaosFaultId(stage));
         return [
           name,
           { ErrorCode: fault?.code ?? defaultCode, Probability: Math.round((fault?.probability ?? 0) * 100) },
@@ -88,7 +90,7 @@ export function addMailpitServerRoutes(
 
   app.get('/api/v1/chaos', (c) => {
     requireRight(c, 'read-all');
-    return c.json(triggers());
+    return c.json(describeTriggers());
   });
 
   app.put('/api/v1/chaos', async (c) => {
@@ -98,22 +100,22 @@ export function addMailpitServerRoutes(
     );
     for (const { name, stage, defaultCode } of TRIGGERS) {
       const given = body[name];
-      const id = `chaos-${stage}`;
-      // Mailpit's chaos differs from run to run.
-      if (given)
-        faults.add(
-          {
-            stage,
-            code: given.ErrorCode ?? defaultCode,
-            message: `Chaos ${name.toLowerCase()} error`,
-            probability: given.Probability / 100,
-            seed: randomInt(2 ** 32),
-          },
-          id,
-        );
-      else faults.remove(id);
+      const id = chaosFaultId(stage);
+      if (!given) {
+        faults.remove(id);
+        continue;
+      }
+      const rule = {
+        stage,
+        code: given.ErrorCode ?? defaultCode,
+        message: `Chaos ${name.toLowerCase()} error`,
+        probability: given.Probability / 100,
+        // The seed is random, because Mailpit's chaos differs from run to run.
+        seed: randomInt(2 ** 32),
+      };
+      faults.add(rule, id);
     }
-    return c.json(triggers());
+    return c.json(describeTriggers());
   });
 
   // A WebSocket handshake that gets this far has passed the checks, and mailpit-events.ts completes it.

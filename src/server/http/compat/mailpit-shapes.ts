@@ -1,13 +1,12 @@
-// Our messages in Mailpit's JSON.
+// Puts Mailcask's messages into Mailpit's JSON.
 import { blindCopiesOf, isAttached } from '../../../message/derived.js';
 import type { Address, Message } from '../../../message/types.js';
 
 const toAddress = ({ name, address }: Address): object => ({ Name: name, Address: address });
 
-/** What a summary and a full message share. */
+/** Returns the fields that a summary and a full message share. */
 export function sharedFields(message: Message): object {
   const { envelope, to, cc } = message;
-
   return {
     ID: message.id,
     MessageID: message.messageId?.slice(1, -1) ?? '',
