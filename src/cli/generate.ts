@@ -11,7 +11,7 @@ import type { MailKind } from '../testing/generate/kinds.js';
 import { NO_ENVELOPE } from '../message/derived.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
 import { addCommand, readConfig } from './command.js';
-import { withDestination } from './delivery.js';
+import { withDestination } from './smtp-destination.js';
 import { print, printJson } from './terminal/output.js';
 
 interface Flags {

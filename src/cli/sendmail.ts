@@ -10,7 +10,7 @@ import { splitLines } from '../base/lines.js';
 import { hostAndPort } from '../base/listen.js';
 import type { ListenAddress } from '../config/values.js';
 import { addCommand, readConfig } from './command.js';
-import { withDestination } from './delivery.js';
+import { withDestination } from './smtp-destination.js';
 
 interface Flags {
   t?: true;

@@ -3,9 +3,9 @@ import { useState } from 'preact/hooks';
 import { counted, formatSize } from '../base/units.js';
 import type { Archive as Bag } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { When, fullTime } from './pieces.js';
-import { href } from './place.js';
-import { Verification } from './verification.js';
+import { When, fullTime } from './icons.js';
+import { href } from './route.js';
+import { Verification } from './verification-card.js';
 
 /** `cursor` is that of the page to show. */
 export function Archives({ cursor, status, version, attempt }: ViewProps & { cursor: string }): VNode {

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { Compatibility, Feature, Support } from '../message/checks/compatibility-types.js';
 import { messageUrl, useApi } from './api.js';
-import { Facts, When } from './pieces.js';
+import { Facts, When } from './icons.js';
 
 export function CompatibilityTab({ id }: { id: string }): VNode {
   return (

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { counted } from '../base/units.js';
 import type { Histogram as Counts } from '../server/http/api-types.js';
-import { fullTime, shortTime } from './pieces.js';
-import { href } from './place.js';
+import { fullTime, shortTime } from './icons.js';
+import { href } from './route.js';
 
 export type { Counts };
 

@@ -2,8 +2,8 @@ import type { VNode } from 'preact';
 import { counted } from '../base/units.js';
 import type { Hold } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { When, fullTime } from './pieces.js';
-import { href } from './place.js';
+import { When, fullTime } from './icons.js';
+import { href } from './route.js';
 
 export function Holds({ status, version, attempt }: ViewProps): VNode {
   const others = status?.bucket?.nodes.map(({ node }) => node) ?? [];

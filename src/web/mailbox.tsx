@@ -2,17 +2,17 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
-import { addTag, move, remove, update, type Target } from './actions.js';
+import { addTag, move, remove, update, type Target } from './mail-actions.js';
 import { apiUrl, isAdmin, useApi, type Names, type Status } from './api.js';
 import { highlightsOf } from './highlight.js';
 import { Histogram, type Counts } from './histogram.js';
-import { useKeys } from './keys.js';
+import { useKeys } from './keyboard-shortcuts.js';
 import type { LiveList } from './live-list.js';
-import { useNeighbours } from './neighbours.js';
-import { Icon, IconButton } from './pieces.js';
-import { go, goInstead, type Place } from './place.js';
-import { Reader } from './reader.js';
-import { Rows } from './rows.js';
+import { useNeighbours } from './neighbour-rows.js';
+import { Icon, IconButton } from './icons.js';
+import { go, goInstead, type Place } from './route.js';
+import { Reader } from './message-view.js';
+import { Rows } from './message-rows.js';
 import { Welcome } from './welcome.js';
 
 interface MailboxProps {

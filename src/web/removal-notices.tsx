@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { clockNotice } from '../base/clock-notice.js';
 import { counted } from '../base/units.js';
 import type { Status } from './api.js';
-import { fullTime } from './pieces.js';
+import { fullTime } from './icons.js';
 
 export function RemovalNotices({ status }: { status: Status }): VNode {
   const { role, removalBlocked, expiring, clockBehind } = status;

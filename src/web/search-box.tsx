@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Names } from './api.js';
-import { Icon } from './pieces.js';
-import { go, term } from './place.js';
+import { Icon } from './icons.js';
+import { go, term } from './route.js';
 
 const MOST_HINTS = 8;
 const HINTS: Readonly<Record<string, string>> = {

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { counted, formatSize } from '../base/units.js';
 import type { Names, Status } from './api.js';
-import { Icon, type IconName } from './pieces.js';
-import { href, term, type Place } from './place.js';
+import { Icon, type IconName } from './icons.js';
+import { href, term, type Place } from './route.js';
 
 /** The rest are found through the search box's hints. */
 const NAMES_SHOWN = 30;

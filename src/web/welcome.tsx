@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { CopyButton } from './pieces.js';
+import { CopyButton } from './icons.js';
 
 /** The empty inbox says how to fill it. */
 export function Welcome({ smtpPort }: { smtpPort: number }): VNode {

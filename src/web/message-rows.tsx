@@ -4,8 +4,8 @@ import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { isAttached, recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { Marked } from './highlight.js';
-import { Icon, fullTime, shortTime } from './pieces.js';
-import { href, type Place } from './place.js';
+import { Icon, fullTime, shortTime } from './icons.js';
+import { href, type Place } from './route.js';
 
 /** As in list.css. */
 const ROW_HEIGHT = 80;

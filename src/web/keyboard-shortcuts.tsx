@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
-import { Facts, IconButton } from './pieces.js';
+import { Facts, IconButton } from './icons.js';
 
 /** Keys that act anywhere but in a field or a dialog. */
 export function useKeys(handlers: Record<string, (() => void) | undefined>): void {

@@ -5,13 +5,13 @@ import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
 import { blindCopiesOf, journalRecipientsOf } from '../message/derived.js';
 import type { FullMessage, Message } from '../message/types.js';
-import { addTag, move, release, update } from './actions.js';
+import { addTag, move, release, update } from './mail-actions.js';
 import { apiUrl, isAdmin, messageUrl, useApi, type Page, type ViewProps } from './api.js';
 import { CompatibilityTab } from './compatibility-tab.js';
 import { Marked } from './highlight.js';
-import { CopyButton, Facts, Icon, IconButton, When, fullTime, shortTime } from './pieces.js';
-import { href, term, type Place } from './place.js';
-import { HeadersTab, HtmlTab, LinksTab, SourceTab } from './tabs.js';
+import { CopyButton, Facts, Icon, IconButton, When, fullTime, shortTime } from './icons.js';
+import { href, term, type Place } from './route.js';
+import { HeadersTab, HtmlTab, LinksTab, SourceTab } from './message-tabs.js';
 
 interface ReaderProps extends ViewProps {
   place: Place;

@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
 import type { Verification as Result } from '../server/http/api-types.js';
 import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { fullTime } from './pieces.js';
+import { fullTime } from './icons.js';
 
 export function Verification({ status, version, attempt }: ViewProps): VNode {
   const [running, setRunning] = useState(false);

@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import { KB, formatSize } from '../base/units.js';
 import type { FullMessage, Link } from '../message/types.js';
 import { messageUrl, request, useApi } from './api.js';
-import { CopyButton, Facts, When } from './pieces.js';
+import { CopyButton, Facts, When } from './icons.js';
 
 const WIDTHS = { Fit: '100%', Phone: '375px', Tablet: '768px', Desktop: '1200px' };
 const SOURCE_SHOWN = 500 * KB;
