@@ -1,32 +1,25 @@
-// The page's only way to the server: /v1, by relative URLs.
+// Every request of the page goes through this file, to the API under v1/ beside the page's own address.
 import { useEffect, useState } from 'preact/hooks';
-import type { MessagePage, Names, Status } from '../server/http/api-types.js';
-
-export type { MessagePage as Page, Names, Status };
-
-export const isAdmin = (status: Status | undefined): boolean => status?.caller.role === 'admin';
-
-/** What every view other than the mailbox is given. */
-export interface ViewProps {
-  status: Status | undefined;
-  version: number;
-  attempt: (action: Promise<unknown>) => void;
-}
 
 export const UNREACHABLE = 'The server cannot be reached.';
 
-/** Empty values are left out. */
+/** Returns the URL of a path in the API. Parameters with empty values are left out. */
 export function apiUrl(path: string, parameters: Record<string, string | null | undefined> = {}): string {
-  const query = new URLSearchParams(
-    Object.entries(parameters).flatMap(([name, value]) => (value ? [[name, value]] : [])),
-  ).toString();
-  // From the origin and path alone, as fetch refuses a page address that has a login in it.
-  return new URL(`v1/${path}${query && `?${query}`}`, location.origin + location.pathname).href;
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value) search.append(name, value);
+  }
+  const query = search.toString();
+  // The base is the origin and path alone, because fetch refuses an address that has a login in it.
+  const base = location.origin + location.pathname;
+  return new URL(`v1/${path}${query && `?${query}`}`, base).href;
 }
 
-export const messageUrl = (id: string, rest = ''): string =>
-  apiUrl(`messages/${encodeURIComponent(id)}${rest}`);
+export function messageUrl(id: string, suffix = ''): string {
+  return apiUrl(`messages/${encodeURIComponent(id)}${suffix}`);
+}
 
+/** Sends a request. If it fails, this throws an error whose message can be shown to the user. */
 export async function request(url: string, method = 'GET', body?: object): Promise<Response> {
   const init = body
     ? { method, body: JSON.stringify(body), headers: { 'content-type': 'application/json' } }
@@ -39,17 +32,25 @@ export async function request(url: string, method = 'GET', body?: object): Promi
   throw new Error(problem.detail ?? `The server answered ${response.status}.`);
 }
 
-export const getJson = async <Result>(url: string): Promise<Result> =>
-  (await request(url)).json() as Promise<Result>;
+export async function getJson<Result>(url: string): Promise<Result> {
+  const response = await request(url);
+  return response.json() as Promise<Result>;
+}
 
-export const wording = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+export function errorMessageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
 
+/** Both fields are absent until the first answer comes. A failed reload has an error beside the earlier data. */
 export interface Loaded<Result> {
   data?: Result | undefined;
   error?: string;
 }
 
-/** Loads again when `version` changes, and meanwhile keeps what it has for the same URL. */
+/**
+ * Loads a URL, if one is given, and loads it again whenever `version` changes. During a reload it goes on returning
+ * the earlier data of the same URL.
+ */
 export function useApi<Result>(
   url: string | undefined,
   version = 0,
@@ -58,15 +59,22 @@ export function useApi<Result>(
   const [state, setState] = useState<Loaded<Result> & { url?: string }>({});
   useEffect(() => {
     if (!url) return;
-    let wanted = true;
+    let isWanted = true;
     load(url).then(
-      (data) => wanted && setState({ url, data }),
-      (error: unknown) =>
-        wanted &&
-        setState((old) => ({ url, data: old.url === url ? old.data : undefined, error: wording(error) })),
+      (data) => {
+        if (isWanted) setState({ url, data });
+      },
+      (error: unknown) => {
+        if (!isWanted) return;
+        setState((old) => ({
+          url,
+          data: old.url === url ? old.data : undefined,
+          error: errorMessageOf(error),
+        }));
+      },
     );
     return () => {
-      wanted = false;
+      isWanted = false;
     };
   }, [url, version]);
   return state.url === url ? state : {};

@@ -1,27 +1,29 @@
-// The frame of the page: the top bar, the sidebar, and what is wrong, if anything is.
+// Draws the frame of the page: the top bar, the sidebar, any warnings, and the view that the route asks for.
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useState } from 'preact/hooks';
-import { apiUrl, isAdmin, useApi, wording, type Names, type Status } from './api.js';
+import type { Names, Status } from '../server/http/api-types.js';
+import { apiUrl, errorMessageOf, useApi } from './api.js';
 import { Archives } from './archives.js';
 import { Holds } from './holds.js';
-import { KeyHelp, useKeys } from './keyboard-shortcuts.js';
+import { IconButton } from './icons.js';
+import { ShortcutHelp, useShortcuts } from './keyboard-shortcuts.js';
 import { useLiveList } from './live-list.js';
 import { Mailbox } from './mailbox.js';
-import { IconButton } from './icons.js';
-import { href, usePlace } from './route.js';
+import { canDeleteMail } from './permissions.js';
 import { RemovalNotices } from './removal-notices.js';
+import { hrefOf, useRoute, type Route } from './route.js';
 import { SearchBox } from './search-box.js';
 import { Sidebar } from './sidebar.js';
 
 const THEME_KEY = 'mailcask-theme';
 
-/** The system's theme, until the reader picks the other. */
+function systemTheme(): string {
+  return matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light';
+}
+
+/** Applies the system's theme until the user picks one. Returns a function that switches to the other theme. */
 function useTheme(): () => void {
-  const [theme, setTheme] = useState(
-    () =>
-      localStorage.getItem(THEME_KEY) ??
-      (matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light'),
-  );
+  const [theme, setTheme] = useState(() => localStorage.getItem(THEME_KEY) ?? systemTheme());
   useLayoutEffect(() => document.documentElement.setAttribute('data-theme', theme), [theme]);
   return () => {
     const other = theme === 'dark' ? 'light' : 'dark';
@@ -30,70 +32,73 @@ function useTheme(): () => void {
   };
 }
 
+function pageTitleOf({ view, q }: Route): string {
+  const subject = { archives: 'Archives', holds: 'Legal holds' }[view] ?? q;
+  return [subject, 'Mailcask'].filter(Boolean).join(' – ');
+}
+
 export function App(): VNode {
-  const place = usePlace();
-  const list = useLiveList(place.q);
+  const route = useRoute();
+  const list = useLiveList(route.q);
   const switchTheme = useTheme();
   const [actionsDone, setActionsDone] = useState(0);
-  const [failure, setFailure] = useState('');
-  const [menuOpen, setMenuOpen] = useState(false);
+  const [actionError, setActionError] = useState<string>();
+  const [isMenuOpen, setMenuOpen] = useState(false);
   const version = list.state.version + actionsDone;
   const status = useApi<Status>(apiUrl('status'), version).data;
   const names = useApi<Names>(apiUrl('names'), version).data;
-  useKeys({ '/': () => document.querySelector<HTMLInputElement>('#search')?.select() });
+  useShortcuts({ '/': () => document.querySelector<HTMLInputElement>('#search')?.select() });
   useEffect(() => {
     setMenuOpen(false);
-    setFailure('');
-    document.title = [{ archives: 'Archives', holds: 'Legal holds' }[place.view] ?? place.q, 'Mailcask']
-      .filter(Boolean)
-      .join(' – ');
-  }, [place]);
+    setActionError(undefined);
+    document.title = pageTitleOf(route);
+  }, [route]);
 
-  function attempt(action: Promise<unknown>): void {
-    setFailure('');
+  function runAction(action: Promise<unknown>): void {
+    setActionError(undefined);
     void action
-      .catch((error: unknown) => setFailure(wording(error)))
+      .catch((error: unknown) => setActionError(errorMessageOf(error)))
       .then(() => setActionsDone((count) => count + 1));
   }
 
-  const trouble = list.state.offline
+  function renderView(): VNode {
+    if (route.view === 'archives') return <Archives cursor={route.id} {...{ status, version, runAction }} />;
+    if (route.view === 'holds') return <Holds {...{ status, version, runAction }} />;
+    return <Mailbox key={route.q} {...{ route, list, status, names, runAction }} />;
+  }
+
+  const problem = list.state.isOffline
     ? 'The server cannot be reached. Trying again…'
-    : failure || (status?.storeError ?? status?.indexError);
+    : actionError || (status?.storeError ?? status?.indexError);
   return (
-    <div class={menuOpen ? 'app menu-open' : 'app'}>
+    <div class={isMenuOpen ? 'app menu-open' : 'app'}>
       <header class="bar">
         <span class="narrow-only">
-          <IconButton name="menu" label="Menu" onClick={() => setMenuOpen(!menuOpen)} />
+          <IconButton name="menu" label="Menu" onClick={() => setMenuOpen(!isMenuOpen)} />
         </span>
         <h1 class="wide-only">
           <a href="#">
             <span class="logo" /> Mailcask
           </a>
         </h1>
-        <SearchBox q={place.q} names={names} />
-        <KeyHelp canDelete={isAdmin(status) && status?.profile === 'catch-all'} />
+        <SearchBox q={route.q} names={names} />
+        <ShortcutHelp canDelete={canDeleteMail(status)} />
         <IconButton name="theme" label="Switch between light and dark" onClick={switchTheme} />
       </header>
-      <Sidebar {...{ place, names, status }} />
+      <Sidebar {...{ route, names, status }} />
       <main>
-        {trouble && (
+        {problem && (
           <p class="notice bad" role="alert">
-            {trouble}
+            {problem}
           </p>
         )}
-        {status?.lastVerify?.ok === false && place.view !== 'archives' && (
+        {status?.lastVerify?.ok === false && route.view !== 'archives' && (
           <p class="notice bad">
-            The last verification found problems. <a href={href({ view: 'archives' })}>See them</a>
+            The last verification found problems. <a href={hrefOf({ view: 'archives' })}>See them</a>
           </p>
         )}
         {status && <RemovalNotices status={status} />}
-        {place.view === 'archives' ? (
-          <Archives cursor={place.id} {...{ status, version, attempt }} />
-        ) : place.view === 'holds' ? (
-          <Holds {...{ status, version, attempt }} />
-        ) : (
-          <Mailbox key={place.q} {...{ place, list, status, names, attempt }} />
-        )}
+        {renderView()}
       </main>
     </div>
   );

@@ -1,19 +1,28 @@
+// Shows the bags, with the last verification and a button that rolls mail now.
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { counted, formatSize } from '../base/units.js';
-import type { Archive as Bag } from '../server/http/api-types.js';
-import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { When, fullTime } from './icons.js';
-import { href } from './route.js';
-import { Verification } from './verification-card.js';
+import type { Archive } from '../server/http/api-types.js';
+import { apiUrl, request, useApi } from './api.js';
+import { isAdmin } from './permissions.js';
+import { hrefOf } from './route.js';
+import { formatFullTime } from './time-format.js';
+import { VerificationCard } from './verification-card.js';
+import type { ViewProps } from './view-props.js';
+import { WhenLoaded } from './when-loaded.js';
 
-/** `cursor` is that of the page to show. */
-export function Archives({ cursor, status, version, attempt }: ViewProps & { cursor: string }): VNode {
-  const [rolling, setRolling] = useState(false);
-  const loaded = useApi<{ archives: Bag[]; cursor: string | null }>(apiUrl('archives', { cursor }), version);
+interface ArchivePage {
+  archives: Archive[];
+  cursor: string | null;
+}
+
+/** Shows the page of bags that starts at `cursor`. */
+export function Archives({ cursor, status, version, runAction }: ViewProps & { cursor: string }): VNode {
+  const [isRolling, setRolling] = useState(false);
+  const loaded = useApi<ArchivePage>(apiUrl('archives', { cursor }), version);
   function roll(): void {
     setRolling(true);
-    attempt(request(apiUrl('archives'), 'POST').finally(() => setRolling(false)));
+    runAction(request(apiUrl('archives'), 'POST').finally(() => setRolling(false)));
   }
   return (
     <section class="archives">
@@ -28,53 +37,55 @@ export function Archives({ cursor, status, version, attempt }: ViewProps & { cur
           </p>
         </div>
         {isAdmin(status) && (
-          <button type="button" class="primary" disabled={rolling || !status?.unrolled} onClick={roll}>
-            {rolling ? 'Rolling…' : 'Roll now'}{' '}
+          <button type="button" class="primary" disabled={isRolling || !status?.unrolled} onClick={roll}>
+            {isRolling ? 'Rolling…' : 'Roll now'}{' '}
           </button>
         )}
       </div>
       {[status?.rollError, status?.bucket?.uploadError, status?.bucket?.followError].map(
         (error) => error && <p class="notice bad">{error.message}</p>,
       )}
-      <Verification {...{ status, version, attempt }} />
-      <When loaded={loaded}>
-        {({ archives, cursor: next }) => (
+      <VerificationCard {...{ status, version, runAction }} />
+      <WhenLoaded loaded={loaded}>
+        {({ archives, cursor: nextCursor }) => (
           <>
             {archives.length === 0 && <p class="quiet padded">There are no bags yet.</p>}
             <ul aria-label="Bags">
-              {archives.map(
-                ({ id, sequence, count, size, firstReceivedAt, lastReceivedAt, state, signed, copy }) => (
-                  <li class="card spread">
-                    <div>
-                      <b>
-                        {count === 0 ? 'Audit log only' : `${counted(count, 'message')}, ${formatSize(size)}`}
-                      </b>{' '}
-                      <span class={`chip ${state}`}>{state}</span>{' '}
-                      {signed && <span class="chip">signed</span>}{' '}
-                      {copy && state !== 'expired' && <span class="chip">{copy}</span>}
-                      <div>
-                        {fullTime(firstReceivedAt)} – {fullTime(lastReceivedAt)}
-                      </div>
-                      <code class="quiet">{id}</code>
-                    </div>
-                    {isAdmin(status) && state !== 'missing' && (
-                      <a
-                        class="button"
-                        href={apiUrl(`archives/${sequence}`)}
-                        download
-                        aria-label={`Download bag ${sequence}`}
-                      >
-                        Download
-                      </a>
-                    )}
-                  </li>
-                ),
-              )}
+              {archives.map((archive) => (
+                <BagCard archive={archive} canDownload={isAdmin(status)} />
+              ))}
             </ul>
-            {next && <a href={href({ view: 'archives', id: next })}>Older bags</a>}
+            {nextCursor && <a href={hrefOf({ view: 'archives', id: nextCursor })}>Older bags</a>}
           </>
         )}
-      </When>
+      </WhenLoaded>
     </section>
+  );
+}
+
+function BagCard({ archive, canDownload }: { archive: Archive; canDownload: boolean }): VNode {
+  const { id, sequence, count, size, firstReceivedAt, lastReceivedAt, state, signed, copy } = archive;
+  return (
+    <li class="card spread">
+      <div>
+        <b>{count === 0 ? 'Audit log only' : `${counted(count, 'message')}, ${formatSize(size)}`}</b>{' '}
+        <span class={`chip ${state}`}>{state}</span> {signed && <span class="chip">signed</span>}{' '}
+        {copy && state !== 'expired' && <span class="chip">{copy}</span>}
+        <div>
+          {formatFullTime(firstReceivedAt)} – {formatFullTime(lastReceivedAt)}
+        </div>
+        <code class="quiet">{id}</code>
+      </div>
+      {canDownload && state !== 'missing' && (
+        <a
+          class="button"
+          href={apiUrl(`archives/${sequence}`)}
+          download
+          aria-label={`Download bag ${sequence}`}
+        >
+          Download
+        </a>
+      )}
+    </li>
   );
 }

@@ -1,11 +1,14 @@
+// Shows which mail clients lack the HTML and CSS features that a message uses.
 import type { VNode } from 'preact';
 import type { Compatibility, Feature, Support } from '../message/checks/compatibility-types.js';
 import { messageUrl, useApi } from './api.js';
-import { Facts, When } from './icons.js';
+import { Facts } from './facts.js';
+import { WhenLoaded } from './when-loaded.js';
 
 export function CompatibilityTab({ id }: { id: string }): VNode {
+  const loaded = useApi<Compatibility>(messageUrl(id, '/compatibility'));
   return (
-    <When loaded={useApi<Compatibility>(messageUrl(id, '/compatibility'))}>
+    <WhenLoaded loaded={loaded}>
       {({ features }) => (
         <div class="features">
           <p class="quiet">
@@ -19,14 +22,15 @@ export function CompatibilityTab({ id }: { id: string }): VNode {
           ))}
         </div>
       )}
-    </When>
+    </WhenLoaded>
   );
 }
 
 function FeatureRow({ feature: { title, count, clients, notes } }: { feature: Feature }): VNode {
-  const having = (wanted: Support): Feature['clients'] => clients.filter(({ support }) => support === wanted);
-  const named = (wanted: Support): string =>
-    having(wanted)
+  const clientsWith = (wanted: Support): Feature['clients'] =>
+    clients.filter(({ support }) => support === wanted);
+  const namesOfClientsWith = (wanted: Support): string =>
+    clientsWith(wanted)
       .map((client) => client.name + client.notes.map((note) => ` [${note}]`).join(''))
       .join(', ');
   return (
@@ -36,18 +40,18 @@ function FeatureRow({ feature: { title, count, clients, notes } }: { feature: Fe
           <code>{title}</code> <span class="quiet">× {count}</span>
         </span>
         <span class="quiet">
-          {having('yes').length} of {clients.length} clients
+          {clientsWith('yes').length} of {clients.length} clients
         </span>
         <span class="meter">
           {(['yes', 'partial', 'no'] as const).map((support) => (
-            <span class={support} style={{ flexGrow: String(having(support).length) }} />
+            <span class={support} style={{ flexGrow: String(clientsWith(support).length) }} />
           ))}
         </span>
       </summary>
       <Facts
         rows={[
-          ['Lacking', named('no')],
-          ['Partial', named('partial')],
+          ['Lacking', namesOfClientsWith('no')],
+          ['Partial', namesOfClientsWith('partial')],
           ...Object.entries(notes).map(([number, note]) => [`[${number}]`, note] as const),
         ]}
       />

@@ -1,35 +1,56 @@
 // Marks what a query looks for, ignoring case and accents as the search does.
 import type { VNode } from 'preact';
 
+/** The groups are the minus sign, the operator, a quoted phrase and a bare word. */
 const TERM = /(-?)(?:([a-z-]+):)?(?:"([^"]*)"|([^\s()"]+))/gi;
-const SHOWN_IN_TEXT = /^(from|to|cc|bcc|addressed|subject|filename)?$/i;
-const MAX_MARKED_LENGTH = 200_000;
+/** These operators look for text that the page shows. So does a term without an operator. */
+const TEXT_OPERATOR = /^(from|to|cc|bcc|addressed|subject|filename)?$/i;
+const KEYWORD = /^(OR|AND|NOT)$/;
+const ASCII_RUN_OR_ONE_CHARACTER = /[^\x80-\uffff]+|[^]/g;
+const MAX_HIGHLIGHTED_LENGTH = 200_000;
 
-/** One character for each character, so that a position in the result is one in the text. */
-const fold = (text: string): string =>
-  text.replace(/[^\x80-\uffff]+|[^]/g, (run) =>
-    (run < '\x80' ? run : run.normalize('NFD').charAt(0)).toLowerCase().slice(0, run.length),
-  );
-
-export function highlightsOf(query: string): RegExp | undefined {
-  const wanted = Array.from(query.matchAll(TERM)).flatMap(([, not, operator = '', phrase, word]) => {
-    const value = phrase ?? word ?? '';
-    if (not || !value.trim() || !SHOWN_IN_TEXT.test(operator) || /^(OR|AND|NOT)$/.test(word ?? '')) return [];
-    const pattern = fold(value)
-      .replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
-      .replace(/\s+/g, '\\s+');
-    // Bare words match from their start, except in scripts without spaces.
-    return !operator && /^[a-z\d]/.test(pattern) ? `\\b${pattern}` : pattern;
+/**
+ * Returns the text in lower case and without accents. Each character becomes one character, so that a position in the
+ * result is also a position in the text.
+ */
+function foldCaseAndAccents(text: string): string {
+  return text.replace(ASCII_RUN_OR_ONE_CHARACTER, (run) => {
+    const isAscii = run < '\x80';
+    const unaccented = isAscii ? run : run.normalize('NFD').charAt(0);
+    return unaccented.toLowerCase().slice(0, run.length);
   });
-  return wanted.length > 0 ? new RegExp(wanted.join('|'), 'g') : undefined;
 }
 
-export function Marked({ text, marks }: { text: string; marks: RegExp | undefined }): VNode {
-  const pieces: (string | VNode)[] = [];
-  let end = 0;
-  for (const { 0: found, index } of marks ? fold(text.slice(0, MAX_MARKED_LENGTH)).matchAll(marks) : []) {
-    pieces.push(text.slice(end, index), <mark>{text.slice(index, index + found.length)}</mark>);
-    end = index + found.length;
+function patternOfTerm(operator: string, value: string): string {
+  const escaped = foldCaseAndAccents(value).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+  const pattern = escaped.replace(/\s+/g, '\\s+');
+  // Bare words match from their start, except in scripts without spaces.
+  const startsAtWord = !operator && /^[a-z\d]/.test(pattern);
+  return startsAtWord ? `\\b${pattern}` : pattern;
+}
+
+/** Returns a pattern for the text that a query looks for, or undefined if there is nothing to highlight. */
+export function highlightPatternOf(query: string): RegExp | undefined {
+  const patterns: string[] = [];
+  for (const [, minus, operator = '', phrase, word] of query.matchAll(TERM)) {
+    const value = phrase ?? word ?? '';
+    if (minus || !value.trim() || !TEXT_OPERATOR.test(operator) || KEYWORD.test(word ?? '')) continue;
+    patterns.push(patternOfTerm(operator, value));
   }
-  return <>{[...pieces, text.slice(end)]}</>;
+  return patterns.length > 0 ? new RegExp(patterns.join('|'), 'g') : undefined;
+}
+
+export function Highlighted({ text, highlights }: { text: string; highlights: RegExp | undefined }): VNode {
+  const matches = highlights
+    ? foldCaseAndAccents(text.slice(0, MAX_HIGHLIGHTED_LENGTH)).matchAll(highlights)
+    : [];
+  const pieces: (string | VNode)[] = [];
+  let previousEnd = 0;
+  for (const match of matches) {
+    const end = match.index + match[0].length;
+    pieces.push(text.slice(previousEnd, match.index), <mark>{text.slice(match.index, end)}</mark>);
+    previousEnd = end;
+  }
+  pieces.push(text.slice(previousEnd));
+  return <>{pieces}</>;
 }

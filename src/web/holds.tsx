@@ -1,23 +1,28 @@
+// Lists the legal holds, and lets an admin place and lift them.
 import type { VNode } from 'preact';
 import { counted } from '../base/units.js';
 import type { Hold } from '../server/http/api-types.js';
-import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { When, fullTime } from './icons.js';
-import { href } from './route.js';
+import { apiUrl, request, useApi } from './api.js';
+import { isAdmin } from './permissions.js';
+import { hrefOf } from './route.js';
+import { formatFullTime } from './time-format.js';
+import type { ViewProps } from './view-props.js';
+import { WhenLoaded } from './when-loaded.js';
 
-export function Holds({ status, version, attempt }: ViewProps): VNode {
-  const others = status?.bucket?.nodes.map(({ node }) => node) ?? [];
+export function Holds({ status, version, runAction }: ViewProps): VNode {
+  const otherNodes = status?.bucket?.nodes.map(({ node }) => node) ?? [];
   const loaded = useApi<{ holds: Hold[] }>(apiUrl('holds'), version);
-  function place(event: SubmitEvent): void {
+  function placeHold(event: SubmitEvent): void {
     event.preventDefault();
     const form = event.currentTarget as HTMLFormElement;
-    attempt(
-      request(apiUrl('holds'), 'POST', Object.fromEntries(new FormData(form))).then(() => form.reset()),
-    );
+    const fields = Object.fromEntries(new FormData(form));
+    runAction(request(apiUrl('holds'), 'POST', fields).then(() => form.reset()));
   }
-  function lift(name: string): void {
+  function liftHold(name: string): void {
     const reason = prompt(`Lift "${name}"? Its mail can then expire or be deleted. Reason:`);
-    if (reason !== null) attempt(request(apiUrl(`holds/${encodeURIComponent(name)}`, { reason }), 'DELETE'));
+    if (reason === null) return;
+    const url = apiUrl(`holds/${encodeURIComponent(name)}`, { reason });
+    runAction(request(url, 'DELETE'));
   }
   return (
     <section class="archives">
@@ -25,11 +30,11 @@ export function Holds({ status, version, attempt }: ViewProps): VNode {
         <h2>Legal holds</h2>
         <p class="quiet">Mail that matches a hold, now or later, survives retention and every delete.</p>
       </div>
-      {others.length > 0 && (
-        <p class="notice">A hold keeps only this node's mail. Place it also on {others.join(', ')}.</p>
+      {otherNodes.length > 0 && (
+        <p class="notice">A hold keeps only this node's mail. Place it also on {otherNodes.join(', ')}.</p>
       )}
       {isAdmin(status) && (
-        <form class="card fields" aria-label="New hold" onSubmit={place}>
+        <form class="card fields" aria-label="New hold" onSubmit={placeHold}>
           <label>
             Name <input name="name" required />
           </label>
@@ -44,7 +49,7 @@ export function Holds({ status, version, attempt }: ViewProps): VNode {
           </button>
         </form>
       )}
-      <When loaded={loaded}>
+      <WhenLoaded loaded={loaded}>
         {({ holds }) => (
           <>
             {holds.length === 0 && <p class="quiet padded">There are no holds.</p>}
@@ -55,16 +60,16 @@ export function Holds({ status, version, attempt }: ViewProps): VNode {
                     <b>
                       <bdi>{name}</bdi>
                     </b>{' '}
-                    <a href={href({ q: query })}>{counted(count, 'message')}</a>
+                    <a href={hrefOf({ q: query })}>{counted(count, 'message')}</a>
                     <div>
                       <code>{query || 'all mail'}</code>
                     </div>
                     <div class="quiet">
-                      {[fullTime(placedAt), placedBy, reason].filter(Boolean).join(' · ')}
+                      {[formatFullTime(placedAt), placedBy, reason].filter(Boolean).join(' · ')}
                     </div>
                   </div>
                   {isAdmin(status) && (
-                    <button type="button" aria-label={`Lift ${name}`} onClick={() => lift(name)}>
+                    <button type="button" aria-label={`Lift ${name}`} onClick={() => liftHold(name)}>
                       Lift
                     </button>
                   )}
@@ -73,7 +78,7 @@ export function Holds({ status, version, attempt }: ViewProps): VNode {
             </ul>
           </>
         )}
-      </When>
+      </WhenLoaded>
     </section>
   );
 }

@@ -1,8 +1,6 @@
-// The small parts that several views use.
-import type { ComponentChildren, VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import type { Loaded } from './api.js';
+import type { VNode } from 'preact';
 
+/** Each icon is one SVG path on a 24 by 24 grid. */
 const ICONS = {
   inbox: 'M3 13h5l2 3h4l2-3h5M5 5h14l2 8v6H3v-6z',
   unread: 'M3 6h18v13H3zM3 7l9 7 9-7',
@@ -25,7 +23,7 @@ const ICONS = {
 
 export type IconName = keyof typeof ICONS;
 
-/** Decorative unless it has a label. */
+/** Draws an icon. Screen readers skip it unless it has a label. */
 export function Icon({ name, label }: { name: IconName; label?: string }): VNode {
   return (
     <svg class="icon" viewBox="0 0 24 24" role="img" aria-label={label} aria-hidden={!label}>
@@ -34,75 +32,16 @@ export function Icon({ name, label }: { name: IconName; label?: string }): VNode
   );
 }
 
-export function IconButton({
-  name,
-  label,
-  onClick,
-}: {
+interface IconButtonProps {
   name: IconName;
   label: string;
   onClick: () => void;
-}): VNode {
+}
+
+export function IconButton({ name, label, onClick }: IconButtonProps): VNode {
   return (
     <button class="plain" type="button" title={label} aria-label={label} onClick={onClick}>
       <Icon name={name} />
     </button>
   );
-}
-
-export function CopyButton({ text }: { text: string }): VNode {
-  const [outcome, setOutcome] = useState('');
-  async function copy(): Promise<void> {
-    try {
-      await navigator.clipboard.writeText(text);
-      setOutcome('Copied');
-    } catch {
-      // Browsers keep the clipboard from pages on plain HTTP, unless they are on localhost.
-      prompt('Copy this', text);
-    }
-    setTimeout(() => setOutcome(''), 1500);
-  }
-  return (
-    <button type="button" class="small" aria-label={`Copy ${text.slice(0, 80)}`} onClick={() => void copy()}>
-      {outcome || 'Copy'}
-    </button>
-  );
-}
-
-/** Shows what was loaded, or else why not yet. */
-export function When<Result>({
-  loaded,
-  children,
-}: {
-  loaded: Loaded<Result>;
-  children: (data: Result) => ComponentChildren;
-}): VNode {
-  if (loaded.data !== undefined) return <>{children(loaded.data)}</>;
-  return (
-    <p class={loaded.error ? 'notice bad' : 'quiet padded'} role={loaded.error ? 'alert' : 'status'}>
-      {loaded.error ?? 'Loading…'}
-    </p>
-  );
-}
-
-export function Facts({ rows }: { rows: readonly (readonly [string, ComponentChildren])[] }): VNode {
-  return (
-    <dl class="facts">
-      {rows.map(([label, value]) => value !== '' && value !== null && [<dt>{label}</dt>, <dd>{value}</dd>])}
-    </dl>
-  );
-}
-
-export const fullTime = (iso: string): string =>
-  new Date(iso).toLocaleString([], { dateStyle: 'medium', timeStyle: 'medium' });
-
-const CLOCK = new Intl.DateTimeFormat([], { timeStyle: 'short' });
-const DAY = new Intl.DateTimeFormat([], { day: 'numeric', month: 'short' });
-const YEAR = new Intl.DateTimeFormat([], { dateStyle: 'medium' });
-
-export function shortTime(iso: string): string {
-  const [then, now] = [new Date(iso), new Date()];
-  return (
-    then.toDateString() === now.toDateString() ? CLOCK : then.getFullYear() === now.getFullYear() ? DAY : YEAR
-  ).format(then);
 }

@@ -1,30 +1,36 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
-import { Facts, IconButton } from './icons.js';
+import { Facts } from './facts.js';
+import { IconButton } from './icons.js';
 
-/** Keys that act anywhere but in a field or a dialog. */
-export function useKeys(handlers: Record<string, (() => void) | undefined>): void {
+/** Returns whether the focused element needs the key for itself, as a text field or a dialog does. */
+function isForFocusedElement(event: KeyboardEvent): boolean {
+  const target = event.target as Element;
+  if (target.closest('input:not([type=checkbox]), dialog')) return true;
+  return event.key === 'Enter' && target.closest('a, button, summary') !== null;
+}
+
+/** Calls the handler of each key that is pressed outside text fields and dialogs. */
+export function useShortcuts(handlers: Record<string, (() => void) | undefined>): void {
   useLayoutEffect(() => {
     const listener = (event: KeyboardEvent): void => {
       const handler = handlers[event.key];
-      const target = event.target as Element;
-      const taken =
-        target.closest('input:not([type=checkbox]), dialog') ??
-        (event.key === 'Enter' && target.closest('a, button, summary'));
-      if (!handler || taken || event.ctrlKey || event.metaKey || event.altKey) return;
+      const hasModifier = event.ctrlKey || event.metaKey || event.altKey;
+      if (!handler || hasModifier || isForFocusedElement(event)) return;
       event.preventDefault();
-      // A held key may walk the list, but not empty it.
-      if (!event.repeat || event.key !== 'Delete') handler();
+      // A key that is held down may move through the list, but must not delete one message after another.
+      if (event.repeat && event.key === 'Delete') return;
+      handler();
     };
     addEventListener('keydown', listener);
     return () => removeEventListener('keydown', listener);
   });
 }
 
-export function KeyHelp({ canDelete }: { canDelete: boolean }): VNode {
+export function ShortcutHelp({ canDelete }: { canDelete: boolean }): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   const show = (): void => dialog.current?.showModal();
-  useKeys({ '?': show });
+  useShortcuts({ '?': show });
   const keys = {
     '/': 'Search',
     j: 'Next message',

@@ -1,139 +1,159 @@
-// The messages of a query: loaded a page at a time, and kept current by the server's events.
+// Holds the messages that match a query. It loads them a page at a time, and the server's events keep them current.
 import { useEffect, useMemo, useState } from 'preact/hooks';
 import type { Message } from '../message/types.js';
-import { UNREACHABLE, apiUrl, getJson, wording, type Page } from './api.js';
+import type { MessagePage } from '../server/http/api-types.js';
+import { UNREACHABLE, apiUrl, errorMessageOf, getJson } from './api.js';
 
 const PAGE_SIZE = '100';
-/** A burst of arrivals costs one request in this time. */
-const REFRESH_AFTER = 250;
-const RECONNECT_AFTER = 2000;
+/** All the mail that arrives within this time is fetched with one request. */
+const REFRESH_AFTER_MS = 250;
+const RECONNECT_AFTER_MS = 2000;
 
 export interface ListState {
   messages: Message[];
   cursor: string | null;
-  loading: boolean;
-  offline: boolean;
+  isLoading: boolean;
+  isOffline: boolean;
+  /** This counts the messages that cannot be listed yet, because they are not indexed. */
   behind: number;
-  error: string;
-  /** Grows whenever mail has changed, for what else must be loaded again. */
+  error: string | undefined;
+  /** This grows with each refresh, which tells the rest of the page to load its data again. */
   version: number;
 }
+
+type PageLoad = { page: 'first' } | { page: 'next'; cursor: string };
 
 export class LiveList {
   state: ListState = {
     messages: [],
     cursor: null,
-    loading: true,
-    offline: false,
+    isLoading: true,
+    isOffline: false,
     behind: 0,
-    error: '',
+    error: undefined,
     version: 0,
   };
   #events: EventSource | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  #queue = Promise.resolve();
+  #refreshTimer: ReturnType<typeof setTimeout> | undefined;
+  #lastRequest = Promise.resolve();
+  #isRunning = false;
   #onChange: (() => void) | undefined;
 
   constructor(private readonly q: string) {}
 
   start(onChange: () => void): void {
+    this.#isRunning = true;
     this.#onChange = onChange;
     document.addEventListener('visibilitychange', this.#followVisibility);
-    this.#load();
+    this.#queueLoad({ page: 'first' });
   }
 
   stop(): void {
+    this.#isRunning = false;
     this.#onChange = undefined;
     document.removeEventListener('visibilitychange', this.#followVisibility);
     this.#events?.close();
-    clearTimeout(this.#timer);
+    clearTimeout(this.#refreshTimer);
   }
 
   loadMore(): void {
-    const { cursor, loading, error } = this.state;
-    if (!cursor || loading || error) return;
-    this.#set({ loading: true });
-    this.#load(cursor);
+    const { cursor, isLoading, error } = this.state;
+    if (!cursor || isLoading || error) return;
+    this.#setState({ isLoading: true });
+    this.#queueLoad({ page: 'next', cursor });
   }
 
-  /** A browser has six connections to a host, so tabs that nobody sees give theirs back. */
+  /** A browser has six connections to a host, so a hidden tab closes its event stream to free one. */
   readonly #followVisibility = (): void => {
     if (document.hidden) this.#events?.close();
     else this.#refreshSoon(0);
   };
 
-  /** One request at a time, so that an older answer never overwrites a newer one. */
-  #load(after?: string): void {
-    this.#queue = this.#queue.then(async () => {
-      if (!this.#onChange) return;
-      try {
-        const page = await getJson<Page>(apiUrl('messages', { q: this.q, limit: PAGE_SIZE, cursor: after }));
-        const merged = after ? this.#appended(page, after) : this.#refreshed(page);
-        this.#set({
-          ...merged,
-          loading: false,
-          error: '',
-          behind: page.behind ?? 0,
-          version: this.state.version + (after ? 0 : 1),
-        });
-        if (page.behind) this.#refreshSoon();
-        this.#listen();
-      } catch (error) {
-        const offline = wording(error) === UNREACHABLE;
-        this.#set({ loading: false, offline, error: offline ? '' : wording(error) });
-        if (!wording(error).startsWith('Bad query')) this.#refreshSoon(RECONNECT_AFTER);
-      }
-    });
+  /** Loads a page after all earlier requests have ended, so that an older answer never overwrites a newer one. */
+  #queueLoad(load: PageLoad): void {
+    this.#lastRequest = this.#lastRequest.then(() => this.#loadPage(load));
   }
 
-  #appended({ messages, cursor }: Page, after: string): Partial<ListState> {
-    return after === this.state.cursor ? { messages: [...this.state.messages, ...messages], cursor } : {};
+  async #loadPage(load: PageLoad): Promise<void> {
+    if (!this.#isRunning) return;
+    try {
+      const cursor = load.page === 'next' ? load.cursor : undefined;
+      const page = await getJson<MessagePage>(apiUrl('messages', { q: this.q, limit: PAGE_SIZE, cursor }));
+      const merged =
+        load.page === 'next' ? this.#mergeNextPage(page, load.cursor) : this.#mergeFirstPage(page);
+      this.#setState({
+        ...merged,
+        isLoading: false,
+        error: undefined,
+        behind: page.behind ?? 0,
+        version: load.page === 'first' ? this.state.version + 1 : this.state.version,
+      });
+      if (page.behind) this.#refreshSoon();
+      this.#listen();
+    } catch (error) {
+      const message = errorMessageOf(error);
+      const isOffline = message === UNREACHABLE;
+      this.#setState({ isLoading: false, isOffline, error: isOffline ? undefined : message });
+      // A bad query would only fail again.
+      if (!message.startsWith('Bad query')) this.#refreshSoon(RECONNECT_AFTER_MS);
+    }
   }
 
-  /** The new first page, and what was loaded beyond it if the two join up. */
-  #refreshed({ messages, cursor }: Page): Partial<ListState> {
-    const joint = cursor ? this.state.messages.findIndex(({ id }) => id === messages.at(-1)?.id) : -1;
-    return joint < 0
-      ? { messages, cursor }
-      : { messages: [...messages, ...this.state.messages.slice(joint + 1)] };
+  /** Returns the list with a page appended. The page is ignored if a refresh has moved the list's end meanwhile. */
+  #mergeNextPage({ messages, cursor }: MessagePage, requestedCursor: string): Partial<ListState> {
+    if (requestedCursor !== this.state.cursor) return {};
+    return { messages: [...this.state.messages, ...messages], cursor };
   }
+
+  /** Returns the new first page. If its last message was in the list already, the messages after that one are kept. */
+  #mergeFirstPage({ messages, cursor }: MessagePage): Partial<ListState> {
+    if (!cursor) return { messages, cursor };
+    const lastId = messages.at(-1)?.id;
+    const overlapAt = this.state.messages.findIndex(({ id }) => id === lastId);
+    if (overlapAt < 0) return { messages, cursor };
+    return { messages: [...messages, ...this.state.messages.slice(overlapAt + 1)] };
+  }
+
+  /** Shows an update or a deletion at once. Only the event of an update has `changes`. */
+  readonly #applyChange = (event: MessageEvent<string>): void => {
+    const { ids, changes } = JSON.parse(event.data) as { ids: string[]; changes?: Partial<Message> };
+    const changedIds = new Set(ids);
+    const messages = changes
+      ? this.state.messages.map((message) =>
+          changedIds.has(message.id) ? { ...message, ...changes } : message,
+        )
+      : this.state.messages.filter((message) => !changedIds.has(message.id));
+    this.#setState({ messages });
+    this.#refreshSoon();
+  };
 
   #listen(): void {
-    const listening = this.#events && this.#events.readyState !== EventSource.CLOSED;
-    if (!this.#onChange || listening || document.hidden) return;
-    const events = (this.#events = new EventSource(apiUrl('events')));
-    const changed = (event: MessageEvent<string>): void => {
-      const { ids, changes } = JSON.parse(event.data) as { ids: string[]; changes?: Partial<Message> };
-      const hit = new Set(ids);
-      this.#set({
-        messages: this.state.messages.flatMap((message) =>
-          !hit.has(message.id) ? message : changes ? { ...message, ...changes } : [],
-        ),
-      });
-      this.#refreshSoon();
-    };
+    const isListening = this.#events && this.#events.readyState !== EventSource.CLOSED;
+    if (!this.#isRunning || isListening || document.hidden) return;
+    const events = new EventSource(apiUrl('events'));
+    this.#events = events;
     events.addEventListener('open', () => {
-      this.#set({ offline: false });
+      this.#setState({ isOffline: false });
       this.#refreshSoon(0);
     });
     events.addEventListener('error', () => {
       events.close();
-      this.#set({ offline: true });
-      this.#refreshSoon(RECONNECT_AFTER);
+      this.#setState({ isOffline: true });
+      this.#refreshSoon(RECONNECT_AFTER_MS);
     });
     events.addEventListener('message', () => this.#refreshSoon());
-    events.addEventListener('updated', changed);
-    events.addEventListener('deleted', changed);
+    events.addEventListener('updated', this.#applyChange);
+    events.addEventListener('deleted', this.#applyChange);
   }
 
-  #refreshSoon(delay = REFRESH_AFTER): void {
-    this.#timer ??= setTimeout(() => {
-      this.#timer = undefined;
-      this.#load();
+  #refreshSoon(delay = REFRESH_AFTER_MS): void {
+    this.#refreshTimer ??= setTimeout(() => {
+      this.#refreshTimer = undefined;
+      this.#queueLoad({ page: 'first' });
     }, delay);
   }
 
-  #set(change: Partial<ListState>): void {
+  #setState(change: Partial<ListState>): void {
     this.state = { ...this.state, ...change };
     this.#onChange?.();
   }

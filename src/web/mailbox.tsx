@@ -1,146 +1,129 @@
-// The list with its toolbar, beside the open message.
+// Shows the list of messages beside the open message, and handles the selection and the keyboard.
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
-import { addTag, move, remove, update, type Target } from './mail-actions.js';
-import { apiUrl, isAdmin, useApi, type Names, type Status } from './api.js';
-import { highlightsOf } from './highlight.js';
-import { Histogram, type Counts } from './histogram.js';
-import { useKeys } from './keyboard-shortcuts.js';
+import type { Histogram, Names, Status } from '../server/http/api-types.js';
+import { apiUrl, useApi } from './api.js';
+import { highlightPatternOf } from './highlight.js';
+import { HistogramChart } from './histogram.js';
+import { Icon } from './icons.js';
+import { useShortcuts } from './keyboard-shortcuts.js';
+import { ExportMenu, SelectionButtons, SelectionSummary, type Selection } from './list-toolbar.js';
 import type { LiveList } from './live-list.js';
+import { deleteMail, type Target } from './mail-actions.js';
+import { MessageRows } from './message-rows.js';
+import { MessageView } from './message-view.js';
 import { useNeighbours } from './neighbour-rows.js';
-import { Icon, IconButton } from './icons.js';
-import { go, goInstead, type Place } from './route.js';
-import { Reader } from './message-view.js';
-import { Rows } from './message-rows.js';
+import { canDeleteMail, isAdmin } from './permissions.js';
+import { goTo, replaceRoute, type Route } from './route.js';
+import type { RunAction } from './view-props.js';
 import { Welcome } from './welcome.js';
 
 interface MailboxProps {
-  place: Place;
+  route: Route;
   list: LiveList;
   status: Status | undefined;
   names: Names | undefined;
-  /** Shows the failure, if the action fails. */
-  attempt: (action: Promise<unknown>) => void;
+  runAction: RunAction;
 }
 
-export function Mailbox({ place, list, status, names, attempt }: MailboxProps): VNode {
-  const { q, id } = place;
-  const { messages, loading, error, behind, version, offline } = list.state;
-  const [selection, setSelection] = useState<ReadonlySet<string> | 'all'>(new Set());
-  const [pointer, setPointer] = useState('');
-  const counts = useApi<Counts>(q && !error ? apiUrl('histogram', { q }) : undefined, version).data;
-  const marks = useMemo(() => highlightsOf(q), [q]);
-  const canChange = isAdmin(status);
-  const canDelete = canChange && status?.profile === 'catch-all';
+function describeMatchCount(histogram: Histogram | undefined): string | undefined {
+  if (!histogram) return undefined;
+  return counted(histogram.total, 'message') + (histogram.capped ? ' or more' : '');
+}
 
-  const current = id || pointer;
-  const { listed, next, previous } = useNeighbours(messages, current);
-  const isSelected = (one: string): boolean => selection === 'all' || selection.has(one);
+export function Mailbox({ route, list, status, names, runAction }: MailboxProps): VNode {
+  const { q, id: openId } = route;
+  const { messages, isLoading, error, behind, version, isOffline } = list.state;
+  const [selection, setSelection] = useState<Selection>(new Set());
+  const [keyboardRowId, setKeyboardRowId] = useState<string>();
+  const histogram = useApi<Histogram>(q && !error ? apiUrl('histogram', { q }) : undefined, version).data;
+  const highlights = useMemo(() => highlightPatternOf(q), [q]);
+  const canDelete = canDeleteMail(status);
+
+  // The current message is the open one, or else the row that the keyboard is on. If there is neither, the id is
+  // empty, as it is in a route without one.
+  const currentId = openId || (keyboardRowId ?? '');
+  const { isListed, next, previous } = useNeighbours(messages, currentId);
+  const isSelected = (id: string): boolean => selection === 'all' || selection.has(id);
   const selected = messages.filter((message) => isSelected(message.id));
-  const total = q
-    ? counts && counted(counts.total, 'message') + (counts.capped ? ' or more' : '')
-    : status && counted(status.messages, 'message');
-  const target: Target = selection === 'all' ? { q, total } : { messages: selected };
-  // A selection that shows nothing must not take in the mail that comes next.
+  const totalText = q ? describeMatchCount(histogram) : status && counted(status.messages, 'message');
+  const target: Target = selection === 'all' ? { q, totalText } : { messages: selected };
+  // The selection is cleared when the list empties. Otherwise "all" would take in the mail that arrives next.
   useLayoutEffect(() => setSelection(new Set()), [messages.length === 0]);
 
-  function toggle(one: string): void {
+  function toggleSelected(id: string): void {
     const ids = selected.map((message) => message.id);
-    setSelection(new Set(isSelected(one) ? ids.filter((other) => other !== one) : [...ids, one]));
+    setSelection(new Set(isSelected(id) ? ids.filter((other) => other !== id) : [...ids, id]));
   }
 
-  function point(to: string | undefined, navigate = go): void {
-    setPointer(to ?? '');
+  /** Puts the keyboard on a row. If a message is open, that row's message opens in its place. */
+  function moveToRow(id: string | undefined, navigate = goTo): void {
+    setKeyboardRowId(id);
     // Enter must open this row, not press the link that was last clicked.
     (document.activeElement as HTMLElement | null)?.blur();
-    if (id) navigate({ q, id: to ?? '' });
+    if (openId) navigate({ q, id: id ?? '' });
   }
 
-  function onSelected(action: Promise<boolean>): void {
-    attempt(action.then((done) => done && setSelection(new Set())));
+  /** Runs an action on the selection, and then clears the selection unless the user cancelled. */
+  function runOnSelection(action: Promise<boolean>): void {
+    runAction(
+      action.then((isDone) => {
+        if (isDone) setSelection(new Set());
+      }),
+    );
   }
 
   async function deleteSelected(): Promise<boolean> {
-    const done = await remove(target, current);
-    if (done && id && isSelected(id)) goInstead({ q });
-    return done;
+    const isDone = await deleteMail(target, currentId);
+    if (isDone && openId && isSelected(openId)) replaceRoute({ q });
+    return isDone;
   }
 
   async function deleteCurrent(): Promise<void> {
-    if (!id && !listed) return;
-    await remove({ messages: [{ id: current }] }, current);
-    point(next ?? previous, goInstead);
+    if (!openId && !isListed) return;
+    await deleteMail({ messages: [{ id: currentId }] }, currentId);
+    moveToRow(next ?? previous, replaceRoute);
   }
 
-  function close(): void {
-    setPointer(current);
-    go({ q });
+  function deleteSelectedOrCurrent(): void {
+    if (selected.length > 0) runOnSelection(deleteSelected());
+    else runAction(deleteCurrent());
   }
 
-  const fallback = listed ? current : (next ?? previous ?? messages[0]?.id ?? current);
-  useKeys({
-    j: () => point(next ?? fallback),
-    k: () => point(previous ?? fallback),
-    x: () => toggle(current),
-    Enter: () => go({ q, id: current }),
-    Escape: close,
-    Delete: canDelete
-      ? () => (selected.length > 0 ? onSelected(deleteSelected()) : attempt(deleteCurrent()))
-      : undefined,
+  function closeMessage(): void {
+    setKeyboardRowId(currentId);
+    goTo({ q });
+  }
+
+  // The keys j and k go to this row when there is none in their direction.
+  const nearestId = isListed ? currentId : (next ?? previous ?? messages[0]?.id ?? currentId);
+  useShortcuts({
+    j: () => moveToRow(next ?? nearestId),
+    k: () => moveToRow(previous ?? nearestId),
+    x: () => toggleSelected(currentId),
+    Enter: () => goTo({ q, id: currentId }),
+    Escape: closeMessage,
+    Delete: canDelete ? deleteSelectedOrCurrent : undefined,
   });
 
-  if (status?.messages === 0 && messages.length === 0 && !q && !id && !loading)
-    return <Welcome smtpPort={status.smtpPort} />;
+  const hasNoMail = status?.messages === 0 && messages.length === 0;
+  if (hasNoMail && !q && !openId && !isLoading) return <Welcome smtpPort={status.smtpPort} />;
   return (
-    <div class={id ? 'mailbox reading' : 'mailbox'}>
+    <div class={openId ? 'mailbox reading' : 'mailbox'}>
       <section class="list" aria-label="List">
         <div class="toolbar">
-          <label>
-            <input
-              type="checkbox"
-              aria-label="Select all"
-              checked={selection === 'all' && selected.length > 0}
-              indeterminate={selection !== 'all' && selected.length > 0}
-              onChange={() => setSelection(selected.length > 0 ? new Set() : 'all')}
+          <SelectionSummary {...{ selection, totalText }} count={selected.length} onChange={setSelection} />
+          {selected.length > 0 && isAdmin(status) ? (
+            <SelectionButtons
+              {...{ selection, selected, target, runOnSelection }}
+              onDelete={canDelete ? () => runOnSelection(deleteSelected()) : undefined}
             />
-          </label>
-          <span class="grow quiet" role="status">
-            {selected.length === 0
-              ? total
-              : selection === 'all'
-                ? `All ${total ?? ''}`
-                : `${selected.length} selected`}
-          </span>
-          {selected.length > 0 && canChange ? (
-            <>
-              <IconButton
-                name="read"
-                label="Mark selected as read"
-                onClick={() => onSelected(update(target, { read: true }))}
-              />
-              <IconButton
-                name="unread"
-                label="Mark selected as unread"
-                onClick={() => onSelected(update(target, { read: false }))}
-              />
-              {selection !== 'all' && (
-                <IconButton name="tag" label="Tag selected" onClick={() => onSelected(addTag(selected))} />
-              )}
-              <IconButton name="folder" label="Move selected" onClick={() => onSelected(move(target))} />
-              {canDelete && (
-                <IconButton
-                  name="trash"
-                  label="Delete selected"
-                  onClick={() => onSelected(deleteSelected())}
-                />
-              )}
-            </>
           ) : (
             messages.length > 0 && <ExportMenu q={q} formats={names?.formats ?? []} />
           )}
         </div>
-        {counts && <Histogram q={q} counts={counts} />}
+        {histogram && <HistogramChart q={q} histogram={histogram} />}
         {error && (
           <p class="notice bad" role="alert">
             {error}
@@ -150,21 +133,21 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
           <p class="notice">Still indexing: {counted(behind, 'message')} cannot be shown yet.</p>
         )}
         {messages.length > 0 ? (
-          <Rows
-            {...{ messages, place, marks, current, isSelected }}
-            onToggle={toggle}
+          <MessageRows
+            {...{ messages, route, highlights, currentId, isSelected }}
+            onToggle={toggleSelected}
             onNearEnd={() => list.loadMore()}
           />
         ) : (
-          !error && !offline && <p class="quiet padded">{loading ? 'Loading…' : 'No message matches.'}</p>
+          !error && !isOffline && <p class="quiet padded">{isLoading ? 'Loading…' : 'No message matches.'}</p>
         )}
       </section>
-      {id ? (
-        <Reader
-          key={id}
-          {...{ place, marks, status, version, attempt }}
-          onClose={close}
-          onDelete={canDelete ? () => attempt(deleteCurrent()) : undefined}
+      {openId ? (
+        <MessageView
+          key={openId}
+          {...{ route, highlights, status, version, runAction }}
+          onClose={closeMessage}
+          onDelete={canDelete ? () => runAction(deleteCurrent()) : undefined}
         />
       ) : (
         <div class="reader blank quiet">
@@ -175,22 +158,5 @@ export function Mailbox({ place, list, status, names, attempt }: MailboxProps): 
         </div>
       )}
     </div>
-  );
-}
-
-function ExportMenu({ q, formats }: { q: string; formats: readonly string[] }): VNode {
-  return (
-    <details class="menu">
-      <summary>
-        <Icon name="download" /> Export
-      </summary>
-      <div onClick={({ currentTarget }) => currentTarget.parentElement?.removeAttribute('open')}>
-        {formats.map((format) => (
-          <a href={apiUrl('export', { q, format })} download>
-            {format}
-          </a>
-        ))}
-      </div>
-    </details>
   );
 }

@@ -1,59 +1,74 @@
-// The list itself. Only the rows in view are in the page, so its length costs nothing.
+// Shows the list of messages. Only the rows in view are in the page, so a long list is as fast as a short one.
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { isAttached, recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
-import { Marked } from './highlight.js';
-import { Icon, fullTime, shortTime } from './icons.js';
-import { href, type Place } from './route.js';
+import { Highlighted } from './highlight.js';
+import { Icon } from './icons.js';
+import { hrefOf, type Route } from './route.js';
+import { formatFullTime, formatShortTime } from './time-format.js';
 
-/** As in list.css. */
+/** This must equal the height of `.row` in list.css. */
 const ROW_HEIGHT = 80;
+/** This many rows are drawn beyond each end of the visible part. */
 const SPARE_ROWS = 8;
+/** The next page is requested when fewer loaded rows than this lie beyond the drawn ones. */
+const ROWS_LOADED_AHEAD = 3 * SPARE_ROWS;
+const MAX_TAGS_SHOWN = 2;
 
-interface RowsProps {
+interface MessageRowsProps {
   messages: readonly Message[];
-  place: Place;
-  marks: RegExp | undefined;
-  /** The row that the keyboard is on. */
-  current: string;
+  route: Route;
+  highlights: RegExp | undefined;
+  /** This is the id of the row that the keyboard is on. */
+  currentId: string;
   isSelected: (id: string) => boolean;
   onToggle: (id: string) => void;
   onNearEnd: () => void;
 }
 
-export function Rows({ messages, place, marks, current, isSelected, onToggle, onNearEnd }: RowsProps): VNode {
+export function MessageRows({
+  messages,
+  route,
+  highlights,
+  currentId,
+  isSelected,
+  onToggle,
+  onNearEnd,
+}: MessageRowsProps): VNode {
   const scroller = useRef<HTMLDivElement>(null);
-  const [top, setTop] = useState(0);
-  const first = Math.max(0, top - SPARE_ROWS);
-  const end = top + Math.ceil(screen.height / ROW_HEIGHT) + SPARE_ROWS;
+  const [topRow, setTopRow] = useState(0);
+  const first = Math.max(0, topRow - SPARE_ROWS);
+  const end = topRow + Math.ceil(screen.height / ROW_HEIGHT) + SPARE_ROWS;
   useEffect(() => {
-    if (end + 3 * SPARE_ROWS > messages.length) onNearEnd();
+    if (end + ROWS_LOADED_AHEAD > messages.length) onNearEnd();
   });
 
   // Mail that arrives above must not move the rows that someone is reading.
-  const previous = useRef(messages);
+  const previousMessages = useRef(messages);
   useLayoutEffect(() => {
-    const anchor = previous.current[top]?.id;
-    const moved = messages.findIndex(({ id }) => id === anchor);
-    if (scroller.current?.scrollTop && moved >= 0) scroller.current.scrollTop += (moved - top) * ROW_HEIGHT;
-    previous.current = messages;
+    const box = scroller.current;
+    const topId = previousMessages.current[topRow]?.id;
+    const newTopRow = messages.findIndex(({ id }) => id === topId);
+    if (box?.scrollTop && newTopRow >= 0) box.scrollTop += (newTopRow - topRow) * ROW_HEIGHT;
+    previousMessages.current = messages;
   }, [messages]);
 
+  // The list scrolls just far enough to show the current row.
   useLayoutEffect(() => {
-    const [box, at] = [scroller.current, messages.findIndex(({ id }) => id === current)];
-    if (box?.clientHeight && at >= 0)
-      box.scrollTop = Math.min(
-        at * ROW_HEIGHT,
-        Math.max(box.scrollTop, (at + 1) * ROW_HEIGHT - box.clientHeight),
-      );
-  }, [current, place.id]);
+    const box = scroller.current;
+    const row = messages.findIndex(({ id }) => id === currentId);
+    if (!box?.clientHeight || row < 0) return;
+    const withRowAtTop = row * ROW_HEIGHT;
+    const withRowAtBottom = (row + 1) * ROW_HEIGHT - box.clientHeight;
+    box.scrollTop = Math.min(withRowAtTop, Math.max(box.scrollTop, withRowAtBottom));
+  }, [currentId, route.id]);
 
   return (
     <div
       class="rows"
       ref={scroller}
-      onScroll={({ currentTarget }) => setTop(Math.floor(currentTarget.scrollTop / ROW_HEIGHT))}
+      onScroll={({ currentTarget }) => setTopRow(Math.floor(currentTarget.scrollTop / ROW_HEIGHT))}
     >
       <ul
         aria-label="Messages"
@@ -67,8 +82,8 @@ export function Rows({ messages, place, marks, current, isSelected, onToggle, on
               class={[
                 'row',
                 read ? '' : 'unread',
-                id === current ? 'current' : '',
-                id === place.id ? 'open' : '',
+                id === currentId ? 'current' : '',
+                id === route.id ? 'open' : '',
               ].join(' ')}
             >
               <label>
@@ -79,7 +94,7 @@ export function Rows({ messages, place, marks, current, isSelected, onToggle, on
                   onChange={() => onToggle(id)}
                 />
               </label>
-              <RowLink message={message} marks={marks} to={href({ q: place.q, id })} />
+              <RowLink message={message} highlights={highlights} to={hrefOf({ q: route.q, id })} />
             </li>
           );
         })}
@@ -88,7 +103,15 @@ export function Rows({ messages, place, marks, current, isSelected, onToggle, on
   );
 }
 
-function RowLink({ message, marks, to }: { message: Message; marks: RegExp | undefined; to: string }): VNode {
+function RowLink({
+  message,
+  highlights,
+  to,
+}: {
+  message: Message;
+  highlights: RegExp | undefined;
+  to: string;
+}): VNode {
   const { from, envelope, attachments, mailbox, tags } = message;
   const [recipient] = recipientsOf(message);
   return (
@@ -96,28 +119,31 @@ function RowLink({ message, marks, to }: { message: Message; marks: RegExp | und
       <span class="line">
         {!message.read && <span class="dot" role="img" aria-label="Unread" />}
         <bdi class="sender">
-          <Marked text={from?.name || from?.address || envelope.from || 'No sender'} marks={marks} />
+          <Highlighted
+            text={from?.name || from?.address || envelope.from || 'No sender'}
+            highlights={highlights}
+          />
         </bdi>
         <span class="grow quiet recipient">
-          {recipient && <Marked text={`to ${recipient}`} marks={marks} />}
+          {recipient && <Highlighted text={`to ${recipient}`} highlights={highlights} />}
         </span>
-        <time class="quiet" dateTime={message.receivedAt} title={fullTime(message.receivedAt)}>
-          {shortTime(message.receivedAt)}
+        <time class="quiet" dateTime={message.receivedAt} title={formatFullTime(message.receivedAt)}>
+          {formatShortTime(message.receivedAt)}
         </time>
       </span>
       <span class="line">
         {message.threadId !== message.id && <Icon name="thread" label="In a conversation" />}
         <bdi class="grow subject">
-          <Marked text={message.subject || '(no subject)'} marks={marks} />
+          <Highlighted text={message.subject || '(no subject)'} highlights={highlights} />
         </bdi>
         {attachments.some(isAttached) && <Icon name="clip" label="Has attachments" />}
       </span>
       <span class="line">
         <bdi class="grow quiet">
-          <Marked text={message.snippet} marks={marks} />
+          <Highlighted text={message.snippet} highlights={highlights} />
         </bdi>
         {mailbox !== 'INBOX' && <span class="chip">{mailbox}</span>}
-        {tags.slice(0, 2).map((tag) => (
+        {tags.slice(0, MAX_TAGS_SHOWN).map((tag) => (
           <span class="chip tag">{tag}</span>
         ))}
       </span>

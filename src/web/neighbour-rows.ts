@@ -2,18 +2,22 @@ import { useRef } from 'preact/hooks';
 import type { Message } from '../message/types.js';
 
 interface Neighbours {
-  listed: boolean;
+  isListed: boolean;
   next: string | undefined;
   previous: string | undefined;
 }
 
-/** The rows around a message, also once it has left the list, as it leaves Unread by being opened. */
-export function useNeighbours(messages: readonly Message[], current: string): Neighbours {
+/**
+ * Returns the ids of the rows around a message. This also works once the message has left the list, as a message
+ * leaves the Unread list when it is opened.
+ */
+export function useNeighbours(messages: readonly Message[], currentId: string): Neighbours {
   const ids = messages.map(({ id }) => id);
-  const present = new Set(ids);
-  const lastSeenIn = useRef(ids);
-  if (present.has(current)) lastSeenIn.current = ids;
-  const order = lastSeenIn.current.filter((id) => id === current || present.has(id));
-  const at = order.indexOf(current);
-  return { listed: present.has(current), next: at < 0 ? undefined : order[at + 1], previous: order[at - 1] };
+  const listedIds = new Set(ids);
+  const idsWhenLastListed = useRef(ids);
+  if (listedIds.has(currentId)) idsWhenLastListed.current = ids;
+  const order = idsWhenLastListed.current.filter((id) => id === currentId || listedIds.has(id));
+  const at = order.indexOf(currentId);
+  if (at < 0) return { isListed: false, next: undefined, previous: undefined };
+  return { isListed: listedIds.has(currentId), next: order[at + 1], previous: order[at - 1] };
 }

@@ -2,21 +2,22 @@
 import type { VNode } from 'preact';
 import { clockNotice } from '../base/clock-notice.js';
 import { counted } from '../base/units.js';
-import type { Status } from './api.js';
-import { fullTime } from './icons.js';
+import type { Status } from '../server/http/api-types.js';
+import { formatFullTime } from './time-format.js';
 
 export function RemovalNotices({ status }: { status: Status }): VNode {
   const { role, removalBlocked, expiring, clockBehind } = status;
-  const [first, ...others] = removalBlocked;
+  const [firstObstacle, ...otherObstacles] = removalBlocked;
   return (
     <>
-      {first && (
+      {firstObstacle && (
         <p class="notice bad">
-          <b>No mail is removed.</b> {first.cause} {first.cure}
-          {others.length > 0 && ` "mailcask status" lists ${counted(others.length, 'more obstacle')}.`}
+          <b>No mail is removed.</b> {firstObstacle.cause} {firstObstacle.cure}
+          {otherObstacles.length > 0 &&
+            ` "mailcask status" lists ${counted(otherObstacles.length, 'more obstacle')}.`}
         </p>
       )}
-      {!first && role === 'standby' && (
+      {!firstObstacle && role === 'standby' && (
         <p class="notice bad">
           This folder is a standby, and uploads nothing. If it is to be the primary, run "mailcask promote".
         </p>
@@ -24,8 +25,8 @@ export function RemovalNotices({ status }: { status: Status }): VNode {
       {clockBehind && <p class="notice">{clockNotice(clockBehind)}</p>}
       {expiring && (
         <p class="notice">
-          {counted(expiring.messages, 'message')} will expire, starting {fullTime(expiring.firstAt)}. If that
-          is a mistake, correct retention.maxAge or the clock, or place a hold.
+          {counted(expiring.messages, 'message')} will expire, starting {formatFullTime(expiring.firstAt)}. If
+          that is a mistake, correct retention.maxAge or the clock, or place a hold.
         </p>
       )}
     </>

@@ -1,45 +1,46 @@
-// Where the reader is. All of it is in the URL's fragment, so every view can be linked to and Back works.
+// The route says what the page shows. All of it is in the URL's fragment, so that every view can be linked to and
+// the Back button works.
 import { useEffect, useState } from 'preact/hooks';
-import { quoteValue } from '../base/query-value.js';
 
-export interface Place {
+/** These are the parameters of the fragment. One that the fragment lacks is the empty string. */
+export interface Route {
+  /** The view is `archives` or `holds`. Any other value shows the mailbox. */
   view: string;
+  /** This is the search query. */
   q: string;
+  /** This is the id of the open message or, in the archives view, the cursor of the page. */
   id: string;
+  /** This names the tab of the open message. */
   tab: string;
 }
 
-function currentPlace(): Place {
+function currentRoute(): Route {
   const parameters = new URLSearchParams(location.hash.slice(1));
   const value = (name: string): string => parameters.get(name) ?? '';
   return { view: value('view'), q: value('q'), id: value('id'), tab: value('tab') };
 }
 
-export function href(place: Partial<Place>): string {
-  return `#${new URLSearchParams(Object.entries(place).filter(([, value]) => value)).toString()}`;
+export function hrefOf(route: Partial<Route>): string {
+  const given = Object.entries(route).filter(([, value]) => value);
+  return `#${new URLSearchParams(given).toString()}`;
 }
 
-export function go(place: Partial<Place>): void {
-  location.hash = href(place);
+export function goTo(route: Partial<Route>): void {
+  location.hash = hrefOf(route);
 }
 
-/** Leaves no entry for Back, as after a delete. */
-export function goInstead(place: Partial<Place>): void {
-  location.replace(href(place));
+/** Goes to a route in place of the current one, so that Back does not return to a message that was deleted. */
+export function replaceRoute(route: Partial<Route>): void {
+  location.replace(hrefOf(route));
 }
 
-export function usePlace(): Place {
-  const [place, setPlace] = useState(currentPlace);
+export function useRoute(): Route {
+  const [route, setRoute] = useState(currentRoute);
   useEffect(() => {
-    const follow = (): void => setPlace(currentPlace());
-    addEventListener('hashchange', follow);
-    follow();
-    return () => removeEventListener('hashchange', follow);
+    const readRoute = (): void => setRoute(currentRoute());
+    addEventListener('hashchange', readRoute);
+    readRoute();
+    return () => removeEventListener('hashchange', readRoute);
   }, []);
-  return place;
-}
-
-/** `tag:work`, with quotes only where they are needed. */
-export function term(operator: string, value: string): string {
-  return `${operator}:${/^\w[\w@.+/-]*$/.test(value) ? value : quoteValue(value)}`;
+  return route;
 }

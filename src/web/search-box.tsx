@@ -1,11 +1,13 @@
+// Shows the search field, with hints that complete the term which is being typed.
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Names } from './api.js';
+import type { Names } from '../server/http/api-types.js';
 import { Icon } from './icons.js';
-import { go, term } from './route.js';
+import { queryTerm } from './query-term.js';
+import { goTo } from './route.js';
 
-const MOST_HINTS = 8;
-const HINTS: Readonly<Record<string, string>> = {
+const MAX_HINTS = 8;
+const OPERATOR_HINTS: Readonly<Record<string, string>> = {
   'from:': 'An address, @domain or part of a name',
   'to:': 'Also blind copies',
   'subject:': 'Any part of it',
@@ -31,40 +33,69 @@ const HINTS: Readonly<Record<string, string>> = {
   'has:warning': 'Read with a guess',
 };
 
+/** This matches the last term of a query, without a minus sign or a bracket before it. */
+const LAST_TERM = /[^\s(-][^\s(]*$|$/;
+
+type Hint = readonly [term: string, meaning: string];
+
+/** Returns the operators, mailboxes and tags that start with what was typed. */
+function hintsFor(typed: string, names: Names | undefined): Hint[] {
+  const mailboxes = (names?.mailboxes ?? []).map((name): Hint => [queryTerm('mailbox', name), '']);
+  const tags = (names?.tags ?? []).map((name): Hint => [queryTerm('tag', name), '']);
+  return [...Object.entries(OPERATOR_HINTS), ...mailboxes, ...tags]
+    .filter(([term]) => term !== typed && term.toLowerCase().startsWith(typed.toLowerCase()))
+    .slice(0, MAX_HINTS);
+}
+
 export function SearchBox({ q, names }: { q: string; names: Names | undefined }): VNode {
   const [text, setText] = useState(q);
-  const [open, setOpen] = useState(false);
-  const [active, setActive] = useState(-1);
+  const [showsHints, setShowsHints] = useState(false);
+  // This is the position of the hint that the arrow keys have chosen, if they have chosen one.
+  const [activeAt, setActiveAt] = useState<number>();
   useEffect(() => setText(q), [q]);
 
-  const typed = /[^\s(-][^\s(]*$|$/.exec(text)?.[0] ?? '';
-  const named = (['mailbox', 'tag'] as const).flatMap((kind) =>
-    (names?.[kind === 'tag' ? 'tags' : 'mailboxes'] ?? []).map((name) => [term(kind, name), ''] as const),
-  );
-  const fits = ([hint]: readonly [string, string]): boolean =>
-    hint !== typed && hint.toLowerCase().startsWith(typed.toLowerCase());
-  const hints = open ? [...Object.entries(HINTS), ...named].filter(fits).slice(0, MOST_HINTS) : [];
+  const lastTerm = LAST_TERM.exec(text)?.[0] ?? '';
+  const hints = showsHints ? hintsFor(lastTerm, names) : [];
 
-  function type(value: string): void {
+  function editText(value: string): void {
     setText(value);
-    setOpen(true);
-    setActive(-1);
+    setShowsHints(true);
+    setActiveAt(undefined);
   }
-  const take = (hint: string): void =>
-    type(text.slice(0, text.length - typed.length) + hint + (hint.endsWith(':') ? '' : ' '));
+
+  function acceptHint(hint: string): void {
+    const earlierTerms = text.slice(0, text.length - lastTerm.length);
+    const needsValue = hint.endsWith(':');
+    editText(earlierTerms + hint + (needsValue ? '' : ' '));
+  }
+
+  function chooseNextHint(): void {
+    const nextAt = activeAt === undefined ? 0 : activeAt + 1;
+    setActiveAt(hints.length > 0 ? Math.min(nextAt, hints.length - 1) : undefined);
+  }
+
+  function choosePreviousHint(): void {
+    setActiveAt(activeAt === undefined || activeAt === 0 ? undefined : activeAt - 1);
+  }
+
+  function acceptHintOrSearch(input: HTMLInputElement): void {
+    const hint = activeAt === undefined ? undefined : hints[activeAt]?.[0];
+    if (hint) {
+      acceptHint(hint);
+    } else {
+      goTo({ q: input.value.trim() });
+      input.blur();
+    }
+  }
 
   function onKeyDown(event: KeyboardEvent): void {
-    const input = event.currentTarget as HTMLInputElement;
-    const hint = hints[active]?.[0];
     if (event.isComposing) return;
-    if (event.key === 'ArrowDown') setActive(Math.min(active + 1, hints.length - 1));
-    else if (event.key === 'ArrowUp') setActive(Math.max(active - 1, -1));
+    const input = event.currentTarget as HTMLInputElement;
+    if (event.key === 'ArrowDown') chooseNextHint();
+    else if (event.key === 'ArrowUp') choosePreviousHint();
     else if (event.key === 'Escape') input.blur();
-    else if (event.key === 'Enter' && hint) take(hint);
-    else if (event.key === 'Enter') {
-      go({ q: input.value.trim() });
-      input.blur();
-    } else return;
+    else if (event.key === 'Enter') acceptHintOrSearch(input);
+    else return;
     event.preventDefault();
   }
 
@@ -77,15 +108,15 @@ export function SearchBox({ q, names }: { q: string; names: Names | undefined })
         aria-label="Search"
         aria-controls="hints"
         aria-expanded={hints.length > 0}
-        aria-activedescendant={active >= 0 ? `hint-${active}` : undefined}
+        aria-activedescendant={activeAt === undefined ? undefined : `hint-${activeAt}`}
         placeholder="Search: invoice from:@example.com newer:7d"
         autocomplete="off"
         autocapitalize="off"
         spellcheck={false}
         value={text}
-        onInput={(event) => type(event.currentTarget.value)}
-        onFocus={() => type(text)}
-        onBlur={() => setOpen(false)}
+        onInput={(event) => editText(event.currentTarget.value)}
+        onFocus={() => editText(text)}
+        onBlur={() => setShowsHints(false)}
         onKeyDown={onKeyDown}
       />
       <ul id="hints" role="listbox" aria-label="Hints" hidden={hints.length === 0}>
@@ -93,10 +124,10 @@ export function SearchBox({ q, names }: { q: string; names: Names | undefined })
           <li
             id={`hint-${at}`}
             role="option"
-            aria-selected={at === active}
+            aria-selected={at === activeAt}
             onMouseDown={(event) => {
               event.preventDefault();
-              take(hint);
+              acceptHint(hint);
             }}
           >
             <code>{hint}</code> <span class="quiet">{meaning}</span>

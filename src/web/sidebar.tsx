@@ -1,54 +1,57 @@
 import type { VNode } from 'preact';
 import { counted, formatSize } from '../base/units.js';
-import type { Names, Status } from './api.js';
+import type { Names, Status } from '../server/http/api-types.js';
 import { Icon, type IconName } from './icons.js';
-import { href, term, type Place } from './route.js';
+import { queryTerm } from './query-term.js';
+import { hrefOf, type Route } from './route.js';
 
-/** The rest are found through the search box's hints. */
+/** The sidebar shows this many mailboxes and this many tags. The search box's hints offer the rest. */
 const NAMES_SHOWN = 30;
 
-export function Sidebar({
-  place,
-  names,
-  status,
-}: {
-  place: Place;
+interface SidebarProps {
+  route: Route;
   names: Names | undefined;
   status: Status | undefined;
-}): VNode {
-  const link = (icon: IconName, title: string, q = '', view = ''): VNode => (
-    <a
-      class="line"
-      href={href({ view, q })}
-      aria-current={place.q === q && place.view === view ? 'page' : undefined}
-    >
-      <Icon name={icon} />
-      <bdi class="grow">{title}</bdi>
-    </a>
-  );
-  const group = (
+}
+
+export function Sidebar({ route, names, status }: SidebarProps): VNode {
+  function renderLink(icon: IconName, title: string, { q = '', view = '' }: Partial<Route> = {}): VNode {
+    const isCurrent = route.q === q && route.view === view;
+    return (
+      <a class="line" href={hrefOf({ view, q })} aria-current={isCurrent ? 'page' : undefined}>
+        <Icon name={icon} />
+        <bdi class="grow">{title}</bdi>
+      </a>
+    );
+  }
+
+  function renderGroup(
     title: string,
     icon: IconName,
     operator: string,
-    all: readonly string[] = [],
-  ): VNode | false =>
-    all.length > 0 && (
+    values: readonly string[] = [],
+  ): VNode | null {
+    if (values.length === 0) return null;
+    return (
       <>
         <h2>{title}</h2>
-        {all.slice(0, NAMES_SHOWN).map((name) => link(icon, name, term(operator, name)))}
+        {values.slice(0, NAMES_SHOWN).map((name) => renderLink(icon, name, { q: queryTerm(operator, name) }))}
       </>
     );
+  }
+
+  const seesAllMailboxes = !status?.caller.mailboxes;
   return (
     <nav id="sidebar" aria-label="Views">
-      {link('inbox', 'All mail')}
-      {link('unread', 'Unread', 'is:unread')}
-      {link('clip', 'Attachments', 'has:attachment')}
-      {!status?.caller.mailboxes && [
-        link('archive', 'Archives', '', 'archives'),
-        link('lock', 'Legal holds', '', 'holds'),
+      {renderLink('inbox', 'All mail')}
+      {renderLink('unread', 'Unread', { q: 'is:unread' })}
+      {renderLink('clip', 'Attachments', { q: 'has:attachment' })}
+      {seesAllMailboxes && [
+        renderLink('archive', 'Archives', { view: 'archives' }),
+        renderLink('lock', 'Legal holds', { view: 'holds' }),
       ]}
-      {group('Mailboxes', 'folder', 'mailbox', names?.mailboxes)}
-      {group('Tags', 'tag', 'tag', names?.tags)}
+      {renderGroup('Mailboxes', 'folder', 'mailbox', names?.mailboxes)}
+      {renderGroup('Tags', 'tag', 'tag', names?.tags)}
       {status && (
         <p class="quiet">
           {counted(status.messages, 'message')}, {formatSize(status.bytes)}

@@ -1,38 +1,41 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { counted } from '../base/units.js';
-import type { Verification as Result } from '../server/http/api-types.js';
-import { apiUrl, isAdmin, request, useApi, type ViewProps } from './api.js';
-import { fullTime } from './icons.js';
+import type { Verification } from '../server/http/api-types.js';
+import { apiUrl, request, useApi } from './api.js';
+import { isAdmin } from './permissions.js';
+import { formatFullTime } from './time-format.js';
+import type { ViewProps } from './view-props.js';
 
-export function Verification({ status, version, attempt }: ViewProps): VNode {
-  const [running, setRunning] = useState(false);
-  const last = useApi<Result>(status?.lastVerify ? apiUrl('verification') : undefined, version).data;
+function headlineOf(last: Verification | undefined): string {
+  if (!last) return 'Not verified yet';
+  if (last.ok) return 'Verified: all is in order';
+  return `Verification found ${counted(last.problemCount, 'problem')}`;
+}
+
+/** Shows the result of the last verification, and lets an admin start another. */
+export function VerificationCard({ status, version, runAction }: ViewProps): VNode {
+  const [isRunning, setRunning] = useState(false);
+  const last = useApi<Verification>(status?.lastVerify ? apiUrl('verification') : undefined, version).data;
   function verify(): void {
     setRunning(true);
-    attempt(request(apiUrl('verification'), 'POST').finally(() => setRunning(false)));
+    runAction(request(apiUrl('verification'), 'POST').finally(() => setRunning(false)));
   }
   return (
     <section class="card" aria-label="Verification">
       <div class="spread">
         <div role="status">
-          <b>
-            {!last
-              ? 'Not verified yet'
-              : last.ok
-                ? 'Verified: all is in order'
-                : `Verification found ${counted(last.problemCount, 'problem')}`}
-          </b>
+          <b>{headlineOf(last)}</b>
           {last && (
             <div>
-              {fullTime(last.at)} · {counted(last.bags, 'bag')}, {counted(last.messages, 'message')}
+              {formatFullTime(last.at)} · {counted(last.bags, 'bag')}, {counted(last.messages, 'message')}
             </div>
           )}
           {last?.head && <code class="quiet">Head {last.head.sha256}</code>}
         </div>
         {isAdmin(status) && (
-          <button type="button" disabled={running} onClick={verify}>
-            {running ? 'Verifying…' : 'Verify now'}
+          <button type="button" disabled={isRunning} onClick={verify}>
+            {isRunning ? 'Verifying…' : 'Verify now'}
           </button>
         )}
       </div>
