@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// The `mailcask` command. Exit status: 0, 1 for a failure, 2 for usage.
+// This is the `mailcask` command. It exits with 0 on success, 1 after a failure, and 2 after a mistake in its usage.
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { errorCode, formatErrorForUser } from './base/errors.js';
@@ -29,7 +29,11 @@ import { addTrustClock } from './cli/trust-clock.js';
 import { addVerify } from './cli/verify.js';
 import { addWait } from './cli/wait.js';
 
-// The SDK would say on each run which Node its later versions need.
+const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
+const USAGE_ERROR_CODE = /^(INVALID_|UNSUPPORTED_FORMAT$)/;
+
+// Without this, the AWS SDK warns on each run about the version of Node that its later releases need.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
 const program = new Command('mailcask')
@@ -41,7 +45,9 @@ const program = new Command('mailcask')
     outputError: (text, write) =>
       write(`mailcask: ${formatErrorForUser(text.replace(/^error: /, '').trim())}\n`),
   });
-for (const add of [
+
+// The help lists the commands in this order.
+const commandAdders = [
   addServe,
   addList,
   addShow,
@@ -66,20 +72,32 @@ for (const add of [
   addHash,
   addSendmail,
   addGenerate,
-])
-  add(program);
+];
+for (const add of commandAdders) add(program);
+
+/** Returns the arguments of the command. When it is run through a link named sendmail, that is the subcommand. */
+function commandLineArguments(): string[] {
+  const given = process.argv.slice(2);
+  const isRunAsSendmail = basename(process.argv[1] ?? '') === 'sendmail';
+  return isRunAsSendmail ? ['sendmail', ...given] : given;
+}
+
+/** Prints an error and sets the exit status. */
+function reportError(error: unknown): void {
+  if (error instanceof CommanderError) {
+    // Commander has printed its own message. It also throws after --help and --version, with an exit code of 0.
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+    return;
+  }
+  const code = errorCode(error);
+  // EPIPE only means that a reader such as `head` has seen enough.
+  if (code === 'EPIPE') return;
+  process.stderr.write(`mailcask: ${formatErrorForUser(error)}\n`);
+  process.exitCode = USAGE_ERROR_CODE.test(code) ? EXIT_USAGE : EXIT_FAILURE;
+}
 
 try {
-  // A link named sendmail is that command.
-  const implied = basename(process.argv[1] ?? '') === 'sendmail' ? ['sendmail'] : [];
-  await program.parseAsync([...implied, ...process.argv.slice(2)], { from: 'user' });
+  await program.parseAsync(commandLineArguments(), { from: 'user' });
 } catch (error) {
-  const code = errorCode(error);
-  if (error instanceof CommanderError) {
-    process.exitCode = error.exitCode === 0 ? 0 : 2;
-  } else if (code !== 'EPIPE') {
-    // EPIPE only means that a reader such as `head` has seen enough.
-    process.stderr.write(`mailcask: ${formatErrorForUser(error)}\n`);
-    process.exitCode = /^(INVALID_|UNSUPPORTED_FORMAT$)/.test(code) ? 2 : 1;
-  }
+  reportError(error);
 }

@@ -2,16 +2,35 @@ import type { Command } from 'commander';
 import type { AuditEntry } from '../cask/cask.js';
 import { addCommand, withCask } from './command.js';
 import { printJson, printNote, printTable } from './terminal/output.js';
+import { formatToSecond } from './terminal/utc-time.js';
 
-const COMMON = ['id', 'at', 'actor', 'via', 'address', 'action', 'sealedIn'];
-const IDS_SHOWN = 3;
+const COLUMN_TITLES = ['Time (UTC)', 'Who', 'From', 'Action', 'Bag', 'Details'];
+/** Every entry can have these fields. The Details column shows all the others. */
+const GENERAL_FIELDS = ['id', 'at', 'actor', 'via', 'address', 'action', 'sealedIn'];
+const MAX_LIST_SHOWN = 3;
+
+/** Returns a value as JSON. A long list, such as one of message ids, is replaced by its length. */
+function formatDetail(value: unknown): string {
+  const isLongList = Array.isArray(value) && value.length > MAX_LIST_SHOWN;
+  return JSON.stringify(isLongList ? value.length : value);
+}
 
 function detailsOf(entry: AuditEntry): string {
-  const shown = (value: unknown): string =>
-    JSON.stringify(Array.isArray(value) && value.length > IDS_SHOWN ? value.length : value);
   return Object.entries(entry)
-    .flatMap(([key, value]) => (COMMON.includes(key) ? [] : `${key}=${shown(value)}`))
+    .filter(([key]) => !GENERAL_FIELDS.includes(key))
+    .map(([key, value]) => `${key}=${formatDetail(value)}`)
     .join(' ');
+}
+
+function toRow(entry: AuditEntry & { sealedIn: number | null }): string[] {
+  return [
+    formatToSecond(entry.at),
+    entry.actor,
+    entry.address ?? entry.via,
+    entry.action,
+    String(entry.sealedIn ?? '-'),
+    detailsOf(entry),
+  ];
 }
 
 export function addAudit(program: Command): void {
@@ -25,18 +44,7 @@ export function addAudit(program: Command): void {
         const page = cask.custody.audit(options);
         if (options.json) return printJson(page);
         if (page.entries.length === 0) printNote('The audit log is empty.');
-        else
-          await printTable(
-            ['Time (UTC)', 'Who', 'From', 'Action', 'Bag', 'Details'],
-            page.entries.map((entry) => [
-              entry.at.slice(0, 19).replace('T', ' '),
-              entry.actor,
-              entry.address ?? entry.via,
-              entry.action,
-              String(entry.sealedIn ?? '-'),
-              detailsOf(entry),
-            ]),
-          );
+        else await printTable(COLUMN_TITLES, page.entries.map(toRow));
         if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
       }),
     );

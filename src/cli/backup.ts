@@ -17,17 +17,16 @@ export function addBackup(program: Command): void {
     .option('--output <DIR>', 'The same, as a flag.')
     .option('--json', 'Print JSON.')
     .action((folder: string | undefined, { output, json }: { output?: string; json?: true }) => {
-      const to = folder ?? output;
-      if (!to || (folder && output))
+      const destination = folder ?? output;
+      if (!destination || (folder && output))
         throw new MailcaskError('INVALID_USAGE', 'Name one folder to back up to');
       return withCask(command, 'reader', async (cask) => {
-        const backup = await cask.custody.backup(to);
+        const backup = await cask.custody.backup(destination);
         await printProblems(backup.verification, json);
-        await (json
-          ? printJson(backup)
-          : print(
-              `Copied ${formatSize(backup.size)} to ${backup.location}\n${verdictOf(backup.verification)}\n`,
-            ));
+        if (json) return printJson(backup);
+        await print(
+          `Copied ${formatSize(backup.size)} to ${backup.location}\n${verdictOf(backup.verification)}\n`,
+        );
       });
     });
 }

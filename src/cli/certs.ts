@@ -11,16 +11,14 @@ export function addCerts(program: Command): void {
     )
     .option('--output <DIR>', 'Where to put them. An authority that is there is kept.', 'certs')
     .option('--json', 'Print JSON.')
-    .action(async (given: string[], { output, json }: { output: string; json?: true }) => {
+    .action(async (givenHosts: string[], { output, json }: { output: string; json?: true }) => {
       const { issueCertificate } = await import('../server/tls/local-ca.js');
-      const hosts = given.length > 0 ? given : ['localhost', '127.0.0.1', '::1', hostname()];
+      const hosts = givenHosts.length > 0 ? givenHosts : ['localhost', '127.0.0.1', '::1', hostname()];
       const issued = await issueCertificate(output, hosts, Date.now());
       if (json) return printJson(issued);
+      const expiryDate = issued.expiresAt.slice(0, 'YYYY-MM-DD'.length);
       await printFacts([
-        [
-          'Certificate',
-          `${issued.cert} (${issued.names.join(', ')}; until ${issued.expiresAt.slice(0, 10)})`,
-        ],
+        ['Certificate', `${issued.cert} (${issued.names.join(', ')}; until ${expiryDate})`],
         ['Its key', issued.key],
         ['Clients trust', issued.ca],
       ]);

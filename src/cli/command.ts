@@ -1,4 +1,4 @@
-// What the commands share: flags that come from the config schema, and opening the data folder.
+// Holds what the commands share: their flags, which mostly come from the config schema, and opening the data folder.
 import { Option, type Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
@@ -7,22 +7,27 @@ import { GivenConfig } from '../config/load.js';
 import { SETTINGS, type Setting } from '../config/settings.js';
 import { printNote } from './terminal/output.js';
 
-const EVERYWHERE = /^(data|profile)$/;
+/** Every command has the flags of these settings. */
+const GLOBAL_SETTINGS = /^(data|profile)$/;
 
-function optionFor({ flag, placeholder, description, default: fallback }: Setting): Option {
-  const shown = [fallback ?? []].flat().map(String).join(',');
-  return new Option(
-    `${flag} ${placeholder ? `<${placeholder}>` : '[true|false]'}`,
-    description + (shown && ` Default: ${shown}`),
-  );
+function optionFor({ flag, placeholder, description, default: defaultValue }: Setting): Option {
+  const valueSyntax = placeholder ? `<${placeholder}>` : '[true|false]';
+  const defaultText = [defaultValue ?? []].flat().map(String).join(',');
+  const help = defaultText ? `${description} Default: ${defaultText}` : description;
+  return new Option(`${flag} ${valueSyntax}`, help);
 }
 
-/** Adds a command with the flags of the settings whose keys match. */
-export function addCommand(program: Command, name: string, description: string, keys = EVERYWHERE): Command {
+/** Adds a command with the flags of the settings whose keys match `keys`. */
+export function addCommand(
+  program: Command,
+  name: string,
+  description: string,
+  keys = GLOBAL_SETTINGS,
+): Command {
   const command = program.command(name).description(description).optionsGroup('Settings:');
   command.option('--config <FILE>', 'A YAML or JSON config file.');
   for (const setting of SETTINGS) {
-    if (EVERYWHERE.test(setting.key) || keys.test(setting.key)) command.addOption(optionFor(setting));
+    if (GLOBAL_SETTINGS.test(setting.key) || keys.test(setting.key)) command.addOption(optionFor(setting));
   }
   return command.optionsGroup('Options:');
 }
@@ -31,23 +36,32 @@ export function addCommand(program: Command, name: string, description: string, 
  * Takes the rest of the line as a query. A negated term looks like a flag, so unknown flags are let through
  * here, and `queryOf` refuses those that cannot be terms.
  */
-export function takeQuery(command: Command): Command {
+export function addQueryArgument(command: Command): Command {
   return command
     .argument('[query...]', 'Such as: from:ann@example.com invoice -is:read')
     .allowUnknownOption()
     .helpOption('--help');
 }
 
+/** Joins the words of a query. It throws if one of them is an unknown flag. */
 export function queryOf(words: readonly string[]): string {
   const flag = words.find((word) => word.startsWith('--'));
   if (flag) throw new MailcaskError('INVALID_USAGE', `unknown option '${flag}'`);
   return words.join(' ');
 }
 
-export const takeUrl = (command: Command): Command =>
-  command.option('--url <URL>', 'Ask the sink at this URL, not the data folder. Default: MAILCASK_URL');
+export function addUrlOption(command: Command): Command {
+  return command.option(
+    '--url <URL>',
+    'Ask the sink at this URL, not the data folder. Default: MAILCASK_URL',
+  );
+}
 
-export function sinkUrlOf(command: Command): string | undefined {
+/**
+ * Returns the URL of the server to ask, or undefined if the data folder is to be opened. --data overrides
+ * MAILCASK_URL.
+ */
+export function serverUrlOf(command: Command): string | undefined {
   const { url, data } = command.opts<{ url?: string; data?: string }>();
   return url ?? (data === undefined ? process.env.MAILCASK_URL : undefined);
 }
@@ -60,8 +74,9 @@ export function readConfig(command: Command): Promise<GivenConfig> {
   return GivenConfig.read({ flags, env: process.env, file: options.config });
 }
 
-const note: Log['warn'] = (_fields, message) => printNote(message);
+const logAsNote: Log['warn'] = (_fields, message) => printNote(message);
 
+/** Opens the command's data folder, calls `use`, and closes the folder again. */
 export async function withCask(
   command: Command,
   role: 'reader' | 'writer',
@@ -72,7 +87,7 @@ export async function withCask(
   const cask = await openForFrontEnd(given, {
     role,
     via: 'cli',
-    log: { ...silentLog, warn: note, error: note },
+    log: { ...silentLog, warn: logAsNote, error: logAsNote },
   });
   try {
     await use(cask);
@@ -81,9 +96,9 @@ export async function withCask(
   }
 }
 
-export type View = 'table' | 'json' | 'markdown';
+export type PrintFormat = 'table' | 'json' | 'markdown';
 
-export function takeView(command: Command): Command {
+export function addFormatOption(command: Command): Command {
   const format = new Option('--format <FORMAT>', 'How to print it.')
     .choices(['table', 'json', 'markdown', 'md'])
     .default('table');
@@ -92,4 +107,6 @@ export function takeView(command: Command): Command {
     .addOption(new Option('--json', 'Short for --format json.').implies({ format: 'json' }));
 }
 
-export const viewOf = ({ format }: { format: View | 'md' }): View => (format === 'md' ? 'markdown' : format);
+export function printFormatOf({ format }: { format: PrintFormat | 'md' }): PrintFormat {
+  return format === 'md' ? 'markdown' : format;
+}

@@ -22,8 +22,9 @@ export function addExpire(program: Command): void {
         if (dryRun) printObstacles(cask.status());
         if (json) return printJson(expiry);
         const { count, size, held, bags } = expiry;
+        const verb = dryRun ? 'Would expire' : 'Expired';
         await print(
-          `${dryRun ? 'Would expire' : 'Expired'} ${counted(count, 'message')} (${formatSize(size)}), emptying ${counted(bags.length, 'bag')}.\n`,
+          `${verb} ${counted(count, 'message')} (${formatSize(size)}), emptying ${counted(bags.length, 'bag')}.\n`,
         );
         if (held > 0) await print(`Holds keep ${counted(held, 'message')} that would be due.\n`);
       }),

@@ -1,9 +1,9 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { StreamOptions } from '../cask/archive-manager.js';
+import type { ArchiveResult, StreamOptions } from '../cask/archive-manager.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize, parseSize } from '../base/units.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
-import { addCommand, queryOf, takeQuery, withCask } from './command.js';
+import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
 import { print, printJson, printNote, printWarnings } from './terminal/output.js';
 
 interface Flags {
@@ -19,7 +19,7 @@ interface Flags {
   json?: true;
 }
 
-function sizeArgument(text: string): number {
+function parseSizeArgument(text: string): number {
   const size = parseSize(text);
   if (!size) throw new InvalidArgumentError('Expected a size such as 500MB.');
   return size;
@@ -32,7 +32,7 @@ export function addExport(program: Command): void {
     'Write the messages that match a query to a file, oldest first.',
     /^archive\.formatters$/,
   );
-  takeQuery(command)
+  addQueryArgument(command)
     .option(
       '--format <FORMAT>',
       "json, jsonl, mbox, csv, md, zip, maildir, or one of your own. Default: the output's extension, or json",
@@ -45,7 +45,7 @@ export function addExport(program: Command): void {
     .option(
       '--max-size <SIZE>',
       'Split the output between messages into files of at most this size.',
-      sizeArgument,
+      parseSizeArgument,
     )
     .addOption(new Option('--dialect <DIALECT>', 'Of an mbox.').choices(['mboxrd', 'mboxcl2']))
     .option('--envelope', 'Add the envelope as trace headers (mbox, zip, maildir).')
@@ -63,10 +63,15 @@ export function addExport(program: Command): void {
     });
 }
 
+/** Returns the format that --format names, or else the one that the output's extension names, or else JSON. */
+function chooseFormat({ registry }: FrontEndCask, flags: Flags): string {
+  const extension = /\.(\w+)$/.exec(flags.output)?.[1] ?? '';
+  return flags.format ?? (registry.hasFormatter(extension) ? extension : 'json');
+}
+
 async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promise<void> {
-  const { output, maxSize, dryRun = false } = flags;
-  const extension = /\.(\w+)$/.exec(output)?.[1] ?? '';
-  const format = flags.format ?? (cask.registry.hasFormatter(extension) ? extension : 'json');
+  const format = chooseFormat(cask, flags);
+  // This throws if the format is unknown, before anything else is checked or written.
   cask.registry.getFormatter(format);
   const options: StreamOptions = {
     query,
@@ -77,16 +82,21 @@ async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promi
     prettyPrint: flags.pretty ?? false,
     ...(flags.dialect && { dialect: flags.dialect }),
   };
+  if (flags.output === '-' || flags.output === '/dev/stdout') await exportToStdout(cask, options, flags);
+  else await exportToFiles(cask, options, flags);
+}
 
-  if (output === '-' || output === '/dev/stdout') {
-    if (maxSize ?? flags.json ?? dryRun)
-      throw new MailcaskError('INVALID_USAGE', '--max-size, --json and --dry-run need a file as --output');
-    const stream = await cask.archives.streamEmails(options);
-    for await (const chunk of stream.chunks) await print(chunk);
-    printWarnings(stream.result());
-    printNote(`Exported ${counted(stream.result().count, 'message')}`);
-    return;
-  }
+async function exportToStdout(cask: FrontEndCask, options: StreamOptions, flags: Flags): Promise<void> {
+  if (flags.maxSize ?? flags.json ?? flags.dryRun)
+    throw new MailcaskError('INVALID_USAGE', '--max-size, --json and --dry-run need a file as --output');
+  const stream = await cask.archives.streamEmails(options);
+  for await (const chunk of stream.chunks) await print(chunk);
+  printWarnings(stream.result());
+  printNote(`Exported ${counted(stream.result().count, 'message')}`);
+}
+
+async function exportToFiles(cask: FrontEndCask, options: StreamOptions, flags: Flags): Promise<void> {
+  const { output, maxSize, dryRun = false } = flags;
   const result = await cask.archives.exportEmails({
     ...options,
     output,
@@ -95,11 +105,14 @@ async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promi
   });
   if (flags.json) return printJson(result);
   printWarnings(result);
-  const place =
-    result.files.length > 1
-      ? `${result.files.length} files:${result.files.map(({ path }) => `\n  ${path}`).join('')}`
-      : result.location;
+  const verb = dryRun ? 'Would export' : 'Exported';
   await print(
-    `${dryRun ? 'Would export' : 'Exported'} ${counted(result.count, 'message')} (${formatSize(result.size)}) to ${place ?? ''}\n`,
+    `${verb} ${counted(result.count, 'message')} (${formatSize(result.size)}) to ${describeFiles(result)}\n`,
   );
+}
+
+function describeFiles({ files, location }: ArchiveResult): string {
+  if (files.length <= 1) return location ?? '';
+  const lines = files.map(({ path }) => `\n  ${path}`);
+  return `${files.length} files:${lines.join('')}`;
 }

@@ -11,8 +11,12 @@ import type { MailKind } from '../testing/generate/kinds.js';
 import { NO_ENVELOPE } from '../message/derived.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
 import { addCommand, readConfig } from './command.js';
-import { withDestination } from './smtp-destination.js';
+import { withSmtpDestination } from './smtp-destination.js';
 import { print, printJson } from './terminal/output.js';
+
+const ID_LENGTH = 20;
+
+type MailboxFormat = 'mbox' | 'maildir';
 
 interface Flags {
   count: number;
@@ -21,11 +25,12 @@ interface Flags {
   module: string[];
   start?: Date;
   output?: string;
-  format?: 'mbox' | 'maildir';
+  format?: MailboxFormat;
   json?: true;
 }
 
-function toWeights(text: string): Record<string, number> {
+/** Parses a list such as `spam=3,newsletter`. A kind without a weight gets 1. */
+function parseWeights(text: string): Record<string, number> {
   return Object.fromEntries(
     text
       .split(',')
@@ -47,7 +52,7 @@ export function addGenerate(program: Command): void {
     .option(
       '--kinds <NAME[=WEIGHT],…>',
       'Only these of conversation, newsletter, marketing, attachments, verification, spam, and your own.',
-      toWeights,
+      parseWeights,
     )
     .option(
       '--module <FILE>',
@@ -67,27 +72,44 @@ export function addGenerate(program: Command): void {
       ]),
     )
     .option('--json', 'Print the report as JSON.')
-    .action(async (flags: Flags) => {
-      const { count, seed, start, output } = flags;
-      const { generateMail } = await import('../testing/generate/generate-mail.js');
-      const kinds: MailKind[] = [];
-      for (const path of flags.module) kinds.push(...(await importDefault<MailKind>(resolve(path))));
-      const mails = generateMail({ count, seed, start, kinds, weights: flags.kinds });
-
-      if (output !== undefined)
-        await write(mails, output, flags.format ?? (/^-$|\.mbox$/i.test(output) ? 'mbox' : 'maildir'));
-      else if (flags.format) throw new MailcaskError('INVALID_USAGE', '--format needs --output');
-      else await send(mails, command);
-      if (output === '-') return;
-      await (flags.json
-        ? printJson({ count, seed, output: output ?? null })
-        : print(`${output ? 'Wrote' : 'Sent'} ${counted(count, 'message')} from seed ${seed}\n`));
-    });
+    .action((flags: Flags) => runGenerate(command, flags));
 }
 
-async function send(mails: AsyncIterable<GeneratedMail>, command: Command): Promise<void> {
+async function runGenerate(command: Command, flags: Flags): Promise<void> {
+  const { count, seed, start, output } = flags;
+  const { generateMail } = await import('../testing/generate/generate-mail.js');
+  const kinds = await importKinds(flags.module);
+  const mails = generateMail({ count, seed, start, kinds, weights: flags.kinds });
+
+  if (output === undefined) {
+    if (flags.format) throw new MailcaskError('INVALID_USAGE', '--format needs --output');
+    await sendMails(mails, command);
+  } else {
+    await writeMails(mails, output, flags.format ?? defaultFormatFor(output));
+  }
+
+  // A report on standard output would become part of the mbox.
+  if (output === '-') return;
+  if (flags.json) return printJson({ count, seed, output: output ?? null });
+  await print(`${output ? 'Wrote' : 'Sent'} ${counted(count, 'message')} from seed ${seed}\n`);
+}
+
+async function importKinds(modulePaths: readonly string[]): Promise<MailKind[]> {
+  const kinds: MailKind[] = [];
+  for (const path of modulePaths) {
+    const exported = await importDefault<MailKind>(resolve(path));
+    kinds.push(...exported);
+  }
+  return kinds;
+}
+
+function defaultFormatFor(output: string): MailboxFormat {
+  return /^-$|\.mbox$/i.test(output) ? 'mbox' : 'maildir';
+}
+
+async function sendMails(mails: AsyncIterable<GeneratedMail>, command: Command): Promise<void> {
   const { openSmtpSession } = await import('../clients/smtp/send.js');
-  await withDestination(await readConfig(command), async (address) => {
+  await withSmtpDestination(await readConfig(command), async (address) => {
     const session = await openSmtpSession(address);
     try {
       for await (const { envelope, raw } of mails) await session.send(envelope, raw);
@@ -97,10 +119,10 @@ async function send(mails: AsyncIterable<GeneratedMail>, command: Command): Prom
   });
 }
 
-async function write(
+async function writeMails(
   mails: AsyncIterable<GeneratedMail>,
   output: string,
-  format: 'mbox' | 'maildir',
+  format: MailboxFormat,
 ): Promise<void> {
   const [{ MboxFormatter }, { MaildirFormatter }, { writeFolder }, { writeNewFile }] = await Promise.all([
     import('../formats/write/formatters/mbox.js'),
@@ -110,24 +132,24 @@ async function write(
   ]);
   if (output === '-') {
     if (format !== 'mbox') throw new MailcaskError('INVALID_USAGE', 'only an mbox can go to standard output');
-    for await (const chunk of new MboxFormatter().formatRaw(asCopies(mails))) await print(chunk);
+    for await (const chunk of new MboxFormatter().formatRaw(toCopiedEmails(mails))) await print(chunk);
   } else if (existsSync(output) && (format === 'mbox' || readdirSync(output).length > 0)) {
-    // It may be someone's real mailbox.
+    // What is there may be someone's real mailbox, so generated mail must not replace it or mix with it.
     throw new MailcaskError(
       'OUTPUT_EXISTS',
       `${output} exists; generated mail is only written to a new file or an empty folder`,
     );
   } else if (format === 'mbox') {
-    await writeNewFile(output, new MboxFormatter().formatRaw(asCopies(mails)));
+    await writeNewFile(output, new MboxFormatter().formatRaw(toCopiedEmails(mails)));
   } else {
-    await writeFolder(new MaildirFormatter().formatFolder(asCopies(mails)), output);
+    await writeFolder(new MaildirFormatter().formatFolder(toCopiedEmails(mails)), output);
   }
 }
 
-async function* asCopies(mails: AsyncIterable<GeneratedMail>): AsyncGenerator<CopiedEmail> {
+async function* toCopiedEmails(mails: AsyncIterable<GeneratedMail>): AsyncGenerator<CopiedEmail> {
   for await (const { raw, envelope, date } of mails) {
     yield {
-      id: sha256(raw).slice(0, 20),
+      id: sha256(raw).slice(0, ID_LENGTH),
       bytes: raw,
       envelope: { ...NO_ENVELOPE, ...envelope },
       receivedAt: date.toISOString(),

@@ -8,9 +8,10 @@ import { addCommand, withCask } from './command.js';
 import { print, printJson, printNote } from './terminal/output.js';
 import { ProgressBar } from './terminal/progress-bar.js';
 
-const LABELS = { failed: 'Failed', skipped: 'Skipped', warning: 'Warning' };
+const NOTE_LABELS = { failed: 'Failed', skipped: 'Skipped', warning: 'Warning' };
+const INDEX_PROGRESS_EVERY_MS = 500;
 
-const isImap = (path: string): boolean => /^\s*imaps?:\/\//i.test(path);
+const isImapUrl = (path: string): boolean => /^\s*imaps?:\/\//i.test(path);
 
 interface Flags {
   mailbox?: string;
@@ -46,18 +47,30 @@ export function addImport(program: Command): void {
     .option('--move-to <FOLDER>', 'Move it to this folder there instead.')
     .option('--json', 'Print the summary as JSON.')
     .action((paths: string[], flags: Flags) => {
-      if (paths.length === 0 && process.stdin.isTTY)
-        throw new MailcaskError('INVALID_USAGE', 'name a file or a folder to import');
-      if (paths.some(isImap) ? paths.length > 1 : (flags.follow ?? flags.delete ?? flags.moveTo))
-        throw new MailcaskError(
-          'INVALID_USAGE',
-          'an IMAP URL goes by itself, and --follow, --delete and --move-to need one',
-        );
-      return withCask(command, 'writer', (cask) => runImport(cask, paths.length > 0 ? paths : ['-'], flags));
+      assertValidUsage(paths, flags);
+      const sources = paths.length > 0 ? paths : ['-'];
+      return withCask(command, 'writer', (cask) => runImport(cask, sources, flags));
     });
 }
 
-function tally(summary: ImportSummary): string {
+function assertValidUsage(paths: readonly string[], flags: Flags): void {
+  if (paths.length === 0 && process.stdin.isTTY)
+    throw new MailcaskError('INVALID_USAGE', 'name a file or a folder to import');
+  const hasImapUrl = paths.some(isImapUrl);
+  const hasImapFlag = Boolean(flags.follow ?? flags.delete ?? flags.moveTo);
+  if ((hasImapUrl && paths.length > 1) || (hasImapFlag && !hasImapUrl))
+    throw new MailcaskError(
+      'INVALID_USAGE',
+      'an IMAP URL goes by itself, and --follow, --delete and --move-to need one',
+    );
+}
+
+function printImportNote({ kind, file, offset, reason }: ImportNote): void {
+  const position = offset > 0 ? ` at offset ${offset}` : '';
+  printNote(`${NOTE_LABELS[kind]}: ${file}${position}: ${reason}`);
+}
+
+function formatCounts(summary: ImportSummary): string {
   return (['imported', 'duplicate', 'skipped', 'failed'] as const)
     .map((kind) => `${summary[kind].toLocaleString('en-US')} ${kind}`)
     .join(', ');
@@ -69,28 +82,30 @@ async function runImport(cask: FrontEndCask, paths: string[], flags: Flags): Pro
     import('../formats/read/walk.js'),
   ]);
   const bar = new ProgressBar();
-  let total = 0;
-  const url = paths.find(isImap);
-  if (bar.visible && !url) for (const path of paths) total += await sizeUnder(path);
+  let totalBytes = 0;
+  const url = paths.find(isImapUrl);
+  if (bar.isVisible && !url) {
+    for (const path of paths) totalBytes += await sizeUnder(path);
+  }
 
   const importer = new Importer(cask, {
     ...flags,
     onProgress: (bytes, soFar) =>
-      bar.draw(bytes / total, () => `${formatSize(Math.round(bytes))}  ${tally(soFar)}`),
-    onNote({ kind, file, offset, reason }: ImportNote) {
+      bar.draw(bytes / totalBytes, () => `${formatSize(Math.round(bytes))}  ${formatCounts(soFar)}`),
+    onNote(note: ImportNote) {
       bar.clear();
-      if (kind === 'failed' || !flags.json)
-        printNote(`${LABELS[kind]}: ${file}${offset > 0 ? ` at offset ${offset}` : ''}: ${reason}`);
+      if (note.kind === 'failed' || !flags.json) printImportNote(note);
     },
   });
   const { summary } = importer;
-  const [outcome] = await Promise.allSettled([
-    url ? fromImap(cask, url, importer, flags) : importer.readFiles(paths),
-  ]);
+  const importing = url ? importFromImap(cask, url, importer, flags) : importer.readFiles(paths);
+  const [outcome] = await Promise.allSettled([importing]);
+  // If the import failed after it had stored some mail, that mail is indexed and reported before the error is thrown.
   if (outcome.status === 'rejected' && summary.imported === 0) throw outcome.reason;
   await finishIndexing(cask, bar);
   warnOfOverdueMail(cask, summary);
-  await (flags.json ? printJson(summary) : print(`${tally(summary)}\n`));
+  if (flags.json) await printJson(summary);
+  else await print(`${formatCounts(summary)}\n`);
   if (outcome.status === 'rejected') throw outcome.reason;
   if (summary.failed > 0) process.exitCode = 1;
 }
@@ -104,7 +119,12 @@ function warnOfOverdueMail(cask: FrontEndCask, { overdue }: ImportSummary): void
   );
 }
 
-async function fromImap(cask: FrontEndCask, url: string, importer: Importer, flags: Flags): Promise<void> {
+async function importFromImap(
+  cask: FrontEndCask,
+  url: string,
+  importer: Importer,
+  flags: Flags,
+): Promise<void> {
   const [{ ImapAccount }, { follow, pull }] = await Promise.all([
     import('../clients/imap/account.js'),
     import('../clients/imap/pull.js'),
@@ -117,12 +137,12 @@ async function fromImap(cask: FrontEndCask, url: string, importer: Importer, fla
 }
 
 async function finishIndexing(cask: FrontEndCask, bar: ProgressBar): Promise<void> {
-  const drawing = setInterval(() => {
+  const redrawTimer = setInterval(() => {
     const { messages, indexed } = cask.status();
     bar.draw(indexed / messages, () => `indexing, ${counted(messages - indexed, 'message')} to go`);
-  }, 500);
+  }, INDEX_PROGRESS_EVERY_MS);
   const error = await cask.indexed().catch((thrown: unknown) => thrown);
-  clearInterval(drawing);
+  clearInterval(redrawTimer);
   bar.clear();
   if (error)
     printNote(

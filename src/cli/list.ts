@@ -2,8 +2,17 @@ import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
 import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
-import { addCommand, queryOf, takeQuery, takeView, viewOf, withCask, type View } from './command.js';
+import {
+  addCommand,
+  queryOf,
+  addQueryArgument,
+  addFormatOption,
+  printFormatOf,
+  withCask,
+  type PrintFormat,
+} from './command.js';
 import { print, printJson, printNote } from './terminal/output.js';
+import { formatToMinute } from './terminal/utc-time.js';
 
 const COLUMNS = [
   { title: 'Id' },
@@ -20,7 +29,7 @@ function toRow(message: Message): string[] {
   const recipients = others.length > 0 ? `${first} +${others.length}` : first;
   return [
     id,
-    receivedAt.slice(0, 16).replace('T', ' '),
+    formatToMinute(receivedAt),
     from?.address || envelope.from,
     recipients,
     formatSize(size),
@@ -28,25 +37,25 @@ function toRow(message: Message): string[] {
   ];
 }
 
-export async function printMessages(messages: readonly Message[], view: View): Promise<void> {
+export async function printMessages(messages: readonly Message[], format: PrintFormat): Promise<void> {
   const { markdownTable, terminalTable } = await import('./terminal/table.js');
   const rows = messages.map(toRow);
   const width = process.stdout.isTTY ? process.stdout.columns || Infinity : Infinity;
-  await print(view === 'markdown' ? markdownTable(COLUMNS, rows) : terminalTable(COLUMNS, rows, width));
+  await print(format === 'markdown' ? markdownTable(COLUMNS, rows) : terminalTable(COLUMNS, rows, width));
 }
 
 export function addList(program: Command): void {
   const command = addCommand(program, 'list', 'List the messages that match a query, newest first.');
-  takeView(takeQuery(command))
+  addFormatOption(addQueryArgument(command))
     .option('--limit <N>', 'How many, up to 1000. Default: 50', Number)
     .option('--cursor <CURSOR>', 'Go on where an earlier list ended.')
-    .action((words: string[], options: { format: View; limit?: number; cursor?: string }) => {
+    .action((words: string[], options: { format: PrintFormat; limit?: number; cursor?: string }) => {
       const query = queryOf(words);
       return withCask(command, 'reader', async (cask) => {
         const page = await cask.list(query, options);
-        if (viewOf(options) === 'json') return printJson(page);
-        if (page.messages.length > 0 || viewOf(options) === 'markdown')
-          await printMessages(page.messages, viewOf(options));
+        const format = printFormatOf(options);
+        if (format === 'json') return printJson(page);
+        if (page.messages.length > 0 || format === 'markdown') await printMessages(page.messages, format);
         else printNote(query ? 'No message matches.' : 'There is no mail.');
         if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
         if (page.behind)

@@ -22,8 +22,9 @@ export function addRelease(program: Command): void {
       withCask(command, 'reader', async (cask) => {
         const { openRelay, required } = await import('../clients/relay/open-relay.js');
         const relay = required(await openRelay(cask.config.relay));
-        const taken = await relay.release(cask, id, to).finally(() => relay.close());
-        await (json ? printJson({ to: taken }) : print(`Released to ${printable(taken.join(', '))}\n`));
+        const recipients = await relay.release(cask, id, to).finally(() => relay.close());
+        if (json) return printJson({ to: recipients });
+        await print(`Released to ${printable(recipients.join(', '))}\n`);
       }),
     );
 }

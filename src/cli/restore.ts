@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addCommand, queryOf, takeQuery, withCask } from './command.js';
+import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
 import { print, printJson, printNote } from './terminal/output.js';
 
 export function addRestore(program: Command): void {
@@ -9,7 +9,7 @@ export function addRestore(program: Command): void {
     'Append the messages that match a query to an IMAP account.',
     /^imap\./,
   );
-  takeQuery(command)
+  addQueryArgument(command)
     .requiredOption('--to <URL>', 'imaps://user@host, and perhaps /Folder to put the mailboxes under.')
     .option('--json', 'Print JSON.')
     .action((words: string[], { to, json }: { to: string; json?: true }) => {
@@ -21,17 +21,18 @@ export function addRestore(program: Command): void {
         ]);
         const account = new ImapAccount(to, cask.config.imap);
         const summary = { appended: 0, present: 0, failed: 0 };
-        const report = (): Promise<void> =>
-          json
-            ? printJson(summary)
-            : print(
-                `${summary.appended} appended, ${summary.present} already there, ${summary.failed} failed\n`,
-              );
+        const printSummary = (): Promise<void> => {
+          if (json) return printJson(summary);
+          return print(
+            `${summary.appended} appended, ${summary.present} already there, ${summary.failed} failed\n`,
+          );
+        };
         await restore(cask, query, account, summary, printNote).catch(async (error: unknown) => {
-          if (summary.appended > 0) await report();
+          // The user needs to know what has reached the account, even though the rest has not.
+          if (summary.appended > 0) await printSummary();
           throw error;
         });
-        await report();
+        await printSummary();
         if (summary.failed > 0) process.exitCode = 1;
       });
     });

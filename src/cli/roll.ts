@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
+import type { ArchiveResult } from '../cask/archive-manager.js';
 import { addCommand, withCask } from './command.js';
 import { print, printJson, printWarnings } from './terminal/output.js';
 
@@ -18,14 +19,15 @@ export function addRoll(program: Command): void {
         const result = await cask.archives.archiveEmails({ dryRun });
         if (json) return printJson(result);
         printWarnings(result);
-        if (result.location === null) return print('Nothing to roll.\n');
-        if (result.count === 0)
-          return print(
-            `No mail to roll. ${dryRun ? 'Would seal' : 'Sealed'} the audit log into ${result.location}\n`,
-          );
-        await print(
-          `${dryRun ? 'Would roll' : 'Rolled'} ${counted(result.count, 'message')} (${formatSize(result.size)}) into ${result.location}\n`,
-        );
+        await print(`${describeRoll(result, dryRun)}\n`);
       }),
     );
+}
+
+function describeRoll({ location, count, size }: ArchiveResult, dryRun: boolean): string {
+  if (location === null) return 'Nothing to roll.';
+  if (count === 0)
+    return `No mail to roll. ${dryRun ? 'Would seal' : 'Sealed'} the audit log into ${location}`;
+  const verb = dryRun ? 'Would roll' : 'Rolled';
+  return `${verb} ${counted(count, 'message')} (${formatSize(size)}) into ${location}`;
 }

@@ -10,8 +10,32 @@ import { splitLines } from '../base/lines.js';
 import { hostAndPort } from '../base/listen.js';
 import type { ListenAddress } from '../config/values.js';
 import { addCommand, readConfig } from './command.js';
-import { withDestination } from './smtp-destination.js';
+import { withSmtpDestination } from './smtp-destination.js';
 
+const CR = 0x0d;
+/** Once the input of `-bs` has ended, the connection closes after this much silence. */
+const LAST_REPLY_TIMEOUT_MS = 5000;
+
+/**
+ * -r is an old form of -f. The others are accepted and ignored, as they concern queues and notices that Mailcask
+ * lacks.
+ */
+const HIDDEN_FLAGS = [
+  '-r <ADDRESS>',
+  '-B <TYPE>',
+  '-N <NOTICES>',
+  '-R <RETURN>',
+  '-V <ID>',
+  '-O <OPTION>',
+  '-L <LABEL>',
+  '-v',
+  '-m',
+  '-n',
+  '-G',
+  '-U',
+];
+
+/** The fields have the names of sendmail's one-letter flags, which `addSendmail` describes. */
 interface Flags {
   t?: true;
   i?: true;
@@ -50,30 +74,14 @@ export function addSendmail(program: Command): void {
     )
     .action(async (recipients: string[], flags: Flags) => {
       if (flags.S) command.setOptionValue('smtp', flags.S);
-      await withDestination(await readConfig(command), (address) =>
-        flags.b === 's' ? relayDialogue(address) : send(address, recipients, flags),
+      await withSmtpDestination(await readConfig(command), (address) =>
+        flags.b === 's' ? pipeSmtpSession(address) : sendMessage(address, recipients, flags),
       );
     });
-  // -r is an old -f. The others concern queues and notices, which a sink does not have.
-  for (const flag of [
-    '-r <ADDRESS>',
-    '-B <TYPE>',
-    '-N <NOTICES>',
-    '-R <RETURN>',
-    '-V <ID>',
-    '-O <OPTION>',
-    '-L <LABEL>',
-    '-v',
-    '-m',
-    '-n',
-    '-G',
-    '-U',
-  ]) {
-    command.addOption(new Option(flag).hideHelp());
-  }
+  for (const flag of HIDDEN_FLAGS) command.addOption(new Option(flag).hideHelp());
 }
 
-async function send(address: ListenAddress, recipients: string[], flags: Flags): Promise<void> {
+async function sendMessage(address: ListenAddress, recipients: string[], flags: Flags): Promise<void> {
   const [{ prepareSubmission }, { openSmtpSession }] = await Promise.all([
     import('../message/submission.js'),
     import('../clients/smtp/send.js'),
@@ -100,23 +108,27 @@ function userName(): string {
   try {
     return userInfo().username;
   } catch {
-    // A container may run under a number that has no name.
+    // A container may run under a user id that has no name.
     return 'nobody';
   }
 }
 
-/** Local programs end their lines as they like, and only CRLF ends a message in SMTP. */
+/** Ends every line with CRLF. Local programs often write a bare LF, but only CRLF ends a message in SMTP. */
 async function* withCrlf(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  for await (const { bytes } of splitLines(input))
-    yield Buffer.concat([bytes, Buffer.from(bytes.at(-1) === 0x0d ? '\n' : '\r\n')]);
+  for await (const { bytes } of splitLines(input)) {
+    const ending = bytes.at(-1) === CR ? '\n' : '\r\n';
+    yield Buffer.concat([bytes, Buffer.from(ending)]);
+  }
 }
 
-async function relayDialogue({ host, port }: ListenAddress): Promise<void> {
+/** Connects standard input and output to the server, for a program that speaks SMTP itself (`sendmail -bs`). */
+async function pipeSmtpSession({ host, port }: ListenAddress): Promise<void> {
   const socket = connect({ host, port, noDelay: true });
-  // Ending our side with the input would cut off the replies to commands that were sent ahead.
   const input = Readable.from(withCrlf(process.stdin));
-  input.on('error', () => socket.destroy()).pipe(socket, { end: false });
-  input.once('end', () => socket.setTimeout(5000, () => socket.destroy()));
+  input.on('error', () => socket.destroy());
+  // The socket stays open when the input ends. Closing it would cut off the replies to commands that were sent ahead.
+  input.pipe(socket, { end: false });
+  input.once('end', () => socket.setTimeout(LAST_REPLY_TIMEOUT_MS, () => socket.destroy()));
   socket.pipe(process.stdout, { end: false });
   try {
     await once(socket, 'close');

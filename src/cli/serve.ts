@@ -1,9 +1,10 @@
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
-import { hostAndPort } from '../base/listen.js';
-import { counted } from '../base/units.js';
-import type { RunningServer } from '../server/start-server.js';
 import { addCommand, readConfig } from './command.js';
+import { readyBanner, readyLogEntry } from './ready-notice.js';
+
+const REPEATED_SIGNAL_WINDOW_MS = 500;
+const FORCED_EXIT_AFTER_MS = 2000;
 
 export function addServe(program: Command): void {
   const command = addCommand(
@@ -12,85 +13,57 @@ export function addServe(program: Command): void {
     'Receive mail over SMTP, serve the API, and roll archives.',
     /^(?!imap\.)/,
   );
-  command.option('--json', 'Short for --log-format json.').action(async ({ json }: { json?: true }) => {
-    // From the start, so that an early signal is not the death of a half-opened folder.
-    const stopRequested = new Promise((resolve) => {
-      for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
-    });
-    // Node 20 has no compiler between its quickest and its best, and on two cores the best takes a third of the time
-    // of the first seconds. This has it leave lukewarm code alone.
-    if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=600000');
+  command.option('--json', 'Short for --log-format json.').action(({ json }: { json?: true }) => {
     if (json) command.setOptionValue('logFormat', 'json');
-    const given = await readConfig(command);
-    const [{ startServer }, { createLog, logsText }] = await Promise.all([
-      import('../server/start-server.js'),
-      import('./terminal/logger.js'),
-    ]);
-    const logConfig = given.resolve().log;
-    const { log, announce } = createLog(logConfig);
-    const sink = await startServer(given, { log, threaded: true });
-    // Certificates are read again by themselves. SIGHUP, the usual way to ask for it, must not end the server.
-    if (sink.certificates) process.on('SIGHUP', () => sink.certificates?.refresh());
-    // Whoever asked for port 0 needs this line at any log level.
-    announce(logsText(logConfig) ? banner(sink) : `${JSON.stringify(readyEntry(sink))}\n`);
-
-    log.info({ signal: await stopRequested }, 'Finishing the messages in flight');
-    // Another Ctrl-C ends it now, which loses nothing that got a 250. Not at once, as npm passes the first one on.
-    setTimeout(() => process.once('SIGINT', () => process.exit(1)), 500).unref();
-    await sink.close();
-    log.info({}, 'Stopped');
-    // A request to a silent token server cannot be called off.
-    setTimeout(() => process.exit(), 2000).unref();
+    return serveUntilStopped(command);
   });
 }
 
-function isOpen({ cask }: RunningServer): boolean {
-  const { users, requireTls, allowNetworks, allowSenders, allowRecipients, proxyFrom } = cask.config.smtp;
-  return (
-    !requireTls &&
-    [users, allowNetworks, allowSenders, allowRecipients, proxyFrom].every(({ length }) => length === 0)
-  );
+async function serveUntilStopped(command: Command): Promise<void> {
+  // The handlers come first, so that an early signal does not kill the process while the folder is half open.
+  const stopSignal = waitForStopSignal();
+  delayOptimizerOnNode20();
+  const given = await readConfig(command);
+  const [{ startServer }, { createLog, isTextLog }] = await Promise.all([
+    import('../server/start-server.js'),
+    import('./terminal/logger.js'),
+  ]);
+  const logConfig = given.resolve().log;
+  const { log, announce } = createLog(logConfig);
+  const server = await startServer(given, { log, threaded: true });
+  // Certificates are reloaded without a signal. But SIGHUP is the usual way to ask for that, and must not end the
+  // server.
+  if (server.certificates) process.on('SIGHUP', () => server.certificates?.refresh());
+  // This is written at any log level, because whoever asked for port 0 learns the real port from it.
+  announce(isTextLog(logConfig) ? readyBanner(server) : `${JSON.stringify(readyLogEntry(server))}\n`);
+
+  const signal = await stopSignal;
+  log.info({ signal }, 'Finishing the messages in flight');
+  exitOnSecondInterrupt();
+  await server.close();
+  log.info({}, 'Stopped');
+  // A request to a token server that never answers cannot be cancelled, and would keep the process alive.
+  setTimeout(() => process.exit(), FORCED_EXIT_AFTER_MS).unref();
 }
 
-function furtherPorts({ smtps, lmtp }: RunningServer): [protocol: string, address: string][] {
-  return Object.entries({ smtps, lmtp }).flatMap(([protocol, address]) =>
-    address ? [[protocol, hostAndPort(address.host, address.port)]] : [],
-  );
+function waitForStopSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
+  });
 }
 
-function tryIt(sink: RunningServer): string[] {
-  const { smtp, url } = sink;
-  if (!isOpen(sink)) return [];
-  return [
-    `printf 'Subject: Hello\\r\\n\\r\\nIt works.\\r\\n' | curl -s smtp://${hostAndPort(smtp.host, smtp.port)} --mail-from me@example.com --mail-rcpt you@example.com -T -`,
-    `curl -s ${url}/v1/messages`,
-  ];
+/**
+ * Makes V8 11 optimize only code that has run for longer. Node 20 has no compiler between its quickest and its best,
+ * and on two cores the best one takes a third of the time during the first seconds.
+ */
+function delayOptimizerOnNode20(): void {
+  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=600000');
 }
 
-function readyEntry(sink: RunningServer): object {
-  const smtp = hostAndPort(sink.smtp.host, sink.smtp.port);
-  return {
-    level: 'info',
-    time: new Date().toISOString(),
-    msg: `Mailcask is ready: send mail to smtp://${smtp} and read it at ${sink.url}/`,
-    smtp,
-    ...Object.fromEntries(furtherPorts(sink)),
-    http: sink.url,
-    data: sink.cask.folder,
-    try: tryIt(sink),
-  };
-}
-
-function banner(sink: RunningServer): string {
-  const { profile, messages } = sink.cask.status();
-  const further = furtherPorts(sink).map(
-    ([protocol, address]) => `\n                 ${protocol}://${address}`,
-  );
-  return `Mailcask is ready.
-
-  Send mail to   smtp://${hostAndPort(sink.smtp.host, sink.smtp.port)}${isOpen(sink) ? '  (any address, any or no login)' : ''}${further.join('')}
-  Read it at     ${sink.url}/
-  It is kept in  ${sink.cask.folder}  (${profile}, ${counted(messages, 'message')})
-
-${isOpen(sink) ? `Try it from another terminal:\n\n  ${tryIt(sink).join('\n  ')}\n\n` : ''}`;
+/**
+ * Lets a second Ctrl-C end the process at once, which loses no message that got a 250. The handler is added after a
+ * short delay, because npm passes the first Ctrl-C on, so that it arrives twice.
+ */
+function exitOnSecondInterrupt(): void {
+  setTimeout(() => process.once('SIGINT', () => process.exit(1)), REPEATED_SIGNAL_WINDOW_MS).unref();
 }

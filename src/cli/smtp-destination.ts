@@ -1,17 +1,27 @@
-// Where `sendmail` and `generate` send to: a running sink, or with only a data folder named, straight into that.
+// Decides where `sendmail` and `generate` send their mail.
 import { reachable } from '../base/listen.js';
 import { silentLog } from '../base/log.js';
 import type { GivenConfig } from '../config/load.js';
 import type { ListenAddress } from '../config/values.js';
 
-export async function withDestination(
+/**
+ * Calls `use` with an SMTP address. That is the address of a running server, unless the user named a data folder and
+ * no address. In that case the mail goes straight into the folder.
+ */
+export async function withSmtpDestination(
   given: GivenConfig,
   use: (address: ListenAddress) => Promise<void>,
 ): Promise<void> {
-  if (given.originOf('smtp.listen') || !given.originOf('data'))
-    return use(reachable(given.resolve().smtp.listen));
+  const namesOnlyFolder = !given.originOf('smtp.listen') && given.originOf('data');
+  if (namesOnlyFolder) return withTemporaryListener(given, use);
+  return use(reachable(given.resolve().smtp.listen));
+}
 
-  // A listener of our own, so that both ways have the same limits and the same envelope.
+/** Listens on a free port for the data folder, so that the mail gets the same limits and envelope as from a server. */
+async function withTemporaryListener(
+  given: GivenConfig,
+  use: (address: ListenAddress) => Promise<void>,
+): Promise<void> {
   const [{ openDataFolder }, { listenForSmtp }, { FaultScript }, { Policy }] = await Promise.all([
     import('../cask/open-folder.js'),
     import('../server/smtp/listener.js'),

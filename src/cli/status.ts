@@ -5,27 +5,23 @@ import type { Status } from '../cask/cask.js';
 import { wordObstacles } from '../cask/gate/obstacles.js';
 import type { BucketStatus } from '../cask/bucket/bucket-status.js';
 import { addCommand, withCask } from './command.js';
-import { printFacts, printJson, printNote } from './terminal/output.js';
+import { printFacts, printJson, printNote, type Fact } from './terminal/output.js';
 
-export const unsearchableNote = (count: number): string =>
-  `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+export function describeUnsearchable(count: number): string {
+  return `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+}
 
 /** Says on standard error why no mail is removed, if there is a reason. */
 export function printObstacles({ removalBlocked }: Status): void {
   if (removalBlocked.length > 0) printNote(`No mail is removed for now. ${wordObstacles(removalBlocked)}`);
 }
 
-function removalFacts({
-  role,
-  removalBlocked,
-  expiring,
-  clockBehind,
-}: Status): (readonly [string, string])[] {
-  const facts = removalBlocked.flatMap(({ cause, cure }): [string, string][] => [
+function removalFacts({ role, removalBlocked, expiring, clockBehind }: Status): Fact[] {
+  const facts = removalBlocked.flatMap(({ cause, cure }): Fact[] => [
     ['No removal', cause],
     ['To do', cure],
   ]);
-  if (role === 'standby' && facts.length === 0)
+  if (role === 'standby' && removalBlocked.length === 0)
     facts.push(['To do', 'A standby uploads nothing. If it is to be the primary, run "mailcask promote".']);
   if (expiring)
     facts.push(['Due to expire', `${counted(expiring.messages, 'message')}, starting ${expiring.firstAt}`]);
@@ -33,24 +29,58 @@ function removalFacts({
   return facts;
 }
 
-function bucketFacts(bucket: BucketStatus): (readonly [string, string])[] {
-  const { pendingBags, pendingMessages, pendingBytes, oldestPendingAt, foreignMessages, nodes } = bucket;
+function bucketFacts(bucket: BucketStatus): Fact[] {
+  const {
+    pendingBags,
+    pendingMessages,
+    pendingBytes,
+    oldestPendingAt,
+    followedAt,
+    uploadError,
+    followError,
+  } = bucket;
   const waiting = `${counted(pendingBags, 'bag')} with ${counted(pendingMessages, 'message')} (${formatSize(pendingBytes)})`;
-  const facts = {
-    Bucket: bucket.url,
-    'To upload': oldestPendingAt === null ? 'nothing' : `${waiting}, since ${oldestPendingAt}`,
-    Evicted: counted(bucket.evictedBags, 'bag'),
-    'To purge':
-      bucket.unpurgedBags > 0
-        ? `${counted(bucket.unpurgedBags, 'expired bag')}, once no lock keeps them`
-        : null,
-    'Other nodes':
-      bucket.followedAt &&
-      `${counted(foreignMessages, 'message')} of ${nodes.map(({ node }) => node).join(', ') || 'none'}, as of ${bucket.followedAt}`,
-    'Upload error': bucket.uploadError && `${bucket.uploadError.at} ${bucket.uploadError.message}`,
-    'Follow error': bucket.followError && `${bucket.followError.at} ${bucket.followError.message}`,
-  };
-  return Object.entries(facts).flatMap(([label, text]) => (text === null ? [] : [[label, text] as const]));
+  const facts: Fact[] = [
+    ['Bucket', bucket.url],
+    ['To upload', oldestPendingAt === null ? 'nothing' : `${waiting}, since ${oldestPendingAt}`],
+    ['Evicted', counted(bucket.evictedBags, 'bag')],
+  ];
+  if (bucket.unpurgedBags > 0)
+    facts.push(['To purge', `${counted(bucket.unpurgedBags, 'expired bag')}, once no lock keeps them`]);
+  if (followedAt) {
+    const nodeNames = bucket.nodes.map(({ node }) => node).join(', ') || 'none';
+    facts.push([
+      'Other nodes',
+      `${counted(bucket.foreignMessages, 'message')} of ${nodeNames}, as of ${followedAt}`,
+    ]);
+  }
+  if (uploadError) facts.push(['Upload error', `${uploadError.at} ${uploadError.message}`]);
+  if (followError) facts.push(['Follow error', `${followError.at} ${followError.message}`]);
+  return facts;
+}
+
+const formatCount = (count: number): string => count.toLocaleString('en-US');
+
+function folderFacts(folder: string, status: Status): Fact[] {
+  const { lastVerify, rollError } = status;
+  const standbyMark = status.role === 'standby' ? ', standby' : '';
+  const ownArchived = status.archived - (status.bucket?.foreignMessages ?? 0);
+  const facts: Fact[] = [
+    ['Folder', `${folder} (${status.profile}, node ${status.node}${standbyMark})`],
+    ['Messages', `${formatCount(status.messages)} (${formatSize(status.bytes)})`],
+    ['Indexed', formatCount(status.indexed)],
+  ];
+  if (status.unsearchable > 0) facts.push(['Unsearchable', describeUnsearchable(status.unsearchable)]);
+  facts.push(
+    ['Archived', `${formatCount(ownArchived)} in ${counted(status.bags, 'bag')}`],
+    ['Unrolled', `${formatCount(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
+    ['Last roll', status.lastRollAt ?? 'never'],
+    ['Verified', lastVerify ? `${lastVerify.at} (${counted(lastVerify.problemCount, 'problem')})` : 'never'],
+    ['Holds', formatCount(status.holds)],
+    ['Free disk', formatSize(status.freeBytes)],
+  );
+  if (rollError) facts.push(['Roll error', `${rollError.at} ${rollError.message}`]);
+  return facts;
 }
 
 export function addStatus(program: Command): void {
@@ -60,34 +90,8 @@ export function addStatus(program: Command): void {
       await cask.custody.inspect({ offline: true });
       const status = cask.status();
       if (options.json) return printJson(status);
-      const number = (count: number): string => count.toLocaleString('en-US');
       return printFacts([
-        [
-          'Folder',
-          `${cask.folder} (${status.profile}, node ${status.node}${status.role === 'standby' ? ', standby' : ''})`,
-        ],
-        ['Messages', `${number(status.messages)} (${formatSize(status.bytes)})`],
-        ['Indexed', number(status.indexed)],
-        ...(status.unsearchable > 0
-          ? [['Unsearchable', unsearchableNote(status.unsearchable)] as const]
-          : []),
-        [
-          'Archived',
-          `${number(status.archived - (status.bucket?.foreignMessages ?? 0))} in ${counted(status.bags, 'bag')}`,
-        ],
-        ['Unrolled', `${number(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
-        ['Last roll', status.lastRollAt ?? 'never'],
-        [
-          'Verified',
-          status.lastVerify
-            ? `${status.lastVerify.at} (${counted(status.lastVerify.problemCount, 'problem')})`
-            : 'never',
-        ],
-        ['Holds', number(status.holds)],
-        ['Free disk', formatSize(status.freeBytes)],
-        ...(status.rollError
-          ? [['Roll error', `${status.rollError.at} ${status.rollError.message}`] as const]
-          : []),
+        ...folderFacts(cask.folder, status),
         ...(status.bucket ? bucketFacts(status.bucket) : []),
         ...removalFacts(status),
       ]);

@@ -7,7 +7,14 @@ import { addressIn } from '../base/s3/client.js';
 import { addCommand, readConfig } from './command.js';
 import { print, printJson, printNote } from './terminal/output.js';
 
-/** Also sets the exit status. */
+/** Returns one line about a problem. A bag on disk is named by its path in the data folder. */
+function describeProblem({ code, bag, detail }: Verification['problems'][number]): string {
+  if (!bag) return `${code} ${detail}`;
+  const location = bag.startsWith('s3://') ? bag : `archive/${bag}`;
+  return `${code} ${location}: ${detail}`;
+}
+
+/** Sets the exit status if there are problems. It also prints them and the warnings, unless `json` is set. */
 export async function printProblems(
   { problems, problemCount, warnings }: Pick<Verification, 'problems' | 'problemCount' | 'warnings'>,
   json = false,
@@ -15,19 +22,17 @@ export async function printProblems(
   if (problemCount > 0) process.exitCode = 1;
   if (json) return;
   for (const warning of warnings) printNote(`Warning: ${warning}`);
-  for (const { code, bag, detail } of problems)
-    await print(
-      `${printable(`${code} ${bag ? `${bag.startsWith('s3://') ? '' : 'archive/'}${bag}: ` : ''}${detail}`)}\n`,
-    );
+  for (const problem of problems) await print(`${printable(describeProblem(problem))}\n`);
   if (problemCount > problems.length)
     await print(`… and ${counted(problemCount - problems.length, 'more problem')}\n`);
 }
 
 export function verdictOf({ bags, messages, problemCount }: Verification): string {
-  return `${counted(bags, 'bag')} and ${counted(messages, 'message')} checked: ${problemCount === 0 ? 'all is in order' : counted(problemCount, 'problem')}.`;
+  const outcome = problemCount === 0 ? 'all is in order' : counted(problemCount, 'problem');
+  return `${counted(bags, 'bag')} and ${counted(messages, 'message')} checked: ${outcome}.`;
 }
 
-function hashArgument(text: string): string {
+function parseHashArgument(text: string): string {
   if (!/^[\da-f]{64}$/i.test(text.trim())) throw new InvalidArgumentError('Expected 64 hexadecimal digits.');
   return text.trim();
 }
@@ -43,13 +48,13 @@ export function addVerify(program: Command): void {
     .option(
       '--head <SHA256>',
       'A head that an earlier run printed. It must still be in the chain.',
-      hashArgument,
+      parseHashArgument,
     )
     .option('--bags-only', 'Check the bags alone, without mail.db.')
     .option('--json', 'Print JSON.')
     .action(async ({ head, bagsOnly, json }: { head?: string; bagsOnly?: true; json?: true }) => {
       const { data, node, archive } = (await readConfig(command)).resolve();
-      // Not through a Cask: opening one needs a sound mail.db, and repairs what this is to report.
+      // This opens no Cask. Opening one needs a sound mail.db, and would repair faults that should be reported.
       const { verifyFolder } = await import('../cask/proof/verify/verify.js');
       const result = await verifyFolder({
         folder: resolve(data),

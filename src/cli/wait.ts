@@ -2,14 +2,13 @@ import type { Command } from 'commander';
 import { errorCode, type MailcaskError } from '../base/errors.js';
 import { printableLines } from '../base/printable.js';
 import type { MailView } from '../testing/types.js';
-import { addCommand, queryOf, sinkUrlOf, takeQuery, takeUrl, withCask } from './command.js';
+import { addCommand, queryOf, serverUrlOf, addQueryArgument, addUrlOption, withCask } from './command.js';
 import { printMessages } from './list.js';
 import { printJson } from './terminal/output.js';
 
 interface Flags {
   count: number;
   timeout: string;
-
   json?: true;
 }
 
@@ -19,36 +18,35 @@ export function addWait(program: Command): void {
     'wait',
     'Wait until messages match a query, counting those that are there.',
   );
-  takeUrl(takeQuery(command))
+  addUrlOption(addQueryArgument(command))
     .option('--count <N>', 'How many.', Number, 1)
     .option('--timeout <TIME>', 'Such as 10s; a bare number is milliseconds.', '10s')
-
     .option('--json', 'Print the full messages as JSON.')
     .action(async (words: string[], flags: Flags) => {
       const query = queryOf(words);
-      const url = sinkUrlOf(command);
+      const url = serverUrlOf(command);
       if (url) {
         const { connectSink } = await import('../testing/connect-sink.js');
-        return report(await connectSink(url, { token: process.env.MAILCASK_HTTP_TOKEN }), query, flags);
+        const view = await connectSink(url, { token: process.env.MAILCASK_HTTP_TOKEN });
+        return waitAndPrint(view, query, flags);
       }
       const { createMailView, mailOf } = await import('../testing/mail-view.js');
-      return withCask(command, 'reader', (cask) =>
-        report(
-          createMailView(mailOf(cask), { query: '', description: '' }, new AbortController().signal),
-          query,
-          flags,
-        ),
-      );
+      return withCask(command, 'reader', (cask) => {
+        const neverAborted = new AbortController().signal;
+        const view = createMailView(mailOf(cask), { query: '', description: '' }, neverAborted);
+        return waitAndPrint(view, query, flags);
+      });
     });
 }
 
-async function report(view: MailView, query: string, { count, timeout, json }: Flags): Promise<void> {
+async function waitAndPrint(view: MailView, query: string, { count, timeout, json }: Flags): Promise<void> {
   try {
     const messages = await view.waitFor(query, { count, timeout });
-    await (json ? printJson({ messages }) : printMessages(messages, 'table'));
+    if (json) await printJson({ messages });
+    else await printMessages(messages, 'table');
   } catch (error) {
     if (errorCode(error) !== 'TIMEOUT') throw error;
-    // The one error that takes several lines, as it lists the nearest messages.
+    // Other errors are printed on one line. This one keeps its lines, because it lists the nearest messages.
     process.stderr.write(`mailcask: ${printableLines((error as MailcaskError).message)}\n`);
     process.exitCode = 1;
   }

@@ -1,4 +1,4 @@
-// The mail that the tools work on: a data folder, or a running sink's API.
+// Gives the tools one way to reach the mail, whether it is in a data folder or behind a running server's API.
 import { buffer } from 'node:stream/consumers';
 import type { Archive } from '../../cask/archive/archive-list.js';
 import type { MessagePage, Status, WaitResult } from '../../cask/cask.js';
@@ -19,47 +19,62 @@ export interface Backend {
     signal: AbortSignal,
   ): Promise<Pick<WaitResult, 'messages' | 'cursor'> & Partial<WaitResult>>;
   mailboxes(): Promise<string[]>;
-  /** Newest first. */
+  /** Returns the bags, newest first. */
   archives(limit: number, before: number | undefined): Promise<Archive[]>;
   createMailbox(name: string): Promise<string>;
   move(id: string, mailbox: string): Promise<unknown>;
   saveDraft(fields: DraftFields): Promise<string>;
 }
 
+/** Runs a synchronous action so that its error becomes a rejection, as it would be from the API. */
+function asPromise<Result>(action: () => Result): Promise<Result> {
+  return Promise.resolve().then(action);
+}
+
 export function folderBackend(cask: FrontEndCask): Backend {
-  const later = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
   return {
-    profile: () => later(() => cask.status().profile),
+    profile: () => asPromise(() => cask.status().profile),
     list: (query, limit, cursor) => cask.list(query, { limit, cursor }),
     get: (id) => cask.get(id),
     attachment: async (id, attachmentId) => buffer((await cask.attachment(id, attachmentId)).content),
     wait: (query, timeout, cursor, signal) => cask.wait(query, { timeout, cursor, signal }),
-    mailboxes: () => later(() => cask.mailboxes()),
-    archives: (limit, before) => later(() => cask.listArchives({ limit, ...(before && { before }) })),
-    createMailbox: (name) => later(() => cask.edits.createMailbox(name)),
+    mailboxes: () => asPromise(() => cask.mailboxes()),
+    archives: (limit, before) => asPromise(() => cask.listArchives({ limit, ...(before && { before }) })),
+    createMailbox: (name) => asPromise(() => cask.edits.createMailbox(name)),
     move: (id, mailbox) => cask.update(id, { mailbox }),
     saveDraft: (fields) => saveDraft(cask, fields),
   };
 }
 
+function messagePath(id: string): string {
+  return `messages/${encodeURIComponent(id)}`;
+}
+
+/** Returns a path with a query string. Parameters that are undefined are left out. */
+function withParameters(path: string, parameters: Record<string, string | number | undefined>): string {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value !== undefined) search.append(name, String(value));
+  }
+  return `${path}?${search.toString()}`;
+}
+
 export function urlBackend(url: string, token: string | undefined): Backend {
   const { request, json } = apiClient(url, token);
-  const message = (id: string): string => `messages/${encodeURIComponent(id)}`;
-  const asking = (path: string, parameters: Record<string, string | number | undefined>): string =>
-    `${path}?${new URLSearchParams(Object.entries(parameters).flatMap(([name, value]): [string, string][] => (value === undefined ? [] : [[name, String(value)]]))).toString()}`;
   return {
     profile: async () => (await json<Status>('GET', 'status')).profile,
-    list: (q, limit, cursor) => json('GET', asking('messages', { q, limit, cursor })),
-    get: (id) => json('GET', message(id)),
+    list: (q, limit, cursor) => json('GET', withParameters('messages', { q, limit, cursor })),
+    get: (id) => json('GET', messagePath(id)),
     attachment: (id, attachmentId) =>
-      request('GET', `${message(id)}/attachments/${encodeURIComponent(attachmentId)}`),
-    wait: (q, timeout, cursor, signal) => json('GET', asking('wait', { q, timeout, cursor }), { signal }),
+      request('GET', `${messagePath(id)}/attachments/${encodeURIComponent(attachmentId)}`),
+    wait: (q, timeout, cursor, signal) =>
+      json('GET', withParameters('wait', { q, timeout, cursor }), { signal }),
     mailboxes: async () => (await json<{ mailboxes: string[] }>('GET', 'names')).mailboxes,
     archives: async (limit, cursor) =>
-      (await json<{ archives: Archive[] }>('GET', asking('archives', { limit, cursor }))).archives,
+      (await json<{ archives: Archive[] }>('GET', withParameters('archives', { limit, cursor }))).archives,
     createMailbox: async (name) =>
       (await json<{ name: string }>('POST', 'mailboxes', { body: { name } })).name,
-    move: (id, mailbox) => json('PATCH', message(id), { body: { mailbox } }),
+    move: (id, mailbox) => json('PATCH', messagePath(id), { body: { mailbox } }),
     saveDraft: async (body) => (await json<{ id: string }>('POST', 'drafts', { body })).id,
   };
 }

@@ -1,45 +1,51 @@
-// Writes to standard output without ever holding up the mail, as process.stdout does under a paused terminal.
+// Writes to standard output without blocking. process.stdout would hold up the mail while the terminal is paused.
 import { write } from 'node:fs';
 import { MB } from '../../base/units.js';
 
-/** While the reader is stuck, the lines beyond this are dropped and counted. */
-const MAX_HELD = 4 * MB;
-const RETRY_AFTER = 20;
+const STDOUT = 1;
+/** While the reader is stuck, lines are kept up to this length. Further lines are dropped and counted. */
+const MAX_PENDING_LENGTH = 4 * MB;
+const RETRY_AFTER_MS = 20;
+/** After this many retries in a row, a write that is still waiting lets the process exit. */
 const RETRIES_AT_EXIT = 50;
 
 export class LogWriter {
-  #held = '';
-  #dropped = 0;
-  #busy = false;
+  #pending = '';
+  #droppedCount = 0;
+  #isWriting = false;
 
-  constructor(private readonly droppedLine: (count: number) => string) {}
+  /** `describeDropped` returns the log line that says how many lines were dropped. */
+  constructor(private readonly describeDropped: (count: number) => string) {}
 
   write(text: string): void {
-    if (this.#held.length > MAX_HELD) this.#dropped++;
-    else this.#held += text;
-    if (this.#busy) return;
-    this.#busy = true;
-    // The messages of one commit share one write.
-    setImmediate(() => this.#next());
+    if (this.#pending.length > MAX_PENDING_LENGTH) this.#droppedCount++;
+    else this.#pending += text;
+    if (this.#isWriting) return;
+    this.#isWriting = true;
+    // The write waits for this turn of the event loop to end, so that the lines of one group commit share it.
+    setImmediate(() => this.#writePending());
   }
 
-  #next(): void {
-    const bytes = Buffer.from(this.#held + (this.#dropped > 0 ? this.droppedLine(this.#dropped) : ''));
-    [this.#held, this.#dropped, this.#busy] = ['', 0, bytes.length > 0];
-    if (this.#busy) this.#send(bytes, 0);
+  #writePending(): void {
+    const droppedNotice = this.#droppedCount > 0 ? this.describeDropped(this.#droppedCount) : '';
+    const bytes = Buffer.from(this.#pending + droppedNotice);
+    this.#pending = '';
+    this.#droppedCount = 0;
+    this.#isWriting = bytes.length > 0;
+    if (this.#isWriting) this.#send(bytes, 0);
   }
 
   #send(bytes: Buffer, retries: number): void {
-    write(1, bytes, (error, written) => {
+    write(STDOUT, bytes, (error, written) => {
       if (error?.code === 'EAGAIN') {
-        const timer = setTimeout(() => this.#send(bytes, retries + 1), RETRY_AFTER);
+        const timer = setTimeout(() => this.#send(bytes, retries + 1), RETRY_AFTER_MS);
         // A pipe that nobody reads must not keep the process from ending.
         if (retries >= RETRIES_AT_EXIT) timer.unref();
       } else if (!error && written < bytes.length) {
         this.#send(bytes.subarray(written), 0);
       } else {
-        // After any other error, such as a full disk, these lines are lost and the next are tried.
-        this.#next();
+        // The write is complete, or it failed for good, as on a full disk. Lines that failed are lost.
+        this.#writePending();
       }
     });
   }

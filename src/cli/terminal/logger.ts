@@ -1,9 +1,11 @@
-// The server's log on standard output: lines to read on a terminal, and JSON for everything else.
+// Writes the server's log to standard output. By default it is plain text on a terminal, and JSON elsewhere.
 import { pino } from 'pino';
 import type { Log } from '../../base/log.js';
 import { printable } from '../../base/printable.js';
 import type { Config } from '../../config/schema.js';
 import { LogWriter } from './log-writer.js';
+
+const LEVEL_WIDTH = 5;
 
 interface Entry extends Record<string, unknown> {
   level: string;
@@ -12,24 +14,33 @@ interface Entry extends Record<string, unknown> {
   error?: { stack?: string };
 }
 
-export const logsText = ({ format }: Config['log']): boolean =>
-  format === 'auto' ? process.stdout.isTTY : format === 'text';
-
-function asText(line: string): string {
-  const { level, time, msg, error, ...fields } = JSON.parse(line) as Entry;
-  const details = Object.entries(fields).map(
-    ([name, value]) => `${name}=${[value].flat().map(String).join(',') || '<>'}`,
-  );
-  const lines = [
-    [new Date(time).toTimeString().slice(0, 8), level.padEnd(5), msg, ...details].join(' '),
-    ...(error?.stack?.split('\n') ?? []),
-  ];
-  return lines.map((text) => `${printable(text)}\n`).join('');
+export function isTextLog({ format }: Config['log']): boolean {
+  return format === 'auto' ? process.stdout.isTTY : format === 'text';
 }
 
-/** `announce` writes at any log level, and in order with the log. */
+/** Returns `name=value`. A list is joined with commas, and an empty value is written as `<>`. */
+function formatField(name: string, value: unknown): string {
+  const text = [value].flat().map(String).join(',');
+  return `${name}=${text || '<>'}`;
+}
+
+/** Turns one of pino's JSON lines into a line of text, followed by the stack if the entry has an error. */
+function renderAsText(line: string): string {
+  const { level, time, msg, error, ...fields } = JSON.parse(line) as Entry;
+  const timeOfDay = new Date(time).toTimeString().slice(0, 'hh:mm:ss'.length);
+  const details = Object.entries(fields).map(([name, value]) => formatField(name, value));
+  const summary = [timeOfDay, level.padEnd(LEVEL_WIDTH), msg, ...details].join(' ');
+  const stackLines = error?.stack?.split('\n') ?? [];
+  return [summary, ...stackLines].map((text) => `${printable(text)}\n`).join('');
+}
+
+function renderAsJson(line: string): string {
+  return `${printable(line.trimEnd())}\n`;
+}
+
+/** Returns the log, and a function `announce` that writes text at any log level and in order with the log. */
 export function createLog(config: Config['log']): { log: Log; announce: (text: string) => void } {
-  const render = logsText(config) ? asText : (line: string) => `${printable(line.trimEnd())}\n`;
+  const render = isTextLog(config) ? renderAsText : renderAsJson;
   const writer = new LogWriter((count) =>
     render(
       JSON.stringify({

@@ -4,6 +4,10 @@ import { printable } from '../../base/printable.js';
 import { counted } from '../../base/units.js';
 
 const WARNINGS_SHOWN = 5;
+/** The longest label is followed by a colon and two spaces. */
+const LABEL_PADDING = 3;
+
+export type Fact = readonly [label: string, value: string];
 
 // A failed write is reported to its callback; without a listener it would also end the process.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
@@ -14,7 +18,7 @@ export function print(content: string | Uint8Array): Promise<void> {
   );
 }
 
-/** JSON leaves some characters bare that a terminal would act on. */
+/** Returns JSON that is safe to print. JSON.stringify alone leaves some characters that a terminal would act on. */
 export function terminalSafeJson(value: unknown, indent?: number): string {
   return JSON.stringify(value, null, indent).replace(/[^\n]+/g, printable);
 }
@@ -27,9 +31,11 @@ export function printNote(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 
-export function printFacts(rows: readonly (readonly [label: string, value: string])[]): Promise<void> {
-  const width = Math.max(...rows.map(([label]) => label.length)) + 3;
-  return print(rows.map(([label, value]) => `${`${label}:`.padEnd(width)}${printable(value)}\n`).join(''));
+/** Prints a line for each fact, with the values aligned. */
+export function printFacts(facts: readonly Fact[]): Promise<void> {
+  const width = Math.max(...facts.map(([label]) => label.length)) + LABEL_PADDING;
+  const lines = facts.map(([label, value]) => `${label}:`.padEnd(width) + `${printable(value)}\n`);
+  return print(lines.join(''));
 }
 
 export function printWarnings({
@@ -43,10 +49,6 @@ export function printWarnings({
 
 export async function printTable(titles: readonly string[], rows: readonly string[][]): Promise<void> {
   const { terminalTable } = await import('./table.js');
-  await print(
-    terminalTable(
-      titles.map((title) => ({ title })),
-      rows,
-    ),
-  );
+  const columns = titles.map((title) => ({ title }));
+  await print(terminalTable(columns, rows));
 }
