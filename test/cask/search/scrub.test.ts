@@ -69,7 +69,7 @@ test('a server finishes the scrub that an earlier process did not get to', async
   await cask.indexed();
   await cask.close();
   const store = new Store(data);
-  store.commit(() => store.removals.remove([id]));
+  store.commit(() => store.removals.deleteMessages([id]));
   store.close();
   expect(traces(data)).not.toEqual([]);
 
