@@ -1,20 +1,21 @@
-// The files of one bag, read alike from a folder, from a bucket, or from a folder whose payload is in a bucket.
+// Reads the files of one bag in the same way from a folder, from a bucket, or from a folder whose payload has been
+// evicted to a bucket.
 import { createReadStream, existsSync, readdirSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode } from '../base/errors.js';
 import type { Bucket } from '../base/s3/bucket.js';
 
-/** Names are those of the manifests, such as `data/messages.mbox`. A missing file throws `ENOENT`. */
+/** Files are named as in the manifests, such as `data/messages.mbox`. Reading a missing file throws `ENOENT`. */
 export interface BagFiles {
-  /** A folder or a URL. */
+  /** The location is the path of a folder, or a URL. */
   readonly location: string;
-  /** Whether reading the payload means downloading it. */
+  /** Returns whether reading the payload means downloading it. */
   isRemote(): boolean;
-  /** Sizes by name. */
+  /** Returns the size of each file, by name. */
   list(): Promise<Map<string, number>>;
   stream(name: string): AsyncIterable<Buffer>;
-  /** Shorter than asked for only at the end of the file. */
+  /** Returns a range of a file. The result is shorter than `length` only at the end of the file. */
   range(name: string, offset: number, length: number): Promise<Buffer>;
 }
 
@@ -26,10 +27,15 @@ export function folderFiles(folder: string): BagFiles {
     isRemote: () => false,
     list() {
       const sizes = new Map<string, number>();
-      for (const part of ['', 'data/'].filter((name) => existsSync(join(folder, name))))
-        for (const name of readdirSync(join(folder, part)).map((entry) => part + entry))
-          if (name !== 'data')
-            sizes.set(name, statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0);
+      const subfolders = ['', 'data/'].filter((name) => existsSync(join(folder, name)));
+      for (const subfolder of subfolders) {
+        for (const entry of readdirSync(join(folder, subfolder))) {
+          const name = subfolder + entry;
+          if (name === 'data') continue;
+          const stats = statSync(join(folder, name), { throwIfNoEntry: false });
+          sizes.set(name, stats?.size ?? 0);
+        }
+      }
       return Promise.resolve(sizes);
     },
     async *stream(name) {
@@ -62,32 +68,41 @@ export function bucketFiles(bucket: Bucket, path: string): BagFiles {
   };
 }
 
-/** `copy` is only asked once the folder has failed, as the payload may be evicted at any moment. */
-export function evictableFiles(folder: string, copy: () => BagFiles | undefined): BagFiles {
+/**
+ * Returns the files of a bag whose payload may have been evicted to a bucket. Eviction can happen at any moment, so
+ * each read tries the folder first, and calls `findCopy` only once that has failed.
+ */
+export function evictableFiles(folder: string, findCopy: () => BagFiles | undefined): BagFiles {
   const local = folderFiles(folder);
-  const ifEvicted = (): BagFiles | undefined =>
-    existsSync(folder) && !existsSync(join(folder, 'data')) ? copy() : undefined;
-  const instead = (error: unknown, files: () => BagFiles | undefined): BagFiles => {
-    const other = errorCode(error) === 'ENOENT' ? files() : undefined;
-    if (!other) throw error;
-    return other;
-  };
+  const hasLocalPayload = (): boolean => existsSync(join(folder, 'data'));
+  const findCopyIfEvicted = (): BagFiles | undefined =>
+    existsSync(folder) && !hasLocalPayload() ? findCopy() : undefined;
   return {
     location: folder,
-    isRemote: () => !existsSync(join(folder, 'data')) && copy() !== undefined,
+    isRemote: () => !hasLocalPayload() && findCopy() !== undefined,
     async list() {
-      const payload = [...((await ifEvicted()?.list()) ?? [])].filter(([name]) => isPayload(name));
-      return new Map([...(await local.list()), ...payload]);
+      const filesOfCopy = (await findCopyIfEvicted()?.list()) ?? [];
+      const evictedPayload = [...filesOfCopy].filter(([name]) => isPayload(name));
+      const localFiles = await local.list();
+      return new Map([...localFiles, ...evictedPayload]);
     },
     async *stream(name) {
       try {
         yield* local.stream(name);
       } catch (error) {
-        yield* instead(error, () => (isPayload(name) ? ifEvicted() : undefined)).stream(name);
+        const copy = isMissingFile(error) && isPayload(name) ? findCopyIfEvicted() : undefined;
+        if (!copy) throw error;
+        yield* copy.stream(name);
       }
     },
-    // A message is also read from the copy if its file was lost, which is for `verify` to report.
-    range: (...range) =>
-      local.range(...range).catch((error: unknown) => instead(error, copy).range(...range)),
+    // A message is also read from the copy if its file was lost and not evicted. It is for `verify` to report the loss.
+    range: (name, offset, length) =>
+      local.range(name, offset, length).catch((error: unknown) => {
+        const copy = isMissingFile(error) ? findCopy() : undefined;
+        if (!copy) throw error;
+        return copy.range(name, offset, length);
+      }),
   };
 }
+
+const isMissingFile = (error: unknown): boolean => errorCode(error) === 'ENOENT';

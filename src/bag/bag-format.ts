@@ -1,4 +1,5 @@
-// The files of a bag (RFC 8493) other than the payload itself, in both directions. docs/reference/bags.md describes them.
+// Formats and parses the files that describe a bag (RFC 8493): its info, its manifests and its index.
+// docs/reference/bags.md describes them.
 import { MailcaskError } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
 import type { EntryShape } from '../message/mbox-entry.js';
@@ -19,14 +20,20 @@ export interface BagInfo {
   node: string;
   sequence: number;
   createdAt: number;
-  /** SHA-256 of the previous bag's tag manifest; undefined for the first. */
+  /** This is the SHA-256 of the previous bag's tag manifest. The first bag has none. */
   previous: string | undefined;
-  /** The first signed bag, from which on none may be unsigned or missing; undefined if this one is not signed. */
+  /**
+   * This is the number of the first signed bag, from which on none may be unsigned or missing. An unsigned bag has
+   * none.
+   */
   signedSince: number | undefined;
   journal: boolean;
-  /** The highest reading of the clock at which mail had arrived. It is undefined in bags that have no `agesFrom`. */
+  /**
+   * This is the highest reading of the clock at which mail had arrived. It is undefined in bags that have no
+   * `agesFrom`.
+   */
   latestArrival: number | undefined;
-  /** 0 in a bag that only seals the audit log. */
+  /** This counts the messages. It is 0 in a bag that only seals the audit log. */
   count: number;
   firstReceivedAt: number;
   lastReceivedAt: number;
@@ -34,29 +41,36 @@ export interface BagInfo {
   payloadFiles: number;
 }
 
-/** Where an entry lies, separator line and closing empty line included, in the unpacked mbox. */
+/**
+ * Says where an entry lies in the unpacked mbox. The entry includes its separator line and its closing empty line.
+ */
 export interface MboxPosition extends EntryShape {
   offset: number;
   length: number;
-  /** In a gzipped mbox: the member's range in the file, and the unpacked offset at which it starts. */
+  /**
+   * In a gzipped mbox, this gives the gzip member's range in the file, and the unpacked offset at which it starts.
+   */
   member?: { offset: number; length: number; start: number };
 }
 
-/** A message as a bag takes it. */
+/** A bag needs this much of a message in order to store it. */
 export type BagMessage = Omit<Receipt, 'archive'> & { bytes: Buffer };
 
-/** The keys of a line of the bag's index, which a bag without an mbox lacks. */
+/** Says where a bag has a message, with the keys of the bag's index. A bag without an mbox gives only `bag`. */
 export interface BagPosition extends Partial<MboxPosition> {
-  /** As the email's `archive` will have it. */
+  /** This is the bag's path, as the email's `archive` will have it. */
   bag: string;
 }
 
-/** A line of the index. It has no position in a bag without an mbox. */
+/** Each line of the index describes one message. It has no position in a bag without an mbox. */
 export type IndexLine = Omit<Receipt, 'archive'> & { agesFrom?: string | undefined } & (
     MboxPosition | { offset?: undefined }
   );
 
-/** Undefined for a line that a message cannot be stored by. */
+/**
+ * Parses a line of the index. Returns undefined if the line is broken, or lacks something that storing its message
+ * needs.
+ */
 export function parseIndexLine(text: string): IndexLine | undefined {
   try {
     const line = JSON.parse(text) as IndexLine;
@@ -66,19 +80,22 @@ export function parseIndexLine(text: string): IndexLine | undefined {
     const numbers = place
       ? [size, place.blockOffset, place.blockLength, place.entryOffset, place.entryLength]
       : [size];
-    return texts.every((value) => typeof value === 'string') &&
+    const isUsable =
+      texts.every((value) => typeof value === 'string') &&
       numbers.every(Number.isSafeInteger) &&
-      isStorableTime(Date.parse(receivedAt))
-      ? line
-      : undefined;
+      isStorableTime(Date.parse(receivedAt));
+    return isUsable ? line : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** Returns where the mbox file has a line's message, or undefined if the bag has no mbox. */
 export function placeOf(line: IndexLine): EntryPlace | undefined {
   if (line.offset === undefined) return undefined;
-  const { offset, length, eol, addedNewline, member = { offset, length, start: offset } } = line;
+  const { offset, length, eol, addedNewline } = line;
+  // In a plain mbox, each entry is a block of its own.
+  const { member = { offset, length, start: offset } } = line;
   return {
     blockOffset: member.offset,
     blockLength: member.length,
@@ -89,14 +106,17 @@ export function placeOf(line: IndexLine): EntryPlace | undefined {
   };
 }
 
-/** Under `archive/`. */
+/** Returns a bag's path under `archive/`, such as `mx1/2026/12/00000007-20261224T051500Z`. */
 export function bagPath({
   node,
   sequence,
   createdAt,
 }: Pick<BagInfo, 'node' | 'sequence' | 'createdAt'>): string {
   const time = compactTime(createdAt);
-  return `${node}/${time.slice(0, 4)}/${time.slice(4, 6)}/${String(sequence).padStart(8, '0')}-${time}`;
+  const year = time.slice(0, 4);
+  const month = time.slice(4, 6);
+  const number = String(sequence).padStart(8, '0');
+  return `${node}/${year}/${month}/${number}-${time}`;
 }
 
 export function formatBagInfo(info: BagInfo): string {
@@ -116,7 +136,8 @@ export function formatBagInfo(info: BagInfo): string {
     'Mailcask-Last-Received': iso(info.lastReceivedAt),
     'Mailcask-Latest-Arrival': info.latestArrival === undefined ? undefined : iso(info.latestArrival),
   })
-    .flatMap(([label, value]) => (value === undefined ? [] : [`${label}: ${value}\n`]))
+    .filter(([, value]) => value !== undefined)
+    .map(([label, value]) => `${label}: ${String(value)}\n`)
     .join('');
 }
 
@@ -152,16 +173,16 @@ export function parseBagInfo(text: string): BagInfo {
   };
 }
 
-/** Hashes by path, as `sha256sum` writes and checks them. */
+/** Returns a manifest in the form that `sha256sum` writes and checks. */
 export function formatManifest(hashes: Iterable<readonly [path: string, sha256: string]>): string {
   return Array.from(hashes, ([path, hash]) => `${hash}  ${path}\n`).join('');
 }
 
+/** Returns the hashes of a manifest by path. It ignores any line whose path is not a file of the bag or of its `data/`. */
 export function parseManifest(text: string): Map<string, string> {
-  return new Map(
-    Array.from(text.matchAll(/^([0-9a-f]{64}) +((?:data\/)?\w[\w.-]*)$/gm), ([, hash = '', path = '']) => [
-      path,
-      hash,
-    ]),
-  );
+  const hashes = new Map<string, string>();
+  for (const [, hash = '', path = ''] of text.matchAll(/^([0-9a-f]{64}) +((?:data\/)?\w[\w.-]*)$/gm)) {
+    hashes.set(path, hash);
+  }
+  return hashes;
 }

@@ -10,24 +10,29 @@ import { TAG_MANIFEST } from './bag-format.js';
 const BAG_NAME = /^\d{8,}-\d{8}T\d{6}Z$/;
 
 export interface ListedBag {
-  /** Under `archive/`, or under the bucket's prefix. */
+  /** The path is relative to `archive/`, or to the bucket's prefix. */
   path: string;
   sequence: number;
 }
 
-/** The bags of one chain. */
+/** Gives access to the bags of one chain, in a folder or in a bucket. */
 export interface BagSource {
-  /** In order. */
+  /** Lists the bags in the order of the chain. */
   list(): Promise<ListedBag[]>;
   files(path: string): BagFiles;
-  /** What a problem calls the bag, or with null the chain. */
+  /**
+   * Returns the name under which a problem with the bag is reported. For null, it returns the name of the whole
+   * chain.
+   */
   name(path: string | null): string | null;
-  /** Whether paths start with the node's present name, and not with that in each bag. */
+  /** This is true if paths start with the node's present name, and not with the name that each bag records. */
   renames: boolean;
 }
 
-const inOrder = (a: ListedBag, b: ListedBag): number => a.sequence - b.sequence || (a.path < b.path ? -1 : 1);
+const byChainOrder = (a: ListedBag, b: ListedBag): number =>
+  a.sequence - b.sequence || (a.path < b.path ? -1 : 1);
 
+/** Returns the names in a folder that match the pattern. A folder that does not exist has none. */
 function namesIn(folder: string, pattern: RegExp): string[] {
   try {
     return readdirSync(folder).filter((name) => pattern.test(name));
@@ -37,15 +42,21 @@ function namesIn(folder: string, pattern: RegExp): string[] {
   }
 }
 
-/** Returns paths such as `mx1/2026/12`. `fromMonth` is spelled `2026/12`. */
-export function listMonths(archive: string, { node = '', fromMonth = '' } = {}): string[] {
-  return (node ? [node] : namesIn(archive, /^[a-z\d]/i)).flatMap((owner) =>
-    namesIn(join(archive, owner), /^\d{4}$/)
-      .filter((year) => year >= fromMonth.slice(0, 4))
-      .flatMap((year) => namesIn(join(archive, owner, year), /^\d\d$/).map((month) => `${year}/${month}`))
-      .filter((month) => month >= fromMonth)
-      .map((month) => `${owner}/${month}`),
+/** Returns the month folders of the archive, such as `mx1/2026/12`. `fromMonth` is spelled `2026/12`. */
+export function listMonths(archive: string, from: { node?: string; fromMonth?: string } = {}): string[] {
+  const nodes = from.node ? [from.node] : namesIn(archive, /^[a-z\d]/i);
+  return nodes.flatMap((node) => {
+    const months = listMonthsOfNode(join(archive, node), from.fromMonth);
+    return months.map((month) => `${node}/${month}`);
+  });
+}
+
+function listMonthsOfNode(folder: string, fromMonth: string | undefined): string[] {
+  const years = namesIn(folder, /^\d{4}$/).filter((year) => !fromMonth || year >= fromMonth.slice(0, 4));
+  const months = years.flatMap((year) =>
+    namesIn(join(folder, year), /^\d\d$/).map((month) => `${year}/${month}`),
   );
+  return months.filter((month) => !fromMonth || month >= fromMonth);
 }
 
 export function listBagsOfMonth(archive: string, month: string): ListedBag[] {
@@ -55,14 +66,14 @@ export function listBagsOfMonth(archive: string, month: string): ListedBag[] {
   }));
 }
 
-/** In the order of the chain. */
+/** Lists the bags of an archive folder in the order of the chain. */
 export function listBags(archive: string, from: { node?: string; fromMonth?: string } = {}): ListedBag[] {
   return listMonths(archive, from)
     .flatMap((month) => listBagsOfMonth(archive, month))
-    .sort(inOrder);
+    .sort(byChainOrder);
 }
 
-/** The files of a node's bags. `after` is a key. */
+/** Yields each file of a node's bags. With `after`, the listing starts after that object key. */
 async function* bagObjects(
   bucket: Bucket,
   node: string,
@@ -75,21 +86,21 @@ async function* bagObjects(
 }
 
 export interface BagInBucket extends ListedBag {
-  /** False while it has no tag manifest, as its upload is under way or was cut short. */
+  /** This is false while the bag has no tag manifest, because its upload is under way or was cut short. */
   isFinished: boolean;
 }
 
-/** Lists a node's bags in order. `after` is a key. */
+/** Lists a node's bags in the order of the chain. With `after`, the listing starts after that object key. */
 export async function bagsUnder(bucket: Bucket, node: string, after?: string): Promise<BagInBucket[]> {
   const bags = new Map<string, BagInBucket>();
   for await (const { file, path, sequence } of bagObjects(bucket, node, after)) {
     const isFinished = file === TAG_MANIFEST || bags.get(path)?.isFinished === true;
     bags.set(path, { path, sequence, isFinished });
   }
-  return [...bags.values()].sort(inOrder);
+  return [...bags.values()].sort(byChainOrder);
 }
 
-/** It passes over unfinished bags. `after` is a key. */
+/** Returns a node's chain in a bucket, without unfinished bags. With `after`, it starts after that object key. */
 export function bucketSource(bucket: Bucket, node: string, after?: string): BagSource {
   return {
     list: async () => (await bagsUnder(bucket, node, after)).filter(({ isFinished }) => isFinished),
@@ -99,6 +110,7 @@ export function bucketSource(bucket: Bucket, node: string, after?: string): BagS
   };
 }
 
+/** Returns the names of the nodes that have a folder in the bucket. */
 export async function nodesIn(bucket: Bucket): Promise<string[]> {
   return (await bucket.folders()).filter((name) => NODE_NAME.test(name));
 }

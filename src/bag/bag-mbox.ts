@@ -11,7 +11,7 @@ const compress = promisify(gzip);
 const MEMBER_SIZE = 384 * KB;
 const PACKED_AT_ONCE = 4;
 
-export function indexLine(
+export function toIndexLine(
   { id, size, sha256, envelope, receivedAt, mailbox, tags, read }: BagMessage,
   position?: MboxPosition,
 ): IndexLine {
@@ -19,24 +19,28 @@ export function indexLine(
   return position ? { id, ...position, ...receipt } : { id, ...receipt };
 }
 
+/** A gzipped mbox is a series of gzip members, each of which holds whole entries and can be unpacked by itself. */
 interface Member {
+  /** The member starts at this offset of the unpacked mbox. */
   start: number;
   entries: Buffer[];
   lines: IndexLine[];
 }
 
+/** Writes the mbox with `write`, and hands each message's index line to `writeLine` once its place is known. */
 export async function writeMbox(
-  emails: AsyncIterable<BagMessage> | Iterable<BagMessage>,
-  packed: boolean,
+  messages: AsyncIterable<BagMessage> | Iterable<BagMessage>,
+  isGzipped: boolean,
   write: Write,
   writeLine: (line: IndexLine) => Promise<void>,
 ): Promise<void> {
-  let [offset, fileOffset] = [0, 0];
+  let unpackedOffset = 0;
+  let fileOffset = 0;
   let member: Member = { start: 0, entries: [], lines: [] };
   /** Earlier members are packed on other threads while this one is gathered. */
   const queue: { member: Member; bytes: Promise<Buffer> }[] = [];
 
-  const finishPacking = async (): Promise<void> => {
+  const writeOldestMember = async (): Promise<void> => {
     const packing = queue.shift();
     if (!packing) return;
     const bytes = await packing.bytes;
@@ -45,29 +49,34 @@ export async function writeMbox(
     for (const line of packing.member.lines) await writeLine({ ...line, member: range } as IndexLine);
     fileOffset += bytes.length;
   };
-  const closeMember = async (): Promise<void> => {
+  const startPackingMember = async (): Promise<void> => {
     if (member.entries.length === 0) return;
     const bytes = compress(Buffer.concat(member.entries), { chunkSize: MEMBER_SIZE / 2 });
-    // It is awaited later, unless something else fails first.
+    // The promise is awaited later. If something else fails first, its rejection must not count as unhandled.
     bytes.catch(() => undefined);
-    if (queue.push({ member, bytes }) > PACKED_AT_ONCE) await finishPacking();
-    member = { start: offset, entries: [], lines: [] };
+    queue.push({ member, bytes });
+    if (queue.length > PACKED_AT_ONCE) await writeOldestMember();
+    member = { start: unpackedOffset, entries: [], lines: [] };
   };
 
-  for await (const email of emails) {
-    const { pieces, eol, addedNewline } = entryPieces(email.bytes, email.envelope.from, email.receivedAt);
+  for await (const message of messages) {
+    const { pieces, eol, addedNewline } = entryPieces(
+      message.bytes,
+      message.envelope.from,
+      message.receivedAt,
+    );
     const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
-    const line = indexLine(email, { offset, length, eol, addedNewline });
-    if (packed) {
-      if (offset - member.start + length > MEMBER_SIZE) await closeMember();
+    const line = toIndexLine(message, { offset: unpackedOffset, length, eol, addedNewline });
+    if (isGzipped) {
+      if (unpackedOffset - member.start + length > MEMBER_SIZE) await startPackingMember();
       for (const piece of pieces) member.entries.push(piece);
       member.lines.push(line);
     } else {
       for (const piece of pieces) await write(piece);
       await writeLine(line);
     }
-    offset += length;
+    unpackedOffset += length;
   }
-  await closeMember();
-  while (queue.length > 0) await finishPacking();
+  await startPackingMember();
+  while (queue.length > 0) await writeOldestMember();
 }

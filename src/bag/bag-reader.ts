@@ -1,4 +1,4 @@
-// Reads a bag from its files alone.
+// Reads and checks a bag from its files alone, with no database.
 import { verify } from 'node:crypto';
 import { basename } from 'node:path';
 import { inBatches } from '../base/batches.js';
@@ -24,22 +24,22 @@ import {
 } from './bag-format.js';
 
 const VERIFIED_AT_ONCE = { items: 2000, bytes: 3 * MB };
-/** Of the files that are read whole. Ours have a few hundred bytes. */
-const MAX_TAG_FILE = MB;
+/** This limits the tag files that are read whole. Those that Mailcask writes have a few hundred bytes. */
+const MAX_TAG_FILE_SIZE = MB;
 
 export async function readTagFile(files: BagFiles, name: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of files.stream(name)) {
-    if ((size += chunk.length) > MAX_TAG_FILE)
-      throw new MailcaskError('DAMAGED', `${name} is larger than 1 MB`);
+    size += chunk.length;
+    if (size > MAX_TAG_FILE_SIZE) throw new MailcaskError('DAMAGED', `${name} is larger than 1 MB`);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
 }
 
 export class BagReader {
-  /** Names of the payload files. */
+  /** These are the names of the payload files, without `data/`. */
   readonly files: string[];
   readonly tagManifestSha256: string;
   readonly hasAudit: boolean;
@@ -49,9 +49,9 @@ export class BagReader {
     readonly source: BagFiles,
     readonly info: BagInfo,
     private readonly tagManifest: Buffer,
-    /** By path, of tag files and payload. */
+    /** This maps the path of each tag file and payload file to the SHA-256 that its manifest gives. */
     readonly hashes: ReadonlyMap<string, string>,
-    /** The key that the bag claims to be signed with. */
+    /** The bag claims to be signed with this key. An unsigned bag has none. */
     readonly publicKey: string | undefined,
   ) {
     this.files = [...hashes.keys()].filter(isPayload).map((path) => basename(path));
@@ -59,46 +59,49 @@ export class BagReader {
     this.hasAudit = hashes.has(AUDIT_FILE);
   }
 
-  /** From a folder, or from wherever else its files are. */
+  /** Opens a bag, given its folder or its files. This reads the manifests, and verifies nothing. */
   static async open(where: string | BagFiles): Promise<BagReader> {
     const source = typeof where === 'string' ? folderFiles(where) : where;
-    const text = async (name: string): Promise<string> => (await readTagFile(source, name)).toString();
-    const info = parseBagInfo(await text('bag-info.txt'));
+    const readText = async (name: string): Promise<string> => (await readTagFile(source, name)).toString();
+    const info = parseBagInfo(await readText('bag-info.txt'));
     const tagManifest = await readTagFile(source, TAG_MANIFEST);
-    const tags = parseManifest(tagManifest.toString());
-    // The tags come last, so that the payload's manifest cannot speak for them.
-    const hashes = new Map([...parseManifest(await text('manifest-sha256.txt')), ...tags]);
-    return new BagReader(
-      source,
-      info,
-      tagManifest,
-      hashes,
-      tags.has(BAG_KEY_FILE) ? await text(BAG_KEY_FILE) : undefined,
-    );
+    const tagHashes = parseManifest(tagManifest.toString());
+    const payloadHashes = parseManifest(await readText('manifest-sha256.txt'));
+    // The tag files come last, so that the payload's manifest cannot override their hashes.
+    const hashes = new Map([...payloadHashes, ...tagHashes]);
+    const publicKey = tagHashes.has(BAG_KEY_FILE) ? await readText(BAG_KEY_FILE) : undefined;
+    return new BagReader(source, info, tagManifest, hashes, publicKey);
   }
 
-  /** The same bag, read from another copy. */
+  /** Returns a reader of the same bag that takes its files from another copy. */
   at(source: BagFiles): BagReader {
     return new BagReader(source, this.info, this.tagManifest, this.hashes, this.publicKey);
   }
 
-  /** The folder or URL. */
+  /** Returns the bag's folder, or its URL if it is in a bucket. */
   get folder(): string {
     return this.source.location;
   }
 
-  /** Of all its files, by name: also of the two that no manifest lists. */
+  /**
+   * Returns the hash of each file by name, including the tag manifest and its signature, which no manifest lists.
+   */
   async allHashes(): Promise<Map<string, string>> {
     const all = new Map(this.hashes);
     if (this.publicKey) all.set(SIGNATURE_FILE, sha256(await readTagFile(this.source, SIGNATURE_FILE)));
-    return all.set(TAG_MANIFEST, this.tagManifestSha256);
+    all.set(TAG_MANIFEST, this.tagManifestSha256);
+    return all;
   }
 
+  /** Returns the file name of the bag's mbox, or null if it has none. */
   get mbox(): string | null {
     return this.files.find((name) => MBOX_FILES.includes(name)) ?? null;
   }
 
-  /** Throws at a line that is broken, unless `onBroken` takes its number. */
+  /**
+   * Yields the lines of the index. It throws at a broken line, unless `onBroken` is given to take that line's
+   * number.
+   */
   async *lines(onBroken?: (number: number) => void): AsyncGenerator<IndexLine> {
     let number = 0;
     for await (const { bytes } of splitLines(this.source.stream(`data/${INDEX_FILE}`))) {
@@ -115,9 +118,10 @@ export class BagReader {
     for await (const { bytes } of splitLines(this.source.stream(AUDIT_FILE))) yield bytes.toString();
   }
 
-  /** Undefined if the bag has no mbox. */
+  /** Returns the bytes of a message, checked against its SHA-256, or undefined if the bag has no mbox. */
   async message(line: IndexLine, reader = this.#mbox): Promise<Buffer | undefined> {
-    const [place, mbox] = [placeOf(line), this.mbox];
+    const place = placeOf(line);
+    const { mbox } = this;
     if (!place || !mbox) return undefined;
     const bytes = await reader.read(this.source, mbox, place);
     if (sha256(bytes) !== line.sha256)
@@ -130,19 +134,20 @@ export class BagReader {
       throw new MailcaskError('DAMAGED', `${path} does not match its manifest`);
   }
 
-  /** Against the bag's own key. Whether that key deserves trust is for the caller to judge. */
+  /** Checks the signature against the bag's own key. Whether that key deserves trust is for the caller to judge. */
   async verifySignature(): Promise<void> {
     if (this.publicKey === undefined) return;
     const signature = await readTagFile(this.source, SIGNATURE_FILE);
-    let valid = false;
+    let isValid = false;
     try {
-      valid = verify(null, this.tagManifest, this.publicKey, signature);
+      isValid = verify(null, this.tagManifest, this.publicKey, signature);
     } catch {
-      // What is no key has signed nothing.
+      // A key that cannot be read counts as a signature that does not match.
     }
-    if (!valid) throw new MailcaskError('DAMAGED', `its signature does not match ${TAG_MANIFEST}`);
+    if (!isValid) throw new MailcaskError('DAMAGED', `its signature does not match ${TAG_MANIFEST}`);
   }
 
+  /** Checks the files against the manifests, and then the signature. `payload: false` leaves the payload out. */
   async verifyFiles({ payload = true } = {}): Promise<void> {
     for (const path of this.hashes.keys()) if (payload || !isPayload(path)) await this.verifyFile(path);
     await this.verifySignature();
@@ -155,19 +160,21 @@ export class BagReader {
       for (const line of lines) await this.message(line, reader);
     };
     // While one batch waits for its bytes to be read and unpacked, the other is hashed.
-    let earlier = Promise.resolve();
+    let previousBatch = Promise.resolve();
     let count = 0;
     await this.verifyFiles();
     try {
       for await (const lines of inBatches(this.lines(), ({ size }) => size, VERIFIED_AT_ONCE)) {
         signal?.throwIfAborted();
         count += lines.length;
-        const [waited, reading] = [earlier, (earlier = readAll(lines))];
-        reading.catch(() => undefined);
-        await waited;
+        const batchToAwait = previousBatch;
+        previousBatch = readAll(lines);
+        // The new batch is awaited later, so its rejection must not count as unhandled until then.
+        previousBatch.catch(() => undefined);
+        await batchToAwait;
       }
     } finally {
-      await earlier;
+      await previousBatch;
     }
     if (count !== this.info.count)
       throw new MailcaskError('DAMAGED', `the index has ${count} of ${this.info.count} messages`);

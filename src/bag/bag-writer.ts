@@ -27,34 +27,37 @@ import {
   type BagPosition,
   type IndexLine,
 } from './bag-format.js';
-import { indexLine, writeMbox } from './bag-mbox.js';
+import { toIndexLine, writeMbox } from './bag-mbox.js';
 import { publicPem } from './public-key.js';
 
 const INDEX_PATH = `data/${INDEX_FILE}`;
 
-/** A further file with the same messages, such as `messages.jsonl`. */
+/** Describes a further payload file with the same messages, such as `messages.jsonl`. */
 export interface OtherFormat {
   extension: string;
   /** Returns the file's content. `locate` says where the mbox has a message, and must be asked in their order. */
   write: (locate: (id: string) => Promise<BagPosition>) => Chunks;
 }
 
-/** What goes under `data/`. */
+/** The payload is everything that goes under `data/`. */
 export interface BagPayload {
   messages: AsyncIterable<BagMessage> | Iterable<BagMessage>;
   mbox: 'plain' | 'gzip' | 'none';
   otherFormats: readonly OtherFormat[];
-  /** The time that retention counts from, by id, for the messages that arrived while the clock was behind. */
+  /**
+   * This maps the id of each message that arrived while the clock was behind to the time that its retention counts
+   * from.
+   */
   agesFrom: ReadonlyMap<string, string>;
 }
 
-/** The payload of a bag that only seals the audit log. */
+/** A bag that only seals the audit log has this payload. */
 export const NO_PAYLOAD: BagPayload = { messages: [], mbox: 'none', otherFormats: [], agesFrom: new Map() };
 
 export interface BagContent {
   payload: BagPayload;
   auditLines?: Iterable<string> | undefined;
-  /** The private key to sign the bag with. */
+  /** The bag is signed with this private key, if one is given. */
   key?: KeyObject | undefined;
 }
 
@@ -65,7 +68,7 @@ export type BagIdentity = Pick<
 
 export interface WrittenBag {
   info: BagInfo;
-  /** The payload files, by their path in the bag. */
+  /** The payload files are listed by their path in the bag. */
   files: Map<string, WrittenFile>;
 }
 
@@ -101,7 +104,7 @@ export async function writeBag(
 
 const pathIn = (folder: string | undefined, path: string): string | undefined => folder && join(folder, path);
 
-/** Writes both in one pass, as each line of the index gives its message's place in the mbox. */
+/** Writes the mbox and the index in one pass, as each line of the index gives its message's place in the mbox. */
 async function writeMboxAndIndex(
   folder: string | undefined,
   { messages, mbox, agesFrom }: BagPayload,
@@ -118,7 +121,7 @@ async function writeMboxAndIndex(
       return writeToIndex(`${JSON.stringify(laterAge ? { ...line, agesFrom: laterAge } : line)}\n`);
     };
     if (mbox === 'none') {
-      for await (const message of messages) await writeLine(indexLine(message));
+      for await (const message of messages) await writeLine(toIndexLine(message));
       return;
     }
     const isGzipped = mbox === 'gzip';
@@ -160,7 +163,10 @@ async function* readIndex(path: string | undefined): AsyncGenerator<IndexedPosit
     yield JSON.parse(bytes.toString()) as IndexedPosition;
 }
 
-/** The audit log is a tag file, so it stays when the payload expires. */
+/**
+ * Writes the tag files, and syncs the bag's folders. The audit log is a tag file, so it stays when the payload
+ * expires.
+ */
 async function writeTagFiles(
   folder: string,
   { info, files }: WrittenBag,
