@@ -1,7 +1,7 @@
 import { MailcaskError } from '../../base/errors.js';
 import type { ValidationResult } from './validation.js';
 
-const ERRORS_NAMED = 3;
+const MAX_ERRORS_NAMED = 3;
 
 /** Emails could not be written in a format. */
 export class FormatterError extends MailcaskError {
@@ -41,11 +41,12 @@ export class FormatterRegistryError extends FormatterError {
   }
 }
 
+/** Throws a `FormatterError` that names the first few errors, unless the result is valid. */
 export function assertValid(format: string, validationResult: ValidationResult): void {
   if (validationResult.valid) return;
   const { errors } = validationResult;
-  const named = errors.slice(0, ERRORS_NAMED).map(({ code, message }) => `${message} (${code})`);
-  if (errors.length > ERRORS_NAMED) named.push(`and ${errors.length - ERRORS_NAMED} more`);
+  const named = errors.slice(0, MAX_ERRORS_NAMED).map(({ code, message }) => `${message} (${code})`);
+  if (errors.length > MAX_ERRORS_NAMED) named.push(`and ${errors.length - MAX_ERRORS_NAMED} more`);
   throw new FormatterError(
     `The mail cannot be written as ${format}: ${named.join('; ')}`,
     'VALIDATION_FAILED',

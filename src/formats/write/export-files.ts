@@ -18,6 +18,10 @@ export interface ExportedFile {
   size: number;
 }
 
+/**
+ * Writes an export and returns its files, of which there are several if it exceeds `maxSize`. A dry run only
+ * measures them.
+ */
 export async function exportToPath(
   run: FormatRun,
   emails: AsyncIterable<RawEmail>,
@@ -43,49 +47,53 @@ export async function exportToPath(
   }
 
   if (!dryRun) makeFolder(dirname(path));
-  const drafts = dryRun ? undefined : makeScratchFolder(join(dirname(path), '.mailcask-export-'));
+  const staging = dryRun ? undefined : makeScratchFolder(join(dirname(path), '.mailcask-export-'));
   try {
     const sizes: number[] = [];
-    for await (const part of maxSize === Infinity ? [emails] : split(run, emails, maxSize)) {
-      sizes.push(await writePart(run, part, drafts && join(drafts, String(sizes.length))));
+    const parts = maxSize === Infinity ? [emails] : splitBySize(run, emails, maxSize);
+    for await (const part of parts) {
+      const stagingPath = staging && join(staging, String(sizes.length));
+      const size = await writePart(run, part, stagingPath);
+      sizes.push(size);
     }
     const files = sizes.map((size, index) => ({
-      path: sizes.length > 1 ? numbered(path, index + 1, sizes.length) : path,
+      path: sizes.length > 1 ? numberedPath(path, index + 1, sizes.length) : path,
       size,
     }));
-    if (drafts) {
-      for (const [index, file] of files.entries()) await rename(join(drafts, String(index)), file.path);
+    if (staging) {
+      for (const [index, file] of files.entries()) await rename(join(staging, String(index)), file.path);
       syncFolder(dirname(path));
     }
     return files;
   } finally {
-    if (drafts) await removeScratch(drafts);
+    if (staging) await removeScratch(staging);
   }
 }
 
-/** `mail.mbox` becomes `mail-001.mbox`. */
-function numbered(path: string, number: number, total: number): string {
+/** Returns the path of one part of a split export: `mail.mbox` becomes `mail-001.mbox`. */
+function numberedPath(path: string, number: number, total: number): string {
   const extension = extname(path);
   const digits = String(number).padStart(Math.max(3, String(total).length), '0');
   return join(dirname(path), `${basename(path, extension)}-${digits}${extension}`);
 }
 
-/** Returns the size. Without a path, only measures. */
+/** Writes one file or one Maildir, and returns its size. Without a path, it only measures. */
 async function writePart(
   run: FormatRun,
   emails: AsyncIterable<RawEmail>,
   path: string | undefined,
 ): Promise<number> {
   const { formatter } = run;
-  if (!(formatter instanceof MaildirFormatter)) {
-    return path === undefined
-      ? sizeOf(run.stream(emails))
-      : (await writeNewFile(path, run.stream(emails))).size;
+  if (formatter instanceof MaildirFormatter) {
+    const entries = formatter.formatFolder(run.validated(emails, formatter), run.options);
+    return writeFolder(entries, path);
   }
-  return writeFolder(formatter.formatFolder(run.validated(emails, formatter), run.options), path);
+  if (path === undefined) return sizeOf(run.stream(emails));
+  const { size } = await writeNewFile(path, run.stream(emails));
+  return size;
 }
 
-/** Returns the size of the files. Without a path, only measures. */
+/** Writes the entries into a folder, and returns the size of the files. Without a path, it only measures. */
 export async function writeFolder(
   entries: AsyncIterable<FolderEntry>,
   path: string | undefined,
@@ -97,7 +105,8 @@ export async function writeFolder(
     if (!path) continue;
     const entry = join(path, name);
     // Where letter case is ignored, two mailboxes may share a folder.
-    await (bytes ? writeFile(entry, bytes) : mkdir(entry, { recursive: true }));
+    if (bytes) await writeFile(entry, bytes);
+    else await mkdir(entry, { recursive: true });
     await utimes(entry, modified, modified);
   }
   return size;
@@ -113,31 +122,34 @@ async function sizeOf(chunks: Chunks): Promise<number> {
  * Cuts the emails into parts that stay within `maxSize`; a message that exceeds it alone is a part of its own.
  * Each is formatted once by itself to learn its size, which works for any formatter and errs on the safe side.
  */
-async function* split(
+async function* splitBySize(
   run: FormatRun,
   emails: AsyncIterable<RawEmail>,
   maxSize: number,
 ): AsyncGenerator<AsyncIterable<RawEmail>> {
   const iterator = emails[Symbol.asyncIterator]();
-  const pull = async (): Promise<{ email: RawEmail; size: number } | undefined> => {
+  const measureNext = async (): Promise<{ email: RawEmail; size: number } | undefined> => {
     const result = await iterator.next();
-    return result.done
-      ? undefined
-      : { email: result.value, size: await writePart(run.trial(), Readable.from([result.value]), undefined) };
+    if (result.done) return undefined;
+    const email = result.value;
+    const size = await writePart(run.trialRun(), Readable.from([email]), undefined);
+    return { email, size };
   };
-  let next = await pull();
-  async function* part(): AsyncGenerator<RawEmail> {
-    for (let size = 0; next && (size === 0 || size + next.size <= maxSize);) {
+  let next = await measureNext();
+  async function* nextPart(): AsyncGenerator<RawEmail> {
+    let partSize = 0;
+    while (next && (partSize === 0 || partSize + next.size <= maxSize)) {
       const { email } = next;
-      size += Math.max(next.size, 1);
-      next = await pull();
+      // Each email counts as a byte at least, so that only an empty part has a size of zero.
+      partSize += Math.max(next.size, 1);
+      next = await measureNext();
       yield email;
     }
   }
   do {
-    const first = next;
-    yield part();
-    if (next && next === first)
+    const firstOfPart = next;
+    yield nextPart();
+    if (next && next === firstOfPart)
       throw new MailcaskError('FORMAT_FAILED', 'The formatter did not read the emails that it was given');
   } while (next);
 }

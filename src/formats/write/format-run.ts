@@ -13,15 +13,15 @@ const MAX_WARNINGS_KEPT = 100;
 /** Parses a message into its full form. */
 export type Expand = (email: RawEmail) => Promise<FullMessage>;
 
-/** The extension of what `FormatRun.stream` yields. */
+/** Returns the file extension for what `FormatRun.stream` yields. A Maildir is streamed as a zip. */
 export const streamExtension = (formatter: IFileFormatter): string =>
   extensionOf(formatter) + (formatter instanceof MaildirFormatter ? '.zip' : '');
 
-/** One roll or export in one format. An export that is split makes several streams of one run. */
+/** A run writes one roll or one export in one format. An export that is split makes several streams of one run. */
 export class FormatRun {
   count = 0;
   warningCount = 0;
-  /** The first ones only, so that memory does not grow with the archive. */
+  /** Only the first warnings are kept, so that memory does not grow with the archive. */
   readonly warnings: ValidationIssue[] = [];
 
   constructor(
@@ -30,12 +30,13 @@ export class FormatRun {
     readonly options: FormatterOptions = {},
   ) {}
 
+  /** Yields the formatted emails. `extraOptions` override the run's options for this stream. */
   async *stream(
     emails: AsyncIterable<RawEmail>,
-    more: FormatterOptions = {},
+    extraOptions: FormatterOptions = {},
   ): AsyncGenerator<Uint8Array | string> {
     const { formatter } = this;
-    const options = { ...this.options, ...more };
+    const options = { ...this.options, ...extraOptions };
     try {
       if (formatter instanceof RawFormatter) {
         yield* formatter.formatRaw(this.validated(emails, formatter), options);
@@ -44,7 +45,7 @@ export class FormatRun {
       } else {
         const all: Email[] = [];
         for await (const email of this.#expanded(emails)) all.push(email);
-        this.#note(formatter.validateEmails(all), all.length);
+        this.#recordValidation(formatter.validateEmails(all), all.length);
         const text: unknown = await formatter.formatEmails(all, options);
         if (typeof text !== 'string') throw new TypeError('formatEmails did not return a string');
         yield text;
@@ -59,41 +60,52 @@ export class FormatRun {
     }
   }
 
+  /** Passes the emails on, and counts them. It throws at the first one that the validator refuses. */
   async *validated<Item>(
     emails: AsyncIterable<Item>,
     validator: { validateEmails(emails: NoInfer<Item>[]): ValidationResult },
   ): AsyncGenerator<Item> {
     for await (const email of emails) {
-      this.#note(validator.validateEmails([email]), 1);
+      this.#recordValidation(validator.validateEmails([email]), 1);
       yield email;
     }
   }
 
   warn(warning: ValidationIssue): void {
-    if (++this.warningCount <= MAX_WARNINGS_KEPT) this.warnings.push(warning);
+    this.warningCount++;
+    if (this.warningCount <= MAX_WARNINGS_KEPT) this.warnings.push(warning);
   }
 
-  /** A run of the same kind whose count and warnings go nowhere. */
-  trial(): FormatRun {
+  /** Returns a run in the same format whose count and warnings do not add to those of this run. */
+  trialRun(): FormatRun {
     return new FormatRun(this.formatter, this.expand, this.options);
   }
 
-  /** `result` is about the next `count` emails, and may be a plain object from a user's module. */
-  #note(result: Pick<ValidationResult, 'valid'> & Partial<ValidationResult>, count: number): void {
-    const placed = new ValidationResult();
-    for (const issue of result.issues ?? [...(result.errors ?? []), ...(result.warnings ?? [])]) {
-      placed.addIssue(
-        issue.emailIndex === undefined ? issue : { ...issue, emailIndex: this.count + issue.emailIndex },
-      );
+  /**
+   * Counts the next `count` emails and keeps the warnings about them, or throws if they are not valid. `result` may
+   * be a plain object from a user's module.
+   */
+  #recordValidation(
+    result: Pick<ValidationResult, 'valid'> & Partial<ValidationResult>,
+    count: number,
+  ): void {
+    // The formatter numbers the emails that it was shown, but a report must number them within the whole run.
+    const renumbered = new ValidationResult();
+    const issues = result.issues ?? [...(result.errors ?? []), ...(result.warnings ?? [])];
+    for (const issue of issues) {
+      if (issue.emailIndex === undefined) renumbered.addIssue(issue);
+      else renumbered.addIssue({ ...issue, emailIndex: this.count + issue.emailIndex });
     }
-    placed.valid &&= result.valid;
-    assertValid(this.formatter.getFormatName(), placed);
+    renumbered.valid &&= result.valid;
+    assertValid(this.formatter.getFormatName(), renumbered);
     this.count += count;
-    for (const warning of placed.warnings) this.warn(warning);
+    for (const warning of renumbered.warnings) this.warn(warning);
   }
 
   async *#expanded(emails: AsyncIterable<RawEmail>): AsyncGenerator<Email> {
-    for await (const email of emails)
-      yield { ...(await this.expand(email)), raw: email.bytes.toString('base64') };
+    for await (const email of emails) {
+      const message = await this.expand(email);
+      yield { ...message, raw: email.bytes.toString('base64') };
+    }
   }
 }

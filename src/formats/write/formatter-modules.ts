@@ -4,7 +4,7 @@ import { importDefault } from '../../base/modules.js';
 import type { IFileFormatter } from './formatter.js';
 import type { FileFormatterRegistry } from './registry.js';
 
-/** The module's default export is a formatter, a formatter class, or a list of those. */
+/** Registers a module's default export, which is a formatter, a formatter class, or a list of those. */
 export async function registerModule(registry: FileFormatterRegistry, path: string): Promise<void> {
   const items = await importDefault<IFileFormatter | (new () => IFileFormatter)>(path);
   try {

@@ -4,12 +4,21 @@ import type { IFileFormatter } from './formatter.js';
 const DEFAULT_FORMAT = 'json';
 /** An extension becomes part of a path and of a manifest line. */
 const EXTENSION = /^[a-z0-9][a-z0-9_-]*(\.[a-z0-9_-]+)*$/;
-/** Names that a bag's payload has for other files. */
-const RESERVED = ['index.jsonl', 'mbox.gz'];
+/** A bag's payload uses these extensions for its index and its gzipped mbox. */
+const RESERVED_EXTENSIONS = ['index.jsonl', 'mbox.gz'];
 
 const normalize = (format: string): string => format.trim().toLowerCase().replace(/^\./, '');
 
 export const extensionOf = (formatter: IFileFormatter): string => normalize(formatter.getFileExtension());
+
+/** Throws if the formatter lacks a method. Formatters also come from modules that no compiler has checked. */
+function assertHasMethods(formatter: IFileFormatter): void {
+  const methods = Object(formatter) as Record<string, unknown>;
+  const writingMethod = methods.formatStream === undefined ? 'formatEmails' : 'formatStream';
+  const required = ['getFileExtension', 'getFormatName', 'validateEmails', writingMethod];
+  const missing = required.filter((name) => typeof methods[name] !== 'function');
+  if (missing.length > 0) throw new FormatterRegistryError(`The formatter lacks ${missing.join('(), ')}()`);
+}
 
 /**
  * Finds a formatter by extension, `.extension` or name, in any letter case. A new registry is empty;
@@ -20,17 +29,10 @@ export class FileFormatterRegistry {
   #default: IFileFormatter | undefined;
 
   registerFormatter(formatter: IFileFormatter): void {
-    // Formatters also come from modules that no compiler has checked.
-    const methods = Object(formatter) as Record<string, unknown>;
-    const writer = methods.formatStream === undefined ? 'formatEmails' : 'formatStream';
-    const missing = ['getFileExtension', 'getFormatName', 'validateEmails', writer].filter(
-      (name) => typeof methods[name] !== 'function',
-    );
-    if (missing.length > 0) throw new FormatterRegistryError(`The formatter lacks ${missing.join('(), ')}()`);
-
+    assertHasMethods(formatter);
     const extension = extensionOf(formatter);
     const keys = [extension, normalize(formatter.getFormatName())];
-    if (!EXTENSION.test(extension) || RESERVED.includes(extension)) {
+    if (!EXTENSION.test(extension) || RESERVED_EXTENSIONS.includes(extension)) {
       throw new FormatterRegistryError(`"${extension}" cannot be the file extension of a format`);
     }
     if (keys.includes('')) throw new FormatterRegistryError(`The formatter for "${extension}" has no name`);
@@ -39,7 +41,7 @@ export class FileFormatterRegistry {
     for (const key of keys) this.#formatters.set(key, formatter);
   }
 
-  /** Throws an `UnsupportedFormatError` that lists the formats there are. */
+  /** Returns the formatter, or throws an `UnsupportedFormatError` that lists the formats there are. */
   getFormatter(format: string): IFileFormatter {
     const formatter = this.#formatters.get(normalize(format));
     if (!formatter) throw new UnsupportedFormatError(format, this.getSupportedFormats());
@@ -50,12 +52,12 @@ export class FileFormatterRegistry {
     return this.#formatters.has(normalize(format));
   }
 
-  /** The extensions, in the order of registration. */
+  /** Returns the extensions, in the order of registration. */
   getSupportedFormats(): string[] {
     return [...new Set(this.#formatters.values())].map(extensionOf);
   }
 
-  /** The one that was set, or else JSON, or else the first. */
+  /** Returns the formatter that was set as the default, or else JSON, or else the first that was registered. */
   getDefaultFormatter(): IFileFormatter {
     const [first] = this.#formatters.values();
     const formatter = this.#default ?? this.#formatters.get(DEFAULT_FORMAT) ?? first;

@@ -1,8 +1,9 @@
-// What a formatter has to say about emails before it writes them.
+// Collects the errors and warnings that a formatter has about emails before it writes them.
 import { MB, formatSize } from '../../base/units.js';
 import type { Message } from '../../message/types.js';
 
 const LARGE_EMAIL_SIZE = 10 * MB;
+const ADDRESS = /^(?:[^\s@]+|".+")@[^\s@]+$/;
 
 export interface ValidationIssue {
   code: string;
@@ -22,15 +23,18 @@ export class ValidationResult {
 
   addIssue(issue: ValidationIssue): void {
     this.issues.push(issue);
-    (issue.severity === 'ERROR' ? this.errors : this.warnings).push(issue);
+    if (issue.severity === 'ERROR') this.errors.push(issue);
+    else this.warnings.push(issue);
     this.valid = this.errors.length === 0;
   }
 }
 
-type Candidate = Partial<Message & { text: string; html: string | null }>;
+type UncheckedEmail = Partial<Message & { text: string; html: string | null }>;
 
-/** The checks of the built-in formats. What a sender can cause is only a warning, so that all mail is archived. */
-export function validateMessages(emails: readonly Candidate[]): ValidationResult {
+/**
+ * Runs the checks of the built-in formats. What a sender can cause is only a warning, so that all mail is archived.
+ */
+export function validateMessages(emails: readonly UncheckedEmail[]): ValidationResult {
   const result = new ValidationResult();
   emails.forEach((email, emailIndex) => {
     const { id, size = 0, from } = email;
@@ -56,7 +60,7 @@ export function validateMessages(emails: readonly Candidate[]): ValidationResult
     }
     if (size > LARGE_EMAIL_SIZE) warn('LARGE_EMAIL', 'size', `is large (${formatSize(size)})`, { size });
     if (!from) warn('MISSING_SENDER', 'from', 'has no sender');
-    else if (!/^(?:[^\s@]+|".+")@[^\s@]+$/.test(from.address))
+    else if (!ADDRESS.test(from.address))
       warn('INVALID_SENDER', 'from.address', 'has a sender that is no address');
     if (!email.date) warn('MISSING_DATE', 'date', 'has no readable date');
     const hasText = [email.text ?? email.snippet, email.html].some((text) => text?.trim());

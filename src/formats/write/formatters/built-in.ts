@@ -1,4 +1,4 @@
-// A new format is a file in this folder and a line here.
+// Registers the built-in formats. To add one, write a file in this folder and add a line here.
 import { FileFormatterRegistry } from '../registry.js';
 import { CsvFormatter } from './csv.js';
 import { EmlZipFormatter } from './eml-zip.js';
@@ -9,7 +9,7 @@ import { MarkdownFormatter } from './markdown.js';
 import { MboxFormatter } from './mbox.js';
 import { ParquetFormatter } from './parquet.js';
 
-/** A registry with the built-in formats, to which more can be added. */
+/** Returns a registry with the built-in formats, to which more can be added. */
 export function createRegistry(): FileFormatterRegistry {
   const registry = new FileFormatterRegistry();
   registry.registerFormatter(new JsonFormatter());

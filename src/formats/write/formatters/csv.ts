@@ -4,7 +4,7 @@ import type { Email, FormatterOptions } from '../formatter.js';
 import { StreamingFormatter } from './streaming-formatter.js';
 
 /** Excel spills a longer cell into the rows below. */
-const MAX_CELL = 32_000;
+const MAX_CELL_LENGTH = 32_000;
 
 const COLUMNS: Record<string, (email: Email) => string | number | boolean | null> = {
   // A file that starts with "ID" is SYLK to Excel, and this one must stay lower case.
@@ -29,14 +29,23 @@ const COLUMNS: Record<string, (email: Email) => string | number | boolean | null
   sha256: (email) => email.sha256,
 };
 
+/** Returns the text of a cell: without control characters, cut to length, and never read as a formula. */
 function toCell(value: string | number | boolean | null): string {
   const text = String(value ?? '').replace(/[^\P{Cc}\t\n]/gu, '');
-  const cut = text.length > MAX_CELL ? `${text.slice(0, MAX_CELL)}…` : text;
+  const cut = text.length > MAX_CELL_LENGTH ? `${text.slice(0, MAX_CELL_LENGTH)}…` : text;
   // Some spreadsheets trim a cell before they look for a formula, and some take the full-width signs too.
-  return /^\s*[=+\-@＝＋－＠]|^\t/.test(cut) ? `'${cut}` : cut;
+  const looksLikeFormula = /^\s*[=+\-@＝＋－＠]|^\t/.test(cut);
+  return looksLikeFormula ? `'${cut}` : cut;
 }
 
-/** A row a message, for spreadsheets: UTF-8 with a byte-order mark, CRLF, and no cell that could be a formula. */
+function encodeRow(cells: string[], { bom }: { bom: boolean }): Buffer {
+  return Buffer.from(stringify([cells], { bom, record_delimiter: 'windows', quoted_match: /[\n\t;]/ }));
+}
+
+/**
+ * Writes a row for each message, for spreadsheets: UTF-8 with a byte-order mark, CRLF, and no cell that could be a
+ * formula.
+ */
 export class CsvFormatter extends StreamingFormatter {
   getFileExtension(): string {
     return 'csv';
@@ -53,12 +62,11 @@ export class CsvFormatter extends StreamingFormatter {
     const columns = Object.entries(COLUMNS).filter(
       ([name]) => name !== 'attachments' || options.includeAttachments !== false,
     );
-    const row = (cells: string[], bom = false): Buffer =>
-      Buffer.from(stringify([cells], { bom, record_delimiter: 'windows', quoted_match: /[\n\t;]/ }));
-    yield row(
-      columns.map(([name]) => name),
-      true,
-    );
-    for await (const email of emails) yield row(columns.map(([, value]) => toCell(value(email))));
+    const names = columns.map(([name]) => name);
+    yield encodeRow(names, { bom: true });
+    for await (const email of emails) {
+      const cells = columns.map(([, valueOf]) => toCell(valueOf(email)));
+      yield encodeRow(cells, { bom: false });
+    }
   }
 }

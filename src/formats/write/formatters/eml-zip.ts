@@ -3,7 +3,7 @@ import { RawFormatter, type FolderEntry } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 import { zipStream } from './zip-stream.js';
 
-/** A zip of `<time of receipt>-<id>.eml`. */
+/** Writes a zip with a file `<time of receipt>-<id>.eml` for each message. */
 export class EmlZipFormatter extends RawFormatter {
   protected override readonly binary = true;
 
@@ -26,7 +26,8 @@ async function* emlFiles(
 ): AsyncGenerator<FolderEntry> {
   for await (const email of emails) {
     const modified = new Date(email.receivedAt);
-    const path = `${modified.toISOString().replace(/[-:]/g, '')}-${encodeURIComponent(email.id)}.eml`;
+    const time = modified.toISOString().replace(/[-:]/g, '');
+    const path = `${time}-${encodeURIComponent(email.id)}.eml`;
     yield { path, bytes: exportedBytes(email, options), modified };
   }
 }

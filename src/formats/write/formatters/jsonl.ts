@@ -2,7 +2,7 @@ import type { Email, FormatterOptions } from '../formatter.js';
 import { emailRecord } from './json.js';
 import { StreamingFormatter } from './streaming-formatter.js';
 
-/** One email a line, each as in the JSON format. */
+/** Writes one email on each line, with the same keys as in the JSON format. */
 export class JsonLinesFormatter extends StreamingFormatter {
   getFileExtension(): string {
     return 'jsonl';

@@ -4,7 +4,11 @@ import { RawFormatter, type FolderEntry } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 import { zipStream } from './zip-stream.js';
 
-/** Maildir++. An export to a path makes the folder; where only a stream will do, it is a zip of that folder. */
+/** The top folder of a Maildir is the inbox, and its relative path is empty. */
+const TOP_FOLDER = '';
+const SEEN_FLAG = 'S';
+
+/** Writes Maildir++. An export to a path makes the folder; where only a stream will do, it is a zip of that folder. */
 export class MaildirFormatter extends RawFormatter {
   protected override readonly binary = true;
 
@@ -20,26 +24,26 @@ export class MaildirFormatter extends RawFormatter {
     return zipStream(this.formatFolder(emails, options));
   }
 
-  /** A folder comes before what is in it. */
+  /** Yields the folders and files of the Maildir. A folder comes before what is in it. */
   async *formatFolder(
     emails: AsyncIterable<CopiedEmail>,
     options: FormatterOptions = {},
   ): AsyncGenerator<FolderEntry> {
-    const made = new Set<string>();
-    function* make(folder: string): Generator<FolderEntry> {
-      if (made.has(folder)) return;
-      made.add(folder);
+    const knownFolders = new Set<string>();
+    function* entriesIfNew(folder: string): Generator<FolderEntry> {
+      if (knownFolders.has(folder)) return;
+      knownFolders.add(folder);
       const modified = new Date();
-      if (folder) yield { path: folder, modified };
-      for (const name of ['cur', 'new', 'tmp']) yield { path: within(folder, name), modified };
+      if (folder !== TOP_FOLDER) yield { path: folder, modified };
+      for (const name of ['cur', 'new', 'tmp']) yield { path: pathWithin(folder, name), modified };
     }
-    yield* make('');
+    yield* entriesIfNew(TOP_FOLDER);
     for await (const email of emails) {
       const folder = toMaildirFolder(email.mailbox);
-      yield* make(folder);
+      yield* entriesIfNew(folder);
       const modified = new Date(email.receivedAt);
       yield {
-        path: within(folder, `cur/${fileName(email, modified)}`),
+        path: pathWithin(folder, `cur/${fileName(email, modified)}`),
         bytes: exportedBytes(email, options),
         modified,
       };
@@ -47,11 +51,15 @@ export class MaildirFormatter extends RawFormatter {
   }
 }
 
-const within = (folder: string, path: string): string => (folder ? `${folder}/${path}` : path);
+const pathWithin = (folder: string, path: string): string =>
+  folder === TOP_FOLDER ? path : `${folder}/${path}`;
 
 function fileName({ id, read, tags }: CopiedEmail, received: Date): string {
-  const flags = Object.entries(FLAG_TAGS).flatMap(([letter, tag]) => (tags.includes(tag) ? [letter] : []));
-  if (read) flags.push('S');
-  const time = `${Math.floor(received.getTime() / 1000)}.M${received.getUTCMilliseconds() * 1000}`;
-  return `${time}_${encodeURIComponent(id)}.mailcask:2,${flags.sort().join('')}`;
+  const flags = Object.entries(FLAG_TAGS)
+    .filter(([, tag]) => tags.includes(tag))
+    .map(([letter]) => letter);
+  if (read) flags.push(SEEN_FLAG);
+  const seconds = Math.floor(received.getTime() / 1000);
+  const microseconds = received.getUTCMilliseconds() * 1000;
+  return `${seconds}.M${microseconds}_${encodeURIComponent(id)}.mailcask:2,${flags.sort().join('')}`;
 }

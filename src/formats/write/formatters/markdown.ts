@@ -3,8 +3,8 @@ import { counted, formatSize } from '../../../base/units.js';
 import { overviewOf } from '../../../message/overview.js';
 import type { FullMessage } from '../../../message/types.js';
 import type { Email, FormatterOptions } from '../formatter.js';
-import { Totals } from './json.js';
 import { StreamingFormatter } from './streaming-formatter.js';
+import { Totals } from './totals.js';
 
 export function messageAsMarkdown(message: FullMessage, options: FormatterOptions = {}): string {
   const facts = overviewOf(message, { attachments: options.includeAttachments !== false })
@@ -14,7 +14,7 @@ export function messageAsMarkdown(message: FullMessage, options: FormatterOption
   return `## ${markdownInline(message.subject) || '(no subject)'}\n\n${facts}${body}`;
 }
 
-/** A section a message, to be read by people. */
+/** Writes a section for each message, to be read by people. */
 export class MarkdownFormatter extends StreamingFormatter {
   getFileExtension(): string {
     return 'md';

@@ -5,7 +5,7 @@ import type { FormatterOptions, CopiedEmail } from '../formatter.js';
 import { RawFormatter } from './streaming-formatter.js';
 import { exportedBytes } from './trace-headers.js';
 
-/** mboxrd, or mboxcl2 with the option `dialect`. The string form reads the bytes as UTF-8. */
+/** Writes mboxrd, or mboxcl2 if the option `dialect` says so. `formatEmails` reads the bytes as UTF-8. */
 export class MboxFormatter extends RawFormatter {
   getFileExtension(): string {
     return 'mbox';
@@ -30,19 +30,19 @@ export class MboxFormatter extends RawFormatter {
       const bytes = exportedBytes(email, options);
       yield dialect === 'mboxrd'
         ? encodeEntry(bytes, email.envelope.from, email.receivedAt).bytes
-        : countedEntry(bytes, email);
+        : mboxcl2Entry(bytes, email);
     }
   }
 }
 
-/** mboxcl2 quotes nothing, and says in Content-Length where the body ends. */
-function countedEntry(bytes: Buffer, { envelope, receivedAt }: CopiedEmail): Buffer {
+/** Returns an mboxcl2 entry, which quotes nothing in the body and says in Content-Length where the body ends. */
+function mboxcl2Entry(bytes: Buffer, { envelope, receivedAt }: CopiedEmail): Buffer {
   const { lines } = toMboxLines(bytes);
   const { headerEnd, bodyStart } = splitAtEmptyLine(lines);
   const header = lines
     .toString('latin1', 0, headerEnd)
     .replace(/(?<=^|\n)content-length[ \t]*:[^\n]*\n(?:[ \t][^\n]*\n)*/gi, '')
-    // No length covers the header.
+    // Content-Length does not cover the header, so a From line there must still be quoted.
     .replace(/(?<=^|\n)From (?![ \t]*:)/g, '>From ');
   return Buffer.concat([
     separatorLine(envelope.from, receivedAt),

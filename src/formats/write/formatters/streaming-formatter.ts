@@ -1,4 +1,4 @@
-// The base of the built-in formats: a format writes its streaming form, and the string form follows from it.
+// The built-in formats extend these classes. A format implements `formatStream`, and gets `formatEmails` from it.
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { formatSize } from '../../../base/units.js';
@@ -32,7 +32,10 @@ export abstract class StreamingFormatter implements IFileFormatter {
   }
 }
 
-/** A format that copies the bytes of each message. Rolls and exports spare it the parser and the base64. */
+/**
+ * A raw formatter copies the bytes of each message. Rolls and exports call `formatRaw`, which needs no parsing and
+ * no base64.
+ */
 export abstract class RawFormatter extends StreamingFormatter {
   abstract formatRaw(emails: AsyncIterable<RawEmail>, options?: FormatterOptions): AsyncIterable<Uint8Array>;
 
@@ -50,7 +53,7 @@ async function* withBytes(
   }
 }
 
-/** A file, or without bytes a folder. The path is relative and has forward slashes. */
+/** An entry is a file if it has bytes, and otherwise a folder. The path is relative and has forward slashes. */
 export interface FolderEntry {
   path: string;
   bytes?: Buffer;
