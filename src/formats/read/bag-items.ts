@@ -1,4 +1,4 @@
-// The messages of a Mailcask bag, with their exact bytes and envelopes.
+// Reads the messages of a Mailcask bag, with their exact bytes and envelopes.
 import { join } from 'node:path';
 import { INDEX_FILE } from '../../bag/bag-format.js';
 import type { BagReader } from '../../bag/bag-reader.js';
@@ -6,7 +6,7 @@ import { formatErrorForUser } from '../../base/errors.js';
 import { failed, type Item } from './items.js';
 import { recordItem } from './records.js';
 
-/** For a bag without an mbox: the other formats that have every byte, the fullest first. */
+/** A bag without an mbox is read from one of these files, which also have every byte. The fullest comes first. */
 export const LOSSLESS_PAYLOADS = ['messages.json', 'messages.jsonl', 'messages.maildir.zip', 'messages.zip'];
 
 export async function* readBagMbox(

@@ -1,14 +1,14 @@
-// A view of the next bytes of a stream, for readers that have to look ahead.
+// Shows the next bytes of a stream, for readers that have to look ahead.
 import { KB, MB } from '../../base/units.js';
 
-const SMALLEST = 16 * KB;
-const LARGEST_KEPT = 4 * MB;
+const MIN_BUFFER_SIZE = 16 * KB;
+const MAX_KEPT_BUFFER_SIZE = 4 * MB;
 
 export class ByteWindow {
-  /** Where the window starts in the stream. */
+  /** The window starts at this offset of the stream. */
   offset = 0;
-  /** The stream has no more than what the window shows. */
-  ended = false;
+  /** This is true once the stream has no more than what the window shows. */
+  hasEnded = false;
   readonly #chunks: AsyncIterator<Uint8Array>;
   #buffer = Buffer.alloc(0);
   #start = 0;
@@ -18,16 +18,16 @@ export class ByteWindow {
     this.#chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** Valid until the next `fill`; copy what must last. */
+  /** Returns the bytes in the window. They are valid until the next `fill`, so copy what must last. */
   get bytes(): Buffer {
     return this.#buffer.subarray(this.#start, this.#end);
   }
 
   /** Reads until the window has `length` bytes or the stream ends. */
   async fill(length: number): Promise<Buffer> {
-    while (this.#end - this.#start < length && !this.ended) {
+    while (this.#end - this.#start < length && !this.hasEnded) {
       const next = await this.#chunks.next();
-      if (next.done) this.ended = true;
+      if (next.done) this.hasEnded = true;
       else this.#append(next.value);
     }
     return this.bytes;
@@ -38,10 +38,10 @@ export class ByteWindow {
     this.offset += length;
   }
 
-  /** All that has not been skipped. The window is of no use afterwards. */
+  /** Yields all of the stream that has not been skipped. The window is of no use afterwards. */
   async *rest(): AsyncGenerator<Buffer> {
     if (this.#end > this.#start) yield this.bytes;
-    while (!this.ended) {
+    while (!this.hasEnded) {
       const next = await this.#chunks.next();
       if (next.done) return;
       yield Buffer.from(next.value.buffer, next.value.byteOffset, next.value.length);
@@ -55,11 +55,14 @@ export class ByteWindow {
   #append(chunk: Uint8Array): void {
     if (this.#end + chunk.length > this.#buffer.length) {
       const held = this.bytes;
-      const wanted = Math.max(SMALLEST, 2 * (held.length + chunk.length));
+      const wanted = Math.max(MIN_BUFFER_SIZE, 2 * (held.length + chunk.length));
       // The buffer is used again, unless it is too small or one huge message has left it far too large.
-      const fits = wanted <= this.#buffer.length && this.#buffer.length <= Math.max(LARGEST_KEPT, 4 * wanted);
-      if (!fits) this.#buffer = Buffer.allocUnsafe(wanted);
-      [this.#start, this.#end] = [0, held.copy(this.#buffer)];
+      const isLargeEnough = this.#buffer.length >= wanted;
+      const isFarTooLarge = this.#buffer.length > Math.max(MAX_KEPT_BUFFER_SIZE, 4 * wanted);
+      if (!isLargeEnough || isFarTooLarge) this.#buffer = Buffer.allocUnsafe(wanted);
+      held.copy(this.#buffer);
+      this.#start = 0;
+      this.#end = held.length;
     }
     this.#buffer.set(chunk, this.#end);
     this.#end += chunk.length;

@@ -4,7 +4,14 @@ import { createGunzip } from 'node:zlib';
 import { dropByteOrderMark } from '../../message/framing.js';
 import { ByteWindow } from './byte-window.js';
 
-export const isGzip = (head: Buffer): boolean => head.toString('hex', 0, 3) === '1f8b08';
+const LF = 0x0a;
+const CR = 0x0d;
+const HEAD_SIZE = 4096;
+const UTF8_MARK = Buffer.from('efbbbf', 'hex');
+
+export const GZIP_SIGNATURE_LENGTH = 3;
+
+export const isGzip = (head: Buffer): boolean => head.toString('hex', 0, GZIP_SIGNATURE_LENGTH) === '1f8b08';
 
 export function gunzipped(window: ByteWindow): ByteWindow {
   // An error reaches the reader through the last stream.
@@ -17,7 +24,7 @@ export function gunzipped(window: ByteWindow): ByteWindow {
   );
 }
 
-/** The start of a file as text, one character for each byte of its UTF-8 form, with line feeds. */
+/** Returns the start of a file as text, with one character for each byte of its UTF-8 form, and with line feeds. */
 export function headText(head: Buffer): string {
   return dropByteOrderMark(head)
     .toString('latin1')
@@ -25,25 +32,25 @@ export function headText(head: Buffer): string {
 }
 
 /**
- * For files that hold many messages: UTF-16 becomes UTF-8, the bare CRs of classic Mac OS become line feeds, and a
- * byte-order mark is passed. Offsets then count in the converted text.
+ * Returns a window on the plain text of a file that holds many messages. UTF-16 becomes UTF-8, the bare CRs of
+ * classic Mac OS become line feeds, and a byte-order mark is skipped. Offsets then count in the converted text.
  */
 export async function asPlainText(window: ByteWindow): Promise<ByteWindow> {
-  const head = (await window.fill(4096)).subarray(0, 4096);
+  const head = (await window.fill(HEAD_SIZE)).subarray(0, HEAD_SIZE);
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[head.toString('hex', 0, 2)];
   if (encoding) {
     const decoder = new TextDecoder(encoding);
-    return mapped(window, (chunk) => Buffer.from(decoder.decode(chunk, { stream: true })));
+    return convertWindow(window, (chunk) => Buffer.from(decoder.decode(chunk, { stream: true })));
   }
-  if (head.toString('hex', 0, 3) === 'efbbbf') window.skip(3);
-  const onlyCr = head.includes(0x0d) && !head.includes(0x0a);
-  return onlyCr ? mapped(window, (chunk) => chunk.map((byte) => (byte === 0x0d ? 0x0a : byte))) : window;
+  if (head.subarray(0, UTF8_MARK.length).equals(UTF8_MARK)) window.skip(UTF8_MARK.length);
+  const endsLinesWithCr = head.includes(CR) && !head.includes(LF);
+  if (!endsLinesWithCr) return window;
+  return convertWindow(window, (chunk) => chunk.map((byte) => (byte === CR ? LF : byte)));
 }
 
-function mapped(window: ByteWindow, convert: (chunk: Buffer) => Uint8Array): ByteWindow {
-  return new ByteWindow(
-    (async function* () {
-      for await (const chunk of window.rest()) yield convert(chunk);
-    })(),
-  );
+function convertWindow(window: ByteWindow, convert: (chunk: Buffer) => Uint8Array): ByteWindow {
+  async function* convertedChunks(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of window.rest()) yield convert(chunk);
+  }
+  return new ByteWindow(convertedChunks());
 }

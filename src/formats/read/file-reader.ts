@@ -10,7 +10,7 @@ import { readEmlx } from './emlx.js';
 import { headerFacts } from './header-facts.js';
 import { NOT_MAIL, TOO_LARGE, failed, skipped, type Facts, type FoundMessage, type Item } from './items.js';
 import { readJson } from './json-reader.js';
-import { restoreMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
+import { decodeStoredMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
 import { SEPARATOR_LOOKAHEAD, readSeparator } from './mbox-separator.js';
 import {
   folderMailbox,
@@ -28,28 +28,34 @@ const MAX_GZIP_LAYERS = 2;
 const MAIL_NAME = /\.(eml|emlx|mbox|mbx)(\.gz)?$/i;
 
 export interface SourceFile {
-  /** For reports. */
+  /** Reports call the file by this name. */
   file: string;
-  /** Its names from the imported folder or zip down. Only its own name if it was given by itself. */
+  /**
+   * The path is the file's names from the imported folder or zip down. A file that was given by itself has only its
+   * folder's name and its own, and a stream has none.
+   */
   path: readonly string[];
-  /** The user named this very file, so it is meant to be mail. */
-  named: boolean;
+  /** This is true if the user named this very file, so that it is meant to be mail. */
+  isNamedByUser: boolean;
   modified?: number | undefined;
   keywords?: readonly string[];
   dialect: MboxDialect | undefined;
   open(): AsyncIterable<Uint8Array>;
-  /** Reads it as a zip. `unwrapped` says that `content` came out of gzip, and so is not the file as it lies. */
-  readZip(content: ByteWindow, unwrapped: boolean): AsyncIterable<Item> | Iterable<Item>;
+  /**
+   * Reads the file as a zip. `wasGzipped` says that `content` came out of gzip, and so differs from the stored
+   * file.
+   */
+  readZip(content: ByteWindow, wasGzipped: boolean): AsyncIterable<Item> | Iterable<Item>;
 }
 
-/** Never throws: what goes wrong is an item too. */
+/** Yields the items of a file. It never throws, because what goes wrong is an item too. */
 export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
-  const { file, path, named } = source;
-  if (!named && isShadowCopy(path)) {
+  const { file, path, isNamedByUser } = source;
+  if (!isNamedByUser && isShadowCopy(path)) {
     yield skipped(file, "a mail program's own file");
     return;
   }
-  if (!named && isUnfinishedDelivery(path)) {
+  if (!isNamedByUser && isUnfinishedDelivery(path)) {
     yield skipped(file, 'an unfinished delivery');
     return;
   }
@@ -57,24 +63,22 @@ export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
   let window = input;
   try {
     let kind = sniff(await window.fill(SNIFF_SIZE));
-    for (
-      let layer = 0;
-      kind === 'gzip' && layer < MAX_GZIP_LAYERS && !isOwnExport(path.at(-1) ?? '');
-      layer++
-    ) {
+    for (let layer = 0; layer < MAX_GZIP_LAYERS; layer++) {
+      // A file of Mailcask's own exports is always one message, even if its bytes look like gzip.
+      if (kind !== 'gzip' || isOwnExport(path.at(-1) ?? '')) break;
       window = gunzipped(window);
       kind = sniff(await window.fill(SNIFF_SIZE));
     }
-    const unwrapped = window !== input;
+    const wasGzipped = window !== input;
     if (isOneMessage(kind, source)) {
       yield* readOneMessage(window, kind, source);
     } else if (kind === 'mbox' || kind === 'json') {
       window = await asPlainText(window);
       yield* kind === 'mbox' ? readMboxItems(window, source) : readJson(window, file);
     } else if (kind === 'zip') {
-      yield* source.readZip(window, unwrapped);
+      yield* source.readZip(window, wasGzipped);
     } else {
-      yield refusal(kind, window.bytes, source);
+      yield problemOfUnreadFile(kind, window.bytes, source);
     }
   } catch (error) {
     const cause = formatErrorForUser(error);
@@ -87,26 +91,28 @@ export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
   }
 }
 
-/** The name only settles what the content leaves open: a message may lack a header, or start with a From line. */
+/**
+ * Returns whether the file is a single message. Its name only settles what its content leaves open: a message may
+ * lack a header, or start with a From line.
+ */
 function isOneMessage(kind: FileKind, { path }: SourceFile): boolean {
   const name = path.at(-1) ?? '';
-  const meantAsOne = /\.eml$/i.test(name) || isInMaildir(path);
+  const isMeantAsOne = /\.eml$/i.test(name) || isInMaildir(path);
   return (
     kind === 'message' ||
     kind === 'emlx' ||
     isOwnExport(name) ||
-    (meantAsOne && (kind === 'text' || kind === 'mbox'))
+    (isMeantAsOne && (kind === 'text' || kind === 'mbox'))
   );
 }
 
-function refusal(kind: FileKind, head: Buffer, { file, path, named }: SourceFile): Item {
+function problemOfUnreadFile(kind: FileKind, head: Buffer, { file, path, isNamedByUser }: SourceFile): Item {
   const name = path.at(-1) ?? '';
   if (kind === 'empty') return skipped(file, 'it is empty');
   const why = whyUnreadable(head, name);
   if (why) return failed(file, why);
-  return named || MAIL_NAME.test(name) || isInMaildir(path)
-    ? failed(file, NOT_MAIL)
-    : skipped(file, NOT_MAIL);
+  const isMeantAsMail = isNamedByUser || MAIL_NAME.test(name) || isInMaildir(path);
+  return isMeantAsMail ? failed(file, NOT_MAIL) : skipped(file, NOT_MAIL);
 }
 
 async function* readOneMessage(window: ByteWindow, kind: FileKind, source: SourceFile): AsyncGenerator<Item> {
@@ -124,43 +130,55 @@ async function* readOneMessage(window: ByteWindow, kind: FileKind, source: Sourc
   }
 
   if (kind === 'emlx' && !isOwnExport(name)) {
-    const { raw, ...facts } = readEmlx(whole);
-    const message = described(source, 0, raw, { ...facts, mailbox: folderMailbox(path) });
-    const warning = 'Apple Mail keeps its attachments in other files, and they were not imported';
-    yield /\.partial\.emlx$/i.test(name) ? { ...message, warning } : message;
+    yield emlxMessage(source, whole);
   } else if (isInMaildir(path)) {
-    yield described(source, 0, whole, maildirFacts(path, modified, source.keywords ?? []));
+    yield toFoundMessage(source, 0, whole, maildirFacts(path, modified, source.keywords ?? []));
   } else {
-    const receivedAt = timeInOwnName(name) ?? Date.parse(entries[0]?.receivedAt ?? '');
-    const message = described(source, 0, whole, { receivedAt, mailbox: folderMailbox(path) });
-    const warning = 'it has mbox separators but does not start with one, so it was imported as one message';
-    yield !/\.eml$/i.test(name) && hasSeparator(whole) ? { ...message, warning } : message;
+    yield looseMessage(source, whole, entries[0]);
   }
+}
+
+function emlxMessage(source: SourceFile, content: Buffer): FoundMessage {
+  const { raw, ...facts } = readEmlx(content);
+  const message = toFoundMessage(source, 0, raw, { ...facts, mailbox: folderMailbox(source.path) });
+  const isPartial = /\.partial\.emlx$/i.test(source.path.at(-1) ?? '');
+  const warning = 'Apple Mail keeps its attachments in other files, and they were not imported';
+  return isPartial ? { ...message, warning } : message;
+}
+
+/** Returns the message of a file such as an `.eml`. `mboxEntry` is given if the file starts with an mbox separator. */
+function looseMessage(source: SourceFile, raw: Buffer, mboxEntry: MboxIndexEntry | undefined): FoundMessage {
+  const name = source.path.at(-1) ?? '';
+  const receivedAt = timeInOwnName(name) ?? Date.parse(mboxEntry?.receivedAt ?? '');
+  const message = toFoundMessage(source, 0, raw, { receivedAt, mailbox: folderMailbox(source.path) });
+  const mayBeMbox = !/\.eml$/i.test(name) && hasSeparator(raw);
+  const warning = 'it has mbox separators but does not start with one, so it was imported as one message';
+  return mayBeMbox ? { ...message, warning } : message;
 }
 
 function hasSeparator(bytes: Buffer): boolean {
   for (const { start, depth } of fromLines(bytes)) {
-    if (depth === 0 && readSeparator(bytes.toString('latin1', start, start + SEPARATOR_LOOKAHEAD), false))
-      return true;
+    if (depth > 0) continue;
+    const text = bytes.toString('latin1', start, start + SEPARATOR_LOOKAHEAD);
+    if (readSeparator(text, { followsEmptyLine: false })) return true;
   }
   return false;
 }
 
 async function firstTwoEntries(bytes: Buffer): Promise<MboxIndexEntry[]> {
   const entries: MboxIndexEntry[] = [];
-  for await (const { entry } of scanMbox(
-    await asPlainText(new ByteWindow(Readable.from([bytes]))),
-    Infinity,
-  )) {
-    if (entries.push(entry) === 2) break;
+  const window = await asPlainText(new ByteWindow(Readable.from([bytes])));
+  for await (const { entry } of scanMbox(window, Infinity)) {
+    entries.push(entry);
+    if (entries.length === 2) break;
   }
   return entries;
 }
 
 async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGenerator<Item> {
-  const { file, path, named, dialect } = source;
-  const mailbox = named ? undefined : mboxMailbox(path);
-  for await (const { entry, stored, unsigned } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
+  const { file, path, isNamedByUser, dialect } = source;
+  const mailbox = isNamedByUser ? undefined : mboxMailbox(path);
+  for await (const { entry, stored, isThunderbirdStyle } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
     if (!stored) {
       yield failed(file, TOO_LARGE, entry.offset);
       continue;
@@ -170,19 +188,17 @@ async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGene
       receivedAt: Date.parse(entry.receivedAt ?? ''),
       ...(entry.sender && { envelope: { from: entry.sender } }),
     };
-    const { deleted, ...message } = described(
-      source,
-      entry.offset,
-      restoreMessage(stored, entry.dialect),
-      facts,
-    );
-    // In any other mbox the mark is only a header field that the message came with.
-    yield deleted && unsigned ? skipped(file, 'Thunderbird has marked it as deleted', entry.offset) : message;
+    const raw = decodeStoredMessage(stored, entry.dialect);
+    const { deleted, ...message } = toFoundMessage(source, entry.offset, raw, facts);
+    // In an mbox that is not Thunderbird's, the mark of deletion is only a header field that the message came with.
+    if (deleted && isThunderbirdStyle)
+      yield skipped(file, 'Thunderbird has marked it as deleted', entry.offset);
+    else yield message;
   }
 }
 
-/** What the container says comes first, then the header, then the file's own time. */
-function described(
+/** Joins the facts about a message. What the container says comes first, then the header, then the file's own time. */
+function toFoundMessage(
   { file, modified }: SourceFile,
   offset: number,
   raw: Buffer,

@@ -1,18 +1,19 @@
-// What mail programs note in a message's own header: when it arrived, its flags, and its labels.
+// Reads what mail programs note in a message's own header: when it arrived, its flags, and its labels.
 import { KB } from '../../base/units.js';
 import { CharsetReader } from '../../message/charset.js';
 import { parseDate } from '../../message/date.js';
 import { repairFraming } from '../../message/framing.js';
-import { firstValue, readFields } from '../../message/header-block.js';
+import { firstValue, readFields, type HeaderField } from '../../message/header-block.js';
 import { decodeText } from '../../message/header-text.js';
 
 const HEADER_WINDOW = 256 * KB;
+/** These are the bits of Thunderbird's X-Mozilla-Status. */
 const MOZILLA = { read: 0x1, answered: 0x2, flagged: 0x4, expunged: 0x8 };
-/** Takeout lists these as labels, and they are states. */
+/** Google Takeout lists these among the labels, but they are states and do not become tags. */
 const GMAIL_STATES = /^(inbox|opened|unread|archived)$/i;
 
 export interface HeaderFacts {
-  /** From the newest Received field, or else the Date. */
+  /** The time comes from the newest Received field, or else from the Date. */
   receivedAt: number | null;
   sender: string;
   read: boolean;
@@ -27,31 +28,44 @@ export function headerFacts(raw: Buffer): HeaderFacts {
   const value = (name: string): string => firstValue(fields, name) ?? '';
   const text = (name: string): string => decodeText(value(name), name, new CharsetReader(ignore));
 
-  const mozilla = parseInt(value('x-mozilla-status'), 16) || 0;
-  const labels = (text('x-gmail-labels').match(/(?:"(?:\\.|[^"\\])*"|[^,])+/g) ?? []).map((label) =>
-    label
-      .trim()
-      .replace(/^"(.*)"$/, '$1')
-      .replace(/\\(["\\])/g, '$1'),
-  );
+  const mozillaStatus = parseInt(value('x-mozilla-status'), 16) || 0;
+  const hasMozillaFlag = (flag: number): boolean => (mozillaStatus & flag) !== 0;
+  const labels = parseGmailLabels(text('x-gmail-labels'));
   const tags = [
     ...labels.filter((label) => !GMAIL_STATES.test(label)),
     ...text('x-mozilla-keys').split(/\s+/),
   ];
-  if (mozilla & MOZILLA.flagged || value('x-status').includes('F')) tags.push('flagged');
-  if (mozilla & MOZILLA.answered || value('x-status').includes('A')) tags.push('answered');
+  if (hasMozillaFlag(MOZILLA.flagged) || value('x-status').includes('F')) tags.push('flagged');
+  if (hasMozillaFlag(MOZILLA.answered) || value('x-status').includes('A')) tags.push('answered');
+  const isRead =
+    labels.length > 0
+      ? !labels.some((label) => /^unread$/i.test(label))
+      : hasMozillaFlag(MOZILLA.read) || /^O?RO?$/.test(value('status'));
 
-  let receivedAt: number | null = null;
-  for (const field of fields)
-    if (field.name === 'received') receivedAt ??= parseDate(field.value.split(';').slice(1).at(-1) ?? '');
   return {
-    receivedAt: receivedAt ?? parseDate(text('date')),
+    receivedAt: newestReceivedTime(fields) ?? parseDate(text('date')),
     sender: /^<?([^<>\s]*)/.exec(text('return-path'))?.[1] ?? '',
-    read:
-      labels.length > 0
-        ? !labels.some((label) => /^unread$/i.test(label))
-        : (mozilla & MOZILLA.read) > 0 || /^O?RO?$/.test(value('status')),
+    read: isRead,
     tags: tags.filter(Boolean),
-    deleted: (mozilla & MOZILLA.expunged) > 0,
+    deleted: hasMozillaFlag(MOZILLA.expunged),
   };
+}
+
+/** Splits a list of labels at its commas. A label may be in quotes, and may have backslash escapes. */
+function parseGmailLabels(text: string): string[] {
+  const labels = text.match(/(?:"(?:\\.|[^"\\])*"|[^,])+/g) ?? [];
+  return labels.map((label) => {
+    const unquoted = label.trim().replace(/^"(.*)"$/, '$1');
+    return unquoted.replace(/\\(["\\])/g, '$1');
+  });
+}
+
+/** Returns the time of the topmost Received field that has a readable one, after its last semicolon. */
+function newestReceivedTime(fields: readonly HeaderField[]): number | null {
+  for (const { name, value } of fields) {
+    if (name !== 'received' || !value.includes(';')) continue;
+    const time = parseDate(value.slice(value.lastIndexOf(';') + 1));
+    if (time !== null) return time;
+  }
+  return null;
 }

@@ -1,16 +1,17 @@
-// What the readers find. Every file, and every entry of one, becomes exactly one item.
+// Defines what the readers find. Every file, and every entry of one, becomes exactly one item: a message or a
+// problem.
 import { formatSize } from '../../base/units.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
 import type { Envelope } from '../../message/types.js';
 
 export interface Origin {
-  /** Inside a zip, `mail.zip:folder/a.eml`. */
+  /** A file inside a zip is named like `mail.zip:folder/a.eml`. */
   file: string;
-  /** In the unpacked file. */
+  /** The offset counts in the unpacked file. */
   offset: number;
 }
 
-/** What the container says about a message. */
+/** The facts are what a container, such as an mbox or a Maildir, says about a message. */
 export interface Facts {
   mailbox?: string | undefined;
   receivedAt?: number | null | undefined;
@@ -22,12 +23,12 @@ export interface Facts {
 export interface FoundMessage extends Origin, Facts {
   kind: 'message';
   raw: Buffer;
-  /** Something about it that did not come along. */
+  /** A warning tells the user about a part of the mail that may not have come along. */
   warning?: string;
 }
 
 export interface Problem extends Origin {
-  /** `skipped`: not mail, and not expected to be. `failed`: may be mail, and was not imported. */
+  /** A skipped file is not mail, and was not expected to be. A failed one may be mail, and was not imported. */
   kind: 'skipped' | 'failed';
   reason: string;
 }

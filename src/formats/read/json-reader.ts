@@ -6,9 +6,16 @@ import type { ByteWindow } from './byte-window.js';
 import { failed, type Item } from './items.js';
 import { recordItem } from './records.js';
 
-/** Just under the longest string that Node can make. */
-const MAX_RECORD = 500 * MB;
-const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
+/** This is just under the longest string that Node can make. */
+const MAX_RECORD_SIZE = 500 * MB;
+const HEAD_SIZE = 4096;
+/** A longer line is taken to have content, which saves turning it into a string twice. */
+const MAX_BLANK_LINE = 100;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
+/** This matches all that comes before the first email: an export's keys up to `"emails": [`, or a bare `[`. */
 const EMAILS_START =
   /^\s*(\{\s*("(exportDate|emailCount|metadata)"\s*:\s*("[^"]*"|\d+|\{[^[]{0,400}?\})\s*,\s*){0,3}"emails"\s*:\s*\[|\[(?=\s*\{))/;
 
@@ -20,21 +27,25 @@ export function looksLikeExport(head: string): boolean {
 }
 
 export async function* readJson(window: ByteWindow, file: string): AsyncGenerator<Item> {
-  const head = (await window.fill(4096)).toString('latin1', 0, 4096);
-  const start = EMAILS_START.exec(head)?.[0];
-  // One email spread over lines, as jq prints it, is no JSONL.
-  if (start === undefined && !/^\s*\{\s*\n/.test(head)) {
+  const head = await peekText(window);
+  const listStart = EMAILS_START.exec(head)?.[0];
+  const isList = listStart !== undefined;
+  // One email spread over lines, as jq prints it, is not JSONL.
+  const isSpreadOverLines = /^\s*\{\s*\n/.test(head);
+  if (!isList && !isSpreadOverLines) {
     const base = window.offset;
-    for await (const { bytes, offset } of splitLines(window.rest(), MAX_RECORD)) {
-      if (bytes.length > 100 || bytes.toString().trim()) yield toItem(bytes, file, base + offset);
+    for await (const { bytes, offset } of splitLines(window.rest(), MAX_RECORD_SIZE)) {
+      const isBlank = bytes.length <= MAX_BLANK_LINE && bytes.toString().trim() === '';
+      if (!isBlank) yield toItem(bytes, file, base + offset);
     }
     return;
   }
 
-  window.skip(start?.length ?? 0);
+  if (isList) window.skip(listStart.length);
   for (;;) {
-    const next = await nextSign(window);
-    if (next === ']' || (next === '' && start === undefined)) break;
+    const next = await skipToNextToken(window);
+    const isAtEndOfFile = next === undefined;
+    if (next === ']' || (isAtEndOfFile && !isList)) break;
     const length = next === '{' ? await objectLength(window) : undefined;
     if (length === undefined) {
       yield failed(file, 'the JSON is cut short or broken here, and the rest was not read', window.offset);
@@ -43,12 +54,17 @@ export async function* readJson(window: ByteWindow, file: string): AsyncGenerato
     yield toItem(window.bytes.subarray(0, length), file, window.offset);
     window.skip(length);
   }
-  // Exports that were joined with cat.
-  const tail = (await window.fill(4096)).toString('latin1', 0, 4096);
-  const another = tail.search(/\{\s*"exportDate"/);
-  if (another < 0) return;
-  window.skip(another);
+  // Another export follows if several were joined with cat.
+  const tail = await peekText(window);
+  const nextExport = tail.search(/\{\s*"exportDate"/);
+  if (nextExport < 0) return;
+  window.skip(nextExport);
   yield* readJson(window, file);
+}
+
+async function peekText(window: ByteWindow): Promise<string> {
+  const bytes = await window.fill(HEAD_SIZE);
+  return bytes.toString('latin1', 0, HEAD_SIZE);
 }
 
 function toItem(bytes: Buffer, file: string, offset: number): Item {
@@ -64,33 +80,50 @@ function toItem(bytes: Buffer, file: string, offset: number): Item {
   return recordItem({ file, offset }, record, Buffer.from(raw, 'base64'));
 }
 
-/** Passes white space and commas. Empty at the end. */
-async function nextSign(window: ByteWindow): Promise<string> {
+/** Skips white space and commas. Returns the character after them, or undefined at the end of the file. */
+async function skipToNextToken(window: ByteWindow): Promise<string | undefined> {
   for (;;) {
-    const sign = (await window.fill(1)).toString('latin1', 0, 1);
-    if (!/[\s,]/.test(sign)) return sign;
+    const bytes = await window.fill(1);
+    if (bytes.length === 0) return undefined;
+    const character = bytes.toString('latin1', 0, 1);
+    if (!/[\s,]/.test(character)) return character;
     window.skip(1);
   }
 }
 
-/** Of the object at the window's start; undefined if it does not end. */
+/** Returns the length of the object at the window's start, or undefined if the object does not end. */
 async function objectLength(window: ByteWindow): Promise<number | undefined> {
-  let [at, depth, inString] = [0, 0, false];
-  for (let bytes = window.bytes; at < bytes.length && at < MAX_RECORD; bytes = await window.fill(at + 1)) {
-    while (at < bytes.length) {
-      if (inString) {
-        const quote = bytes.indexOf(QUOTE, at);
-        let escapes = 0;
-        while (quote > 0 && bytes[quote - 1 - escapes] === BACKSLASH) escapes++;
-        inString = quote < 0 || escapes % 2 === 1;
-        at = quote < 0 ? bytes.length : quote + 1;
+  let position = 0;
+  let depth = 0;
+  let isInString = false;
+  let { bytes } = window;
+  while (position < bytes.length && position < MAX_RECORD_SIZE) {
+    while (position < bytes.length) {
+      if (isInString) {
+        const quote = bytes.indexOf(QUOTE, position);
+        isInString = quote < 0 || isEscaped(bytes, quote);
+        position = quote < 0 ? bytes.length : quote + 1;
         continue;
       }
-      const byte = bytes[at++];
-      if (byte === QUOTE) inString = true;
-      else if (byte === OPEN) depth++;
-      else if (byte === CLOSE && --depth === 0) return at;
+      const byte = bytes[position];
+      position++;
+      if (byte === QUOTE) {
+        isInString = true;
+      } else if (byte === OPEN_BRACE) {
+        depth++;
+      } else if (byte === CLOSE_BRACE) {
+        depth--;
+        if (depth === 0) return position;
+      }
     }
+    bytes = await window.fill(position + 1);
   }
   return undefined;
+}
+
+/** Returns whether an odd number of backslashes stands before the position. */
+function isEscaped(bytes: Buffer, position: number): boolean {
+  let backslashes = 0;
+  while (bytes[position - 1 - backslashes] === BACKSLASH) backslashes++;
+  return backslashes % 2 === 1;
 }

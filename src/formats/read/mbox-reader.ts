@@ -1,22 +1,22 @@
-// The library's way to read an mbox: in order from any stream, or at random from a file.
+// Lets users of the library read an mbox: in order from any stream, or at random from a file.
 import { createReadStream } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { MailcaskError } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
 import { ByteWindow } from './byte-window.js';
-import { asPlainText, gunzipped, isGzip } from './decoding.js';
-import { restoreMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
+import { GZIP_SIGNATURE_LENGTH, asPlainText, gunzipped, isGzip } from './decoding.js';
+import { decodeStoredMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
 
 export type { MboxIndexEntry };
 
 export interface MboxMessage extends MboxIndexEntry {
-  /** Unquoted, and with CRLF line ends if the mbox has only LF. */
+  /** The bytes are unquoted, and have CRLF line ends if the mbox has only LF. */
   raw: Buffer;
 }
 
 export interface MboxOptions {
-  /** Default: told entry by entry. mboxo cannot be told from mboxrd. */
+  /** By default, the dialect is worked out entry by entry. mboxo cannot be told from mboxrd, so it must be given. */
   dialect?: MboxDialect;
 }
 
@@ -32,7 +32,8 @@ export async function* readMbox(
 ): AsyncGenerator<MboxMessage> {
   const input = new ByteWindow(typeof source === 'string' ? createReadStream(source) : source);
   try {
-    const window = await asPlainText(isGzip(await input.fill(3)) ? gunzipped(input) : input);
+    const unpacked = isGzip(await input.fill(GZIP_SIGNATURE_LENGTH)) ? gunzipped(input) : input;
+    const window = await asPlainText(unpacked);
     for await (const { entry, stored } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
       if (!stored) {
         throw new MailcaskError(
@@ -40,7 +41,7 @@ export async function* readMbox(
           `The message at offset ${entry.offset} is larger than ${formatSize(LARGEST_MESSAGE)}`,
         );
       }
-      yield { ...entry, raw: restoreMessage(stored, entry.dialect) };
+      yield { ...entry, raw: decodeStoredMessage(stored, entry.dialect) };
     }
   } finally {
     await input.close();
@@ -48,7 +49,7 @@ export async function* readMbox(
 }
 
 /**
- * Random access to a plain mbox through its offset index.
+ * Gives random access to a plain mbox through its offset index.
  *
  * @example
  * const mbox = await MboxFile.open('inbox.mbox');
@@ -58,7 +59,7 @@ export async function* readMbox(
 export class MboxFile {
   private constructor(
     private readonly file: FileHandle,
-    /** Plain data. Save it and pass it to `open` to spare the scan. */
+    /** The index is plain data. Save it and pass it to `open` to spare the scan. */
     readonly index: readonly MboxIndexEntry[],
   ) {}
 
@@ -70,7 +71,7 @@ export class MboxFile {
     return new MboxFile(await open(path), index);
   }
 
-  /** `position` counts from 0. */
+  /** Returns the message at a position of the index, counted from 0. */
   async read(position: number): Promise<MboxMessage> {
     const entry = this.index[position];
     if (!entry)
@@ -83,7 +84,7 @@ export class MboxFile {
     if (bytesRead < bytes.length || bytes.toString('latin1', 0, 4) !== 'From') {
       throw new MailcaskError('DAMAGED', 'The mbox has changed since its index was made');
     }
-    return { ...entry, raw: restoreMessage(bytes.subarray(entry.messageOffset), entry.dialect) };
+    return { ...entry, raw: decodeStoredMessage(bytes.subarray(entry.messageOffset), entry.dialect) };
   }
 
   close(): Promise<void> {
@@ -94,7 +95,7 @@ export class MboxFile {
 async function buildIndex(path: string, dialect: MboxDialect | undefined): Promise<MboxIndexEntry[]> {
   const window = new ByteWindow(createReadStream(path));
   try {
-    if (isGzip(await window.fill(3)) || (await asPlainText(window)) !== window) {
+    if (isGzip(await window.fill(GZIP_SIGNATURE_LENGTH)) || (await asPlainText(window)) !== window) {
       throw new MailcaskError(
         'NOT_SEEKABLE',
         `${path} is gzipped or needs converting, so it can only be read in order; use readMbox`,

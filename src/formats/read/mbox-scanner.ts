@@ -8,125 +8,187 @@ import { SEPARATOR_LOOKAHEAD, readSeparator, type Separator } from './mbox-separ
 export const DIALECTS = ['mboxrd', 'mboxo', 'mboxcl', 'mboxcl2'] as const;
 export type MboxDialect = (typeof DIALECTS)[number];
 
-/** How many quote marks a From line may have for one of them to be the mbox's. */
+/** A From line loses one quote mark if it has no more than this many. With more, they are all the sender's own. */
 const QUOTE_DEPTH: Record<MboxDialect, number> = { mboxrd: Infinity, mboxo: 1, mboxcl: 1, mboxcl2: 0 };
 const NEXT_FROM = Buffer.from('\nFrom');
+const LF = 0x0a;
+const CR = 0x0d;
+/** This many bytes before a line feed are enough to tell whether it ends an empty line. */
+const LOOKBEHIND = 3;
+/** Two line ends have at most this many bytes. */
+const TWO_LINE_ENDS = 4;
 
 export interface MboxIndexEntry {
-  /** Of the separator line, and up to the next one. */
+  /** The entry starts with its separator line at this offset, and its length reaches up to the next separator. */
   offset: number;
   length: number;
-  /** Where the message lies within that. */
+  /** The message starts at this offset within the entry. */
   messageOffset: number;
   messageLength: number;
-  /** As the separator has them; empty and null if it does not. */
+  /** The sender and the time are those of the separator. If it has none, they are empty and null. */
   sender: string;
   receivedAt: string | null;
-  /** What this entry was read as. */
+  /** The entry was read as this dialect. */
   dialect: MboxDialect;
 }
 
-/** From the stored form of a message to the message. RFC 4155: the LF of an mbox stands for CRLF. */
-export function restoreMessage(stored: Buffer, dialect: MboxDialect): Buffer {
-  const lines = unquote(stored, QUOTE_DEPTH[dialect]);
-  return lines.includes(0x0d) ? Buffer.from(lines) : lfToCrlf(lines);
+export interface ScannedEntry {
+  entry: MboxIndexEntry;
+  /**
+   * These are the message's bytes as the mbox stores them, valid only until the next entry is asked for. A message
+   * that is too large has none.
+   */
+  stored: Buffer | undefined;
+  isThunderbirdStyle: boolean;
 }
 
-/** `stored` is undefined for a message over `maxSize`, and valid only until the next entry is asked for. */
+/** Both offsets count from the start of the window. */
+interface EntryEnd {
+  messageEnd: number;
+  nextEntry: number;
+}
+
+/** Returns the message for its stored form. By RFC 4155, the LF of an mbox stands for CRLF. */
+export function decodeStoredMessage(stored: Buffer, dialect: MboxDialect): Buffer {
+  const lines = unquote(stored, QUOTE_DEPTH[dialect]);
+  return lines.includes(CR) ? Buffer.from(lines) : lfToCrlf(lines);
+}
+
+/** Yields the entries of an mbox. A message over `maxSize` is never held whole, and comes without its bytes. */
 export async function* scanMbox(
   window: ByteWindow,
   maxSize: number,
-  declared?: MboxDialect,
-): AsyncGenerator<{ entry: MboxIndexEntry; stored: Buffer | undefined; unsigned: boolean }> {
-  const separatorAt = async (at: number, setOff: boolean): Promise<Separator | undefined> =>
-    readSeparator(
-      (await window.fill(at + SEPARATOR_LOOKAHEAD)).toString('latin1', at, at + SEPARATOR_LOOKAHEAD),
-      setOff,
-    );
-
-  /** The start of the next separator, or the end. Of an oversized message it keeps only the tail in the window. */
-  async function scan(from: number): Promise<number> {
-    for (let at = from - 1; ;) {
-      const { bytes } = window;
-      const found = bytes.indexOf(NEXT_FROM, at);
-      if (found >= 0) {
-        const setOff = /\n\r*$/.test(bytes.toString('latin1', Math.max(0, found - 3), found));
-        if (await separatorAt(found + 1, setOff)) return found + 1;
-        at = found + 1;
-        continue;
-      }
-      if (window.ended) return bytes.length;
-      at = Math.max(at, bytes.length - NEXT_FROM.length);
-      if (at - from > maxSize + SEPARATOR_LOOKAHEAD) {
-        window.skip(at - 3);
-        [at, from] = [3, -maxSize];
-      }
-      await window.fill(window.bytes.length + 1);
-    }
-  }
-
-  /** Where the body ends and the next entry starts, if Content-Length lands on a separator or the end. */
-  async function jump(from: number, scanned: number): Promise<{ end: number; next: number } | undefined> {
-    const message = window.bytes.subarray(from, scanned);
-    const { headerEnd, bodyStart } = splitAtEmptyLine(message);
-    if (!/^content-length/im.test(message.toString('latin1', 0, headerEnd))) return undefined;
-    const length = firstValue(readFields(message), 'content-length') ?? '';
-    if (!/^\d+$/.test(length) || bodyStart + Number(length) > maxSize) return undefined;
-    const end = from + bodyStart + Number(length);
-    const bytes = await window.fill(end + 5);
-    const next = end + (/^(\r?\n){0,2}/.exec(bytes.toString('latin1', end, end + 4))?.[0].length ?? 0);
-    if (next === bytes.length) return { end, next };
-    if (next > bytes.length || bytes[next - 1] !== 0x0a || !(await separatorAt(next, true))) return undefined;
-    // Some writers count the empty line that closes the entry.
-    return { end: next === end ? withoutClosingLine(window.bytes, from + bodyStart, end) : end, next };
-  }
-
-  window.skip(
-    /^[ \t\r\n]*/.exec(
-      (await window.fill(SEPARATOR_LOOKAHEAD)).toString('latin1', 0, SEPARATOR_LOOKAHEAD),
-    )?.[0].length ?? 0,
-  );
-  let neverQuotes = false;
+  declaredDialect?: MboxDialect,
+): AsyncGenerator<ScannedEntry> {
+  await skipWhiteSpace(window);
+  const mayHaveLengths = declaredDialect !== 'mboxrd' && declaredDialect !== 'mboxo';
+  let dialectWithLength: MboxDialect = 'mboxcl';
   while ((await window.fill(1)).length > 0) {
-    const separator = await separatorAt(0, true);
+    const separator = await separatorAt(window, 0, { followsEmptyLine: true });
     if (!separator)
       throw new MailcaskError('NOT_MAIL', 'it is not an mbox, as it does not start with a "From " line');
     const { offset } = window;
-    const from = separator.length;
-    const scanned = await scan(from);
-    const dropped = window.offset - offset;
-    const jumped =
-      dropped > 0 || declared === 'mboxrd' || declared === 'mboxo' ? undefined : await jump(from, scanned);
-    const { end, next } = jumped ?? {
-      end: withoutClosingLine(window.bytes, dropped > 0 ? 0 : from, scanned),
-      next: scanned,
+    const messageStart = separator.length;
+    const nextSeparator = await findNextSeparator(window, messageStart, maxSize);
+    const droppedBytes = window.offset - offset;
+    const isWhole = droppedBytes === 0;
+    const endByLength =
+      isWhole && mayHaveLengths
+        ? await findEndByLength(window, messageStart, nextSeparator, maxSize)
+        : undefined;
+    const { messageEnd, nextEntry } = endByLength ?? {
+      messageEnd: endBeforeClosingLine(window.bytes, isWhole ? messageStart : 0, nextSeparator),
+      nextEntry: nextSeparator,
     };
-    const messageLength = dropped + end - from;
-    const stored = messageLength > maxSize || dropped > 0 ? undefined : window.bytes.subarray(from, end);
+    const messageLength = droppedBytes + messageEnd - messageStart;
+    const isTooLarge = !isWhole || messageLength > maxSize;
+    const stored = isTooLarge ? undefined : window.bytes.subarray(messageStart, messageEnd);
 
     // The two dialects with a length differ only in quoting, and one bare From line shows which this is.
-    if (jumped && stored)
-      neverQuotes ||= [...fromLines(stored)].some(({ start, depth }) => depth === 0 && start > 0);
-    const dialect = declared ?? (!jumped ? 'mboxrd' : neverQuotes ? 'mboxcl2' : 'mboxcl');
+    if (endByLength && stored && dialectWithLength === 'mboxcl' && hasBareFromLine(stored))
+      dialectWithLength = 'mboxcl2';
+    const detectedDialect = endByLength ? dialectWithLength : 'mboxrd';
     const receivedAt = separator.receivedAt === null ? null : new Date(separator.receivedAt).toISOString();
     yield {
       entry: {
         offset,
-        length: dropped + next,
-        messageOffset: from,
+        length: droppedBytes + nextEntry,
+        messageOffset: messageStart,
         messageLength,
         sender: separator.sender,
         receivedAt,
-        dialect,
+        dialect: declaredDialect ?? detectedDialect,
       },
       stored,
-      unsigned: separator.unsigned,
+      isThunderbirdStyle: separator.isThunderbirdStyle,
     };
-    window.skip(next);
+    window.skip(nextEntry);
   }
 }
 
-function withoutClosingLine(bytes: Buffer, from: number, end: number): number {
-  const closing = /\n(\r?\n)$/.exec(bytes.toString('latin1', Math.max(from - 1, end - 3, 0), end))?.[1];
-  return end - (closing?.length ?? 0);
+async function skipWhiteSpace(window: ByteWindow): Promise<void> {
+  const bytes = await window.fill(SEPARATOR_LOOKAHEAD);
+  const whiteSpace = /^[ \t\r\n]*/.exec(bytes.toString('latin1', 0, SEPARATOR_LOOKAHEAD))?.[0] ?? '';
+  window.skip(whiteSpace.length);
+}
+
+async function separatorAt(
+  window: ByteWindow,
+  start: number,
+  context: { followsEmptyLine: boolean },
+): Promise<Separator | undefined> {
+  const end = start + SEPARATOR_LOOKAHEAD;
+  const bytes = await window.fill(end);
+  return readSeparator(bytes.toString('latin1', start, end), context);
+}
+
+/**
+ * Returns where in the window the next separator starts, or else where the mbox ends. Once a message proves too
+ * large, this moves the window on, so that only the message's tail stays in memory.
+ */
+async function findNextSeparator(window: ByteWindow, messageStart: number, maxSize: number): Promise<number> {
+  // The search starts at the separator's own line feed, as the message may be empty.
+  let searchFrom = messageStart - 1;
+  let maxHeld = messageStart + maxSize + SEPARATOR_LOOKAHEAD;
+  for (;;) {
+    const { bytes } = window;
+    const lineFeed = bytes.indexOf(NEXT_FROM, searchFrom);
+    if (lineFeed >= 0) {
+      const lineStart = lineFeed + 1;
+      const textBefore = bytes.toString('latin1', Math.max(0, lineFeed - LOOKBEHIND), lineFeed);
+      const followsEmptyLine = /\n\r*$/.test(textBefore);
+      if (await separatorAt(window, lineStart, { followsEmptyLine })) return lineStart;
+      searchFrom = lineStart;
+      continue;
+    }
+    if (window.hasEnded) return bytes.length;
+    searchFrom = Math.max(searchFrom, bytes.length - NEXT_FROM.length);
+    if (searchFrom > maxHeld) {
+      window.skip(searchFrom - LOOKBEHIND);
+      searchFrom = LOOKBEHIND;
+      maxHeld = SEPARATOR_LOOKAHEAD;
+    }
+    await window.fill(window.bytes.length + 1);
+  }
+}
+
+/**
+ * Returns where an entry ends by its Content-Length. Returns undefined if it has none, or if the length leads neither
+ * to a separator nor to the end of the mbox.
+ */
+async function findEndByLength(
+  window: ByteWindow,
+  messageStart: number,
+  nextSeparator: number,
+  maxSize: number,
+): Promise<EntryEnd | undefined> {
+  const message = window.bytes.subarray(messageStart, nextSeparator);
+  const { headerEnd, bodyStart } = splitAtEmptyLine(message);
+  if (!/^content-length/im.test(message.toString('latin1', 0, headerEnd))) return undefined;
+  const length = firstValue(readFields(message), 'content-length') ?? '';
+  if (!/^\d+$/.test(length) || bodyStart + Number(length) > maxSize) return undefined;
+
+  const messageEnd = messageStart + bodyStart + Number(length);
+  // One byte more than the line ends shows whether the mbox ends after them.
+  const bytes = await window.fill(messageEnd + TWO_LINE_ENDS + 1);
+  const textAfter = bytes.toString('latin1', messageEnd, messageEnd + TWO_LINE_ENDS);
+  const lineEnds = /^(\r?\n){0,2}/.exec(textAfter)?.[0] ?? '';
+  const nextEntry = messageEnd + lineEnds.length;
+  if (nextEntry === bytes.length) return { messageEnd, nextEntry };
+  if (nextEntry > bytes.length || bytes[nextEntry - 1] !== LF) return undefined;
+  if (!(await separatorAt(window, nextEntry, { followsEmptyLine: true }))) return undefined;
+  if (nextEntry > messageEnd) return { messageEnd, nextEntry };
+  // Some writers count the empty line that closes the entry.
+  return { messageEnd: endBeforeClosingLine(window.bytes, messageStart + bodyStart, messageEnd), nextEntry };
+}
+
+function hasBareFromLine(stored: Buffer): boolean {
+  return [...fromLines(stored)].some(({ start, depth }) => depth === 0 && start > 0);
+}
+
+/** Returns where the bytes from `start` to `end` stop without the empty line that closes an entry, if they have one. */
+function endBeforeClosingLine(bytes: Buffer, start: number, end: number): number {
+  const tail = bytes.toString('latin1', Math.max(start - 1, end - '\n\r\n'.length, 0), end);
+  const closingLine = /\n(\r?\n)$/.exec(tail)?.[1] ?? '';
+  return end - closingLine.length;
 }

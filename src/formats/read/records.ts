@@ -1,11 +1,11 @@
-// Mailcask's own descriptions of a message: an email of a JSON export, or a line of a bag's index.
+// Reads Mailcask's own records of a message: an email of a JSON export, or a line of a bag's index.
 import { z } from 'zod';
 import { sha256 } from '../../base/sha256.js';
 import { failed, type Facts, type Item, type Origin } from './items.js';
 
-const orNull = z.string().nullable().default(null);
+const optionalText = z.string().nullable().default(null);
 
-const described = z.object({
+const recordSchema = z.object({
   sha256: z.string().optional(),
   mailbox: z.string().optional(),
   receivedAt: z.iso.datetime({ offset: true }).transform(Date.parse).optional(),
@@ -15,23 +15,24 @@ const described = z.object({
     .object({
       from: z.string().default(''),
       to: z.array(z.string()).default([]),
-      remoteAddress: orNull,
-      helo: orNull,
-      user: orNull,
+      remoteAddress: optionalText,
+      helo: optionalText,
+      user: optionalText,
       tls: z.boolean().default(false),
     })
     .prefault({}),
 });
 
+/**
+ * Returns the message with the facts of its record, or a failure if the record is wrong or the bytes do not match
+ * it.
+ */
 export function recordItem(origin: Origin, record: unknown, raw: Buffer): Item {
-  const result = described.safeParse(record);
+  const result = recordSchema.safeParse(record);
   if (!result.success) {
     const [issue] = result.error.issues;
-    return failed(
-      origin.file,
-      `"${issue?.path.join('.') ?? ''}" is wrong: ${issue?.message ?? ''}`,
-      origin.offset,
-    );
+    const key = issue?.path.join('.') ?? '';
+    return failed(origin.file, `"${key}" is wrong: ${issue?.message ?? ''}`, origin.offset);
   }
   const { sha256: expected, ...facts } = result.data;
   if (expected !== undefined && expected !== sha256(raw))

@@ -9,7 +9,9 @@ export const SNIFF_SIZE = 16 * KB;
 
 export type FileKind = 'empty' | 'gzip' | 'zip' | 'mbox' | 'json' | 'emlx' | 'message' | 'text' | 'binary';
 
-/** Containers that hold mail which this cannot read. Passing over one in silence would lose that mail. */
+/**
+ * These containers may hold mail, but Mailcask cannot read them. Passing over one in silence would lose that mail.
+ */
 const UNREADABLE: readonly (readonly [RegExp, string])[] = [
   [/^!BDN/, 'it is an Outlook data file; convert it to mbox first, for example with readpst'],
   [/^[^]{257}ustar/, 'it is a tar archive; unpack it first'],
@@ -19,32 +21,38 @@ const UNREADABLE: readonly (readonly [RegExp, string])[] = [
   ],
 ];
 
+const OLE_SIGNATURE = '\xd0\xcf\x11\xe0';
+
+/** Returns advice for the user if the file is a known container that Mailcask cannot read. */
 export function whyUnreadable(head: Buffer, name: string): string | undefined {
   const start = head.toString('latin1', 0, 300);
-  if (start.startsWith('\xd0\xcf\x11\xe0') && /\.msg$/i.test(name))
+  if (start.startsWith(OLE_SIGNATURE) && /\.msg$/i.test(name))
     return 'it is an Outlook .msg; save it as .eml first';
   return UNREADABLE.find(([signature]) => signature.test(start))?.[1];
 }
 
+const isZip = (head: Buffer): boolean => /^504b(0304|0506)$/.test(head.toString('hex', 0, 4));
+
 export function sniff(head: Buffer): FileKind {
   if (isGzip(head)) return 'gzip';
-  if (/^504b(0304|0506)$/.test(head.toString('hex', 0, 4))) return 'zip';
+  if (isZip(head)) return 'zip';
   const text = headText(head.subarray(0, SNIFF_SIZE)).replace(/^[ \t\n]+/, '');
   if (!text) return 'empty';
-  if (readSeparator(text, true)) return 'mbox';
+  if (readSeparator(text, { followsEmptyLine: true })) return 'mbox';
   if (looksLikeExport(text)) return 'json';
-  const count = /^\d+ *\n/.exec(text)?.[0];
-  if (count && isHeader(text.slice(count.length).replace(/^>?From .*\n/, ''))) return 'emlx';
-  if (isHeader(text.replace(/^>?From (?! *:).*\n/, ''))) return 'message';
-  // eslint-disable-next-line no-control-regex -- these are what text does not have
+  const lengthLine = /^\d+ *\n/.exec(text)?.[0];
+  if (lengthLine && startsWithHeader(text.slice(lengthLine.length).replace(/^>?From .*\n/, '')))
+    return 'emlx';
+  if (startsWithHeader(text.replace(/^>?From (?! *:).*\n/, ''))) return 'message';
+  // eslint-disable-next-line no-control-regex -- text does not have these control characters
   return /[\0-\x08\x10-\x1a]/.test(text.slice(0, KB)) ? 'binary' : 'text';
 }
 
-/** One known field is enough only as mail spells it: `date: today` alone is as likely YAML. */
-function isHeader(text: string): boolean {
-  const known = (text.split('\n\n', 1)[0] ?? '').split('\n').filter((line) => MAIL_FIELD_START.test(line));
-  return (
-    FIELD_START.test(text) &&
-    (known.length > 1 || /^(From|To|Subject|Received|Content-Type|Message-I[Dd]|X-)/.test(known[0] ?? ''))
-  );
+/** One known field is enough only if it is spelled as in mail, because `date: today` alone is as likely YAML. */
+function startsWithHeader(text: string): boolean {
+  if (!FIELD_START.test(text)) return false;
+  const [header = ''] = text.split('\n\n', 1);
+  const knownFields = header.split('\n').filter((line) => MAIL_FIELD_START.test(line));
+  if (knownFields.length > 1) return true;
+  return /^(From|To|Subject|Received|Content-Type|Message-I[Dd]|X-)/.test(knownFields[0] ?? '');
 }

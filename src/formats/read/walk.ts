@@ -21,30 +21,33 @@ import { readZip, readZipStream } from './zip-reader.js';
 
 /** A folder is read in sorted runs of this many names, so that memory does not grow with it. */
 const NAMES_AT_ONCE = 10_000;
-const SMALL_FILE = 64 * KB;
+const SMALL_FILE_SIZE = 64 * KB;
+
+type Place = Pick<SourceFile, 'path' | 'isNamedByUser' | 'keywords'>;
 
 export interface WalkOptions {
   dialect: MboxDialect | undefined;
-  /** The data folder, which may well lie inside the folder that is imported. */
+  /** This names the data folder, which is skipped. It may well lie inside the folder that is imported. */
   exclude: string;
-  /** Told of the bytes that have been read. */
+  /** This is called with the number of bytes of each read. */
   onProgress: (bytes: number) => void;
 }
 
 async function* namesIn(folder: string): AsyncGenerator<string> {
   let names: string[] = [];
   for await (const { name } of await opendir(folder, { bufferSize: 256 })) {
-    if (names.push(name) < NAMES_AT_ONCE) continue;
+    names.push(name);
+    if (names.length < NAMES_AT_ONCE) continue;
     yield* names.sort();
     names = [];
   }
   yield* names.sort();
 }
 
-/** For a progress bar. Zero where it cannot be known. */
+/** Returns the size of all files under a path, for a progress bar. What cannot be measured counts as zero. */
 export async function sizeUnder(path: string, depth = 0): Promise<number> {
   try {
-    const stats = (depth > 0 ? lstatSync : statSync)(path);
+    const stats = depth > 0 ? lstatSync(path) : statSync(path);
     let size = stats.isFile() ? stats.size : 0;
     if (stats.isDirectory())
       for await (const name of namesIn(path)) size += await sizeUnder(join(path, name), depth + 1);
@@ -56,107 +59,105 @@ export async function sizeUnder(path: string, depth = 0): Promise<number> {
 }
 
 export class Walk {
-  readonly #seen = new Set<string>();
+  readonly #visitedFolders = new Set<string>();
 
   constructor(private readonly options: WalkOptions) {}
 
-  /** `-` is standard input. Never throws. */
+  /**
+   * Yields the items under a path, where `-` is standard input. It never throws, because what goes wrong is an item
+   * too.
+   */
   async *items(argument: string): AsyncGenerator<Item> {
     if (argument === '-') {
-      yield* this.#stream('standard input', process.stdin);
+      yield* this.#readStream('standard input', process.stdin);
       return;
     }
     // The folder's own name counts only where it is a mailbox's, or a Maildir's `cur`.
     const name = basename(resolve(argument));
     const path = /\.(mbox|sbd)$|^(cur|new)$/i.test(name) ? [name] : [];
-    let [found, onlyEmpty] = [false, true];
-    for await (const item of this.#visit(argument, path, true)) {
-      found ||= item.kind !== 'skipped';
-      onlyEmpty &&= item.kind === 'skipped' && item.reason !== NOT_MAIL;
+    let hasFoundMail = false;
+    let hasSkippedNonMail = false;
+    for await (const item of this.#visit(argument, { path, isNamedByUser: true })) {
+      // A failed item may be mail, and is reported by itself.
+      if (item.kind !== 'skipped') hasFoundMail = true;
+      else if (item.reason === NOT_MAIL) hasSkippedNonMail = true;
       yield item;
     }
-    if (!found && !onlyEmpty) yield failed(argument, 'no mail was found in it');
+    if (hasSkippedNonMail && !hasFoundMail) yield failed(argument, 'no mail was found in it');
   }
 
-  async *#visit(file: string, path: string[], named = false, keywords: string[] = []): AsyncGenerator<Item> {
+  async *#visit(file: string, place: Place): AsyncGenerator<Item> {
     try {
       const stats = statSync(file);
-      if (stats.isDirectory()) yield* this.#folder(file, path);
-      else if (stats.isFile())
-        yield* this.#file(file, stats, {
-          path: named ? resolve(file).split(/[/\\]/).slice(-2) : path,
-          named,
-          keywords,
-        });
-      else if (named) yield* this.#stream(file, createReadStream(file));
-      else yield skipped(file, 'it is not a regular file');
+      if (stats.isDirectory()) {
+        yield* this.#readFolder(file, place.path);
+      } else if (stats.isFile()) {
+        const path = place.isNamedByUser ? folderAndFileName(file) : place.path;
+        yield* this.#readFile(file, stats, { ...place, path });
+      } else if (place.isNamedByUser) {
+        yield* this.#readStream(file, createReadStream(file));
+      } else {
+        yield skipped(file, 'it is not a regular file');
+      }
     } catch (error) {
       yield failed(file, formatErrorForUser(error));
     }
   }
 
-  async *#folder(folder: string, path: string[]): AsyncGenerator<Item> {
-    const real = realpathSync(folder);
-    if (real === realpathSync(this.options.exclude) || this.#seen.has(real)) {
-      yield skipped(
-        folder,
-        this.#seen.has(real) ? 'this folder has been read already' : 'it is the data folder',
-      );
+  async *#readFolder(folder: string, path: readonly string[]): AsyncGenerator<Item> {
+    const realPath = realpathSync(folder);
+    const isDataFolder = realPath === realpathSync(this.options.exclude);
+    const wasVisited = this.#visitedFolders.has(realPath);
+    if (isDataFolder || wasVisited) {
+      yield skipped(folder, wasVisited ? 'this folder has been read already' : 'it is the data folder');
       return;
     }
-    this.#seen.add(real);
-    if (textOf(join(folder, 'bag-info.txt')).includes('Mailcask-Format-Version')) {
-      yield* this.#bag(await BagReader.open(folder));
+    this.#visitedFolders.add(realPath);
+    if (isMailcaskBag(folder)) {
+      yield* this.#readBag(await BagReader.open(folder));
       return;
     }
-    const keywords: string[] = [];
-    for (const [, number, name = ''] of textOf(join(dirname(folder), 'dovecot-keywords')).matchAll(
-      /^(\d\d?) (.+)$/gm,
-    )) {
-      keywords[Number(number)] = name;
-    }
+    const keywords = readDovecotKeywords(dirname(folder));
     for await (const name of namesIn(folder))
-      yield* this.#visit(join(folder, name), [...path, name], false, keywords);
+      yield* this.#visit(join(folder, name), { path: [...path, name], isNamedByUser: false, keywords });
   }
 
-  async *#bag(bag: BagReader): AsyncGenerator<Item> {
-    const other = LOSSLESS_PAYLOADS.find((name) => bag.files.includes(name));
+  async *#readBag(bag: BagReader): AsyncGenerator<Item> {
+    const losslessFile = LOSSLESS_PAYLOADS.find((name) => bag.files.includes(name));
     if (bag.mbox) yield* readBagMbox(bag, this.options.onProgress);
-    else if (other) yield* this.#visit(join(bag.folder, 'data', other), [], true);
+    else if (losslessFile)
+      yield* this.#visit(join(bag.folder, 'data', losslessFile), { path: [], isNamedByUser: true });
     else yield failed(bag.folder, "the bag has no format that holds the messages' bytes");
   }
 
-  #file(
-    file: string,
-    stats: Stats,
-    place: Pick<SourceFile, 'path' | 'named' | 'keywords'>,
-  ): AsyncGenerator<Item> {
+  #readFile(file: string, stats: Stats, place: Place): AsyncGenerator<Item> {
     const { dialect, onProgress } = this.options;
     const source: SourceFile = {
       file,
       ...place,
       modified: Math.floor(stats.mtimeMs),
       dialect,
-      open: () => this.#counted(stats.size <= SMALL_FILE ? wholeFile(file) : createReadStream(file)),
-      readZip: (content, unwrapped) =>
-        unwrapped ? readZipStream(content.rest(), source) : readZip(file, source, onProgress),
+      open: () =>
+        this.#withProgress(stats.size <= SMALL_FILE_SIZE ? wholeFile(file) : createReadStream(file)),
+      readZip: (content, wasGzipped) =>
+        wasGzipped ? readZipStream(content.rest(), source) : readZip(file, source, onProgress),
     };
     return readFile(source);
   }
 
-  #stream(file: string, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Item> {
+  #readStream(file: string, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Item> {
     const source: SourceFile = {
       file,
       path: [],
-      named: true,
+      isNamedByUser: true,
       dialect: this.options.dialect,
-      open: () => this.#counted(chunks),
+      open: () => this.#withProgress(chunks),
       readZip: (content) => readZipStream(content.rest(), source),
     };
     return readFile(source);
   }
 
-  async *#counted(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *#withProgress(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks) {
       this.options.onProgress(chunk.length);
       yield chunk;
@@ -164,11 +165,27 @@ export class Walk {
   }
 }
 
-/** A stream costs more than a small file's bytes do. */
+/** Yields a small file in one piece, because setting up a stream costs more than reading it. */
 function* wholeFile(file: string): Generator<Buffer> {
   yield readFileSync(file);
 }
 
-function textOf(file: string): string {
+function folderAndFileName(file: string): string[] {
+  return resolve(file).split(/[/\\]/).slice(-2);
+}
+
+function isMailcaskBag(folder: string): boolean {
+  return readTextIfPresent(join(folder, 'bag-info.txt')).includes('Mailcask-Format-Version');
+}
+
+/** Returns the names that Dovecot has given to a Maildir's flags, with that of the flag `a` at index 0. */
+function readDovecotKeywords(maildir: string): string[] {
+  const keywords: string[] = [];
+  const text = readTextIfPresent(join(maildir, 'dovecot-keywords'));
+  for (const [, number, name = ''] of text.matchAll(/^(\d\d?) (.+)$/gm)) keywords[Number(number)] = name;
+  return keywords;
+}
+
+function readTextIfPresent(file: string): string {
   return existsSync(file) ? readFileSync(file, 'utf8') : '';
 }

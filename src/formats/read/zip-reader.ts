@@ -10,11 +10,14 @@ import { MB, counted, formatSize } from '../../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
 
-/** Mail packs to a third or so. Beyond `ratio`, only a zip that unpacks to less than `anyRatioUpTo` is read. */
+/**
+ * Mail packs to about a third. A zip that packs better than `ratio` is read only if it unpacks to at most
+ * `anyRatioUpTo`.
+ */
 const LIMITS = { entries: 5_000_000, ratio: 100, anyRatioUpTo: 256 * MB };
 const OPTIONS = { autoClose: false, decodeStrings: false };
 
-/** `onProgress` is told how much of the zip each file took up. */
+/** Yields the items of each file in a zip. `onProgress` is told how much of the zip each file took up. */
 export async function* readZip(
   path: string,
   source: SourceFile,
@@ -42,7 +45,7 @@ export async function* readZip(
       yield* readFile({
         file,
         path: name.split('/').filter((part) => !/^\.{0,2}$/.test(part)),
-        named: false,
+        isNamedByUser: false,
         modified: entry.getLastModDate({ timezone: 'UTC' }).getTime(),
         dialect: source.dialect,
         open: () => checkedContent(zip, entry, onProgress),
@@ -58,7 +61,10 @@ export async function* readZip(
   }
 }
 
-/** A zip's directory is at its end, so one that arrives as a stream has to be put down first. */
+/**
+ * Reads a zip that arrives as a stream. A zip's directory is at its end, so the stream is saved to a temporary file
+ * first.
+ */
 export async function* readZipStream(
   content: AsyncIterable<Buffer>,
   source: SourceFile,
@@ -72,7 +78,10 @@ export async function* readZipStream(
   }
 }
 
-/** From the directory alone, before anything is unpacked. yauzl holds each file to the size that it declares. */
+/**
+ * Throws if the zip's directory shows it to be too large, before anything is unpacked. The directory can be
+ * trusted, as yauzl holds each file to the size that it declares.
+ */
 async function checkLimits(path: string): Promise<void> {
   const zip = await openPromise(path, OPTIONS);
   try {
@@ -92,6 +101,7 @@ async function checkLimits(path: string): Promise<void> {
   }
 }
 
+/** Yields the content of a file in the zip, and throws at its end if the checksum does not match. */
 async function* checkedContent(
   zip: ZipFile,
   entry: Entry,
