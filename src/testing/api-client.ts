@@ -1,15 +1,15 @@
-// Calls the HTTP API of a sink that runs elsewhere, and turns its problems back into errors.
+// Calls the HTTP API of a server that runs elsewhere, and turns the problems that it reports back into errors.
 import { MailcaskError, failure } from '../base/errors.js';
 import { eitherSignal } from '../base/signals.js';
 
-const ANSWER_WITHIN = 60_000;
+const REQUEST_TIMEOUT = 60_000;
 
 type Call = [method: string, path: string, options?: { body?: object; signal?: AbortSignal }];
 
 export interface ApiClient {
   base: string;
   hostname: string;
-  /** `path` is under /v1/. A wait that runs out is no error. */
+  /** Returns the body of the answer. `path` is under /v1/. A wait that times out is not an error. */
   request: (...call: Call) => Promise<Buffer>;
   json: <Result>(...call: Call) => Promise<Result>;
 }
@@ -20,15 +20,14 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
   }
   const { origin, pathname, hostname, username, password } = new URL(url);
   const base = origin + pathname.replace(/\/+$/, '');
-  const login = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
-  const authorization = token ? `Bearer ${token}` : username || password ? `Basic ${login}` : undefined;
+  const authorization = authorizationHeader(token, username, password);
 
   async function request(
     method: string,
     path: string,
     { body, signal }: { body?: object; signal?: AbortSignal } = {},
   ): Promise<Buffer> {
-    const ending = eitherSignal(AbortSignal.timeout(ANSWER_WITHIN), ...(signal ? [signal] : []));
+    const cancellation = eitherSignal(AbortSignal.timeout(REQUEST_TIMEOUT), ...(signal ? [signal] : []));
     let response: Response;
     let bytes: Buffer;
     try {
@@ -39,21 +38,19 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
           ...(body && { 'content-type': 'application/json' }),
         },
         body: body ? JSON.stringify(body) : null,
-        signal: ending.signal,
+        signal: cancellation.signal,
       });
       bytes = Buffer.from(await response.arrayBuffer());
     } catch (error) {
       signal?.throwIfAborted();
-      throw failure(
-        'UNREACHABLE',
-        `Cannot reach a sink at ${base}`,
-        error instanceof Error ? (error.cause ?? error) : error,
-      );
+      // fetch wraps the error that explains the failure in one that does not.
+      const cause = error instanceof Error ? (error.cause ?? error) : error;
+      throw failure('UNREACHABLE', `Cannot reach a sink at ${base}`, cause);
     } finally {
-      ending.release();
+      cancellation.release();
     }
     if (response.ok) return bytes;
-    if (response.headers.get('content-type') !== 'application/problem+json') throw notASink(base);
+    if (response.headers.get('content-type') !== 'application/problem+json') throw notASinkError(base);
     const { code, detail } = JSON.parse(bytes.toString()) as { code: string; detail: string };
     if (code === 'TIMEOUT') return bytes;
     throw new MailcaskError(code, detail);
@@ -61,13 +58,23 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
 
   async function json<Result>(...args: Parameters<typeof request>): Promise<Result> {
     const text = (await request(...args)).toString();
-    if (!text.startsWith('{')) throw notASink(base);
+    if (!text.startsWith('{')) throw notASinkError(base);
     return JSON.parse(text) as Result;
   }
 
   return { base, hostname, request, json };
 }
 
-export function notASink(base: string): MailcaskError {
+function authorizationHeader(
+  token: string | undefined,
+  username: string,
+  password: string,
+): string | undefined {
+  const login = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
+  if (token) return `Bearer ${token}`;
+  return username || password ? `Basic ${login}` : undefined;
+}
+
+export function notASinkError(base: string): MailcaskError {
   return new MailcaskError('NOT_A_SINK', `What answers at ${base} is not Mailcask's API`);
 }

@@ -1,5 +1,5 @@
 import type { Fault } from '../server/smtp/fault-script.js';
-import { apiClient, notASink } from './api-client.js';
+import { apiClient, notASinkError } from './api-client.js';
 import { createSink } from './create-sink.js';
 import type { Sink, SinkBackend } from './types.js';
 
@@ -7,14 +7,14 @@ import type { Sink, SinkBackend } from './types.js';
 const LONGEST_REQUEST = 20_000;
 
 export interface ConnectOptions {
-  /** For `http.token`. A password goes in the URL: `http://user:password@host:8025`. */
+  /** Give this if the server has an `http.token`. A password goes in the URL: `http://user:password@host:8025`. */
   token?: string | undefined;
-  /** Where the SMTP port is reached, if not at the URL's host under the number that the sink listens on. */
+  /** Says where the SMTP port is reached. The default is the URL's host, and the port that the sink listens on. */
   smtp?: { host?: string; port?: number } | undefined;
 }
 
 /**
- * The same interface as `startSink`, to a sink that runs elsewhere. Closing it leaves that sink running.
+ * Connects to a sink that runs elsewhere, with the same interface as `startSink`. Closing it leaves that sink running.
  *
  * @example
  * const sink = await connectSink('http://localhost:8025');
@@ -22,38 +22,39 @@ export interface ConnectOptions {
 export async function connectSink(url: string, { token, smtp }: ConnectOptions = {}): Promise<Sink> {
   const { base, hostname, request, json } = apiClient(url, token);
   const { smtpPort } = await json<{ smtpPort?: number }>('GET', 'status');
-  if (smtpPort === undefined) throw notASink(base);
-  const part = encodeURIComponent;
+  if (smtpPort === undefined) throw notASinkError(base);
+  const encode = encodeURIComponent;
+  const hostWithoutBrackets = hostname.replace(/^\[|\]$/g, '');
   return createSink({
     url: base,
-    smtp: { host: hostname.replace(/^\[|\]$/g, ''), port: smtpPort, ...smtp },
+    smtp: { host: hostWithoutBrackets, port: smtpPort, ...smtp },
     async next(q, cursor, timeout, signal) {
-      for (let left = timeout; ; left -= LONGEST_REQUEST) {
+      for (let timeLeft = timeout; ; timeLeft -= LONGEST_REQUEST) {
         const parameters = new URLSearchParams({
           q,
           cursor,
-          timeout: String(Math.min(left, LONGEST_REQUEST)),
+          timeout: String(Math.min(timeLeft, LONGEST_REQUEST)),
         });
         const result = await json<Awaited<ReturnType<SinkBackend['next']>>>(
           'GET',
           `wait?${parameters.toString()}`,
           { signal },
         );
-        if (result.messages.length > 0 || left <= LONGEST_REQUEST) return result;
+        if (result.messages.length > 0 || timeLeft <= LONGEST_REQUEST) return result;
       }
     },
-    delete: (id) => request('DELETE', `messages/${part(id)}`),
+    delete: (id) => request('DELETE', `messages/${encode(id)}`),
     async deleteAll() {
       await request('DELETE', 'messages');
     },
-    raw: (id) => request('GET', `messages/${part(id)}/raw`),
+    raw: (id) => request('GET', `messages/${encode(id)}/raw`),
     attachment: (id, attachmentId) =>
-      request('GET', `messages/${part(id)}/attachments/${part(attachmentId)}`),
+      request('GET', `messages/${encode(id)}/attachments/${encode(attachmentId)}`),
     faults: {
       add: (rule) => json<Fault>('POST', 'faults', { body: rule }),
       list: async () => (await json<{ faults: Fault[] }>('GET', 'faults')).faults,
       async remove(id) {
-        await request('DELETE', `faults/${part(id)}`);
+        await request('DELETE', `faults/${encode(id)}`);
       },
       async clear() {
         await request('DELETE', 'faults');

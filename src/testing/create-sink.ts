@@ -1,3 +1,4 @@
+// Builds the `Sink` that a test uses, with its inboxes, on a backend in this process or elsewhere.
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { MailcaskError } from '../base/errors.js';
@@ -5,20 +6,22 @@ import { quoteValue } from '../base/query-value.js';
 import { recipientsOf } from '../message/derived.js';
 import type { Message } from '../message/types.js';
 import { createMailView } from './mail-view.js';
-import { comparable } from './patterns.js';
+import { comparableAddress } from './patterns.js';
 import type { Sink, SinkBackend } from './types.js';
 
 export function createSink(backend: SinkBackend): Sink {
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
-  const inboxFaults: string[] = [];
+  const inboxFaultIds: string[] = [];
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => {
     closing.abort(new MailcaskError('CLOSED', 'The sink has been closed'));
-    // A sink that runs on would collect them. If it has gone, so have they.
-    return (closed ??= Promise.allSettled(inboxFaults.map((id) => backend.faults.remove(id))).then(() =>
+    // A sink that keeps running would collect the inboxes' faults, so they are removed. A failure to remove them is
+    // harmless, because a sink that has gone has no faults.
+    closed ??= Promise.allSettled(inboxFaultIds.map((id) => backend.faults.remove(id))).then(() =>
       backend.close(),
-    ));
+    );
+    return closed;
   };
   return {
     ...createMailView(backend, { query: '', description: '' }, closing.signal),
@@ -39,17 +42,20 @@ export function createSink(backend: SinkBackend): Sink {
       const scope = {
         query: `to:${quoteValue(address)}`,
         description: ` for ${address}`,
-        taken: new Set<string>(),
-        // The query also finds a To header whose recipient was refused, and folds accents. Imported mail has no envelope.
-        holds: (message: Message) =>
-          recipientsOf(message).some((one) => comparable(one) === comparable(address)),
+        takenIds: new Set<string>(),
+        // The query alone is too wide: it also finds a To header whose recipient was refused, and folds accents.
+        // `recipientsOf` also covers imported mail, which has no envelope.
+        includes: (message: Message) =>
+          recipientsOf(message).some(
+            (recipient) => comparableAddress(recipient) === comparableAddress(address),
+          ),
       };
       return {
         ...createMailView(backend, scope, closing.signal),
         address,
         async fail(rule) {
           const fault = await backend.faults.add({ ...rule, to: address });
-          inboxFaults.push(fault.id);
+          inboxFaultIds.push(fault.id);
           return fault;
         },
       };

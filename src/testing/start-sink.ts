@@ -23,32 +23,38 @@ const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { list
  * const mail = await inbox.waitFor({ subject: /confirm/i });
  */
 export async function startSink({ registry, logger, ...options }: CaskOptions = {}): Promise<Sink> {
-  const temporary = options.data === undefined ? makeScratchFolder(join(tmpdir(), 'mailcask-')) : undefined;
+  const temporaryFolder =
+    options.data === undefined ? makeScratchFolder(join(tmpdir(), 'mailcask-')) : undefined;
   const removeFolder = (): void => {
-    if (temporary) removeScratchSync(temporary);
+    if (temporaryFolder) removeScratchSync(temporaryFolder);
   };
   try {
-    const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporary }, options });
-    const running = await startServer(given, { registry, log: logger, isTemporary: temporary !== undefined });
-    const { cask, faults } = running;
+    const given = await GivenConfig.read({ defaults: { ...TEST_DEFAULTS, data: temporaryFolder }, options });
+    const server = await startServer(given, {
+      registry,
+      log: logger,
+      isTemporary: temporaryFolder !== undefined,
+    });
+    const { cask, faults } = server;
     // The first wait would otherwise pay for loading the parser.
     const preloading = setImmediate(() => void import('../message/parse.js').catch(() => undefined));
-    const later = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
+    // The fault script is synchronous. A `Sink` gives promises, and so rejects where the script would throw.
+    const asPromise = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
     return createSink({
-      smtp: running.smtp,
-      url: running.url,
+      smtp: server.smtp,
+      url: server.url,
       ...mailOf(cask),
       raw: (id) => cask.raw(id),
       attachment: async (id, attachmentId) => buffer((await cask.attachment(id, attachmentId)).content),
       faults: {
-        add: (rule) => later(() => faults.add(rule)),
-        list: () => later(() => faults.list()),
-        remove: (id) => later(() => faults.remove(id)),
-        clear: () => later(() => faults.clear()),
+        add: (rule) => asPromise(() => faults.add(rule)),
+        list: () => asPromise(() => faults.list()),
+        remove: (id) => asPromise(() => faults.remove(id)),
+        clear: () => asPromise(() => faults.clear()),
       },
       async close() {
         clearImmediate(preloading);
-        await running.close().finally(removeFolder);
+        await server.close().finally(removeFolder);
       },
     });
   } catch (error) {

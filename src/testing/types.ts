@@ -1,26 +1,28 @@
-// What a test sees of a sink, the same whether it runs in this process or elsewhere.
+// Defines what a test sees of a sink, which is the same whether the sink runs in this process or elsewhere.
 import type { FaultRule } from '../config/fault-rules.js';
 import type { FullMessage, Message } from '../message/types.js';
 import type { Fault } from '../server/smtp/fault-script.js';
 
-/** A string matches as a substring in any letter case, but a whole address only itself. */
+/** A string matches as a substring in any letter case, but a whole address matches only itself. */
 export type Pattern = string | RegExp;
 
-/** All that are given must match. One of a list, such as the recipients, is enough. */
+/**
+ * Every key that is given must match. Where a key stands for a list, such as the recipients, one match is enough.
+ */
 export interface MailPattern {
   from?: Pattern;
-  /** Also the envelope's recipients. */
+  /** This also matches the envelope's recipients. */
   to?: Pattern;
   cc?: Pattern;
-  /** Also the envelope's recipients that no header names. */
+  /** This also matches the envelope's recipients that no header names. */
   bcc?: Pattern;
   replyTo?: Pattern;
   subject?: Pattern;
   text?: Pattern;
   html?: Pattern;
-  /** A link's address or text. */
+  /** This matches a link's address or its text. */
   link?: Pattern;
-  /** An attachment's name. */
+  /** This matches an attachment's name. */
   filename?: Pattern;
   messageId?: Pattern;
   mailbox?: Pattern;
@@ -28,31 +30,31 @@ export interface MailPattern {
   headers?: Record<string, Pattern>;
 }
 
-/** A query, a pattern, or a predicate. */
+/** A filter is a search query, a pattern, or a predicate. */
 export type MailFilter = string | MailPattern | ((mail: FullMessage) => boolean | Promise<boolean>);
 
 export interface WaitForOptions {
-  /** Milliseconds, or a time such as `10s`. */
+  /** The timeout is a number of milliseconds, or a time such as `10s`. */
   timeout?: number | string | undefined;
 }
 
 export interface MailView {
-  /** The earliest match, whether it came before this call or comes within the timeout (default 4 s). */
+  /** Returns the earliest match, whether it came before this call or comes within the timeout (default 4 s). */
   waitFor(filter?: MailFilter, options?: WaitForOptions & { count?: undefined }): Promise<FullMessage>;
-  /** The earliest `count` matches, in the order of their arrival. */
+  /** Returns the earliest `count` matches, in the order of their arrival. */
   waitFor(
     filter: MailFilter | undefined,
     options: WaitForOptions & { count: number },
   ): Promise<FullMessage[]>;
   /** Rejects as soon as there is a match, and resolves after the timeout (default 500 ms) without one. */
   expectNone(filter?: MailFilter, options?: WaitForOptions): Promise<void>;
-  /** All matches so far, newest first. */
+  /** Returns all matches so far, newest first. */
   list(filter?: MailFilter): Promise<FullMessage[]>;
-  /** Deletes its mail. */
+  /** Deletes the mail of this inbox or sink. */
   clear(): Promise<void>;
 }
 
-/** The mail for one address. A wait passes over what earlier waits on this inbox have returned. */
+/** An inbox has the mail for one address. A wait passes over what earlier waits on this inbox have returned. */
 export interface Inbox extends MailView {
   readonly address: string;
   /** Scripts a fault for this address only. */
@@ -67,12 +69,12 @@ export interface Faults {
 }
 
 export interface Sink extends MailView, AsyncDisposable {
-  /** Suits `nodemailer.createTransport` as it is. */
+  /** This can be passed to `nodemailer.createTransport` as it is. */
   readonly smtp: { host: string; port: number };
-  /** Of the HTTP API. */
+  /** This is the URL of the HTTP API. */
   readonly url: string;
   readonly faults: Faults;
-  /** An address that no other test has, or the one that is given. */
+  /** Returns an inbox for the given address, or else for a new address that no other test has. */
   inbox(address?: string): Inbox;
   raw(id: string): Promise<Buffer>;
   attachment(id: string, attachmentId: string): Promise<Buffer>;
@@ -80,9 +82,9 @@ export interface Sink extends MailView, AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Where a view gets its mail. */
+/** A view gets its mail from a source. */
 export interface MailSource {
-  /** The first match after the cursor, or else the nearest misses. */
+  /** Returns the first match after the cursor. If none comes within the timeout, it returns the nearest misses. */
   next(
     query: string,
     cursor: string,
@@ -93,5 +95,5 @@ export interface MailSource {
   deleteAll(): Promise<void>;
 }
 
-/** What differs between a sink in this process and one elsewhere. */
+/** A backend has all that differs between a sink in this process and one elsewhere. */
 export type SinkBackend = MailSource & Pick<Sink, 'smtp' | 'url' | 'faults' | 'raw' | 'attachment' | 'close'>;

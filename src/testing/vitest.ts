@@ -1,4 +1,4 @@
-// `mailcask/vitest`: a `test` with `sink` and `inbox`, and matchers for mail.
+// This is `mailcask/vitest`. It exports a `test` with the fixtures `sink` and `inbox`, and adds matchers for mail.
 import { expect, test as base, type TestAPI } from 'vitest';
 import { errorCode } from '../base/errors.js';
 import type { FullMessage } from '../message/types.js';
@@ -8,9 +8,9 @@ import { startSink } from './start-sink.js';
 import type { Inbox, MailFilter, MailPattern, MailView, Pattern, Sink, WaitForOptions } from './types.js';
 
 export interface MailFixtures {
-  /** Shared by the tests of one file. With `MAILCASK_URL` set, the sink at that URL. */
+  /** The tests of one file share this sink. If `MAILCASK_URL` is set, it is the sink at that URL. */
   sink: Sink;
-  /** New for each test. */
+  /** Each test gets a new inbox. */
   inbox: Inbox;
 }
 
@@ -18,7 +18,7 @@ declare module 'vitest' {
   // The type parameter has to repeat vitest's own.
   // eslint-disable-next-line @typescript-eslint/no-explicit-any, @typescript-eslint/no-unused-vars
   interface Matchers<T = any> {
-    /** For an inbox or a sink: `waitFor`, or after `.not`, `expectNone`. */
+    /** Calls `waitFor` on an inbox or a sink. After `.not`, it calls `expectNone`. */
     toReceiveMail(filter?: MailFilter, options?: WaitForOptions): Promise<void>;
     toMatchMail(pattern: MailPattern): void;
     toHaveLink(link: Pattern): void;
@@ -26,27 +26,30 @@ declare module 'vitest' {
   }
 }
 
+/** Returns a matcher's result. If `actual` is given, a failure shows it in place of the keys that did not match. */
 function matchMail(
   mail: FullMessage,
   pattern: MailPattern,
-  seen?: unknown,
+  actual?: unknown,
 ): { pass: boolean; message: () => string } {
   checkPattern(pattern);
   const reasons = mismatches(mail, pattern);
   const pass = reasons.length === 0;
-  const found = seen === undefined ? `${reasons.join(', ')} did not` : `it has ${JSON.stringify(seen)}`;
-  return {
-    pass,
-    message: () =>
-      `Expected ${describeMessage(mail)} ${pass ? 'not ' : ''}to match ${describeFilter(pattern)}${pass ? '' : `, but ${found}`}`,
+  const found = actual === undefined ? `${reasons.join(', ')} did not` : `it has ${JSON.stringify(actual)}`;
+  const message = (): string => {
+    const expected = `Expected ${describeMessage(mail)}`;
+    if (pass) return `${expected} not to match ${describeFilter(pattern)}`;
+    return `${expected} to match ${describeFilter(pattern)}, but ${found}`;
   };
+  return { pass, message };
 }
 
 expect.extend({
   async toReceiveMail(view: MailView, filter?: MailFilter, { timeout }: WaitForOptions = {}) {
     const { isNot } = this;
     try {
-      await (isNot ? view.expectNone(filter, { timeout }) : view.waitFor(filter, { timeout }));
+      if (isNot) await view.expectNone(filter, { timeout });
+      else await view.waitFor(filter, { timeout });
       return { pass: !isNot, message: () => '' };
     } catch (error) {
       if (!/^(TIMEOUT|UNEXPECTED_MAIL)$/.test(errorCode(error))) throw error;
@@ -54,18 +57,14 @@ expect.extend({
     }
   },
   toMatchMail: (mail: FullMessage, pattern: MailPattern) => matchMail(mail, pattern),
-  toHaveLink: (mail: FullMessage, link: Pattern) =>
-    matchMail(
-      mail,
-      { link },
-      mail.links.map(({ href }) => href),
-    ),
-  toHaveAttachment: (mail: FullMessage, filename: Pattern) =>
-    matchMail(
-      mail,
-      { filename },
-      mail.attachments.map((attachment) => attachment.filename),
-    ),
+  toHaveLink(mail: FullMessage, link: Pattern) {
+    const addresses = mail.links.map(({ href }) => href);
+    return matchMail(mail, { link }, addresses);
+  },
+  toHaveAttachment(mail: FullMessage, filename: Pattern) {
+    const filenames = mail.attachments.map((attachment) => attachment.filename);
+    return matchMail(mail, { filename }, filenames);
+  },
 });
 
 /**

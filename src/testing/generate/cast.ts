@@ -1,9 +1,9 @@
-// The people, firms and sentences of generated mail. All domains are reserved ones (RFC 2606).
+// Lists the people, firms and sentences of generated mail. All domains are reserved ones (RFC 2606).
 import type { Random } from '../../base/random.js';
 import type { Address } from '../../message/types.js';
 
 export interface Language {
-  /** A display name, and the local part of its address. */
+  /** Each person is a display name and the local part of an address. */
   people: readonly (readonly [string, string])[];
   topics: readonly string[];
   greeting: string;
@@ -50,7 +50,7 @@ export const ENGLISH: Language = {
   farewell: 'Best,',
 };
 
-const OTHERS: readonly Language[] = [
+const OTHER_LANGUAGES: readonly Language[] = [
   {
     people: [
       ['Jürgen Weiß', 'juergen.weiss'],
@@ -157,15 +157,18 @@ export const FIRMS = [
   'Bluebird Travel',
 ];
 
-export const pickLanguage = (random: Random): Language =>
-  random.chance(0.6) ? ENGLISH : random.pick(OTHERS);
+const SHARE_OF_ENGLISH = 0.6;
+const TOP_LEVEL_DOMAINS = ['com', 'org', 'net'];
 
-/** The same person has the same address in every message. */
+export const pickLanguage = (random: Random): Language =>
+  random.chance(SHARE_OF_ENGLISH) ? ENGLISH : random.pick(OTHER_LANGUAGES);
+
+/** Returns `count` different people. The same person has the same address in every message. */
 export function pickPeople(random: Random, language: Language, count: number): Address[] {
-  return random.some(language.people, count).map(([name, local]) => ({
-    name,
-    address: `${local}@example.${['com', 'org', 'net'][local.length % 3] ?? ''}`,
-  }));
+  return random.some(language.people, count).map(([name, local]) => {
+    const topLevelDomain = TOP_LEVEL_DOMAINS[local.length % TOP_LEVEL_DOMAINS.length] ?? '';
+    return { name, address: `${local}@example.${topLevelDomain}` };
+  });
 }
 
 export const domainOf = (firm: string): string => `${firm.toLowerCase().replace(' ', '-')}.example`;

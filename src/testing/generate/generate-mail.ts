@@ -1,4 +1,4 @@
-// Seeded mail. Nothing in it comes from the clock, the machine or unseeded chance.
+// Generates mail from a seed. Nothing in it comes from the clock, the machine or unseeded chance.
 import { MailcaskError, failure } from '../../base/errors.js';
 import { Random } from '../../base/random.js';
 import type { Address } from '../../message/types.js';
@@ -6,21 +6,22 @@ import { pickLanguage, pickPeople } from './cast.js';
 import { BUILT_IN_KINDS, type Draft, type KindContext, type MailKind } from './kinds.js';
 
 const DEFAULT_START = Date.UTC(2026, 0, 5, 8);
+const SECONDS_BETWEEN_MESSAGES = { min: 20, max: 1800 };
 
 export interface GenerateOptions {
-  /** Default 100. */
+  /** This many messages are made. The default is 100. */
   count?: number | undefined;
-  /** Default 1. */
+  /** The same seed gives the same mail. The default is 1. */
   seed?: number | string | undefined;
-  /** More kinds. One with the name of a built-in kind replaces it. */
+  /** These kinds are added to the built-in ones. A kind with the name of a built-in kind replaces it. */
   kinds?: readonly MailKind[] | undefined;
-  /** By name. If given, only these kinds are made. */
+  /** The weights say how often each kind is chosen, by name. If they are given, only the kinds in them are made. */
   weights?: Readonly<Record<string, number>> | undefined;
-  /** The first message's date; the others follow minutes apart. Default 5 January 2026. */
+  /** The first message has this date, and the others follow minutes apart. The default is 5 January 2026. */
   start?: Date | undefined;
 }
 
-/** Suits nodemailer's `sendMail({ envelope, raw })`. */
+/** A generated mail can be passed to nodemailer's `sendMail({ envelope, raw })`. */
 export interface GeneratedMail {
   kind: string;
   date: Date;
@@ -39,33 +40,33 @@ export function generateMail({
   weights,
   start,
 }: GenerateOptions = {}): AsyncGenerator<GeneratedMail> {
-  if (!Number.isInteger(count) || count < 0) throw refuse('The count must be a whole number');
-  if (start && !(start.getTime() >= 0)) throw refuse('The start must be a date from 1970 on');
-  return generate(count, new Random(seed), weigh(kinds, weights), start?.getTime() ?? DEFAULT_START);
+  if (!Number.isInteger(count) || count < 0) throw invalidOption('The count must be a whole number');
+  if (start && !(start.getTime() >= 0)) throw invalidOption('The start must be a date from 1970 on');
+  return generate(count, new Random(seed), weighKinds(kinds, weights), start?.getTime() ?? DEFAULT_START);
 }
 
-const refuse = (problem: string): MailcaskError => new MailcaskError('INVALID_OPTION', problem);
+const invalidOption = (problem: string): MailcaskError => new MailcaskError('INVALID_OPTION', problem);
 
-function weigh(added: readonly MailKind[], weights: GenerateOptions['weights']): Required<MailKind>[] {
+/** Returns the built-in and the added kinds, each with the weight that applies to it. */
+function weighKinds(added: readonly MailKind[], weights: GenerateOptions['weights']): Required<MailKind>[] {
   // Kinds also come from modules that no compiler has checked.
   for (const { name, make } of added.map((kind) => Object(kind) as Record<string, unknown>)) {
     if (typeof name !== 'string' || typeof make !== 'function')
-      throw refuse('A kind needs a name and a function "make"');
+      throw invalidOption('A kind needs a name and a function "make"');
   }
   const byName = new Map([...BUILT_IN_KINDS, ...added].map((kind) => [kind.name, kind]));
   const unknown = Object.keys(weights ?? {}).find((name) => !byName.has(name));
   if (unknown !== undefined)
-    throw refuse(`There is no kind "${unknown}"; the kinds are ${[...byName.keys()].join(', ')}`);
+    throw invalidOption(`There is no kind "${unknown}"; the kinds are ${[...byName.keys()].join(', ')}`);
   const weighed = Array.from(byName, ([name, kind]) => ({
     name,
     weight: weights ? (weights[name] ?? 0) : (kind.weight ?? 1),
     make: (context: KindContext) => kind.make(context),
   }));
-  if (
-    !weighed.every(({ weight }) => weight >= 0 && Number.isFinite(weight)) ||
-    !weighed.some(({ weight }) => weight > 0)
-  ) {
-    throw refuse('Weights must be numbers from zero up, and one must be above it');
+  const areAllValid = weighed.every(({ weight }) => weight >= 0 && Number.isFinite(weight));
+  const isAnyAboveZero = weighed.some(({ weight }) => weight > 0);
+  if (!areAllValid || !isAnyAboveZero) {
+    throw invalidOption('Weights must be numbers from zero up, and one must be above it');
   }
   return weighed;
 }
@@ -82,11 +83,10 @@ async function* generate(
     person: () => pickPeople(random, pickLanguage(random), 1)[0] as Address,
     nextMessageId: () => `<${random.bytes(12).toString('hex')}@mail.example>`,
   };
-  const total = kinds.reduce((sum, { weight }) => sum + weight, 0);
   let time = start;
-  for (let made = 0; made < count;) {
-    let left = random.next() * total;
-    const kind = kinds.find(({ weight }) => (left -= weight) < 0);
+  let made = 0;
+  while (made < count) {
+    const kind = pickKind(random, kinds);
     if (!kind) continue;
     for (const draft of draftsOf(kind, context).slice(0, count - made)) {
       const date = new Date(time);
@@ -101,10 +101,21 @@ async function* generate(
       }).compile();
       const { from, to } = node.getEnvelope();
       yield { kind: kind.name, date, envelope: { from: from || '', to }, raw: await node.build() };
-      time += random.integer(20, 1800) * 1000;
+      time += random.integer(SECONDS_BETWEEN_MESSAGES.min, SECONDS_BETWEEN_MESSAGES.max) * 1000;
       made++;
     }
   }
+}
+
+/** Picks a kind with a chance in proportion to its weight. Rounding can leave none picked; the caller tries again. */
+function pickKind(random: Random, kinds: Required<MailKind>[]): MailKind | undefined {
+  const totalWeight = kinds.reduce((sum, { weight }) => sum + weight, 0);
+  let remaining = random.next() * totalWeight;
+  for (const kind of kinds) {
+    remaining -= kind.weight;
+    if (remaining < 0) return kind;
+  }
+  return undefined;
 }
 
 function draftsOf(kind: MailKind, context: KindContext): Draft[] {

@@ -1,4 +1,5 @@
-// The built-in kinds of generated mail.
+// Defines the built-in kinds of generated mail. The order of the calls to `random` decides the mail that a seed
+// gives.
 import type { Random } from '../../base/random.js';
 import { formatAddresses } from '../../message/address-text.js';
 import type { Address } from '../../message/types.js';
@@ -7,7 +8,7 @@ import { csv, pdf, png } from './sample-files.js';
 
 type Recipients = Address | string | (Address | string)[];
 
-/** A message to be composed. The keys mean what they do in nodemailer. */
+/** A draft is a message to be composed. The keys mean what they do in nodemailer. */
 export interface Draft {
   from: Address | string;
   to: Recipients;
@@ -19,7 +20,7 @@ export interface Draft {
   html?: string;
   attachments?: { filename: string; content: Buffer | string; contentType?: string; cid?: string }[];
   headers?: Record<string, string>;
-  /** Default: from `nextMessageId`. */
+  /** The default comes from `nextMessageId`. */
   messageId?: string;
   inReplyTo?: string;
   references?: string[];
@@ -34,12 +35,27 @@ export interface KindContext {
 
 export interface MailKind {
   name: string;
-  /** How often it is chosen, relative to the others. Default 1. */
+  /** The weight says how often the kind is chosen, relative to the others. The default is 1. */
   weight?: number;
-  /** One message, or several in the order that they are sent. */
+  /** Returns one message, or several in the order that they are sent. */
   make(context: KindContext): Draft | Draft[];
 }
 
+const CHANCE_OF_FORWARD = 0.35;
+
+/** A turn is one message of a conversation. */
+interface Turn {
+  from: Address;
+  text: string;
+}
+
+const asForwarded = ({ from, text }: Turn, topic: string): string =>
+  `\n---------- Forwarded message ----------\nFrom: ${formatAddresses(from)}\nSubject: ${topic}\n\n${text}`;
+
+const asQuoted = ({ from, text }: Turn): string =>
+  `\n${from.name} wrote:\n${text.trimEnd().replace(/^/gm, '> ')}\n`;
+
+/** Returns a thread in which two or three people take turns. Its last message may be a forward to someone else. */
 function conversation(context: KindContext): Draft[] {
   const { random } = context;
   const language = pickLanguage(random);
@@ -47,29 +63,31 @@ function conversation(context: KindContext): Draft[] {
   const topic = random.pick(language.topics);
   const drafts: Draft[] = [];
   const references: string[] = [];
-  let previous: { from: Address; text: string } | undefined;
-  for (let turn = 0, turns = random.integer(1, 5); turn < turns; turn++) {
-    const [from, to, ...cc] = [
-      ...members.slice(turn % members.length),
-      ...members.slice(0, turn % members.length),
-    ] as [Address, Address, ...Address[]];
-    const forward = previous && turn === turns - 1 && random.chance(0.35);
-    const recipient = forward ? context.person() : to;
-    const own = `${language.greeting} ${recipient.name}\n\n${random.some(language.sentences, random.integer(1, 4)).join('\n')}\n\n${language.farewell}\n${from.name}\n`;
-    const earlier = !previous
-      ? ''
-      : forward
-        ? `\n---------- Forwarded message ----------\nFrom: ${formatAddresses(previous.from)}\nSubject: ${topic}\n\n${previous.text}`
-        : `\n${previous.from.name} wrote:\n${previous.text.trimEnd().replace(/^/gm, '> ')}\n`;
+  const turns = random.integer(1, 5);
+  let previous: Turn | undefined;
+  for (let turn = 0; turn < turns; turn++) {
+    const writer = turn % members.length;
+    const writerFirst = [...members.slice(writer), ...members.slice(0, writer)];
+    const [from, to, ...cc] = writerFirst as [Address, Address, ...Address[]];
+    const isLastTurn = turn === turns - 1;
+    const isForward = previous !== undefined && isLastTurn && random.chance(CHANCE_OF_FORWARD);
+    const recipient = isForward ? context.person() : to;
+    const sentences = random.some(language.sentences, random.integer(1, 4)).join('\n');
+    let text = `${language.greeting} ${recipient.name}\n\n${sentences}\n\n${language.farewell}\n${from.name}\n`;
+    let subject = topic;
+    if (previous) {
+      text += isForward ? asForwarded(previous, topic) : asQuoted(previous);
+      subject = isForward ? `Fwd: ${topic}` : `Re: ${topic}`;
+    }
     const messageId = context.nextMessageId();
     const parent = references.at(-1);
-    previous = { from, text: own + earlier };
+    previous = { from, text };
     drafts.push({
       from,
       to: recipient,
-      cc: forward ? [] : cc,
-      subject: `${forward ? 'Fwd: ' : parent ? 'Re: ' : ''}${topic}`,
-      text: previous.text,
+      cc: isForward ? [] : cc,
+      subject,
+      text,
       messageId,
       ...(parent && { inReplyTo: parent, references: [...references] }),
     });
@@ -78,14 +96,14 @@ function conversation(context: KindContext): Draft[] {
   return drafts;
 }
 
-const page = (colour: string, heading: string, body: string, footer: string): string =>
+const htmlPage = (colour: string, heading: string, body: string, footer: string): string =>
   `<!doctype html>\n<html><body style="margin:0;background:#f4f4f2;font-family:Helvetica,Arial,sans-serif">
 <table role="presentation" width="100%" style="max-width:600px;margin:auto;background:#fff"><tr><td style="padding:32px">
 <h1 style="color:${colour}">${heading}</h1>\n${body}
 <p style="font-size:12px;color:#666">${footer}</p>\n</td></tr></table></body></html>\n`;
 
-const colourOf = (random: Random): string => random.pick(['#1d4ed8', '#047857', '#b91c1c', '#6d28d9']);
-const token = (random: Random): string => random.bytes(12).toString('hex');
+const pickColour = (random: Random): string => random.pick(['#1d4ed8', '#047857', '#b91c1c', '#6d28d9']);
+const randomToken = (random: Random): string => random.bytes(12).toString('hex');
 
 const STORIES = [
   ['What we changed this month', 'Opening hours are longer, and the queue at the counter is shorter.'],
@@ -105,7 +123,7 @@ function newsletter(context: KindContext): Draft {
   const stories = random
     .some(STORIES, random.integer(2, 4))
     .map(([title, lead]) => ({ title, lead, url: `${site}/news/${random.integer(100, 999)}` }));
-  const leave = `${site}/unsubscribe?t=${token(random)}`;
+  const unsubscribeUrl = `${site}/unsubscribe?t=${randomToken(random)}`;
   const articles = stories
     .map(({ title, lead, url }) => `<h2>${title}</h2>\n<p>${lead} <a href="${url}">Read on</a></p>`)
     .join('\n');
@@ -113,17 +131,17 @@ function newsletter(context: KindContext): Draft {
     from: { name: firm, address: `news@${domainOf(firm)}` },
     to: context.person(),
     subject: `${firm} news, number ${random.integer(2, 140)}`,
-    text: `${stories.map(({ title, lead, url }) => `${title}\n${lead}\n${url}\n`).join('\n')}\nUnsubscribe: ${leave}\n`,
-    html: page(
-      colourOf(random),
+    text: `${stories.map(({ title, lead, url }) => `${title}\n${lead}\n${url}\n`).join('\n')}\nUnsubscribe: ${unsubscribeUrl}\n`,
+    html: htmlPage(
+      pickColour(random),
       firm,
       `<img src="cid:banner" alt="" width="120" height="40">\n${articles}`,
-      `<a href="${leave}">Unsubscribe</a>`,
+      `<a href="${unsubscribeUrl}">Unsubscribe</a>`,
     ),
     attachments: [{ filename: 'banner.png', content: png(random), cid: 'banner' }],
     headers: {
       'List-Id': `<news.${domainOf(firm)}>`,
-      'List-Unsubscribe': `<${leave}>`,
+      'List-Unsubscribe': `<${unsubscribeUrl}>`,
       'List-Unsubscribe-Post': 'List-Unsubscribe=One-Click',
     },
   };
@@ -133,19 +151,21 @@ function marketing(context: KindContext): Draft {
   const { random } = context;
   const firm = random.pick(FIRMS);
   const site = `https://${domainOf(firm)}`;
-  const offer = `${random.pick([10, 15, 20, 30, 50])}% off ${random.pick(['everything', 'your next order', 'the spring range'])}`;
-  const colour = colourOf(random);
-  const button = `<a href="${site}/sale?utm_source=mail&amp;c=${token(random)}" style="background:${colour};color:#fff;padding:12px 24px;text-decoration:none">Shop now</a>`;
+  const percent = random.pick([10, 15, 20, 30, 50]);
+  const goods = random.pick(['everything', 'your next order', 'the spring range']);
+  const offer = `${percent}% off ${goods}`;
+  const colour = pickColour(random);
+  const button = `<a href="${site}/sale?utm_source=mail&amp;c=${randomToken(random)}" style="background:${colour};color:#fff;padding:12px 24px;text-decoration:none">Shop now</a>`;
   return {
     from: { name: firm, address: `offers@${domainOf(firm)}` },
     replyTo: `help@${domainOf(firm)}`,
     to: context.person(),
     subject: `${random.pick(['🎉', '⏰', '✨'])} ${offer}, ${random.pick(['this weekend only', 'until midnight', 'just for you'])}`,
-    html: page(
+    html: htmlPage(
       colour,
       offer,
       `<p>Our thanks for shopping with ${firm}.</p>\n<p>${button}</p>`,
-      `<img src="${site}/open.gif?c=${token(random)}" alt="" width="1" height="1">`,
+      `<img src="${site}/open.gif?c=${randomToken(random)}" alt="" width="1" height="1">`,
     ),
     headers: { Precedence: 'bulk' },
   };
@@ -172,7 +192,7 @@ function spam(context: KindContext): Draft {
     to: 'undisclosed-recipients:;',
     bcc: context.person(),
     subject,
-    html: `<center><font color="red" size="5">${pitch}</font><br><a href="http://${domain}/${token(random)}">CLICK HERE</a></center>\n`,
+    html: `<center><font color="red" size="5">${pitch}</font><br><a href="http://${domain}/${randomToken(random)}">CLICK HERE</a></center>\n`,
     headers: { 'X-Spam-Flag': 'YES', 'X-Priority': '1' },
   };
 }
@@ -201,18 +221,16 @@ function attachments({ random }: KindContext): Draft {
 function verification(context: KindContext): Draft {
   const { random } = context;
   const firm = random.pick(FIRMS);
-  const [code, url] = [
-    random.integer(100_000, 999_999),
-    `https://${domainOf(firm)}/confirm?t=${token(random)}`,
-  ];
+  const code = random.integer(100_000, 999_999);
+  const url = `https://${domainOf(firm)}/confirm?t=${randomToken(random)}`;
   const footer = 'If this was not you, you can ignore this message.';
   return {
     from: { name: firm, address: `no-reply@${domainOf(firm)}` },
     to: context.person(),
     subject: 'Confirm your address',
     text: `Your code is ${code}.\n\nOr open ${url}\n\n${footer}\n`,
-    html: page(
-      colourOf(random),
+    html: htmlPage(
+      pickColour(random),
       'Confirm your address',
       `<p>Your code is <b>${code}</b>.</p>\n<p><a href="${url}">Confirm</a></p>`,
       footer,
