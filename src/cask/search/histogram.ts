@@ -3,10 +3,13 @@
 /** Counting stops here, so that a broad query costs no more in a large archive than in a small one. */
 export const MOST_COUNTED = 20_000;
 const MOST_BUCKETS = 48;
-const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
 const WIDTHS = [
-  1000,
-  10_000,
+  SECOND,
+  10 * SECOND,
   MINUTE,
   10 * MINUTE,
   HOUR,
@@ -20,17 +23,18 @@ const WIDTHS = [
 
 export interface Histogram {
   total: number;
-  /** Only the newest 20,000 matches were counted. */
+  /** This is true if only the newest 20,000 matches were counted. */
   capped: boolean;
-  /** Of equal width, oldest first. `to` is the next one's `from`. */
+  /** The buckets are of equal width, and the oldest is first. Each one's `to` is the next one's `from`. */
   buckets: { from: string; to: string; count: number }[];
 }
 
 export function toHistogram(times: readonly number[]): Histogram {
   if (times.length === 0) return { total: 0, capped: false, buckets: [] };
-  const [first, last] = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
-  const needed = (last - first) / (MOST_BUCKETS - 1);
-  const width = WIDTHS.find((candidate) => candidate >= needed) ?? Math.ceil(needed / DAY) * DAY;
+  const first = times.reduce((a, b) => Math.min(a, b));
+  const last = times.reduce((a, b) => Math.max(a, b));
+  const leastWidth = (last - first) / (MOST_BUCKETS - 1);
+  const width = WIDTHS.find((candidate) => candidate >= leastWidth) ?? Math.ceil(leastWidth / DAY) * DAY;
   const slotOf = (time: number): number => Math.floor(time / width) - Math.floor(first / width);
   const startOf = (slot: number): string =>
     new Date((Math.floor(first / width) + slot) * width).toISOString();

@@ -7,7 +7,7 @@ import type { Store } from '../store/store.js';
 import { SELECT_PROGRESS, openIndexFile, type IndexNotes, type Progress } from './index-file.js';
 import { unpackSummary } from './index-rows.js';
 import { Conditions } from './query/query-conditions.js';
-import { conjuncts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
+import { NO_LIMIT, conjuncts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
 import type { Query } from './query/query.js';
 import { WordFilter } from './word-filter.js';
 
@@ -27,13 +27,14 @@ type Row = MessageRow & { thread: string; summary: string; notes: string | null 
 
 const COLUMNS = `${MESSAGE_COLUMNS}, s.thread, s.summary, s.notes`;
 
+const FEWEST_COMPLETIONS = 4;
 const MESSAGES_PER_COMPLETION = 500;
 const MOST_COMPLETIONS = 1000;
 
 export class IndexReader {
-  /** Random, and made with this index.db, so that another value means that the index was rebuilt. */
+  /** The id is random and is made with index.db, so another value means that the index was rebuilt. */
   readonly id: string;
-  /** True once the index has been found to lack a message that its watermark covers. */
+  /** This becomes true when the index is found to lack a message that its watermark covers. */
   isStale = false;
   readonly #words: WordFilter;
   readonly #db: Database;
@@ -64,7 +65,7 @@ export class IndexReader {
     return row && toIndexed(row);
   }
 
-  /** In the order of their arrival. */
+  /** Returns the messages with `after < seq <= upToSeq` that are in no bag, in the order of their arrival. */
   unrolled(after: number, upToSeq: number, limit: number): IndexedMessage[] {
     return this.#sql<Row>(
       `SELECT ${COLUMNS} FROM messages m CROSS JOIN summaries s ON s.key = m.key AND s.seq = m.seq
@@ -75,22 +76,27 @@ export class IndexReader {
   }
 
   find(query: Query, page: Page): IndexedMessage[] {
-    const { sql, parameters } = planQuery(query, page, COLUMNS, this.#source());
+    const { sql, parameters } = planQuery(query, page, COLUMNS, this.#planSource());
     return this.#db.prepare<[object], Row>(sql).all(parameters).map(toIndexed);
   }
 
   count(query: Query): number {
-    const { sql, parameters } = planQuery(query, { order: 'newest', limit: -1 }, '1', this.#source());
+    const { sql, parameters } = planQuery(
+      query,
+      { order: 'newest', limit: NO_LIMIT },
+      '1',
+      this.#planSource(),
+    );
     return this.#db.prepare<[object], number>(`SELECT count(*) FROM (${sql})`).pluck().get(parameters) ?? 0;
   }
 
-  /** The ids of the matches among a range of keys. */
+  /** Returns the ids of the matches among a range of keys. */
   ids(query: Query, keys: readonly [number, number]): string[] {
     const { sql, parameters } = planQuery(
       query,
-      { order: 'oldest', keys, limit: -1 },
+      { order: 'oldest', keys, limit: NO_LIMIT },
       'm.id',
-      this.#source(),
+      this.#planSource(),
     );
     return this.#db.prepare<[object], string>(sql).pluck().all(parameters);
   }
@@ -122,7 +128,9 @@ export class IndexReader {
        WHERE m.id IN (SELECT value FROM json_each(?)) AND (s.key IS NULL OR NOT s.complete)`,
     ).all(JSON.stringify(ids));
     // The store is asked again, as another process may just have removed the message from both files.
-    this.isStale ||= rows.some(({ id, seq, isAbsent }) => isAbsent && seq <= watermark && this.store.get(id));
+    this.isStale ||= rows.some(
+      ({ id, seq, isAbsent }) => isAbsent && seq <= watermark && this.store.get(id) !== undefined,
+    );
     return rows.map(({ id, isAbsent, isDamaged }) => ({
       id,
       extent: isAbsent || isDamaged ? 'nothing' : 'part',
@@ -139,7 +147,10 @@ export class IndexReader {
     return undefined;
   }
 
-  /** The ids of the messages among a range of keys of which no query can tell, as only their envelope is indexed. */
+  /**
+   * Returns the ids of the messages in a range of keys that have only their envelope indexed, so that no query can
+   * judge them.
+   */
   damaged(keys: readonly [number, number]): string[] {
     return this.#sql<string>(
       'SELECT id FROM damaged CROSS JOIN messages USING (key) WHERE key BETWEEN ? AND ?',
@@ -152,21 +163,30 @@ export class IndexReader {
     return this.#sql<number>('SELECT count(*) FROM damaged').pluck().get() ?? 0;
   }
 
-  /** When the newest matches were received. */
+  /** Returns the times at which the newest matches were received. */
   times(query: Query, limit: number): number[] {
-    const { sql, parameters } = planQuery(query, { order: 'newest', limit }, 'm.received_at', this.#source());
+    const { sql, parameters } = planQuery(
+      query,
+      { order: 'newest', limit },
+      'm.received_at',
+      this.#planSource(),
+    );
     return this.#db.prepare<[object], number>(sql).pluck().all(parameters);
   }
 
-  /** Tests each of the rows, so that no index is read over the range between their keys. */
+  /**
+   * Returns the ids of the rows that match. It tests each row, so that no index is read over the range between their
+   * keys.
+   */
   #idsMatching(query: Query, rows: readonly [key: number, seq: number][]): string[] {
     if (rows.length === 0) return [];
     const keys = rows.map(([key]) => key).sort((a, b) => a - b);
     const highestSeq = rows.reduce((highest, [, seq]) => Math.max(highest, seq), 0);
-    const conditions = new Conditions(this.store.messages, this.#source().complete, (match, shape) =>
+    const conditions = new Conditions(this.store.messages, this.#planSource().complete, (match, shape) =>
       this.#words.filter(match, shape, { keys, highestSeq }),
     );
-    const where = ['1', ...conjuncts(query).map((part) => conditions.of(part, true))].join(' AND ');
+    const tests = conjuncts(query).map((part) => conditions.toSql(part, 'few'));
+    const where = ['1', ...tests].join(' AND ');
     // The bound on seq leaves out a message that has just taken the key of a removed one.
     const sql = `SELECT m.id FROM json_each(${conditions.bind(JSON.stringify(keys))}) asked
       CROSS JOIN messages m ON m.key = asked.value CROSS JOIN summaries s ON s.key = m.key
@@ -174,11 +194,11 @@ export class IndexReader {
     return this.#db.prepare<[object], string>(sql).pluck().all(conditions.parameters);
   }
 
-  #source(): PlanSource {
+  #planSource(): PlanSource {
     const known = new Map<string, string[] | undefined>();
     return {
       store: this.store,
-      ask: (sql, parameters) => this.#db.prepare<[object], number>(sql).pluck().get(parameters) ?? 0,
+      selectNumber: (sql, parameters) => this.#db.prepare<[object], number>(sql).pluck().get(parameters) ?? 0,
       complete: (prefix, table = 'words') => {
         const key = `${table} ${prefix}`;
         if (!known.has(key)) known.set(key, this.#completions(prefix, table));
@@ -187,13 +207,20 @@ export class IndexReader {
     };
   }
 
-  /** One seek for each word. That pays only against a prefix's many matches, so more mail allows more words. */
+  /**
+   * Returns the indexed words that start with a prefix, or undefined if they are too many. Each word costs a seek.
+   * That pays only if the prefix has many matches, so more mail allows more words.
+   */
   #completions(prefix: string, table: string): string[] | undefined {
-    const most = Math.min(4 + this.store.totals().messages / MESSAGES_PER_COMPLETION, MOST_COMPLETIONS);
+    const { messages } = this.store.totals();
+    const most = Math.min(FEWEST_COMPLETIONS + messages / MESSAGES_PER_COMPLETION, MOST_COMPLETIONS);
     const firstFrom = this.#sql<string>(`SELECT term FROM all_${table} WHERE term >= ? LIMIT 1`).pluck();
     const words: string[] = [];
-    for (let word = firstFrom.get(prefix); word?.startsWith(prefix); word = firstFrom.get(`${word}!`)) {
-      if (words.push(word) > most) return undefined;
+    let word = firstFrom.get(prefix);
+    while (word?.startsWith(prefix)) {
+      words.push(word);
+      if (words.length > most) return undefined;
+      word = firstFrom.get(`${word}!`);
     }
     return words;
   }

@@ -1,4 +1,4 @@
-// Mail in the order of its arrival, for those who wait for it or follow it. A position in that order is a seq.
+// Gives mail in the order of its arrival to those who wait for it or follow it. A position in that order is a seq.
 import { MailcaskError, ignoreNotFound } from '../../base/errors.js';
 import type { FullMessage, Message } from '../../message/types.js';
 import type { Store } from '../store/store.js';
@@ -12,32 +12,37 @@ const DEFAULT_WAIT = 5000;
 const NEAR_MISSES = 5;
 const TERMS_RELAXED = 8;
 const FOLLOWED_AT_ONCE = 200;
-/** Mail that this process accepts wakes a waiter at once. This is for mail that another process stores. */
+/**
+ * Mail that this process accepts wakes a waiter at once. A waiter also looks this often, in milliseconds, for mail
+ * that another process stores.
+ */
 const LOOK_AGAIN = 100;
+/** The store keeps each bookmark as a fact, whose name starts with this. */
+const BOOKMARK_PREFIX = 'cursor:';
 
 export interface WaitOptions {
-  /** Default 1. */
+  /** The wait ends when this many messages match. The default is 1. */
   count?: number | undefined;
-  /** In milliseconds; default 5,000. */
+  /** The wait ends after this many milliseconds at the latest. The default is 5,000. */
   timeout?: number | undefined;
-  /** From an earlier wait: leaves out what that one gave, and all before it. */
+  /** Pass the cursor of an earlier wait to leave out what that wait gave, and all mail before it. */
   cursor?: string | undefined;
   signal?: AbortSignal | undefined;
 }
 
 export interface WaitResult {
-  /** False if the time ran out. */
+  /** This is false if the time ran out. */
   complete: boolean;
-  /** In the order of their arrival. */
+  /** The messages are in the order of their arrival. */
   messages: FullMessage[];
   cursor: string;
-  /** If the time ran out: the messages that come closest to the query. */
+  /** If the time ran out, these are the messages that come closest to the query. */
   nearMisses: Message[];
 }
 
 export interface Arrivals {
   found: { seq: number; message: Message }[];
-  /** All up to here has been looked at. */
+  /** All mail up to this position has been looked at. */
   position: number;
 }
 
@@ -49,22 +54,22 @@ export class MailFeed {
     private readonly now: () => number,
   ) {}
 
-  /** The position after the latest message. */
+  /** Returns the position after the latest message. */
   end(): number {
     return this.store.totals().lastSeq;
   }
 
-  /** How many of the messages between two positions are still there. */
+  /** Returns how many of the messages between two positions are still there. */
   countBetween(from: number, to = this.end()): number {
     return this.store.countRange(from, to);
   }
 
-  /** False for mail that another node has received, and has itself posted and forwarded. */
+  /** Returns false for mail that another node has received, and has itself posted and forwarded. */
   isOwn(id: string): boolean {
     return this.store.foreign.nodeOf(id) === undefined;
   }
 
-  /** A follower's position on disk. A new follower starts at the end. */
+  /** Returns a follower's saved position. A new follower starts at the end, and that position is saved. */
   savedPosition(name: string): number {
     const position = Number(this.bookmark(name) ?? this.end());
     this.savePosition(name, position);
@@ -75,39 +80,37 @@ export class MailFeed {
     this.setBookmark(name, String(position));
   }
 
-  /** How far a follower has come, in this mail or in another server's. */
+  /** Returns the saved text that says how far a follower has come, in this mail or in another server's. */
   bookmark(name: string): string | undefined {
-    return this.store.fact(`cursor:${name}`);
+    return this.store.fact(`${BOOKMARK_PREFIX}${name}`);
   }
 
+  /** Drops the bookmarks whose names start with `prefix`, except those in `names`. */
   keepOnlyBookmarks(prefix: string, names: readonly string[]): void {
     for (const fact of this.store.cursorFacts()) {
-      const name = fact.slice('cursor:'.length);
+      const name = fact.slice(BOOKMARK_PREFIX.length);
       if (name.startsWith(prefix) && !names.includes(name)) this.store.setFact(fact, undefined);
     }
   }
 
   setBookmark(name: string, value: string): void {
-    this.store.setFact(`cursor:${name}`, value);
+    this.store.setFact(`${BOOKMARK_PREFIX}${name}`, value);
   }
 
   async wait(
     text: string,
     { count = 1, timeout = DEFAULT_WAIT, cursor = '0', signal }: WaitOptions,
   ): Promise<WaitResult> {
-    const refuse = (problem: string): MailcaskError => new MailcaskError('INVALID_WAIT', problem);
-    if (!Number.isInteger(count) || count < 1 || count > MAX_LIMIT)
-      throw refuse(`The count must be a whole number from 1 to ${MAX_LIMIT}`);
-    if (!(timeout >= 0 && timeout <= MAX_WAIT)) throw refuse('The timeout must be between 0 and 1 hour');
-    if (!/^\d{1,15}$/.test(cursor)) throw refuse('The cursor is not one that a wait gave');
+    checkWaitOptions(count, timeout, cursor);
     const query = parseQuery(text, this.now());
     const deadline = performance.now() + timeout;
     const messages: FullMessage[] = [];
-    for (let position = Number(cursor); ;) {
+    let position = Number(cursor);
+    for (;;) {
       signal?.throwIfAborted();
       // The look that starts after the deadline is the last, so all mail accepted in time is seen.
-      const left = deadline - performance.now();
-      const arrivals = await this.#look(query, position, count - messages.length);
+      const timeLeft = deadline - performance.now();
+      const arrivals = await this.#findArrivals(query, position, count - messages.length);
       position = arrivals.position;
       for (const { seq, message } of arrivals.found) {
         const full = await this.reader.full(message).catch(ignoreNotFound);
@@ -115,9 +118,9 @@ export class MailFeed {
         cursor = String(seq);
       }
       if (messages.length === count) return { complete: true, messages, cursor, nearMisses: [] };
-      if (left <= 0)
-        return { complete: false, messages, cursor, nearMisses: await this.#nearMisses(query, messages) };
-      await this.#grown(position, Math.min(deadline - performance.now(), LOOK_AGAIN));
+      if (timeLeft <= 0)
+        return { complete: false, messages, cursor, nearMisses: await this.#findNearMisses(query, messages) };
+      await this.#waitForMailAfter(position, Math.min(deadline - performance.now(), LOOK_AGAIN));
     }
   }
 
@@ -126,14 +129,15 @@ export class MailFeed {
     const query = parseQuery(text, this.now());
     let position = Math.min(from, this.end());
     while (!signal.aborted) {
-      const arrivals = await this.#look(query, position, FOLLOWED_AT_ONCE);
+      const arrivals = await this.#findArrivals(query, position, FOLLOWED_AT_ONCE);
       if (arrivals.position > position) yield arrivals;
       position = arrivals.position;
-      await this.#grown(position, LOOK_AGAIN);
+      await this.#waitForMailAfter(position, LOOK_AGAIN);
     }
   }
 
-  async #look(query: Query, after: number, limit: number): Promise<Arrivals> {
+  /** Returns up to `limit` matches that arrived after a position. */
+  async #findArrivals(query: Query, after: number, limit: number): Promise<Arrivals> {
     const end = this.end();
     if (end <= after) return { found: [], position: after };
     return this.index.read(
@@ -146,18 +150,23 @@ export class MailFeed {
           upToSeq,
           limit,
         });
-        return { found, position: found[limit - 1]?.seq ?? Math.max(upToSeq, after) };
+        // After a full page, the mail beyond its last message has not been looked at.
+        const lastOfFullPage = found[limit - 1];
+        return { found, position: lastOfFullPage?.seq ?? Math.max(upToSeq, after) };
       },
       LIST_PATIENCE,
     );
   }
 
-  async #grown(position: number, patience: number): Promise<void> {
+  async #waitForMailAfter(position: number, patience: number): Promise<void> {
     await this.index.read(position + 1, () => undefined, Math.max(patience, 0));
   }
 
-  /** Those that fail one term, then those that meet one, then any. */
-  #nearMisses(query: Query, matches: readonly Message[]): Promise<Message[]> {
+  /**
+   * Returns the mail that comes closest to a query: first mail that fails one term, then mail that meets one, then
+   * any.
+   */
+  #findNearMisses(query: Query, matches: readonly Message[]): Promise<Message[]> {
     const parts = conjuncts(query);
     const relaxed = parts.length < 2 ? [] : parts.slice(0, TERMS_RELAXED);
     const looser = [
@@ -169,18 +178,21 @@ export class MailFeed {
       const near = new Map<string, Message>();
       for (const kept of looser) {
         if (near.size >= NEAR_MISSES) break;
-        for (const { message } of this.reader.find(
-          reader,
-          this.reader.confine({ kind: 'and', parts: kept }),
-          {
-            order: 'newest',
-            limit: NEAR_MISSES + matches.length,
-          },
-        )) {
+        const looserQuery = this.reader.confine({ kind: 'and', parts: kept });
+        const limit = NEAR_MISSES + matches.length;
+        for (const { message } of this.reader.find(reader, looserQuery, { order: 'newest', limit })) {
           if (!matches.some(({ id }) => id === message.id)) near.set(message.id, message);
         }
       }
       return [...near.values()].slice(0, NEAR_MISSES);
     });
   }
+}
+
+function checkWaitOptions(count: number, timeout: number, cursor: string): void {
+  const refuse = (problem: string): MailcaskError => new MailcaskError('INVALID_WAIT', problem);
+  if (!Number.isInteger(count) || count < 1 || count > MAX_LIMIT)
+    throw refuse(`The count must be a whole number from 1 to ${MAX_LIMIT}`);
+  if (!(timeout >= 0 && timeout <= MAX_WAIT)) throw refuse('The timeout must be between 0 and 1 hour');
+  if (!/^\d{1,15}$/.test(cursor)) throw refuse('The cursor is not one that a wait gave');
 }

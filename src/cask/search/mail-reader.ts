@@ -1,4 +1,4 @@
-// Every way of reading mail. Each waits until the index has what was accepted before it was called.
+// Offers every way of reading mail. Each read waits until the index has what was accepted before it was called.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { inBatches } from '../../base/batches.js';
 import { MailcaskError, errorCode } from '../../base/errors.js';
@@ -17,22 +17,26 @@ export const DEFAULT_LIMIT = 50;
 export const LIST_PATIENCE = 5000;
 const PAGE_SIZE = 200;
 const READ_AT_ONCE = { items: PAGE_SIZE, bytes: MB };
+/** A list's cursor is `k` and the key of the last message of a page, in base 36. */
+const CURSOR = /^k[0-9a-z]{1,10}$/;
+const cursorOfKey = (key: number): string => `k${key.toString(36)}`;
+const keyOfCursor = (cursor: string): number => parseInt(cursor.slice(1), 36);
 
 export interface ListOptions {
-  /** 1 to 1,000; default 50. */
+  /** A page has at most this many messages, from 1 to 1,000. The default is 50. */
   limit?: number | undefined;
-  /** From the previous page. */
+  /** Pass the cursor of a page to get the next one. */
   cursor?: string | null | undefined;
-  /** Skips this many first. A cursor is faster, and is not moved by arrivals. */
+  /** Skips this many messages first. A cursor is faster, and is not moved by arrivals. */
   offset?: number;
 }
 
 export interface MessagePage {
-  /** Newest first. */
+  /** The newest message is first. */
   messages: Message[];
-  /** Null on the last page. */
+  /** The cursor leads to the next page, and is null on the last one. */
   cursor: string | null;
-  /** Only if the index did not catch up in 5 seconds: how many messages the list could not consider. */
+  /** If the index did not catch up in 5 seconds, this says how many messages the list could not consider. */
   behind?: number;
 }
 
@@ -52,7 +56,7 @@ export class MailReader {
     private readonly index: SearchIndex,
     private readonly now: () => number,
     private readonly signal: AbortSignal,
-    /** In lower case. Mail in any other mailbox does not exist for this reader. */
+    /** If these names are given, in lower case, mail in any other mailbox does not exist for this reader. */
     private readonly mailboxes?: readonly string[],
   ) {}
 
@@ -60,7 +64,10 @@ export class MailReader {
     return this.mailboxes?.includes(mailbox.toLowerCase()) ?? true;
   }
 
-  /** Joined as trees and not as text, so that no query can get out. */
+  /**
+   * Limits a query to this reader's mailboxes. The two are joined as trees and not as text, so no query can escape
+   * the limit.
+   */
   confine(query: Query): Query {
     return this.mailboxes
       ? { kind: 'and', parts: [query, { kind: 'within', mailboxes: this.mailboxes }] }
@@ -78,20 +85,21 @@ export class MailReader {
 
   async list(text: string, { limit = DEFAULT_LIMIT, cursor, offset }: ListOptions): Promise<MessagePage> {
     checkLimit(limit);
-    if (cursor && !/^k[0-9a-z]{1,10}$/.test(cursor))
+    if (cursor && !CURSOR.test(cursor))
       throw new MailcaskError('INVALID_CURSOR', 'The cursor is not one that a list gave');
     const query = this.parse(text);
-    const after = cursor ? parseInt(cursor.slice(1), 36) : undefined;
+    const after = cursor ? keyOfCursor(cursor) : undefined;
     const { lastSeq } = this.store.totals();
     return this.index.read(
       lastSeq,
       (reader) => {
         const behind = this.index.behind(lastSeq);
+        // One message more than the limit shows whether another page follows.
         const found = this.find(reader, query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
         return {
           messages: found.slice(0, limit).map(({ message }) => message),
-          cursor: last ? `k${last.key.toString(36)}` : null,
+          cursor: last ? cursorOfKey(last.key) : null,
           ...(behind > 0 && { behind }),
         };
       },
@@ -113,31 +121,31 @@ export class MailReader {
     );
   }
 
-  /** All matches among the mail accepted so far, oldest first, a page at a time. */
+  /** Returns all matches among the mail accepted so far, oldest first, a page at a time. */
   async pages(text: string | Query): Promise<AsyncIterable<Message[]>> {
     const query = this.parse(text);
     const upToSeq = this.store.totals().lastSeq;
     const { index, signal } = this;
-    const page = (after?: number): Promise<IndexedMessage[]> =>
+    const readPage = (after?: number): Promise<IndexedMessage[]> =>
       index.read(upToSeq, (reader) =>
         this.find(reader, query, { order: 'oldest', after, upToSeq, limit: PAGE_SIZE }),
       );
-    const first = await page();
-    return (async function* () {
-      for (
-        let found = first;
-        found.length > 0;
-        found = found.length < PAGE_SIZE ? [] : await page(found.at(-1)?.key)
-      ) {
-        yield found.map(({ message }) => message);
+    async function* pagesFrom(firstPage: IndexedMessage[]): AsyncGenerator<Message[]> {
+      let page = firstPage;
+      while (page.length > 0) {
+        yield page.map(({ message }) => message);
         await yieldToIo(undefined, { signal });
+        if (page.length < PAGE_SIZE) return;
+        page = await readPage(page.at(-1)?.key);
       }
-    })();
+    }
+    return pagesFrom(await readPage());
   }
 
-  /** The mail up to `upToSeq` that is in no bag, in the order of its arrival. */
+  /** Yields the mail up to `upToSeq` that is in no bag, in the order of its arrival. */
   async *unrolledPages(upToSeq: number): AsyncGenerator<Message[]> {
-    for (let after = 0; ;) {
+    let after = 0;
+    for (;;) {
       const page = await this.index.read(upToSeq, (reader) => reader.unrolled(after, upToSeq, PAGE_SIZE));
       const last = page.at(-1);
       if (!last) return;
@@ -147,7 +155,10 @@ export class MailReader {
     }
   }
 
-  /** Passes over a message that is deleted before its turn, and with `onDamaged` also a damaged one. */
+  /**
+   * Yields each message with its bytes. It skips one that is deleted before its turn, and with `onDamaged` also a
+   * damaged one.
+   */
   async *withBytes(
     pages: AsyncIterable<Message[]>,
     onDamaged?: (error: unknown) => void,
@@ -168,35 +179,41 @@ export class MailReader {
   }
 
   async summary(id: string): Promise<Message> {
-    const found = await this.#indexed(id);
+    const found = await this.#findIndexed(id);
     if (!found) throw notFound(id);
     return found.message;
   }
 
   async raw(id: string): Promise<Buffer> {
-    const bytes = this.#stored(id) && (await this.store.raw.read(id));
+    if (!this.#findStored(id)) throw notFound(id);
+    const bytes = await this.store.raw.read(id);
     if (!bytes) throw notFound(id);
     return bytes;
   }
 
-  /** The message inside a journal report. Any other message is its own original. */
+  /** Returns the message inside a journal report. Any other message is its own original. */
   async original(id: string): Promise<Buffer> {
     const { journal } = await this.summary(id);
     const raw = await this.raw(id);
-    return journal?.report ? (await import('../../message/journal-report.js')).originalIn(raw) : raw;
+    if (!journal?.report) return raw;
+    const { originalIn } = await import('../../message/journal-report.js');
+    return originalIn(raw);
   }
 
   async full(message: Message): Promise<FullMessage> {
     return this.expand({ ...message, bytes: await this.raw(message.id) });
   }
 
-  /** Bodies are not in the index, which keeps it small; the message is parsed again. */
+  /**
+   * Returns a message with its bodies. It parses the bytes again, because the index stays small by keeping no bodies.
+   */
   async expand({ bytes, ...message }: MessageWithBytes): Promise<FullMessage> {
     const { parseMessage, salvageMessage } = await import('../../message/parse.js');
     const parse = this.store.believesReports()
       ? (await import('../../message/journal-report.js')).parseJournaled
       : parseMessage;
-    const notes = (await this.#indexed(message.id))?.notes;
+    const indexed = await this.#findIndexed(message.id);
+    const notes = indexed?.notes;
     const parsed = notes?.unparsable ? salvageMessage(bytes, notes.unparsable) : await parse(bytes);
     const content = parsed.content();
     return {
@@ -211,21 +228,20 @@ export class MailReader {
     id: string,
     attachmentId: string,
   ): Promise<Attachment & { content: AsyncIterable<Buffer> }> {
-    const attachment = (await this.summary(id)).attachments.find(
-      (candidate) => candidate.id === attachmentId,
-    );
+    const { attachments } = await this.summary(id);
+    const attachment = attachments.find((candidate) => candidate.id === attachmentId);
     if (!attachment) throw new MailcaskError('NOT_FOUND', `Message ${id} has no attachment ${attachmentId}`);
     const { streamAttachment } = await import('../../message/attachments.js');
     return { ...attachment, content: streamAttachment(await this.original(id), attachmentId) };
   }
 
-  #stored(id: string): StoredMessage | undefined {
+  #findStored(id: string): StoredMessage | undefined {
     const stored = this.store.get(id);
     return stored && this.sees(stored.receipt.mailbox) ? stored : undefined;
   }
 
-  async #indexed(id: string): Promise<IndexedMessage | undefined> {
-    const stored = this.#stored(id);
+  async #findIndexed(id: string): Promise<IndexedMessage | undefined> {
+    const stored = this.#findStored(id);
     if (!stored) return undefined;
     return this.index.read(stored.seq, (reader) => {
       const found = reader.get(id);

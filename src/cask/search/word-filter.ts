@@ -10,12 +10,15 @@ const MOST_LISTED_KEYS = 4_000_000;
 const MOST_LISTS = 200;
 
 export interface Candidates {
-  /** In rising order. */
+  /** The keys are in rising order. */
   keys: readonly number[];
   highestSeq: number;
 }
 
-/** All matches among the mail up to a seq. The words of a message never change, so the list stays true of that mail. */
+/**
+ * A list has all matches among the mail up to a seq. The words of a message never change, so it stays true of that
+ * mail.
+ */
 interface MatchList {
   upToSeq: number;
   keys: Float64Array;
@@ -29,26 +32,29 @@ export class WordFilter {
   /** Returns the keys of the candidates that an FTS5 expression matches. */
   filter(match: string, { isPhrase }: { isPhrase: boolean }, candidates: Candidates): number[] {
     const known = this.#lists.get(match);
-    if (known && known.upToSeq >= candidates.highestSeq) return common(candidates.keys, known.keys);
+    if (known && known.upToSeq >= candidates.highestSeq) return keysInBoth(candidates.keys, known.keys);
     // For each seek, FTS5 reads all matches of a prefix, looks for a phrase's next match however far off it is, and
     // looks up every word that a prefix was expanded into.
     const isCostly = isPhrase || match.split(' OR ').length > MANY_WORDS;
     const seeksAreSlow = match.endsWith('*') || (isCostly && candidates.keys.length >= MANY_CANDIDATES);
-    return seeksAreSlow ? common(candidates.keys, this.#list(match)) : this.#seek(match, candidates.keys);
+    return seeksAreSlow
+      ? keysInBoth(candidates.keys, this.#listAllMatches(match))
+      : this.#seekMatches(match, candidates.keys);
   }
 
   /** Reads a few matches from a candidate on, and then skips to the first candidate beyond them. */
-  #seek(match: string, keys: readonly number[]): number[] {
+  #seekMatches(match: string, keys: readonly number[]): number[] {
     const matchesFrom = this.sql<number>(
       `SELECT rowid FROM words WHERE words MATCH ? AND rowid >= ? AND rowid <= ? ORDER BY rowid LIMIT ${MATCHES_PER_SEEK}`,
     ).pluck();
     const highest = BigInt(keys.at(-1) ?? 0);
     const found: number[] = [];
     let matches: number[] = [];
-    let readUpTo = -1;
+    let readUpTo = -Infinity;
     for (const key of keys) {
       if (key > readUpTo) {
         matches = matchesFrom.all(match, BigInt(key), highest);
+        // Fewer matches than were asked for mean that there are no more.
         readUpTo = matches[MATCHES_PER_SEEK - 1] ?? Infinity;
       }
       if (includesSorted(matches, key)) found.push(key);
@@ -56,25 +62,32 @@ export class WordFilter {
     return found;
   }
 
-  #list(match: string): Float64Array {
+  /** Returns the keys of all matches, and keeps the list for later calls. */
+  #listAllMatches(match: string): Float64Array {
     // The watermark is read first, so that the list covers at least the mail that it claims to.
     const upToSeq = this.sql<number>('SELECT seq FROM progress').pluck().get() ?? 0;
     const keys = Float64Array.from(
       this.sql<number>('SELECT rowid FROM words WHERE words MATCH ? ORDER BY rowid').pluck().all(match),
     );
+    this.#keepList(match, { upToSeq, keys });
+    return keys;
+  }
+
+  /** Keeps a list, and drops the oldest ones to make room for it. */
+  #keepList(match: string, newList: MatchList): void {
     this.#lists.delete(match);
-    let listed = [...this.#lists.values()].reduce((sum, list) => sum + list.keys.length, keys.length);
+    let listed = newList.keys.length;
+    for (const list of this.#lists.values()) listed += list.keys.length;
     for (const [oldest, list] of this.#lists) {
       if (listed <= MOST_LISTED_KEYS && this.#lists.size < MOST_LISTS) break;
       this.#lists.delete(oldest);
       listed -= list.keys.length;
     }
-    this.#lists.set(match, { upToSeq, keys });
-    return keys;
+    this.#lists.set(match, newList);
   }
 }
 
-function common(keys: readonly number[], sorted: ArrayLike<number>): number[] {
+function keysInBoth(keys: readonly number[], sorted: ArrayLike<number>): number[] {
   return keys.filter((key) => includesSorted(sorted, key));
 }
 

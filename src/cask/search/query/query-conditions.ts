@@ -1,4 +1,4 @@
-// From a query's tree to an SQL condition on `summaries s` and `messages m`. Values only ever become parameters.
+// Turns a query's tree into an SQL condition on `summaries s` and `messages m`. Values only ever become parameters.
 import { fold } from '../../../base/fold.js';
 import type { Store } from '../../store/store.js';
 import { ADDRESS_END, ADDRESS_START, ENVELOPE_START, columnOf, type Field } from '../fields.js';
@@ -7,7 +7,18 @@ import { exactWords, joined, type Completions } from './query-matches.js';
 import type { FieldTerm } from './query-terms.js';
 import type { Query } from './query.js';
 
-function needleOf(term: FieldTerm): string {
+/** With `few` candidates, the word index is asked about each. With `many`, it is asked once for all its matches. */
+export type CandidateCount = 'few' | 'many';
+
+const STATE_CONDITIONS = {
+  read: '+m.read',
+  unread: 'NOT m.read',
+  tagged: "+m.tags <> '[]'",
+  archived: '+m.bag IS NOT NULL',
+};
+
+/** Returns the text that a field's column must contain to match the term. */
+function searchedTextOf(term: FieldTerm): string {
   if (term.kind === 'substring') return term.text;
   return (term.address.startsWith('@') ? '' : ADDRESS_START) + term.address + ADDRESS_END;
 }
@@ -18,7 +29,7 @@ export type KeysMatching = (match: string, shape: { isPhrase: boolean }) => read
 export class Conditions {
   readonly parameters: Record<string, string | number | bigint> = {};
   readonly #names = new Map<string, string[]>();
-  #count = 0;
+  #parameterCount = 0;
 
   constructor(
     private readonly messages: Pick<Store['messages'], 'names'>,
@@ -26,39 +37,32 @@ export class Conditions {
     private readonly keysMatching?: KeysMatching,
   ) {}
 
+  /** Adds a parameter with this value, and returns its name for use in SQL. */
   bind(value: string | number | bigint): string {
-    const name = `p${this.#count++}`;
+    const name = `p${this.#parameterCount}`;
+    this.#parameterCount++;
     this.parameters[name] = value;
     return `@${name}`;
   }
 
-  /** For `few` rows, the word index is asked about each; otherwise once, for all that it has. */
-  of(query: Query, few: boolean): string {
+  toSql(query: Query, candidates: CandidateCount): string {
     switch (query.kind) {
       case 'and':
       case 'or':
         return joined(
-          query.parts.map((part) => this.of(part, few)),
+          query.parts.map((part) => this.toSql(part, candidates)),
           query.kind.toUpperCase(),
         );
       case 'not':
-        return `NOT (${this.of(query.part, few)})`;
+        return `NOT (${this.toSql(query.part, candidates)})`;
       case 'words':
-      case 'mention': {
-        const match = exactWords(query, this.complete) ?? '';
-        if (this.keysMatching) {
-          const isPhrase = query.kind === 'words' ? query.words.length > 1 : match.includes('text : ');
-          const keys = JSON.stringify(this.keysMatching(match, { isPhrase }));
-          return `+s.key IN (SELECT value FROM json_each(${this.bind(keys)}))`;
-        }
-        const rows = `SELECT rowid FROM words w WHERE w.words MATCH ${this.bind(match)}`;
-        return few && !match.endsWith('*') ? `EXISTS (${rows} AND w.rowid = s.key)` : `+s.key IN (${rows})`;
-      }
+      case 'mention':
+        return this.#hasWords(query, candidates);
       case 'address':
       case 'substring':
-        return this.#contains(query.fields, needleOf(query));
+        return this.#contains(query.fields, searchedTextOf(query));
       case 'headerTo':
-        return `instr(s.f_to, ${this.bind(needleOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
+        return `instr(s.f_to, ${this.bind(searchedTextOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
       case 'thread': {
         // The id of a stored message stands for the thread that it is in now, which a merge may have renamed.
         const name = this.bind(query.name);
@@ -72,12 +76,7 @@ export class Conditions {
       case 'tag':
         return `EXISTS (SELECT 1 FROM tags WHERE tags.key = m.key AND tag IN (${this.#bindAll(this.spellings(query))}))`;
       case 'is':
-        return {
-          read: '+m.read',
-          unread: 'NOT m.read',
-          tagged: "+m.tags <> '[]'",
-          archived: '+m.bag IS NOT NULL',
-        }[query.state];
+        return STATE_CONDITIONS[query.state];
       case 'has':
         return `(s.traits & ${TRAITS[query.content]})`;
       case 'before':
@@ -89,7 +88,9 @@ export class Conditions {
     }
   }
 
-  /** The store keeps names as they were given, so folding happens here. */
+  /**
+   * Returns the stored names that a term matches. The store keeps names as they were given, so they are folded here.
+   */
   spellings(term: Query & { kind: 'mailbox' | 'tag' | 'thread' | 'within' }): string[] {
     const kind = term.kind === 'tag' ? 'tag' : 'mailbox';
     const names = this.#names.get(kind) ?? this.messages.names(kind);
@@ -99,15 +100,30 @@ export class Conditions {
     );
   }
 
-  /** No name is empty. SQLite takes an empty list for false, and then finds no use for the index that it was told to use. */
+  #hasWords(query: Query & { kind: 'words' | 'mention' }, candidates: CandidateCount): string {
+    const match = exactWords(query, this.complete) ?? '';
+    if (this.keysMatching) {
+      const isPhrase = query.kind === 'words' ? query.words.length > 1 : match.includes('text : ');
+      const keys = JSON.stringify(this.keysMatching(match, { isPhrase }));
+      return `+s.key IN (SELECT value FROM json_each(${this.bind(keys)}))`;
+    }
+    const rows = `SELECT rowid FROM words w WHERE w.words MATCH ${this.bind(match)}`;
+    const asksForEach = candidates === 'few' && !match.endsWith('*');
+    return asksForEach ? `EXISTS (${rows} AND w.rowid = s.key)` : `+s.key IN (${rows})`;
+  }
+
+  /**
+   * Binds a list of names. An empty list is replaced by the empty name, which no mail has. SQLite would take an empty
+   * list for false, and then find no use for the index that it was told to use.
+   */
   #bindAll(values: readonly string[]): string {
     return (values.length > 0 ? values : ['']).map((value) => this.bind(value)).join();
   }
 
   #contains(fields: readonly Field[], text: string): string {
-    const needle = this.bind(text);
+    const searched = this.bind(text);
     return joined(
-      fields.map((field) => `instr(s.${columnOf(field)}, ${needle}) > 0`),
+      fields.map((field) => `instr(s.${columnOf(field)}, ${searched}) > 0`),
       'OR',
     );
   }

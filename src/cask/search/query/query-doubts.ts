@@ -18,7 +18,7 @@ export type QueryUse = 'delete' | 'hold';
 interface ForeignSyntax {
   pattern: RegExp;
   kinds: readonly ValueKind[];
-  /** The cause, and then how to write it here. */
+  /** This text gives the cause, and then says how to write the term in this language. */
   problem: string;
 }
 
@@ -108,7 +108,9 @@ const FOREIGN_SYNTAX: readonly ForeignSyntax[] = [
 
 /** The punctuation of Chinese and Japanese counts as letters here, because no query language gives it a meaning. */
 const LETTERS = String.raw`[\p{L}\p{M}\p{N}\p{Cf}\p{Emoji_Presentation}\u3001-\u303f・，！？：；（）]+`;
-/** These signs only part words, as in `e-mail`, `v1.2`, `ann+news@host` and `09:30`, so nothing is lost with them. */
+/**
+ * These signs only separate words, as in `e-mail`, `v1.2`, `ann+news@host` and `09:30`, so nothing is lost with them.
+ */
 const JOINER = String.raw`(?:[-_\u2010-\u2015]+|[./'’·׳״@]|\+(?=.*@)|(?<=\d)[:,](?=\d))`;
 // No character may be both a letter and a joiner, or a failing match would take exponential time.
 const ONLY_WORDS = new RegExp(`^${LETTERS}(?:${JOINER}${LETTERS})*[.?!]*$`, 'u');
@@ -156,10 +158,10 @@ function doubtAboutTypedValue({ operator, value, quoted, term }: WrittenTerm): s
 }
 
 function doubtAboutKeyword({ value, namesOperator }: WrittenTerm): string | undefined {
-  if (namesOperator)
-    return value === 'NOT'
-      ? '"NOT" after an operator is read as a word; put "-" before the whole term'
-      : undefined;
+  if (namesOperator) {
+    if (value !== 'NOT') return undefined;
+    return '"NOT" after an operator is read as a word; put "-" before the whole term';
+  }
   if (/^(?:or|and|not)$/i.test(value))
     return `"${value}" is read as a word; write ${value.toUpperCase()} in capitals`;
   if (/^(?:XOR|NOR|NEAR|AROUND|LIKE|BETWEEN|EXCEPT|TO)(?:\/\d+)?$/.test(value))

@@ -1,12 +1,13 @@
-// From a query's tree to FTS5 expressions. Values only ever reach FTS5 as quoted strings.
+// Turns a query's tree into FTS5 expressions. Values only ever reach FTS5 as quoted strings.
 import { ADDRESS_FIELDS, addressWord, type AddressField } from '../fields.js';
 import { TRAITS, sizeWords, traitWord } from '../marks.js';
 import type { Query } from './query.js';
 
 const MAX_TRIGRAMS = 12;
+/** No message has this trigram, because folded text has no control characters. */
 const NO_TRIGRAM = '\x04\x04\x04';
 
-/** The words, or trigrams, that start with a prefix; undefined if they are too many to be worth listing. */
+/** Returns the words or trigrams that start with a prefix, or undefined if they are too many to be worth listing. */
 export type Completions = (prefix: string, table?: 'words' | 'trigrams') => readonly string[] | undefined;
 
 export const quote = (text: string): string => `"${text.replaceAll('"', '""')}"`;
@@ -18,18 +19,14 @@ const anyOf = (phrases: readonly string[]): string => joined(phrases.map(quote),
 const anyAddress = (fields: readonly AddressField[], address: string): string =>
   anyOf(fields.map((field) => addressWord(field, address)));
 
-/** The match of `words` that finds just what the query does, if there is one. */
+/** Returns the expression for the `words` table that finds exactly what the query does, if there is one. */
 export function exactWords(query: Query, complete: Completions): string | undefined {
   switch (query.kind) {
-    case 'words': {
-      // For a prefix, FTS5 first reads every match into memory. For whole words it stops when the page is full.
-      const lasts = query.prefix ? complete(query.words.at(-1) ?? '') : [];
-      if (!lasts?.length) return quote(query.words.join(' ')) + (lasts ? '' : ' *');
-      return anyOf(lasts.map((last) => query.words.with(-1, last).join(' ')));
-    }
+    case 'words':
+      return query.prefix ? phraseWithPrefix(query.words, complete) : quote(query.words.join(' '));
     case 'mention': {
-      const indexedWhole = /^[\w.+%-]+@[a-z\d.-]+$/.test(query.address);
-      const inText = indexedWhole
+      const isIndexedWhole = /^[\w.+%-]+@[a-z\d.-]+$/.test(query.address);
+      const inText = isIndexedWhole
         ? quote(addressWord('text', query.address))
         : `text : ${quote(query.words.join(' '))}`;
       return `(${anyAddress(ADDRESS_FIELDS, query.address)} OR ${inText})`;
@@ -48,29 +45,46 @@ export function exactWords(query: Query, complete: Completions): string | undefi
   }
 }
 
-/** For a term that has no exact match: one of `words` that finds at least what it does, if there is one. */
+/** Returns the expression for a phrase whose last word may be the start of a longer one. */
+function phraseWithPrefix(words: string[], complete: Completions): string {
+  // For a prefix, FTS5 first reads every match into memory. For whole words it stops when the page is full.
+  const lastWords = complete(words.at(-1) ?? '');
+  const phrase = quote(words.join(' '));
+  if (lastWords === undefined) return `${phrase} *`;
+  if (lastWords.length === 0) return phrase;
+  return anyOf(lastWords.map((last) => words.with(-1, last).join(' ')));
+}
+
+/** Returns an expression for the `words` table that finds at least what a term without an exact one does, if any. */
 export function candidateWords(query: Query): string | undefined {
   if (query.kind === 'larger') return anyOf(sizeWords(query.bytes, Infinity));
   if (query.kind === 'smaller') return anyOf(sizeWords(0, query.bytes));
   return undefined;
 }
 
-/** A match of `trigrams` that finds at least what the query does, if there is one. */
+/** Returns an expression for the `trigrams` table that finds at least what the query does, if there is one. */
 export function candidateTrigrams(query: Query, complete: Completions): string | undefined {
   if (query.kind === 'headerTo') return candidateTrigrams(query.term, complete);
-  if (query.kind === 'substring' || query.kind === 'address') {
-    const characters = Array.from(query.kind === 'address' ? query.address : query.text);
-    if (characters.length < 3) {
-      // It is the start of a trigram, as the indexed text is padded. An empty list still needs a phrase.
-      const longer = complete(characters.join(''), 'trigrams');
-      return longer && anyOf(longer.length > 0 ? longer : [NO_TRIGRAM]);
-    }
-    const all = [...new Set(characters.slice(2).map((_, at) => characters.slice(at, at + 3).join('')))];
-    const step = Math.ceil(all.length / MAX_TRIGRAMS);
-    return joined(all.filter((_, at) => at % step === 0).map(quote), 'AND');
-  }
+  if (query.kind === 'substring') return trigramsOfText(query.text, complete);
+  if (query.kind === 'address') return trigramsOfText(query.address, complete);
   if (query.kind !== 'and' && query.kind !== 'or') return undefined;
   const parts = query.parts.map((part) => candidateTrigrams(part, complete));
-  const usable = query.kind === 'and' ? parts.some(isDefined) : parts.every(isDefined);
-  return usable ? joined(parts.filter(isDefined), query.kind.toUpperCase()) : undefined;
+  const isUsable = query.kind === 'and' ? parts.some(isDefined) : parts.every(isDefined);
+  return isUsable ? joined(parts.filter(isDefined), query.kind.toUpperCase()) : undefined;
+}
+
+function trigramsOfText(text: string, complete: Completions): string | undefined {
+  const characters = Array.from(text);
+  if (characters.length < 3) {
+    // So short a text is the start of a trigram wherever it occurs, because the indexed text is padded.
+    const trigrams = complete(text, 'trigrams');
+    if (trigrams === undefined) return undefined;
+    // FTS5 needs a phrase even if no trigram fits.
+    return anyOf(trigrams.length > 0 ? trigrams : [NO_TRIGRAM]);
+  }
+  const distinct = new Set<string>();
+  for (let at = 0; at + 3 <= characters.length; at++) distinct.add(characters.slice(at, at + 3).join(''));
+  const step = Math.ceil(distinct.size / MAX_TRIGRAMS);
+  const sample = [...distinct].filter((_, at) => at % step === 0);
+  return joined(sample.map(quote), 'AND');
 }

@@ -1,4 +1,4 @@
-// What one `operator:value` of a query means.
+// Works out what one `operator:value` of a query means.
 import { parseDuration, parseSize } from '../../../base/units.js';
 import { ADDRESS_FIELDS, ADDRESS_START, foldAddress, type AddressField, type Field } from '../fields.js';
 import { fold, wordsOf } from '../../../base/fold.js';
@@ -7,13 +7,13 @@ const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;
 
 export type FieldTerm =
-  /** A whole address, or `@domain`. */
+  /** The address is a whole one, or `@domain`. */
   | { kind: 'address'; fields: readonly AddressField[]; address: string }
   | { kind: 'substring'; fields: readonly Field[]; text: string };
 
 export type Term =
   | { kind: 'words'; words: string[]; prefix: boolean }
-  /** A whole address standing alone: in any address field, or in the text. */
+  /** A mention is a whole address without an operator. It is looked for in every address field and in the text. */
   | { kind: 'mention'; address: string; words: string[] }
   | FieldTerm
   | { kind: 'headerTo'; term: FieldTerm }
@@ -33,16 +33,16 @@ export interface TermSource {
   fail: (problem: string) => never;
 }
 
-/** A term together with how and where the query spells it. */
+/** This is a term together with how and where the query spells it. */
 export interface WrittenTerm extends Pick<TermSource, 'operator' | 'value' | 'quoted'> {
   term: Term;
-  /** The index of the value in the query. */
+  /** The value starts at this index of the query. */
   position: number;
-  /** False if the term has no operator, or takes it from its group. */
+  /** This is false if the term has no operator, or takes it from its group. */
   namesOperator: boolean;
-  /** Whether an odd number of negations applies to the term. */
+  /** This is true if an odd number of negations applies to the term. */
   negated: boolean;
-  /** The character after the value, or `''` at the end of the query. */
+  /** This is the character after the value, or `''` at the end of the query. */
   nextCharacter: string;
 }
 
@@ -50,44 +50,43 @@ type Reader = (source: TermSource) => Term;
 
 const WHOLE_ADDRESS = /^(?:[^\s@]+|".+")?@[^\s@.]+(?:\.[^\s@.]+)+$/;
 
-const people =
+const addressReader =
   (...fields: AddressField[]) =>
   ({ value }: TermSource): FieldTerm => {
-    const starred = /^\*(.*)\*$/s.exec(fold(value))?.[1];
-    if (starred?.trim()) return { kind: 'substring', fields, text: starred };
-    const address = foldAddress(/<([^<>]+@[^<>]+)>$/.exec(value)?.[1] ?? value).trim();
+    const betweenStars = /^\*(.*)\*$/s.exec(fold(value))?.[1];
+    if (betweenStars?.trim()) return { kind: 'substring', fields, text: betweenStars };
+    const inAngleBrackets = /<([^<>]+@[^<>]+)>$/.exec(value)?.[1];
+    const address = foldAddress(inAngleBrackets ?? value).trim();
     if (WHOLE_ADDRESS.test(address)) return { kind: 'address', fields, address };
     // `ann@host` may be whole or cut short, but it is not the end of `joann@host`.
-    return {
-      kind: 'substring',
-      fields,
-      text: (/^[^\s@]+@[^\s@]+$/.test(address) ? ADDRESS_START : '') + fold(value),
-    };
+    const isStartOfAddress = /^[^\s@]+@[^\s@]+$/.test(address);
+    const text = isStartOfAddress ? ADDRESS_START + fold(value) : fold(value);
+    return { kind: 'substring', fields, text };
   };
 
-const header =
+const headerReader =
   (field: Field): Reader =>
   ({ value }) => ({ kind: 'substring', fields: [field], text: fold(value) });
 
-const named =
+const nameReader =
   (kind: 'mailbox' | 'tag' | 'thread'): Reader =>
   ({ value }) => ({ kind, name: fold(value) });
 
-const dated =
+const dateReader =
   (kind: 'before' | 'after'): Reader =>
   ({ value, fail }) => ({
     kind,
     time: parseInstant(value) ?? fail('expected a date such as 2026-03-01 or 2026-03-01T09:30Z'),
   });
 
-const aged =
+const ageReader =
   (kind: 'before' | 'after'): Reader =>
   ({ value, now, fail }) => ({
     kind,
     time: now - (parseDuration(value) ?? fail('expected an age such as 30m, 12h, 7d, 6mo or 1y')),
   });
 
-const sized =
+const sizeReader =
   (kind: 'larger' | 'smaller'): Reader =>
   ({ value, fail }) => ({ kind, bytes: parseSize(value) ?? fail('expected a size such as 500KB or 2MB') });
 
@@ -97,23 +96,23 @@ function oneOf<Choice extends string>(choices: readonly Choice[], { value, fail 
 }
 
 const READERS = new Map<string, Reader>([
-  ...ADDRESS_FIELDS.map((field): [string, Reader] => [field, people(field)]),
-  ['header-to', (source) => ({ kind: 'headerTo', term: people('to')(source) })],
-  ['addressed', people(...ADDRESS_FIELDS)],
-  ['subject', header('subject')],
-  ['message-id', header('message-id')],
-  ['filename', header('filename')],
-  ['mailbox', named('mailbox')],
-  ['tag', named('tag')],
-  ['thread', named('thread')],
+  ...ADDRESS_FIELDS.map((field): [string, Reader] => [field, addressReader(field)]),
+  ['header-to', (source) => ({ kind: 'headerTo', term: addressReader('to')(source) })],
+  ['addressed', addressReader(...ADDRESS_FIELDS)],
+  ['subject', headerReader('subject')],
+  ['message-id', headerReader('message-id')],
+  ['filename', headerReader('filename')],
+  ['mailbox', nameReader('mailbox')],
+  ['tag', nameReader('tag')],
+  ['thread', nameReader('thread')],
   ['is', (source) => ({ kind: 'is', state: oneOf(STATES, source) })],
   ['has', (source) => ({ kind: 'has', content: oneOf(CONTENTS, source) })],
-  ['before', dated('before')],
-  ['after', dated('after')],
-  ['newer', aged('after')],
-  ['older', aged('before')],
-  ['larger', sized('larger')],
-  ['smaller', sized('smaller')],
+  ['before', dateReader('before')],
+  ['after', dateReader('after')],
+  ['newer', ageReader('after')],
+  ['older', ageReader('before')],
+  ['larger', sizeReader('larger')],
+  ['smaller', sizeReader('smaller')],
 ]);
 
 export const OPERATORS: readonly string[] = [...READERS.keys()];
@@ -123,21 +122,24 @@ export const ADDRESS_OPERATORS: readonly string[] = [...ADDRESS_FIELDS, 'header-
 export function toTerm(source: TermSource): Term {
   // An empty substring is in everything.
   if (!fold(source.value).trim()) source.fail('there is nothing to search for');
-  return (READERS.get(source.operator ?? '') ?? text)(source);
+  const readOperator = source.operator === undefined ? undefined : READERS.get(source.operator);
+  return readOperator ? readOperator(source) : readText(source);
 }
 
-function text(source: TermSource): Term {
+/** Reads a value that has no operator. */
+function readText(source: TermSource): Term {
   const { value, quoted } = source;
   const words = wordsOf(value);
   // The word index has no signs, so `%` or `!!!` is looked for in the subject.
-  if (words.length === 0) return header('subject')(source);
+  if (words.length === 0) return headerReader('subject')(source);
   const address = foldAddress(value);
   if (WHOLE_ADDRESS.test(address)) return { kind: 'mention', address, words };
   // `C++` has ended its word, and is no prefix of `cat`.
-  return { kind: 'words', words, prefix: !quoted && /[\p{L}\p{M}\p{N}*]$/u.test(value) };
+  const endsInsideWord = /[\p{L}\p{M}\p{N}*]$/u.test(value);
+  return { kind: 'words', words, prefix: !quoted && endsInsideWord };
 }
 
-/** A year, a month, a day or a moment in ISO 8601 order; UTC unless it has an offset. */
+/** Parses a year, a month, a day or a moment in ISO 8601 order. The time is in UTC unless it has an offset. */
 function parseInstant(value: string): number | undefined {
   const match =
     /^(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[t ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(z|[+-]\d\d:?\d\d)?)?)?)?$/i.exec(
@@ -147,6 +149,8 @@ function parseInstant(value: string): number | undefined {
   const [, year = '', month = '1', day = '1', time = '00:00', zone = 'Z'] = match;
   const date = `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`;
   const instant = Date.parse(`${date}T${time}${zone.toUpperCase()}`);
+  if (Number.isNaN(instant)) return undefined;
   // Date.parse rolls 30 February over into March.
-  return Number.isNaN(instant) || !new Date(date).toISOString().startsWith(date) ? undefined : instant;
+  const isRealDay = new Date(date).toISOString().startsWith(date);
+  return isRealDay ? instant : undefined;
 }

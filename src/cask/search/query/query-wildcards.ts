@@ -2,7 +2,10 @@
 // `word*`, and `*text*` under an address operator. Everywhere else `*`, `?` and `%` are plain characters.
 import { ADDRESS_OPERATORS, type WrittenTerm } from './query-terms.js';
 
-/** What a term's value is compared with. `words` is text without an operator, and `name` is a mailbox or a tag. */
+/**
+ * This says what a term's value is compared with. `words` is text without an operator, and `name` is a mailbox or a
+ * tag.
+ */
 export type ValueKind = 'words' | 'address' | 'subject' | 'filename' | 'message-id' | 'name';
 
 export const URL_START = /^(?:[a-z][a-z\d+.-]*:\/\/|www\.)/i;
@@ -15,7 +18,7 @@ const PERCENT_ESCAPE = /(?<=.)%(?=[2-7][\da-f]|[89a-f][\da-f]%)|(?<=%[\da-f]{2})
 const PERCENT_IN_LOCAL_PART = /(?<=\w)%(?=\w[^@]*@)/g;
 const SIGN_IN_URL = /(?<=(?::\/\/|www\.)\S+)[?%]/gi;
 
-/** For each kind of value, the places in which a `?` or a `%` is plainly meant as itself. */
+/** For each kind of value, these patterns find the places in which a `?` or a `%` is plainly meant as itself. */
 const LITERAL_SIGNS: Record<ValueKind, readonly RegExp[]> = {
   words: [SIGN_IN_URL, QUESTION, PERCENTAGE],
   subject: [SIGN_IN_URL, QUESTION, PERCENTAGE],
@@ -34,7 +37,10 @@ export const HINTS_FOR_WILDCARDS: Record<ValueKind, string> = {
   address: 'write from:@example.com for a domain, or from:*ann* for a part of a name or an address',
 };
 
-/** Returns undefined for a date, an age, a size, a thread or a state, whose values are no free text. */
+/**
+ * Returns the kind of a term's value. It is undefined for a date, an age, a size, a thread or a state, whose values
+ * are no free text.
+ */
 export function valueKindOf({ operator, value, term }: WrittenTerm): ValueKind | undefined {
   if (operator === undefined) {
     const isAddress = term.kind === 'mention' && !URL_START.test(value) && !value.includes('/');
@@ -53,7 +59,7 @@ export function withoutKnownStars({ operator, value, quoted, term }: WrittenTerm
   return term.kind === 'words' && !quoted ? value.replace(/(?<=[\p{L}\p{M}\p{N}])\*$/u, '') : value;
 }
 
-/** Returns the sign that looks like a wildcard, and `*` if there are several. */
+/** Returns the sign that looks like a wildcard, or undefined. A `*` is preferred to any other sign. */
 export function findWildcard(written: WrittenTerm, kind: ValueKind): string | undefined {
   const value = withoutKnownStars(written);
   if (/[*＊]/.test(value)) return '*';
