@@ -1,4 +1,5 @@
-// What the header operators search, and how an address is written down so that it can be matched whole.
+// Defines the text that each header operator searches, and how an address is written down so that it can be matched
+// whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
 import { blindCopiesAmong } from '../../message/derived.js';
 import type { Wrapper } from '../../message/parse.js';
@@ -11,28 +12,33 @@ export const FIELDS = [...ADDRESS_FIELDS, 'subject', 'message-id', 'filename'] a
 export type AddressField = (typeof ADDRESS_FIELDS)[number];
 export type Field = (typeof FIELDS)[number];
 
-/** Folded text has no control characters, so no name can pass for an address. */
-export const [ADDRESS_START, ADDRESS_END] = ['\x01', '\x02'];
+/** These two signs enclose an address. Folded text has no control characters, so no name can pass for an address. */
+export const ADDRESS_START = '\x01';
+export const ADDRESS_END = '\x02';
 
-/** In the `to` field, parts the header's recipients from the envelope's. */
+/** In the `to` field, this sign separates the header's recipients from the envelope's. */
 export const ENVELOPE_START = '\x03';
 
+/** In an address word, each ASCII sign and the letter `z` are spelled as `z` and their code in hex. */
 const SPELLINGS = Array.from({ length: 128 }, (_, code) => `z${code.toString(16)}`);
 
 export const columnOf = (field: Field): string => `f_${field.replace('-', '_')}`;
 
+/** Returns the address with its domain converted, or as it is if it has no domain that can be converted. */
 function withDomain(address: string, convert: (domain: string) => string): string {
-  const at = address.lastIndexOf('@') + 1;
-  return at > 0 ? address.slice(0, at) + (convert(address.slice(at)) || address.slice(at)) : address;
+  if (!address.includes('@')) return address;
+  const domainStart = address.lastIndexOf('@') + 1;
+  const domain = address.slice(domainStart);
+  return address.slice(0, domainStart) + (convert(domain) || domain);
 }
 
-/** The same for the Unicode and the punycode spelling of a domain. */
+/** Folds an address. The result is the same for the Unicode and the punycode spelling of a domain. */
 export function foldAddress(address: string): string {
   return fold(/xn--/i.test(address) ? withDomain(address, domainToUnicode) : address);
 }
 
 /**
- * A word that stands for a whole address, or for `@domain`, in one field. It starts with a private-use
+ * Returns a word that stands for a whole address, or for `@domain`, in one field. It starts with a private-use
  * character, which folding takes out of all real text.
  */
 export function addressWord(field: AddressField | 'text', folded: string): string {
@@ -40,17 +46,16 @@ export function addressWord(field: AddressField | 'text', folded: string): strin
   return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${spelled}`;
 }
 
-/** The words for the ASCII addresses that a text mentions. */
+/** Returns the words for the ASCII addresses that a text mentions. */
 export function mentionWords(text: string): string[] {
   // Starting from the @ spares trying every word of the text.
   const found = text.matchAll(/@(?<=([\w.+%=-]{1,64})@)[a-z\d-]{1,63}(?:\.[a-z\d-]{1,63}){1,10}/gi);
-  return [
-    ...new Set(
-      Array.from(found, ([domain, local = '']) =>
-        addressWord('text', (local.replace(/^[.=-]+/, '') + domain).toLowerCase()),
-      ),
-    ),
-  ];
+  const words = new Set<string>();
+  for (const [atAndDomain, localPart = ''] of found) {
+    const address = localPart.replace(/^[.=-]+/, '') + atAndDomain;
+    words.add(addressWord('text', address.toLowerCase()));
+  }
+  return [...words];
 }
 
 export interface SearchFields {
@@ -58,61 +63,62 @@ export interface SearchFields {
   addressWords: string[];
 }
 
+/** Returns the text of each field of a message, and the words for the addresses in those fields. */
 export function searchFields(summary: Summary, envelope: Envelope, wrapper?: Wrapper): SearchFields {
-  const bare = (address: string): Address => ({ name: '', address });
-  const addressWords = new Set<string>();
-
-  const people = (field: AddressField, list: Address[]): string => {
-    const lines = new Set<string>();
-    for (const { name, address } of list) {
-      if (name) lines.add(fold(name));
-      if (!address) continue;
-      const folded = foldAddress(address);
-      lines.add(ADDRESS_START + folded + ADDRESS_END);
-      if (/[^ -~]/.test(address)) lines.add(fold(withDomain(address, domainToASCII)));
-      else if (/xn--/i.test(address)) lines.add(fold(address));
-      addressWords.add(addressWord(field, folded));
-      if (folded.includes('@')) addressWords.add(addressWord(field, folded.slice(folded.lastIndexOf('@'))));
-    }
-    return [...lines].join('\n');
-  };
-
   const { journal } = summary;
-  const bareOnes = (addresses: (string | null | undefined)[]): Address[] =>
-    addresses.flatMap((address) => (address ? bare(address) : []));
-  // Mail to a list, or to an address that forwards, was also sent to that address.
-  const delivered = bareOnes([
-    ...envelope.to,
-    ...(journal?.recipients ?? []).flatMap(({ address, expanded, forwarded }) => [
-      address,
-      expanded,
-      forwarded,
-    ]),
-  ]);
+  const senders = [
+    summary.from ?? withoutName(envelope.from),
+    ...(wrapper?.from ? [wrapper.from] : []),
+    ...[journal?.sender, journal?.onBehalfOf].filter(isGiven).map(withoutName),
+  ];
+  const deliveredTo = deliveryAddresses(summary, envelope);
+  const otherRecipients = [...deliveredTo.map(withoutName), ...(wrapper?.to ?? []), ...(wrapper?.cc ?? [])];
 
+  const addressWords = new Set<string>();
   const texts = {
-    from: people('from', [
-      summary.from ?? bare(envelope.from),
-      ...(wrapper?.from ? [wrapper.from] : []),
-      ...bareOnes([journal?.sender, journal?.onBehalfOf]),
-    ]),
+    from: addressFieldText('from', senders, addressWords),
     to:
-      people('to', summary.to) +
+      addressFieldText('to', summary.to, addressWords) +
       ENVELOPE_START +
-      people('to', [...delivered, ...(wrapper?.to ?? []), ...(wrapper?.cc ?? [])]),
-    cc: people('cc', summary.cc),
-    bcc: people(
-      'bcc',
-      blindCopiesAmong(
-        summary,
-        delivered.map(({ address }) => address),
-        foldAddress,
-      ),
-    ),
-    'reply-to': people('reply-to', summary.replyTo),
+      addressFieldText('to', otherRecipients, addressWords),
+    cc: addressFieldText('cc', summary.cc, addressWords),
+    bcc: addressFieldText('bcc', blindCopiesAmong(summary, deliveredTo, foldAddress), addressWords),
+    'reply-to': addressFieldText('reply-to', summary.replyTo, addressWords),
     subject: fold(summary.subject),
     'message-id': fold(summary.messageId ?? ''),
     filename: summary.attachments.map(({ filename }) => fold(filename)).join('\n'),
   };
   return { texts, addressWords: [...addressWords] };
+}
+
+const withoutName = (address: string): Address => ({ name: '', address });
+
+const isGiven = (address: string | null | undefined): address is string => Boolean(address);
+
+/** Returns the recipients that the envelope and a journal report name. */
+function deliveryAddresses({ journal }: Summary, envelope: Envelope): string[] {
+  // Mail to a list, or to an address that forwards, was also sent to that address.
+  const reported = (journal?.recipients ?? []).flatMap(({ address, expanded, forwarded }) => [
+    address,
+    expanded,
+    forwarded,
+  ]);
+  return [...envelope.to, ...reported].filter(isGiven);
+}
+
+/** Returns the text of an address field, and adds the words for its addresses and domains to `addressWords`. */
+function addressFieldText(field: AddressField, people: Address[], addressWords: Set<string>): string {
+  const lines = new Set<string>();
+  for (const { name, address } of people) {
+    if (name) lines.add(fold(name));
+    if (!address) continue;
+    const folded = foldAddress(address);
+    lines.add(ADDRESS_START + folded + ADDRESS_END);
+    // The punycode spelling gets a line too, so that a part of either spelling is found.
+    if (/[^ -~]/.test(address)) lines.add(fold(withDomain(address, domainToASCII)));
+    else if (/xn--/i.test(address)) lines.add(fold(address));
+    addressWords.add(addressWord(field, folded));
+    if (folded.includes('@')) addressWords.add(addressWord(field, folded.slice(folded.lastIndexOf('@'))));
+  }
+  return [...lines].join('\n');
 }

@@ -1,4 +1,4 @@
-// index.db: its tables, and the rule that an index which does not fit is thrown away, never migrated.
+// Defines the tables of index.db, and opens the file. An index that does not fit is thrown away, never migrated.
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
@@ -61,13 +61,14 @@ const TABLES = `
   INSERT INTO words (words, rank) VALUES ('hashsize', 16000000), ('automerge', 8), ('usermerge', 2);
   INSERT INTO trigrams (trigrams, rank) VALUES ('hashsize', 16000000), ('automerge', 8), ('usermerge', 2);`;
 
-/** What only indexing can know of a message, kept as JSON in `summaries.notes`. */
+/** These notes hold what only indexing can know of a message. They are kept as JSON in `summaries.notes`. */
 export interface IndexNotes {
-  /** Why the parser must not be run on it again. */
+  /** If this is set, it says why the parser must not be run on the message again. */
   unparsable?: string;
   warnings: string[];
 }
 
+/** This is the one row of the `progress` table, whose columns are explained in `TABLES`. */
 export interface Progress {
   seq: number;
   removal: number;
@@ -98,33 +99,20 @@ export function openIndexFile(store: Store): Database.Database {
   return fresh;
 }
 
+/** Returns the open index, or undefined if the file is damaged, of another version or of another store. */
 function tryOpen(store: Store): Database.Database | undefined {
   // After a rebuild, index.db belongs to the new mail.db.
   store.assertCurrent();
   const db = new Database(indexPath(store.folder));
-  const version = (): unknown => db.pragma('user_version', { simple: true });
-  const isEmpty = (): boolean => db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
   try {
     // A new index that a power cut damages is made again, so making it needs no syncs.
     db.pragma('synchronous = OFF');
     enableWal(db);
-    if (isEmpty()) {
-      db.transaction(() => {
-        if (!isEmpty()) return;
-        db.exec(TABLES);
-        const { number, digest } = store.removals.end();
-        db.prepare('INSERT INTO progress (id, source, removal, digest) VALUES (?, ?, ?, ?)').run(
-          randomUUID(),
-          sourceOf(store),
-          number,
-          digest,
-        );
-        db.pragma(`user_version = ${INDEX_VERSION}`);
-      }).immediate();
-    }
+    if (isEmpty(db)) createTables(db, store);
     db.pragma('synchronous = NORMAL');
     db.prepare('ATTACH ? AS mail').run(store.path);
-    if (version() === INDEX_VERSION && fitsStore(db, store)) return db;
+    const version = db.pragma('user_version', { simple: true });
+    if (version === INDEX_VERSION && fitsStore(db, store)) return db;
   } catch (error) {
     if (!isCorruption(error)) {
       db.close();
@@ -133,4 +121,22 @@ function tryOpen(store: Store): Database.Database | undefined {
   }
   db.close();
   return undefined;
+}
+
+function isEmpty(db: Database.Database): boolean {
+  return db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
+}
+
+function createTables(db: Database.Database, store: Store): void {
+  db.transaction(() => {
+    // Another process may have made the tables while this one waited for the lock.
+    if (!isEmpty(db)) return;
+    db.exec(TABLES);
+    const { number, digest } = store.removals.end();
+    const insertProgress = db.prepare(
+      'INSERT INTO progress (id, source, removal, digest) VALUES (?, ?, ?, ?)',
+    );
+    insertProgress.run(randomUUID(), sourceOf(store), number, digest);
+    db.pragma(`user_version = ${INDEX_VERSION}`);
+  }).immediate();
 }

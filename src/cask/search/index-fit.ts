@@ -1,10 +1,11 @@
-// Decides whether an index.db speaks for this mail.db. A backup or a copy has the id of its original and then
+// Decides whether an index.db belongs to this mail.db. A backup or a copy has the id of its original and then
 // goes its own way, so the two histories are compared too. No check grows with the amount of mail.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Database } from 'better-sqlite3';
 import type { Store } from '../store/store.js';
 
+/** The claims are what an index says about the store that it was made from. */
 interface Claims {
   source: string;
   seq: number;
@@ -13,7 +14,7 @@ interface Claims {
   newest: number;
 }
 
-/** Names the store, and how its mail is read. */
+/** Returns a text that names the store and says whether journal reports are unwrapped in it. */
 export const sourceOf = (store: Store): string =>
   `${store.fact('storeId') ?? ''} ${store.believesReports() ? 'with' : 'without'} reports`;
 
@@ -23,8 +24,9 @@ export const sourceOf = (store: Store): string =>
  */
 export function fitsStore(db: Database, store: Store): boolean {
   const readClaims = db.prepare<[], Claims>('SELECT source, seq, removal, digest, newest FROM progress');
-  for (let claims = readClaims.get(); claims;) {
-    if (claimsHold(db, store, claims)) return !isMissingFileBack(db, store);
+  let claims = readClaims.get();
+  while (claims) {
+    if (areClaimsTrue(db, store, claims)) return !isMissingFileBack(db, store);
     // Another process may have moved both files on between the reads, which is no fault of the index.
     const again = readClaims.get();
     if (JSON.stringify(again) === JSON.stringify(claims)) break;
@@ -33,7 +35,7 @@ export function fitsStore(db: Database, store: Store): boolean {
   return false;
 }
 
-function claimsHold(db: Database, store: Store, claims: Claims): boolean {
+function areClaimsTrue(db: Database, store: Store, claims: Claims): boolean {
   return (
     claims.source === sourceOf(store) &&
     claims.seq <= store.totals().lastSeq &&
@@ -44,6 +46,7 @@ function claimsHold(db: Database, store: Store, claims: Claims): boolean {
 }
 
 /**
+ * Returns true if the index has the store's newest messages up to its watermark.
  * Ids are random, so two copies that have received different mail differ in their newest message. Only other
  * nodes' mail has the same ids in both, which is why the newest of the node's own mail is looked at as well.
  */
@@ -60,7 +63,10 @@ function hasNewestMessages(db: Database, { seq }: Claims): boolean {
   return seq === 0 || unindexed.get({ seq }) === undefined;
 }
 
-/** The message that was indexed last must be in the store, or among the removals that the index has yet to follow. */
+/**
+ * Returns true if the message that was indexed last is in the store, or among the removals that the index has yet to
+ * follow.
+ */
 function storeKnowsNewestSummary(db: Database, { newest, removal }: Claims): boolean {
   const unknown = db.prepare(
     `SELECT 1 FROM summaries s WHERE s.key = @newest

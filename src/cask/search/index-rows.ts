@@ -1,4 +1,4 @@
-// From a parsed message to what index.db holds of it, and back to its summary.
+// Turns a parsed message into the row that index.db keeps of it, and a stored summary back into a `Summary`.
 import { foldWords } from '../../base/fold.js';
 import { isAttached } from '../../message/derived.js';
 import type { ParsedMessage } from '../../message/parse.js';
@@ -16,23 +16,23 @@ export interface IndexedReceipt {
   envelope: Envelope;
 }
 
-/** Only strings and numbers, so that a waiting batch does not keep its parsed messages alive. */
+/** A row has only strings and numbers, so that a waiting batch does not keep its parsed messages alive. */
 export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
   references: bigint[];
   traits: number;
-  /** By `FIELDS`. */
+  /** These are the texts of the header fields, in the order of `FIELDS`. */
   columns: string[];
   summary: string;
   notes: string | null;
   words: string;
   people: string;
-  /** False if some of its text is not in the row. */
+  /** This is false if some of the message's text is not in the row. */
   complete: boolean;
-  /** Its bytes could not be read. */
+  /** This is true if the message's bytes could not be read. */
   damaged?: boolean;
 }
 
-/** `text` is all that is searched by word: bodies and the text of attachments. */
+/** Returns the row of a message. `text` is all that is searched by word: the bodies and the text of attachments. */
 export function toRow(
   { key, seq, id, size, envelope }: IndexedReceipt,
   parsed: ParsedMessage,
@@ -41,11 +41,7 @@ export function toRow(
 ): IndexRow {
   const { summary } = parsed;
   const { texts, addressWords } = searchFields(summary, envelope, parsed.wrapper);
-  const traits =
-    (summary.attachments.some(isAttached) ? TRAITS.attachment : 0) |
-    (summary.attachments.some(({ inline }) => inline) ? TRAITS.inline : 0) |
-    (parsed.bodies.html === null ? 0 : TRAITS.html) |
-    (parsed.warnings.length + notes.warnings.length > 0 ? TRAITS.warning : 0);
+  const traits = traitsOf(parsed, notes);
   const people = [
     texts.from,
     texts.to,
@@ -56,6 +52,13 @@ export function toRow(
     envelope.from,
   ].join('\n');
   const searched = `${summary.subject}\n${text}`;
+  const peopleWords = [
+    foldWords(people),
+    ...addressWords,
+    ...mentionWords(searched),
+    ...markWords(traits, size),
+  ];
+  const hasNotes = notes.unparsable !== undefined || notes.warnings.length > 0;
   return {
     key,
     seq,
@@ -65,15 +68,22 @@ export function toRow(
     references: threadReferences(summary.messageId, parsed.references),
     columns: FIELDS.map((field) => texts[field]),
     summary: packSummary(summary),
-    notes: notes.unparsable !== undefined || notes.warnings.length > 0 ? JSON.stringify(notes) : null,
+    notes: hasNotes ? JSON.stringify(notes) : null,
     words: foldWords(searched),
-    people: [foldWords(people), ...addressWords, ...mentionWords(searched), ...markWords(traits, size)].join(
-      ' ',
-    ),
+    people: peopleWords.join(' '),
   };
 }
 
-/** Without the names of the fields, which would be a quarter of it. */
+function traitsOf({ summary, bodies, warnings }: ParsedMessage, notes: IndexNotes): number {
+  let traits = 0;
+  if (summary.attachments.some(isAttached)) traits |= TRAITS.attachment;
+  if (summary.attachments.some(({ inline }) => inline)) traits |= TRAITS.inline;
+  if (bodies.html !== null) traits |= TRAITS.html;
+  if (warnings.length > 0 || notes.warnings.length > 0) traits |= TRAITS.warning;
+  return traits;
+}
+
+/** A summary is stored as an array, because the names of its fields would be a quarter of its size. */
 type Packed = [
   messageId: string | null,
   date: number | null,
@@ -108,9 +118,9 @@ function packSummary({
 
 export function unpackSummary(text: string): Summary {
   const [messageId, date, subject, snippet, people, attachments = [], journal] = JSON.parse(text) as Packed;
-  const [[from = null] = [], to = [], cc = [], bcc = [], replyTo = []] = people.map((list) =>
-    list.map(([name, address]): Address => ({ name, address })),
-  );
+  const addressLists = people.map((list) => list.map(([name, address]): Address => ({ name, address })));
+  const [senders = [], to = [], cc = [], bcc = [], replyTo = []] = addressLists;
+  const from = senders[0] ?? null;
   return {
     messageId,
     date: date === null ? null : new Date(date).toISOString(),

@@ -1,4 +1,4 @@
-// Writes to index.db, which one thread of one process does at a time.
+// Writes to index.db. Only one thread of one process can write at a time.
 import Database from 'better-sqlite3';
 import { errorCode } from '../../base/errors.js';
 import { FileScrub } from '../store/file-scrub.js';
@@ -9,8 +9,9 @@ import { FIELDS } from './fields.js';
 import { SELECT_PROGRESS, indexPath, type Progress } from './index-file.js';
 import type { IndexRow } from './index-rows.js';
 import { forgetThreadIfEmpty, joinThread } from './threads.js';
-import { WORD_TABLES, WordMerge } from './word-merge.js';
+import { WORD_TABLES, WordMerge, type WordTable } from './word-merge.js';
 
+const BUSY_TIMEOUT = 20;
 const PAGES_TIDIED_AT_ONCE = 2000;
 const REMOVALS_AT_ONCE = 2000;
 const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
@@ -21,7 +22,7 @@ export class IndexWriter {
   readonly #sql: Prepare;
 
   constructor(folder: string) {
-    this.#db = new Database(indexPath(folder), { fileMustExist: true, timeout: 20 });
+    this.#db = new Database(indexPath(folder), { fileMustExist: true, timeout: BUSY_TIMEOUT });
     enableWal(this.#db);
     // A power cut may take back the last batches, together with their watermark. They are then indexed again.
     this.#db.pragma('synchronous = NORMAL');
@@ -33,7 +34,7 @@ export class IndexWriter {
     return this.#sql<string>('SELECT id FROM progress').pluck().get();
   }
 
-  /** Starts a commit and returns the watermark, or undefined while another process is writing. */
+  /** Starts a transaction and returns the index's progress. Returns undefined while another process is writing. */
   begin(): Progress | undefined {
     try {
       this.#sql('BEGIN IMMEDIATE').run();
@@ -59,29 +60,34 @@ export class IndexWriter {
     // FTS5 writes out what it has gathered whenever a row id goes down, and before any statement that may have
     // to be undone on its own. So the ordinary tables come first, and then the words in the order of their keys.
     const sorted = rows.toSorted((a, b) => a.key - b.key);
-    for (const { key, seq, id, complete, references, traits, columns, summary, notes, damaged } of sorted) {
-      // A deleted message's key may be given out again.
-      this.#remove(key, seq);
-      this.#sql(INSERT_SUMMARY).run(
-        key,
-        seq,
-        id,
-        Number(complete),
-        joinThread(this.#sql, id, references),
-        traits,
-        ...columns,
-        summary,
-        notes,
-      );
-      if (damaged) this.#sql('INSERT INTO damaged VALUES (?)').run(key);
-    }
-    for (const { key, words, people, columns } of sorted) {
-      this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
-      this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(
-        BigInt(key),
-        `${columns.join('\n')}\n\n`,
-      );
-    }
+    for (const row of sorted) this.#addSummary(row);
+    for (const row of sorted) this.#addWords(row);
+  }
+
+  #addSummary({
+    key,
+    seq,
+    id,
+    complete,
+    references,
+    traits,
+    columns,
+    summary,
+    notes,
+    damaged,
+  }: IndexRow): void {
+    // A deleted message's key may be given out again.
+    this.#remove(key, seq);
+    const thread = joinThread(this.#sql, id, references);
+    this.#sql(INSERT_SUMMARY).run(key, seq, id, Number(complete), thread, traits, ...columns, summary, notes);
+    if (damaged) this.#sql('INSERT INTO damaged VALUES (?)').run(key);
+  }
+
+  #addWords({ key, words, people, columns }: IndexRow): void {
+    this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
+    // The padding makes each of the last characters the start of a trigram, so that a short substring is found.
+    const paddedFields = `${columns.join('\n')}\n\n`;
+    this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(BigInt(key), paddedFields);
   }
 
   noteMissing(path: string): void {
@@ -96,7 +102,7 @@ export class IndexWriter {
     return { removal: waiting.at(-1)?.number ?? last, digest: waiting.reduce(extendDigest, digest) };
   }
 
-  mergeOf(table: (typeof WORD_TABLES)[number]): WordMerge {
+  createMerge(table: WordTable): WordMerge {
     return new WordMerge(this.#sql, table);
   }
 
@@ -113,12 +119,16 @@ export class IndexWriter {
     forgetThreadIfEmpty(this.#sql, thread);
   }
 
-  /** FTS5 only marks a removed row, until a merge drops it. Does a little of that, and is false once all is done. */
+  /**
+   * Does a little merging or vacuuming, and returns true if more is left to do. FTS5 only marks a removed row, which
+   * takes up space until a merge drops it.
+   */
   tidy(): boolean {
     const changes = (): number => this.#sql<number>('SELECT total_changes()').pluck().get() ?? 0;
     for (const table of WORD_TABLES) {
       const before = changes();
       this.#sql(`INSERT INTO ${table} (${table}, rank) VALUES ('merge', ${PAGES_TIDIED_AT_ONCE})`).run();
+      // The command itself counts as one change, so any more mean that FTS5 found something to merge.
       if (changes() - before > 1) return true;
     }
     this.#db.exec(`PRAGMA incremental_vacuum(${PAGES_TIDIED_AT_ONCE})`);
@@ -128,7 +138,7 @@ export class IndexWriter {
     );
   }
 
-  /** The file only shrinks at a checkpoint. */
+  /** Moves the WAL into the file, which is the only time at which the file shrinks. */
   checkpoint(): void {
     this.#db.pragma('wal_checkpoint(PASSIVE)');
   }

@@ -1,28 +1,32 @@
-// Words that no text has, which stand for what a message is. With them, the word index finds the rare large
-// message or attachment without a walk through all the others.
+// Marks are words that no text has, and that stand for the size and the traits of a message. With them, the word
+// index finds the rare large message or attachment without a walk through all the others.
 
-/** Bits of `summaries.traits`. */
+/** These are the bits of `summaries.traits`. */
 export const TRAITS = { attachment: 1, inline: 2, html: 4, warning: 8 } as const;
 
-/** Every message has it, so that a query of negations has something to subtract from. */
+/** Every message has this mark, so that a query of negations has something to subtract from. */
 export const ANY_MESSAGE = '\ue000m';
 
 const LARGEST_CLASS = 30;
-const sizeClass = (size: number): number => Math.min(32 - Math.clz32(Math.min(size, 2 ** 31)), LARGEST_CLASS);
-const sizeWord = (size: number): string => `\ue000s${size}`;
+
+/** Returns the number of binary digits of a size, so that each class covers sizes twice as large as the one before. */
+function sizeClass(size: number): number {
+  const binaryDigits = 32 - Math.clz32(Math.min(size, 2 ** 31));
+  return Math.min(binaryDigits, LARGEST_CLASS);
+}
+
+const sizeWord = (classOfSize: number): string => `\ue000s${classOfSize}`;
 
 export const traitWord = (trait: number): string => `\ue000h${trait}`;
 
 export function markWords(traits: number, size: number): string[] {
-  return [
-    ANY_MESSAGE,
-    sizeWord(sizeClass(size)),
-    ...Object.values(TRAITS).flatMap((trait) => (traits & trait ? traitWord(trait) : [])),
-  ];
+  const ownTraits = Object.values(TRAITS).filter((trait) => (traits & trait) !== 0);
+  return [ANY_MESSAGE, sizeWord(sizeClass(size)), ...ownTraits.map(traitWord)];
 }
 
-/** Every message in that range of sizes has one of these. */
+/** Returns the marks of a range of sizes. Every message in that range has one of them. */
 export function sizeWords(least: number, most: number): string[] {
-  const first = sizeClass(least);
-  return Array.from({ length: Math.max(sizeClass(most) - first, 0) + 1 }, (_, at) => sizeWord(first + at));
+  const firstClass = sizeClass(least);
+  const lastClass = Math.max(sizeClass(most), firstClass);
+  return Array.from({ length: lastClass - firstClass + 1 }, (_, at) => sizeWord(firstClass + at));
 }

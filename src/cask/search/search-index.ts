@@ -1,5 +1,6 @@
-// Keeps index.db level with the store, and lets a read wait for it. Any process may index: whichever finds the
-// watermark behind does the work, so the CLI needs no server and does not disturb one.
+// Keeps index.db level with the store, and lets a read wait for it. The watermark is the seq up to which all mail is
+// indexed. Any process that finds it behind does the work, so the CLI needs no server and does not disturb one.
+// Indexing starts in `#catchUp`.
 import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MailcaskError, failure, formatErrorForLog } from '../../base/errors.js';
@@ -8,21 +9,25 @@ import type { Store } from '../store/store.js';
 import { BURST_SAMPLE, BurstWatch } from './indexing/burst-watch.js';
 import { discardIndexFile, indexPath, isCorruption, type Progress } from './index-file.js';
 import { IndexPool, type IndexPoolOptions } from './indexing/index-pool.js';
+import type { NextMove } from './indexing/index-round.js';
 import { IndexReader } from './index-reader.js';
 import { ScrubSchedule } from './scrub/scrub-schedule.js';
 import type { ScrubOrder } from './scrub/scrub.js';
 
 const RETRY_AFTER = 1000;
 
+type Inode = number | 'no-file';
+
+/** A waiter is a read that waits for the watermark to reach `seq`. */
 interface Waiter {
   seq: number;
-  /** A waiter with a time limit sits out failures. */
-  patient: boolean;
+  /** A waiter with a time limit keeps waiting when indexing fails. Any other is given the error. */
+  hasTimeLimit: boolean;
   settle: (error?: Error) => void;
 }
 
 export class SearchIndex {
-  /** Why the latest batch failed; undefined once one succeeds. */
+  /** This error says why the latest batch failed. It is cleared once a batch succeeds. */
   failure: MailcaskError | undefined;
   readonly #pool: IndexPool;
   readonly #scrubs: ScrubSchedule;
@@ -30,28 +35,29 @@ export class SearchIndex {
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new AbortController();
   #reader: IndexReader;
-  #inode: number | undefined;
+  /** This is the file that the reader has open. If index.db is another file, it has been replaced. */
+  #readerInode: Inode | 'not-open';
   #running: Promise<void> | undefined;
-  #hurry: (() => void) | undefined;
-  #corrupt = false;
+  #stopGathering: (() => void) | undefined;
+  #isCorrupt = false;
   #isServing = false;
   /** Corruption that outlives a rebuild is in mail.db or in the disk, and rebuilding again would not end. */
-  #rebuiltForCorruption = false;
+  #hasRebuiltForCorruption = false;
 
   constructor(
     private readonly store: Store,
     private readonly log: Log,
-    /** A temporary folder is removed as a whole, and so is not scrubbed. */
+    /** With `isTemporary` the folder is not scrubbed, because it is going to be removed as a whole. */
     { isTemporary = false, ...options }: IndexPoolOptions & { isTemporary?: boolean | undefined },
   ) {
     this.#pool = new IndexPool(store, options);
     this.#reader = new IndexReader(store);
-    this.#inode = this.#inodeOnDisk();
+    this.#readerInode = this.#inodeOnDisk();
     this.#scrubs = new ScrubSchedule(() => (isTemporary ? undefined : this.#dueScrub()), log);
-    this.#scrubs.notice();
+    this.#scrubs.scheduleIfDue();
   }
 
-  /** For a server: starts the thread ahead of the first message. */
+  /** Starts the indexing thread ahead of the first message. Only a server calls this. */
   warmUp(): void {
     this.#isServing = true;
     this.#pool.warmUp();
@@ -59,22 +65,22 @@ export class SearchIndex {
 
   /** Starts indexing if there is anything to do. */
   wake(): void {
-    if (!this.#closing.signal.aborted) this.#running ??= this.#run();
+    if (!this.#isClosing()) this.#running ??= this.#catchUpWithRetries();
   }
 
-  /** How many messages up to `seq` are not indexed yet. */
+  /** Returns how many messages up to `seq` are not indexed yet. */
   behind(seq = this.store.totals().lastSeq): number {
     return this.store.countRange(this.#watermark(), seq);
   }
 
-  /** How many messages were indexed while their bytes could not be read. */
+  /** Returns how many messages were indexed while their bytes could not be read. */
   damaged(): number {
     return this.#watermark() > 0 ? this.#reader.damagedCount() : 0;
   }
 
   /** Arranges a scrub of removed mail, and drops the store's notes of deletions that the index has followed. */
   tidy(): void {
-    this.#scrubs.notice();
+    this.#scrubs.scheduleIfDue();
     // An index that has been replaced says nothing of what the new one has followed.
     if (!this.#reader.isOpen || this.#needsReopening()) return;
     const { removal, digest } = this.#reader.progress();
@@ -87,23 +93,22 @@ export class SearchIndex {
     await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
   }
 
-  /** Runs `read` once all up to `seq` is indexed, or after `patience` milliseconds. */
+  /** Runs `read` once all mail up to `seq` is indexed, or after `patience` milliseconds. */
   async read<Result>(seq: number, read: (reader: IndexReader) => Result, patience?: number): Promise<Result> {
     try {
-      await this.#reach(seq, patience);
+      await this.#waitUntilIndexed(seq, patience);
       return this.#readNow(read);
     } catch (error) {
-      if (!this.#blameIndex(error)) throw error;
-      await this.#reach(seq, patience);
+      if (!this.#arrangeRebuildIfCorrupt(error)) throw error;
+      await this.#waitUntilIndexed(seq, patience);
       return this.#readNow(read);
     }
   }
 
   async close(): Promise<void> {
     this.#closing.abort();
-    this.#hurry?.();
-    for (const { settle } of this.#waiters)
-      settle(new MailcaskError('CLOSED', 'The data folder has been closed'));
+    this.#stopGathering?.();
+    for (const { settle } of this.#waiters) settle(closedError());
     await this.#pool.stop();
     await this.#running;
     // A command that has only read does not wait for the scrub of what another process has removed.
@@ -111,14 +116,86 @@ export class SearchIndex {
     this.#reader.close();
   }
 
-  #reach(seq: number, patience: number | undefined): Promise<void> {
-    if (this.#closing.signal.aborted) throw new MailcaskError('CLOSED', 'The data folder has been closed');
+  /** Indexes until index.db is level with the store, or the data folder is closed. */
+  async #catchUp(): Promise<void> {
+    while (!this.#isClosing()) {
+      this.store.assertCurrent();
+      if (this.#needsReopening()) await this.#reopen();
+      const progress = this.#releaseWaiters();
+      if (!this.#hasWorkLeft(progress)) break;
+      await this.#letMailGather();
+      if (this.#isClosing()) break;
+      await this.#pool.indexBatches(progress.seq, () => this.#releaseWaitersAfterCommit());
+    }
+    // No await may come between the last look at the store and this call, or a `wake` in that gap would be lost.
+    this.#endRun();
+  }
+
+  /** Runs `#catchUp` again after each failure, unless mail.db itself is gone. */
+  async #catchUpWithRetries(): Promise<void> {
+    // This await lets `wake` note the run in `#running` before the run can end.
+    await Promise.resolve();
+    for (let isFirstTry = true; ; isFirstTry = false) {
+      try {
+        if (isFirstTry && !this.#isClosing()) this.#burst.restart();
+        await this.#catchUp();
+        return;
+      } catch (error) {
+        if (this.#arrangeRebuildIfCorrupt(error)) continue;
+        if (error instanceof MailcaskError && error.code === 'STORE_GONE') {
+          // No retry can help, and index.db belongs to the new mail.db.
+          this.#giveUp(error);
+          return;
+        }
+        this.#reportFailure(error);
+        await sleep(RETRY_AFTER, undefined, { signal: this.#closing.signal }).catch(() => undefined);
+      }
+    }
+  }
+
+  #hasWorkLeft({ seq, removal, untidy }: Progress): boolean {
+    return seq < this.store.totals().lastSeq || removal < this.store.removals.last() || untidy !== 0;
+  }
+
+  /** Releases the reads that a commit has served, and tells the pool whether to go on with its backlog. */
+  #releaseWaitersAfterCommit(): NextMove {
+    this.failure = undefined;
+    let next: NextMove = { kind: 'stop' };
+    if (!this.#isClosing() && !this.#needsReopening()) {
+      const { seq } = this.#releaseWaiters();
+      next = { kind: 'go-on', watermark: seq };
+    }
+    const yieldsToBurst = this.#waiters.size === 0 && this.#burst.isInBurst();
+    return yieldsToBurst ? { kind: 'stop' } : next;
+  }
+
+  #endRun(): void {
+    if (!this.#isClosing()) this.failure = undefined;
+    this.#running = undefined;
+  }
+
+  #giveUp(error: MailcaskError): void {
+    this.failure = error;
+    for (const waiter of this.#waiters) waiter.settle(error);
+    this.#running = undefined;
+  }
+
+  /** Logs the first of a series of failures, and fails the reads that would otherwise wait without end. */
+  #reportFailure(error: unknown): void {
+    if (!this.failure)
+      this.log.error({ error: formatErrorForLog(error) }, 'Indexing failed and will be tried again');
+    this.failure = failure('INDEX_FAILED', 'Mail cannot be indexed', error);
+    for (const waiter of this.#waiters) if (!waiter.hasTimeLimit) waiter.settle(this.failure);
+  }
+
+  #waitUntilIndexed(seq: number, patience: number | undefined): Promise<void> {
+    if (this.#isClosing()) throw closedError();
     if (this.#watermark() >= seq) return Promise.resolve();
     return new Promise((resolve, reject) => {
       const timer = patience === undefined ? undefined : setTimeout(() => waiter.settle(), patience);
       const waiter: Waiter = {
         seq,
-        patient: timer !== undefined,
+        hasTimeLimit: timer !== undefined,
         settle: (error) => {
           clearTimeout(timer);
           this.#waiters.delete(waiter);
@@ -127,55 +204,16 @@ export class SearchIndex {
         },
       };
       this.#waiters.add(waiter);
-      this.#hurry?.();
+      this.#stopGathering?.();
       this.wake();
     });
   }
 
-  async #run(): Promise<void> {
-    const { signal } = this.#closing;
-    // Lets `wake` note this run before it can end.
-    await Promise.resolve();
-    for (let isFirst = true; !signal.aborted; isFirst = false) {
-      try {
-        if (isFirst) this.#burst.restart();
-        this.store.assertCurrent();
-        if (this.#needsReopening()) await this.#reopen();
-        const { seq, removal, untidy } = this.#release();
-        if (seq >= this.store.totals().lastSeq && removal >= this.store.removals.last() && !untidy) break;
-        await this.#gather();
-        if (this.#closing.signal.aborted) break;
-        await this.#pool.work(seq, () => {
-          this.failure = undefined;
-          const goOn = !this.#closing.signal.aborted && !this.#needsReopening();
-          const watermark = goOn ? this.#release().seq : undefined;
-          return this.#waiters.size === 0 && this.#burst.isOn() ? undefined : watermark;
-        });
-      } catch (error) {
-        if (this.#blameIndex(error)) continue;
-        if (error instanceof MailcaskError && error.code === 'STORE_GONE') {
-          // No retry can help, and index.db now belongs to the new mail.db.
-          this.failure = error;
-          for (const waiter of this.#waiters) waiter.settle(error);
-          this.#running = undefined;
-          return;
-        }
-        if (!this.failure)
-          this.log.error({ error: formatErrorForLog(error) }, 'Indexing failed and will be tried again');
-        this.failure = failure('INDEX_FAILED', 'Mail cannot be indexed', error);
-        for (const waiter of this.#waiters) if (!waiter.patient) waiter.settle(this.failure);
-        await sleep(RETRY_AFTER, undefined, { signal }).catch(() => undefined);
-      }
-    }
-    if (!signal.aborted) this.failure = undefined;
-    this.#running = undefined;
-  }
-
-  /** Lets those go on whose mail is indexed. */
-  #release(): Progress {
+  /** Releases the reads whose mail is indexed, arranges a scrub if one is due, and returns the index's progress. */
+  #releaseWaiters(): Progress {
     const progress = this.#reader.progress();
     for (const waiter of this.#waiters) if (waiter.seq <= progress.seq) waiter.settle();
-    if (progress.scrubbed < progress.removal) this.#scrubs.notice();
+    if (progress.scrubbed < progress.removal) this.#scrubs.scheduleIfDue();
     return progress;
   }
 
@@ -186,69 +224,83 @@ export class SearchIndex {
     return { folder: this.store.folder, indexId: this.#reader.id, quietAtSeq: this.store.totals().lastSeq };
   }
 
-  /** While no one waits, lets a few messages gather, as a commit costs as much as thirty; and sits out a burst. */
-  async #gather(): Promise<void> {
-    while (this.#waiters.size === 0 && !this.#closing.signal.aborted) {
+  /**
+   * Lets a few messages gather, because a commit costs as much as thirty messages, and waits out a burst. It ends as
+   * soon as a read is waiting.
+   */
+  async #letMailGather(): Promise<void> {
+    while (this.#waiters.size === 0 && !this.#isClosing()) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, BURST_SAMPLE);
-        this.#hurry = () => {
+        this.#stopGathering = () => {
           clearTimeout(timer);
           resolve();
         };
       });
-      if (!this.#burst.isOn()) return;
+      if (!this.#burst.isInBurst()) return;
     }
   }
 
   #readNow<Result>(read: (reader: IndexReader) => Result): Result {
     this.store.assertCurrent();
-    const reader = this.#openReader();
+    const reader = this.#requireOpenReader();
     try {
       return read(reader);
     } finally {
-      if (reader.isStale && !this.#corrupt) {
+      if (reader.isStale && !this.#isCorrupt) {
         this.log.warn({}, 'index.db lacks mail that it should have, and is being rebuilt');
-        this.#corrupt = true;
+        this.#isCorrupt = true;
         this.wake();
       }
     }
   }
 
-  #needsReopening(): boolean {
-    return this.#corrupt || this.#inodeOnDisk() !== this.#inode;
+  #isClosing(): boolean {
+    return this.#closing.signal.aborted;
   }
 
-  #openReader(): IndexReader {
+  #needsReopening(): boolean {
+    return this.#isCorrupt || this.#inodeOnDisk() !== this.#readerInode;
+  }
+
+  #requireOpenReader(): IndexReader {
     if (!this.#reader.isOpen)
       throw this.failure ?? new MailcaskError('INDEX_FAILED', 'index.db is being replaced');
     return this.#reader;
   }
 
   #watermark(): number {
-    return this.#corrupt || !this.#reader.isOpen ? 0 : this.#reader.progress().seq;
+    return this.#isCorrupt || !this.#reader.isOpen ? 0 : this.#reader.progress().seq;
   }
 
-  /** True if the error is one that a rebuild may cure, which is then arranged. */
-  #blameIndex(error: unknown): boolean {
-    if (!isCorruption(error) || this.#rebuiltForCorruption) return false;
+  /** Arranges a rebuild and returns true if the error is one that a rebuild may cure. */
+  #arrangeRebuildIfCorrupt(error: unknown): boolean {
+    if (!isCorruption(error) || this.#hasRebuiltForCorruption) return false;
     this.log.warn({ error: formatErrorForLog(error) }, 'index.db is damaged and is being rebuilt');
-    return (this.#corrupt = this.#rebuiltForCorruption = true);
+    this.#hasRebuiltForCorruption = true;
+    this.#isCorrupt = true;
+    return true;
   }
 
-  /** The file is damaged, or someone has deleted or replaced it. */
+  /** Opens index.db anew, after it was found to be damaged or someone deleted or replaced it. */
   async #reopen(): Promise<void> {
     await this.#pool.stop();
     await this.#scrubs.interrupt();
     this.store.assertCurrent();
     this.#reader.close();
-    if (this.#corrupt || this.#inodeOnDisk() === undefined) discardIndexFile(this.store.folder);
-    this.#inode = -1;
-    this.#corrupt = false;
+    if (this.#isCorrupt || this.#inodeOnDisk() === 'no-file') discardIndexFile(this.store.folder);
+    // If the new reader fails to open, this makes the next try reopen the file again.
+    this.#readerInode = 'not-open';
+    this.#isCorrupt = false;
     this.#reader = new IndexReader(this.store);
-    this.#inode = this.#inodeOnDisk();
+    this.#readerInode = this.#inodeOnDisk();
   }
 
-  #inodeOnDisk(): number | undefined {
-    return statSync(indexPath(this.store.folder), { throwIfNoEntry: false })?.ino;
+  #inodeOnDisk(): Inode {
+    return statSync(indexPath(this.store.folder), { throwIfNoEntry: false })?.ino ?? 'no-file';
   }
+}
+
+function closedError(): MailcaskError {
+  return new MailcaskError('CLOSED', 'The data folder has been closed');
 }

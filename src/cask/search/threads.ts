@@ -7,16 +7,22 @@ import type { Prepare } from '../store/statements.js';
 /** The first references name the root and the last ones the parent; those between add little. */
 const REFERENCES_AT_EACH_END = 10;
 
-/** The hashes of a message's own id and of those that it names. */
+/** Returns the hashes of a message's own id and of those that it names. */
 export function threadReferences(messageId: string | null, references: readonly string[]): bigint[] {
   const ids = [...references.slice(0, REFERENCES_AT_EACH_END), ...references.slice(-REFERENCES_AT_EACH_END)];
   if (messageId) ids.push(messageId);
-  return [...new Set(ids)].map((reference) =>
-    BigInt.asIntN(64, BigInt(`0x${sha256(reference).slice(0, 16)}`)),
-  );
+  return [...new Set(ids)].map(hashOfReference);
 }
 
-/** Files those under one thread, and returns that thread. */
+/** Returns the first 64 bits of the SHA-256 as a signed number, which is what SQLite can store. */
+function hashOfReference(reference: string): bigint {
+  const firstHexDigits = sha256(reference).slice(0, 16);
+  return BigInt.asIntN(64, BigInt(`0x${firstHexDigits}`));
+}
+
+/**
+ * Puts a message and its references into one thread, merges the threads that they link, and returns the thread's id.
+ */
 export function joinThread(sql: Prepare, id: string, hashes: readonly bigint[]): string {
   const known = hashes.map((hash) =>
     sql<string>('SELECT thread FROM threads WHERE reference = ?').pluck().get(hash),

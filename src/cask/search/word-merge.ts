@@ -5,11 +5,15 @@ import type { Prepare } from '../store/statements.js';
 
 export const WORD_TABLES = ['words', 'trigrams'] as const;
 
+export type WordTable = (typeof WORD_TABLES)[number];
+
 const STRUCTURE_ROW = 10;
 /** The record opens with a cookie and the mark of its second version, which every `contentless_delete` table has. */
 const STRUCTURE_HEADER = 8;
+/** A segment has its id, two page numbers, two origins, its pages of tombstones, and two counts of rows. */
+const SEGMENT_FIELDS = { count: 8, id: 0, tombstonePages: 5 };
 const PAGES_MERGED_AT_ONCE = 250;
-/** No message has a negative key. */
+/** The filler row can have this key because no message has a negative one. */
 const FILLER_KEY = -1;
 
 interface Structure {
@@ -18,20 +22,20 @@ interface Structure {
 }
 
 export class WordMerge {
-  /** The segments that had tombstones at the first step. Later ones are left, so that the work has an end. */
+  /** These segments had tombstones at the first step. Later ones are left, so that the work has an end. */
   #marked: number[] | undefined;
 
   constructor(
     private readonly sql: Prepare,
-    private readonly table: (typeof WORD_TABLES)[number],
+    private readonly table: WordTable,
   ) {}
 
-  /** Call inside a transaction. Merges a little, and returns true once the marked segments are gone. */
+  /** Merges a little, and returns true once the marked segments are gone. Call it inside a transaction. */
   step(): boolean {
-    if (this.#isDone(this.#structure())) return true;
+    if (this.#isDone(this.#readStructure())) return true;
     // This goes on with a merge that is under way, or merges small segments, which is enough for recent mail.
     this.#merge(PAGES_MERGED_AT_ONCE);
-    const structure = this.#structure();
+    const structure = this.#readStructure();
     if (this.#isDone(structure)) return true;
     if (structure.isMerging) return false;
     // A lone segment would move one level up with each merge, and FTS5 takes 2,000 levels for corruption. It would
@@ -39,7 +43,7 @@ export class WordMerge {
     if (structure.segments.length === 1) this.#addEmptySegment();
     // A negative number starts a merge of all segments. It would start afresh if it were given again.
     this.#merge(-PAGES_MERGED_AT_ONCE);
-    return this.#isDone(this.#structure());
+    return this.#isDone(this.#readStructure());
   }
 
   #isDone({ segments }: Structure): boolean {
@@ -58,7 +62,7 @@ export class WordMerge {
     this.sql(`DELETE FROM ${this.table} WHERE rowid = ${FILLER_KEY}`).run();
   }
 
-  #structure(): Structure {
+  #readStructure(): Structure {
     const record = this.sql<Buffer>(`SELECT block FROM ${this.table}_data WHERE id = ${STRUCTURE_ROW}`)
       .pluck()
       .get();
@@ -70,8 +74,9 @@ export class WordMerge {
       const [merging = 0, segments = 0] = numbers.splice(0, 2);
       structure.isMerging ||= merging > 0;
       for (let segment = 0; segment < segments; segment++) {
-        // A segment has its id, two page numbers, two origins, its pages of tombstones, and two counts of rows.
-        const [id = 0, , , , , tombstonePages = 0] = numbers.splice(0, 8);
+        const fields = numbers.splice(0, SEGMENT_FIELDS.count);
+        const id = fields[SEGMENT_FIELDS.id] ?? 0;
+        const tombstonePages = fields[SEGMENT_FIELDS.tombstonePages] ?? 0;
         structure.segments.push({ id, hasTombstones: tombstonePages > 0 });
       }
     }

@@ -3,29 +3,36 @@ import { availableParallelism } from 'node:os';
 
 /** The rate is measured over at least this many milliseconds. */
 export const BURST_SAMPLE = 100;
+/** A timer may fire a little early, so a sample of this share of the time counts as whole. */
+const SAMPLE_TOLERANCE = 0.9;
+/** A burst has at least this many messages a second. With four cores or more, indexing never has to pause. */
 const BURST_RATE = availableParallelism() > 3 ? Infinity : 200;
-/** Load that lasts longer is no burst, and the index must do what it can. */
+/** Load that lasts for more milliseconds than this is no burst, and the index must do what it can. */
 const LONGEST_BURST = 5000;
 
 export class BurstWatch {
   #sample: { at: number; seq: number } | undefined;
-  #since: number | undefined;
+  #burstStartedAt: number | undefined;
 
   constructor(private readonly lastSeq: () => number) {}
 
-  /** Forgets the time in which nothing was measured. */
+  /** Starts to measure afresh, so that the time in which nothing was measured does not count. */
   restart(): void {
     this.#sample = { at: performance.now(), seq: this.lastSeq() };
-    this.#since = undefined;
+    this.#burstStartedAt = undefined;
   }
 
-  isOn(): boolean {
-    const [at, seq, before] = [performance.now(), this.lastSeq(), this.#sample];
-    if (before && at - before.at >= BURST_SAMPLE * 0.9) {
-      const rate = ((seq - before.seq) / (at - before.at)) * 1000;
-      this.#since = rate >= BURST_RATE ? (this.#since ?? at) : undefined;
-      this.#sample = { at, seq };
+  /** Returns true during a burst. It also takes a new sample if the last one is old enough. */
+  isInBurst(): boolean {
+    const now = performance.now();
+    const seq = this.lastSeq();
+    const previous = this.#sample;
+    if (previous && now - previous.at >= BURST_SAMPLE * SAMPLE_TOLERANCE) {
+      const messagesPerSecond = ((seq - previous.seq) / (now - previous.at)) * 1000;
+      if (messagesPerSecond >= BURST_RATE) this.#burstStartedAt ??= now;
+      else this.#burstStartedAt = undefined;
+      this.#sample = { at: now, seq };
     }
-    return this.#since !== undefined && at - this.#since < LONGEST_BURST;
+    return this.#burstStartedAt !== undefined && now - this.#burstStartedAt < LONGEST_BURST;
   }
 }

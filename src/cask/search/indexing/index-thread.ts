@@ -1,17 +1,17 @@
 // Supervises one indexing thread. When a message hangs or kills it, the thread is replaced, and the new one is
-// told to spare that message.
+// told not to parse that message, or its attachments, again.
 import { Worker } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../../../base/errors.js';
 import {
-  SLOTS,
-  type Casualty,
+  ThreadState,
+  type ParserCrash,
   type Step,
   type StepResult,
   type WorkerRequest,
   type WorkerSetup,
 } from './worker-protocol.js';
 
-/** The same file from src/ and from dist/: a thread needs compiled JavaScript, also under the test runner. */
+/** This URL names the same file from src/ and from dist/. A thread needs compiled JavaScript, also in tests. */
 const WORKER = new URL('../../../../dist/cask/search/indexing/worker.js', import.meta.url);
 const HEAP_LIMITS = { maxOldGenerationSizeMb: 1536, maxYoungGenerationSizeMb: 24 };
 const WATCHDOG_TICKS = 10;
@@ -19,20 +19,25 @@ const CLOSE_GRACE = 2000;
 
 export interface IndexThreadOptions {
   folder: string;
-  /** How long one message may take, in milliseconds. */
+  /** One message may take this many milliseconds. */
   timeout: number;
   worker?: URL | undefined;
 }
 
 interface Running {
   worker: Worker;
-  slots: Float64Array;
+  state: ThreadState;
   /** Resolves when the thread has gone, with the error that ended it. */
   exited: Promise<unknown>;
 }
 
+interface Watchdog {
+  hasTimedOut(): boolean;
+  stop(): void;
+}
+
 export class IndexThread {
-  readonly #casualties = new Map<number, Casualty>();
+  readonly #crashes = new Map<number, ParserCrash>();
   #running: Running | undefined;
   #onExit: ((error: unknown) => void) | undefined;
 
@@ -40,8 +45,8 @@ export class IndexThread {
 
   start(): Running {
     if (this.#running) return this.#running;
-    const shared = new SharedArrayBuffer(Object.keys(SLOTS).length * Float64Array.BYTES_PER_ELEMENT);
-    const workerData: WorkerSetup = { folder: this.options.folder, shared };
+    const state = new ThreadState();
+    const workerData: WorkerSetup = { folder: this.options.folder, shared: state.shared };
     // The host's flags, such as a test runner's loaders, are not meant for this thread.
     const worker = new Worker(this.options.worker ?? WORKER, {
       workerData,
@@ -49,7 +54,9 @@ export class IndexThread {
       resourceLimits: HEAP_LIMITS,
     });
     let cause: unknown = new Error('the indexing thread ended');
-    worker.on('error', (error) => (cause = error));
+    worker.on('error', (error) => {
+      cause = error;
+    });
     const exited = new Promise((resolve) => {
       worker.once('exit', () => {
         if (this.#running?.worker === worker) this.#running = undefined;
@@ -58,53 +65,64 @@ export class IndexThread {
       });
     });
     worker.unref();
-    return (this.#running = { worker, slots: new Float64Array(shared), exited });
+    this.#running = { worker, state, exited };
+    return this.#running;
   }
 
-  /** Never rejects. */ async ask(step: Step): Promise<StepResult> {
-    if (this.#running?.slots[SLOTS.stop]) await this.#running.exited;
-    // A new thread has nothing prepared.
+  /** Has the thread do a step. If the step fails or the thread dies, the result says so and nothing is thrown. */
+  async ask(step: Step): Promise<StepResult> {
+    if (this.#running?.state.isStopRequested()) await this.#running.exited;
+    // A new thread would have no parsed batch to commit.
     if (step.kind === 'commit' && !this.#running) return { kind: 'lost' };
-    const { worker, slots } = this.start();
+    const running = this.start();
+    const { worker, state } = running;
     return new Promise((resolve) => {
-      // Ticks are counted rather than time, so that a machine which slept does not blame the message.
-      let [watched, ticks] = [0, 0];
-      const watchdog = setInterval(() => {
-        ticks = slots[SLOTS.seq] === watched ? ticks + 1 : 0;
-        watched = slots[SLOTS.seq] ?? 0;
-        if (watched !== 0 && ticks === WATCHDOG_TICKS) void worker.terminate();
-      }, this.options.timeout / WATCHDOG_TICKS);
+      const watchdog = startWatchdog(running, this.options.timeout);
       const finish = (result: StepResult): void => {
-        clearInterval(watchdog);
+        watchdog.stop();
         worker.off('message', finish);
         this.#onExit = undefined;
         resolve(result);
       };
-      this.#onExit = (error) => {
-        const seq = slots[SLOTS.seq];
-        const message = formatErrorForUser(error);
-        if (seq && !slots[SLOTS.stop]) {
-          const reason = ticks >= WATCHDOG_TICKS ? 'took too long' : `crashed (${message})`;
-          this.#casualties.set(seq, { inAttachments: slots[SLOTS.inAttachments] === 1, reason });
-        }
-        finish(
-          seq || slots[SLOTS.stop] ? { kind: 'lost' } : { kind: 'failed', code: errorCode(error), message },
-        );
-      };
+      this.#onExit = (error) => finish(this.#recordExit(state, error, watchdog));
       worker.on('message', finish);
-      worker.postMessage({ ...step, casualties: this.#casualties } satisfies WorkerRequest);
+      worker.postMessage({ ...step, crashes: this.#crashes } satisfies WorkerRequest);
     });
+  }
+
+  /** Returns the result of a step during which the thread ended, and remembers a message that is to blame. */
+  #recordExit(state: ThreadState, error: unknown, watchdog: Watchdog): StepResult {
+    const seq = state.currentSeq();
+    const message = formatErrorForUser(error);
+    if (state.isStopRequested()) return { kind: 'lost' };
+    if (seq === undefined) return { kind: 'failed', code: errorCode(error), message };
+    const reason = watchdog.hasTimedOut() ? 'took too long' : `crashed (${message})`;
+    this.#crashes.set(seq, { inAttachments: state.isInAttachments(), reason });
+    return { kind: 'lost' };
   }
 
   /** Ends the thread, and drops what it has not committed. A later step starts another. */
   async stop(): Promise<void> {
     if (!this.#running) return;
-    const { worker, slots, exited } = this.#running;
-    slots[SLOTS.stop] = 1;
+    const { worker, state, exited } = this.#running;
+    state.requestStop();
     worker.ref();
     worker.postMessage({ kind: 'close' } satisfies WorkerRequest);
-    const impatience = setTimeout(() => void worker.terminate(), CLOSE_GRACE);
+    const graceTimer = setTimeout(() => void worker.terminate(), CLOSE_GRACE);
     await exited;
-    clearTimeout(impatience);
+    clearTimeout(graceTimer);
   }
+}
+
+/** Terminates the thread if it stays at one message for `timeout` milliseconds. */
+function startWatchdog({ worker, state }: Running, timeout: number): Watchdog {
+  // Ticks are counted rather than time, so that a machine which slept does not blame the message.
+  let ticks = 0;
+  let watchedSeq: number | undefined;
+  const timer = setInterval(() => {
+    ticks = state.currentSeq() === watchedSeq ? ticks + 1 : 0;
+    watchedSeq = state.currentSeq();
+    if (watchedSeq !== undefined && ticks === WATCHDOG_TICKS) void worker.terminate();
+  }, timeout / WATCHDOG_TICKS);
+  return { hasTimedOut: () => ticks >= WATCHDOG_TICKS, stop: () => clearInterval(timer) };
 }

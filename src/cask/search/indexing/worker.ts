@@ -1,4 +1,4 @@
-// The entry point of the indexing thread.
+// This is the entry point of the indexing thread.
 import { parseMessage } from '../../../message/parse.js';
 import { serveIndexRequests } from './index-batches.js';
 

@@ -5,16 +5,19 @@ import { formatErrorForUser } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
 import type { ScrubOrder } from './scrub.js';
 
-/** The same file from src/ and from dist/: a thread needs compiled JavaScript, also under the test runner. */
+/** This URL names the same file from src/ and from dist/. A thread needs compiled JavaScript, also in tests. */
 const WORKER = new URL('../../../../dist/cask/search/scrub/scrub-worker.js', import.meta.url);
 /** Removals that follow one another within this time share a scrub. */
 const GATHER_FOR = 1000;
-/** A folder that removes mail all the time rests between scrubs, for this long and for this many times the last one. */
+/**
+ * A scrub is followed by a rest of `atLeast` milliseconds (`afterFailure` if it failed), or of `timesDuration` times
+ * its own length if that is more. A folder that removes mail all the time is thus not scrubbed all the time.
+ */
 const REST = { atLeast: 4000, timesDuration: 3, afterFailure: 30_000 };
 const FINISH_WITHIN = 4000;
 
 export interface ScrubSetup extends ScrubOrder {
-  /** Shared with the thread, which ends after its current step once this holds 1. */
+  /** This memory is shared with the thread, which ends after its current step once the value is 1. */
   stop: Int32Array;
 }
 
@@ -31,43 +34,44 @@ export class ScrubSchedule {
     private readonly log: Log,
   ) {}
 
-  /** Arranges a scrub if one is due. */
-  notice(): void {
+  scheduleIfDue(): void {
     if (this.#timer || this.#running || this.#isClosed) return;
     const order = this.#dueOrder();
     if (!order) return;
     const start = (): void => {
       this.#timer = undefined;
-      // Another process may have done it meanwhile.
+      // Another process may have done the scrub meanwhile.
       const current = this.#dueOrder();
       if (current) this.#start({ ...current, quietAtSeq: order.quietAtSeq });
     };
-    this.#timer = setTimeout(start, Math.max(GATHER_FOR, this.#restUntil - performance.now())).unref();
+    const delay = Math.max(GATHER_FOR, this.#restUntil - performance.now());
+    this.#timer = setTimeout(start, delay).unref();
   }
 
   /** Ends a scrub that is under way after its current step. */
   async interrupt(): Promise<void> {
     if (this.#running) Atomics.store(this.#running.stop, 0, 1);
-    await this.#end();
+    await this.#waitForThread();
   }
 
-  /** With `finish`, a scrub that is due gets a few seconds first. */
+  /** Ends all scrubbing. With `finish`, a scrub that is due gets a few seconds first. */
   async close({ finish }: { finish: boolean }): Promise<void> {
     this.#isClosed = true;
     clearTimeout(this.#timer);
     if (!finish) return this.interrupt();
     const deadline = performance.now() + FINISH_WITHIN;
-    const impatience = setTimeout(() => void this.interrupt(), FINISH_WITHIN);
+    const deadlineTimer = setTimeout(() => void this.interrupt(), FINISH_WITHIN);
     // A scrub that is under way may have begun before the latest removal.
-    await this.#end();
-    const order = performance.now() < deadline && !this.#running ? this.#dueOrder() : undefined;
+    await this.#waitForThread();
+    const mayStartAnother = performance.now() < deadline && !this.#running;
+    const order = mayStartAnother ? this.#dueOrder() : undefined;
     if (order) this.#start(order);
-    await this.#end();
-    clearTimeout(impatience);
+    await this.#waitForThread();
+    clearTimeout(deadlineTimer);
   }
 
-  /** Waits for the thread, which keeps the process alive only while someone does. */
-  async #end(): Promise<void> {
+  /** Waits for the thread, which keeps the process alive only while someone waits for it. */
+  async #waitForThread(): Promise<void> {
     this.#running?.worker.ref();
     await this.#running?.ended;
   }
@@ -93,8 +97,12 @@ export class ScrubSchedule {
       return;
     }
     let failure: string | undefined;
-    worker.on('message', (message: string) => (failure = message));
-    worker.on('error', (error) => (failure = formatErrorForUser(error)));
+    worker.on('message', (message: string) => {
+      failure = message;
+    });
+    worker.on('error', (error) => {
+      failure = formatErrorForUser(error);
+    });
     const ended = new Promise<void>((resolve) => {
       worker.once('exit', () => {
         this.#running = undefined;
@@ -116,6 +124,6 @@ export class ScrubSchedule {
         `Removed mail could not be scrubbed from the databases, which will be tried again: ${failure}`,
       );
     this.#hasFailed = failure !== undefined;
-    this.notice();
+    this.scheduleIfDue();
   }
 }

@@ -1,4 +1,4 @@
-// The entry point of the thread that does one scrub and ends.
+// This is the entry point of the thread that does one scrub and ends.
 import { parentPort, workerData } from 'node:worker_threads';
 import { formatErrorForUser } from '../../../base/errors.js';
 import type { ScrubSetup } from './scrub-schedule.js';

@@ -1,4 +1,4 @@
-// One scrub: takes what is left of removed mail out of mail.db, index.db and their WAL files. It works in short steps
+// A scrub takes what is left of removed mail out of mail.db, index.db and their WAL files. It works in short steps
 // beside other writers, and may end after any of them. Only its last step records that it is done.
 import { setTimeout as sleep } from 'node:timers/promises';
 import Database from 'better-sqlite3';
@@ -13,16 +13,17 @@ import { WORD_TABLES } from '../word-merge.js';
 
 interface FileLimits {
   /**
-   * The sizes up to which the file is written anew, while mail is arriving and while none is. Other writers wait for
-   * that, about 10 ms for each megabyte. A larger file keeps the rare copy of a moved row until its page is reused.
+   * The file is written anew up to the size `busy` while mail is arriving, and up to `quiet` while none is. Other
+   * writers wait for that, about 10 ms for each megabyte. A larger file keeps the rare copy of a moved row until its
+   * page is reused.
    */
   rewriteUpTo: { busy: number; quiet: number };
   /** SQLite's lock has no queue, so it is left alone for this many milliseconds between steps. */
   pause: number;
 }
 
-const STORE: FileLimits = { rewriteUpTo: { busy: 8 * MB, quiet: 16 * MB }, pause: 15 };
-const INDEX: FileLimits = { rewriteUpTo: { busy: 32 * MB, quiet: 128 * MB }, pause: 4 };
+const STORE_LIMITS: FileLimits = { rewriteUpTo: { busy: 8 * MB, quiet: 16 * MB }, pause: 15 };
+const INDEX_LIMITS: FileLimits = { rewriteUpTo: { busy: 32 * MB, quiet: 128 * MB }, pause: 4 };
 const BUSY_TIMEOUT = 20;
 /** A backup or a verification may read one state for longer. The scrub is then tried again later. */
 const LONGEST_WAIT_FOR_READERS = 3000;
@@ -35,18 +36,18 @@ export interface ScrubOrder {
   quietAtSeq: number;
 }
 
-/** Resolves with false if it was stopped, or if a reader kept a WAL from being emptied. */
+/** Does one scrub. Resolves with false if it was stopped, or if a reader kept a WAL from being emptied. */
 export async function scrub(order: ScrubOrder, isStopped: () => boolean): Promise<boolean> {
   const opened: { close(): unknown }[] = [];
-  const open = <Handle extends { close(): unknown }>(handle: Handle): Handle => {
+  const closeAtEnd = <Handle extends { close(): unknown }>(handle: Handle): Handle => {
     opened.unshift(handle);
     return handle;
   };
   try {
-    const store = open(new Store(order.folder, { readonly: true }));
-    const writer = open(new IndexWriter(order.folder));
+    const store = closeAtEnd(new Store(order.folder, { readonly: true }));
+    const writer = closeAtEnd(new IndexWriter(order.folder));
     if (writer.indexId() !== order.indexId) return false;
-    const db = open(new Database(store.path, { fileMustExist: true }));
+    const db = closeAtEnd(new Database(store.path, { fileMustExist: true }));
     enableWal(db);
     db.pragma('synchronous = FULL');
     db.pragma('fullfsync = ON');
@@ -67,28 +68,31 @@ class Scrub {
   ) {}
 
   async run(): Promise<boolean> {
-    const target = this.store.removals.last();
-    const isStoreClean = await this.#clean(this.storeFile, STORE);
+    const lastRemoval = this.store.removals.last();
+    const isStoreClean = await this.#clean(this.storeFile, STORE_LIMITS);
 
     await this.#repeatInIndex((progress) => {
-      Object.assign(progress, this.writer.followRemovals(this.store.removals, progress));
-      return progress.removal >= target;
+      const followed = this.writer.followRemovals(this.store.removals, progress);
+      progress.removal = followed.removal;
+      progress.digest = followed.digest;
+      return progress.removal >= lastRemoval;
     });
     if (!this.writer.file.hasRoomToRewrite())
       throw new MailcaskError('DISK_FULL', 'the disk has no room to write the words of index.db anew');
     for (const table of WORD_TABLES) {
-      const merge = this.writer.mergeOf(table);
+      const merge = this.writer.createMerge(table);
       await this.#repeatInIndex(() => merge.step());
     }
-    const isIndexClean = await this.#clean(this.writer.file, INDEX);
+    const isIndexClean = await this.#clean(this.writer.file, INDEX_LIMITS);
 
     if (!isStoreClean || !isIndexClean) return false;
     return this.#repeatInIndex((progress) => {
-      progress.scrubbed = Math.max(progress.scrubbed, target);
+      progress.scrubbed = Math.max(progress.scrubbed, lastRemoval);
       return true;
     });
   }
 
+  /** Rewrites a file or cuts off its free pages, and then empties its WAL. Resolves with true once that is done. */
   async #clean(file: FileScrub, { rewriteUpTo, pause }: FileLimits): Promise<boolean> {
     const limit = (): number =>
       this.store.totals().lastSeq === this.quietAtSeq ? rewriteUpTo.quiet : rewriteUpTo.busy;
@@ -107,7 +111,7 @@ class Scrub {
       const isDone = step(progress);
       this.writer.commit(progress);
       return isDone;
-    }, INDEX.pause);
+    }, INDEX_LIMITS.pause);
   }
 
   /** Runs a step until it returns true. Resolves with false if the scrub is stopped or the deadline passes first. */
