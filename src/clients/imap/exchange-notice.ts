@@ -16,16 +16,19 @@ const FIELDS_OF_OTHER_MAIL = ['in-reply-to', 'references', 'x-ms-journal-report'
 /** Mail that was really sent has one of these fields. */
 const FIELDS_OF_SENT_MAIL = ['message-id', 'received'];
 
-/** The header fields that `isExchangeNotice` looks at. */
+/** `isExchangeNotice` looks only at these header fields. */
 export const NOTICE_FIELDS = ['from', 'subject', ...FIELDS_OF_OTHER_MAIL, ...FIELDS_OF_SENT_MAIL];
 
 const SERVER_NAME = /microsoft\s+(?:exchange|outlook)/i;
 const PROTOCOL = /IMAP4|POP3/i;
-/** A text in any language, then the item's number. A prefix such as `Fwd:` or `Undeliverable:` adds a second colon. */
+/**
+ * This matches a text in any language, and then the item's number. A prefix such as `Fwd:` or `Undeliverable:` adds a
+ * second colon.
+ */
 const TEXT_AND_NUMBER = /^[^:]+:\s*\d+\.?$/;
 const ENGLISH_SUBJECT = /^Retrieval\s+using\s+the\s+\w+\s+protocol\s+failed/i;
 
-/** `raw` is a whole message, or its header alone. */
+/** Returns true if `raw`, which is a whole message or its header alone, is such a notice. */
 export function isExchangeNotice(raw: Buffer): boolean {
   const fields = readFields(raw.subarray(0, HEADER_BYTES));
   const hasAny = (names: readonly string[]): boolean => fields.some(({ name }) => names.includes(name));

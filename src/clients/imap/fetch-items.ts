@@ -15,13 +15,13 @@ export type FetchedItem =
 
 /** Yields batches that fit in memory, with one item for each of `uids` and in their order. */
 export async function* fetchItems(client: ImapFlow, uids: readonly number[]): AsyncGenerator<FetchedItem[]> {
-  for await (const some of inBatches(uids, () => 0)) {
+  for await (const group of inGroups(uids)) {
     const sizes = new Map<number, number>();
-    for (const { uid, size } of await client.fetchAll(some.join(), { size: true }, { uid: true }))
-      if (size !== undefined) sizes.set(uid, size);
+    const sizeAnswers = await client.fetchAll(group.join(), { size: true }, { uid: true });
+    for (const { uid, size } of sizeAnswers) if (size !== undefined) sizes.set(uid, size);
     const sizeOf = (uid: number): number => sizes.get(uid) ?? 0;
 
-    for await (const batch of inBatches(some, sizeOf, FETCHED_AT_ONCE)) {
+    for await (const batch of inBatches(group, sizeOf, FETCHED_AT_ONCE)) {
       const wanted = batch.filter((uid) => sizeOf(uid) <= LARGEST_MESSAGE);
       const answers = await fetchSources(client, wanted);
       yield batch.map((uid) =>
@@ -36,11 +36,16 @@ export async function* fetchItems(client: ImapFlow, uids: readonly number[]): As
 /** Returns those of `uids` for which the server serves a notice. It fetches only a few header fields of each. */
 export async function findNotices(client: ImapFlow, uids: readonly number[]): Promise<number[]> {
   const notices: number[] = [];
-  for await (const some of inBatches(uids, () => 0)) {
-    const answers = await client.fetchAll(some.join(), { headers: NOTICE_FIELDS }, { uid: true });
+  for await (const group of inGroups(uids)) {
+    const answers = await client.fetchAll(group.join(), { headers: NOTICE_FIELDS }, { uid: true });
     for (const { uid, headers } of answers) if (headers && isExchangeNotice(headers)) notices.push(uid);
   }
   return notices;
+}
+
+/** Cuts UIDs into groups by their number alone, so that each group fits into one command. */
+function inGroups(uids: readonly number[]): AsyncGenerator<number[]> {
+  return inBatches(uids, () => 0);
 }
 
 async function fetchSources(

@@ -1,5 +1,5 @@
-// Forwards arriving mail by rule. A match joins the outbox in the commit that moves the rule's position, and leaves
-// it after the relay's 250, so a crash can repeat one message but skips none.
+// Forwards arriving mail by rule. A match joins the forward queue in the commit that moves the rule's position, and
+// leaves it after the relay's 250, so a crash can repeat one message but skips none.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
@@ -11,6 +11,8 @@ import type { Refusal, Relay } from './relay.js';
 
 const RETRY = { first: 1000, longest: 900_000 };
 const LOOK_EVERY = 200;
+const PAUSE_AFTER_FAILURE = 10 * RETRY.first;
+const PERMANENT_ERROR_CODES = ['LOOP', 'FORBIDDEN', 'NOT_FOUND', 'DAMAGED'];
 const CLOSE_GRACE = 5000;
 const FAILED_TAG = 'forward-failed';
 
@@ -19,8 +21,13 @@ export interface ForwarderOptions {
   relay: Relay;
   now: () => number;
   log: Log;
-  /** No further send is begun once it aborts. */
+  /** No further send is begun once this signal aborts. */
   stopping: AbortSignal;
+}
+
+interface ForwardRule {
+  query: string;
+  to?: string[] | undefined;
 }
 
 type DueMessage = ReturnType<FrontEndCask['forwardQueue']['due']>[number];
@@ -36,33 +43,39 @@ function totalDelay(attempts: number): number {
 
 const bookmarkOf = (rule: object): string => `forward:${sha256(JSON.stringify(rule))}`;
 
-/** A rule that comes back must not send on the mail from while it was away. */
+/**
+ * Drops the positions of rules that are not configured, so that a rule which comes back does not forward the mail
+ * from while it was away.
+ */
 export function forgetOldRules({ feed, config }: FrontEndCask): void {
   feed.keepOnlyBookmarks('forward:', config.relay.forward.map(bookmarkOf));
 }
 
 export class Forwarder {
   readonly #running: Promise<unknown>;
-  /** The clock for the times in the outbox. */
+  /** The times in the queue are taken from this clock. */
   readonly #steadyNow: () => number;
   #hasSentPostdated = false;
 
   constructor(private readonly options: ForwarderOptions) {
     this.#steadyNow = steadyClock(options.now);
     const { forward, pool } = options.cask.config.relay;
-    // Also without rules, for what earlier ones have left in the outbox.
+    // The queue is sent even if there are no rules, because earlier rules may have left mail in it.
     this.#running = Promise.all([
-      ...forward.map((rule) => this.#keep(() => this.#follow(rule))),
-      this.#keep(() => this.#sendDue(pool || 1)),
+      ...forward.map((rule) => this.#repeatUntilStopped(() => this.#queueMatches(rule))),
+      this.#repeatUntilStopped(() => this.#sendDue(pool || 1)),
     ]);
   }
 
-  /** Call once it is stopping. A send that does not finish soon stays in the outbox. */
+  /**
+   * Waits briefly for the sends under way. Call it after `stopping` has aborted. An unfinished send stays in the
+   * queue.
+   */
   async close(): Promise<void> {
     await Promise.race([this.#running, sleep(CLOSE_GRACE, undefined, { ref: false })]);
   }
 
-  async #keep(work: () => Promise<void>): Promise<void> {
+  async #repeatUntilStopped(work: () => Promise<void>): Promise<void> {
     const signal = this.options.stopping;
     while (!signal.aborted) {
       const pause = await work().then(
@@ -73,33 +86,35 @@ export class Forwarder {
               {},
               `Forwarding failed, and will be tried again: ${formatErrorForUser(error)}`,
             );
-          return 10 * RETRY.first;
+          return PAUSE_AFTER_FAILURE;
         },
       );
       await sleep(pause, undefined, { signal }).catch(() => undefined);
     }
   }
 
-  async #follow(rule: { query: string; to?: string[] | undefined }): Promise<void> {
-    const { cask, relay, now } = this.options;
+  async #queueMatches(rule: ForwardRule): Promise<void> {
+    const { cask, stopping } = this.options;
     const name = bookmarkOf(rule);
-    // Mail is too old only if both clocks say so, because the wall clock may be ahead for a moment.
-    const oldestWanted = (): number => Math.min(now(), this.#steadyNow()) - cask.config.relay.retryFor;
-    // Imported mail and drafts are not arrivals.
-    const recipients = ({ id, envelope, receivedAt }: Message): string[] =>
-      envelope.remoteAddress === null || !cask.feed.isOwn(id) || Date.parse(receivedAt) < oldestWanted()
-        ? []
-        : (rule.to ?? envelope.to.filter((address) => relay.allows(address)));
-    for await (const { found, position } of cask.feed.follow(
-      rule.query,
-      cask.feed.savedPosition(name),
-      this.options.stopping,
-    )) {
+    const start = cask.feed.savedPosition(name);
+    for await (const { found, position } of cask.feed.follow(rule.query, start, stopping)) {
       const matches = found.flatMap(({ message }) =>
-        recipients(message).map((address) => ({ id: message.id, address })),
+        this.#recipientsOf(message, rule).map((address) => ({ id: message.id, address })),
       );
       cask.forwardQueue.add(matches, this.#steadyNow(), () => cask.feed.savePosition(name, position));
     }
+  }
+
+  /** Returns the addresses to which a rule forwards a message that it matches. */
+  #recipientsOf({ id, envelope, receivedAt }: Message, rule: ForwardRule): string[] {
+    const { cask, relay, now } = this.options;
+    // Imported mail and drafts came by no connection, and are not arrivals.
+    if (envelope.remoteAddress === null) return [];
+    if (!cask.feed.isOwn(id)) return [];
+    // Mail is too old only if both clocks say so, because the wall clock may be ahead for a moment.
+    const oldestWanted = Math.min(now(), this.#steadyNow()) - cask.config.relay.retryFor;
+    if (Date.parse(receivedAt) < oldestWanted) return [];
+    return rule.to ?? envelope.to.filter((address) => relay.allows(address));
   }
 
   async #sendDue(atOnce: number): Promise<void> {
@@ -135,7 +150,7 @@ export class Forwarder {
       to.map((address): Refusal => ({
         address,
         reason: formatErrorForUser(error),
-        permanent: /^(LOOP|FORBIDDEN|NOT_FOUND|DAMAGED)$/.test(errorCode(error)),
+        permanent: PERMANENT_ERROR_CODES.includes(errorCode(error)),
       })),
     );
     for (const address of to) {
@@ -155,7 +170,7 @@ export class Forwarder {
   async #giveUp(id: string, { address, reason }: Refusal): Promise<void> {
     const { cask, log } = this.options;
     log.error({ id, to: address }, `Not forwarded: ${reason}`);
-    // The log has said it, so a message that is gone, or has no room for a tag, must not block the outbox.
+    // The log has the failure, so a message that is gone, or has no room for a tag, must not block the queue.
     await cask
       .update(id, {})
       .then(({ tags }) => cask.update(id, { tags: [...tags, FAILED_TAG] }))

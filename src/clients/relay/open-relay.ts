@@ -2,9 +2,12 @@ import { MailcaskError } from '../../base/errors.js';
 import type { Config } from '../../config/schema.js';
 import type { Relay } from './relay.js';
 
-/** Undefined if none is configured, and nodemailer is then not loaded. */
+/** Returns the configured relay. If none is configured, it returns undefined and does not load nodemailer. */
 export async function openRelay(config: Config['relay']): Promise<Relay | undefined> {
-  if (config.server ?? config.service) return new (await import('./relay.js')).Relay(config);
+  if (config.server ?? config.service) {
+    const relayModule = await import('./relay.js');
+    return new relayModule.Relay(config);
+  }
   if (config.forward.length > 0)
     throw new MailcaskError('INVALID_CONFIG', 'relay.forward needs relay.server or relay.service');
   return undefined;

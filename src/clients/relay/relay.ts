@@ -11,20 +11,25 @@ import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { RemoteErrors, oauthOptions, tlsOptions } from '../../config/remote-login.js';
 import { PLAIN_ADDRESS, hostOf } from '../../config/remote-settings.js';
 import type { Config } from '../../config/schema.js';
-import { readFields, splitAtEmptyLine } from '../../message/header-block.js';
 import { addressMatcher } from '../../message/address-patterns.js';
+import { makeRelayedCopy } from './relayed-copy.js';
 
-const MARK = 'X-Mailcask-Relayed';
-/** RFC 5321 §6.3 */
-const MAX_HOPS = 100;
+const DEFAULT_PORTS = { smtps: 465, submission: 587 };
+const AUTHENTICATION_REQUIRED = 530;
 const MAX_RECIPIENTS = 100;
 const TIMEOUTS = { connectionTimeout: 30_000, greetingTimeout: 30_000, socketTimeout: 120_000 };
 
 export interface Refusal {
   address: string;
   reason: string;
-  /** Trying again would not help. */
+  /** This is true if trying again would not help. */
   permanent: boolean;
+}
+
+interface ServerOptions {
+  host?: string | undefined;
+  port?: number | string | undefined;
+  secure?: boolean | undefined;
 }
 
 interface SmtpFailure {
@@ -42,42 +47,30 @@ export class Relay {
 
   /** Throws if the settings do not fit together. */
   constructor(private readonly config: Config['relay']) {
-    const { server, service, user = '', password, pool, proxy, dkim, allowRecipients, forward } = config;
-    const refuse = (problem: string): never => {
-      throw new MailcaskError('INVALID_CONFIG', problem);
-    };
-    const url = server === undefined ? undefined : new URL(server);
-    if (url && service) refuse('Give relay.server or relay.service, not both');
-    const secure = url?.protocol === 'smtps:';
-    const place = url
-      ? { host: hostOf(url), secure, port: Number(url.port) || (secure ? 465 : 587) }
-      : wellKnown(service ?? '') || refuse(`relay.service: nodemailer knows no "${service ?? ''}"`);
+    const { user = '', password, pool, proxy, allowRecipients, forward } = config;
+    const server = serverOptions(config);
     if (allowRecipients.length === 0)
-      refuse('A relay needs relay.allowRecipients, the addresses that it may send to; * allows all');
+      refuseConfig('A relay needs relay.allowRecipients, the addresses that it may send to; * allows all');
     this.#allowed = allowRecipients.map(addressMatcher);
-    const stranger = forward.flatMap(({ to = [] }) => to).find((address) => !this.allows(address));
-    if (stranger) refuse(`relay.forward names ${stranger}, which relay.allowRecipients does not allow`);
+    const disallowed = forward.flatMap(({ to = [] }) => to).find((address) => !this.allows(address));
+    if (disallowed)
+      refuseConfig(`relay.forward names ${disallowed}, which relay.allowRecipients does not allow`);
     const oauth = oauthOptions('relay', user, config);
     if (Boolean(user) !== Boolean(oauth ?? password))
-      refuse('A login needs both relay.user and either relay.password or relay.oauth');
-    const { domain: domainName, selector: keySelector, privateKey } = dkim;
-    const signs = domainName && keySelector && privateKey;
-    if (!signs && (domainName ?? keySelector ?? privateKey))
-      refuse('relay.dkim needs its domain, selector and privateKey');
-    // nodemailer sends unsigned mail without a word if it cannot use the key.
-    if (signs && !isKey(privateKey)) refuse('relay.dkim.privateKey is no private key in PEM');
+      refuseConfig('A login needs both relay.user and either relay.password or relay.oauth');
+    const dkim = dkimOptions(config.dkim);
 
     setMaxListeners(0, this.#closing.signal);
     this.#errors = new RemoteErrors('relay', user, config);
     this.#transport = nodemailer.createTransport({
-      ...place,
+      ...server,
       ...TIMEOUTS,
-      requireTLS: !config.allowPlain && !isLoopback(place.host ?? ''),
+      requireTLS: !config.allowPlain && !isLoopback(server.host ?? ''),
       tls: tlsOptions(config),
       ...(user && { forceAuth: true, auth: oauth ? { type: 'OAuth2', ...oauth } : { user, pass: password } }),
       ...(pool > 0 && { pool: true, maxConnections: pool }),
       ...(proxy && { proxy }),
-      ...(signs && { dkim: { domainName, keySelector, privateKey } }),
+      ...(dkim && { dkim }),
     } as Parameters<typeof nodemailer.createTransport>[0]) as Transporter;
     this.#transport.set('proxy_socks_module', socks);
     this.#transport.on('token', ({ accessToken }: { accessToken: string }) => this.#errors.hide(accessToken));
@@ -90,111 +83,128 @@ export class Relay {
     return PLAIN_ADDRESS.test(address) && this.#allowed.some((matches) => matches(spelled));
   }
 
-  /** Throws unless every recipient was taken, and then says who was. */
+  /**
+   * Sends a message and returns its recipients. If the relay refuses any, it throws an error that says who got the
+   * message.
+   */
   async release(cask: FrontEndCask, id: string, to: readonly string[]): Promise<string[]> {
     const recipients = [...new Set(to.map((address) => address.trim()))];
     const refusals = await this.send(cask, id, recipients);
     const taken = recipients.filter((address) => !refusals.some((refusal) => refusal.address === address));
     const reasons = [...new Set(refusals.map(({ reason }) => reason))].join('; ');
-    if (reasons)
-      throw new MailcaskError(
-        'RELAY_FAILED',
-        reasons + (taken.length > 0 ? `; it was sent to ${taken.join(', ')}` : ''),
-      );
-    return taken;
+    if (!reasons) return taken;
+    const partialSuccess = taken.length > 0 ? `; it was sent to ${taken.join(', ')}` : '';
+    throw new MailcaskError('RELAY_FAILED', reasons + partialSuccess);
   }
 
-  /** Throws if the message may not be sent. What the relay does not take is in the result. */
+  /**
+   * Sends a message, and returns a refusal for each recipient that the relay did not take. Throws if the message may
+   * not be sent.
+   */
   async send(cask: FrontEndCask, id: string, to: string[]): Promise<Refusal[]> {
-    if (to.length === 0 || to.length > MAX_RECIPIENTS)
-      throw new MailcaskError('INVALID_RECIPIENT', `Name 1 to ${MAX_RECIPIENTS} recipients`);
-    const stranger = to.find((address) => !this.allows(address));
-    if (stranger !== undefined)
-      throw PLAIN_ADDRESS.test(stranger)
-        ? new MailcaskError('FORBIDDEN', `${stranger} is not in relay.allowRecipients`)
-        : new MailcaskError('INVALID_RECIPIENT', `"${stranger}" is not one plain address`);
+    this.#checkRecipients(to);
     const { envelope, from, journal } = await cask.get(id);
-    const raw = markedCopy(await cask.original(id), cask.forwardQueue.mark);
+    const raw = makeRelayedCopy(await cask.original(id), cask.forwardQueue.mark);
     // Imported mail has no envelope, and that of a journal report is the report's.
-    const isOwn = envelope.remoteAddress !== null && !journal?.report;
-    const sender = this.config.from ?? (isOwn ? envelope.from : envelope.from || (from?.address ?? ''));
+    const hasOwnEnvelope = envelope.remoteAddress !== null && !journal?.report;
+    const originalSender = hasOwnEnvelope ? envelope.from : envelope.from || (from?.address ?? '');
+    const sender = this.config.from ?? originalSender;
     cask.forwardQueue.noteRelease(id, to);
 
-    const refusal = (address: string, error: SmtpFailure, doing: string): Refusal => ({
-      address,
-      reason: this.#errors.word(doing, error).message,
-      // A login that is refused, or asked for, is for the operator to mend, and the mail waits for that.
-      permanent:
-        (error.responseCode ?? 0) >= 500 &&
-        error.responseCode !== 530 &&
-        /^(EENVELOPE|EMESSAGE)$/.test(error.code ?? ''),
-    });
-    const ofRecipient = (error: SmtpFailure): Refusal => {
-      const spelled = domainToUnicode(error.recipient?.split('@')[1] ?? '');
-      const address =
-        to.find((one) => one === error.recipient) ??
-        to.find(
-          (one) =>
-            one.split('@')[0] === error.recipient?.split('@')[0] &&
-            domainToUnicode(one.split('@')[1] ?? '') === spelled,
-        );
-      return refusal(address ?? error.recipient ?? '', error, `The relay refused ${error.recipient ?? ''}`);
-    };
     try {
       const info = (await this.#transport.sendMail({
         raw,
         signal: this.#closing.signal,
         envelope: { from: PLAIN_ADDRESS.test(sender) ? sender : '', to },
       })) as SmtpFailure;
-      return info.rejectedErrors?.map(ofRecipient) ?? [];
+      return this.#refusalsOfRecipients(to, info.rejectedErrors ?? []);
     } catch (thrown) {
       const error = thrown as SmtpFailure;
-      return error.rejectedErrors?.length === to.length
-        ? error.rejectedErrors.map(ofRecipient)
-        : to.map((address) => refusal(address, error, 'The relay failed'));
+      if (error.rejectedErrors?.length === to.length)
+        return this.#refusalsOfRecipients(to, error.rejectedErrors);
+      return to.map((address) => this.#toRefusal(address, error, 'The relay failed'));
     }
   }
 
-  /** Also ends a send that is under way. */
+  #checkRecipients(to: readonly string[]): void {
+    if (to.length === 0 || to.length > MAX_RECIPIENTS)
+      throw new MailcaskError('INVALID_RECIPIENT', `Name 1 to ${MAX_RECIPIENTS} recipients`);
+    const disallowed = to.find((address) => !this.allows(address));
+    if (disallowed === undefined) return;
+    if (PLAIN_ADDRESS.test(disallowed))
+      throw new MailcaskError('FORBIDDEN', `${disallowed} is not in relay.allowRecipients`);
+    throw new MailcaskError('INVALID_RECIPIENT', `"${disallowed}" is not one plain address`);
+  }
+
+  #refusalsOfRecipients(to: readonly string[], errors: SmtpFailure[]): Refusal[] {
+    return errors.map((error) => {
+      const refused = error.recipient ?? '';
+      return this.#toRefusal(findRecipient(to, error) ?? refused, error, `The relay refused ${refused}`);
+    });
+  }
+
+  #toRefusal(address: string, error: SmtpFailure, summary: string): Refusal {
+    return { address, reason: this.#errors.word(summary, error).message, permanent: isPermanent(error) };
+  }
+
+  /** Closes the connections, which also ends a send that is under way. */
   close(): void {
     this.#closing.abort();
     this.#transport.close();
   }
 }
 
-function isKey(pem: string): boolean {
+/**
+ * Returns the recipient that a failure is about, spelled as it was given. nodemailer may have made its domain
+ * punycode.
+ */
+function findRecipient(to: readonly string[], { recipient }: SmtpFailure): string | undefined {
+  const [localPart, domain = ''] = recipient?.split('@') ?? [];
+  const isSameAddress = (address: string): boolean => {
+    const [otherLocalPart, otherDomain = ''] = address.split('@');
+    return otherLocalPart === localPart && domainToUnicode(otherDomain) === domainToUnicode(domain);
+  };
+  return to.find((address) => address === recipient) ?? to.find(isSameAddress);
+}
+
+function isPermanent({ responseCode = 0, code }: SmtpFailure): boolean {
+  // A login that is refused, or asked for, is for the operator to mend, and the mail waits for that.
+  const isAboutMessage = code === 'EENVELOPE' || code === 'EMESSAGE';
+  return responseCode >= 500 && responseCode !== AUTHENTICATION_REQUIRED && isAboutMessage;
+}
+
+function refuseConfig(problem: string): never {
+  throw new MailcaskError('INVALID_CONFIG', problem);
+}
+
+/** Returns the host, the port and the kind of TLS that `relay.server` or `relay.service` names. */
+function serverOptions({ server, service }: Config['relay']): ServerOptions {
+  if (server === undefined)
+    return wellKnown(service ?? '') || refuseConfig(`relay.service: nodemailer knows no "${service ?? ''}"`);
+  const url = new URL(server);
+  if (service) refuseConfig('Give relay.server or relay.service, not both');
+  const secure = url.protocol === 'smtps:';
+  const defaultPort = secure ? DEFAULT_PORTS.smtps : DEFAULT_PORTS.submission;
+  return { host: hostOf(url), secure, port: Number(url.port) || defaultPort };
+}
+
+/** Returns nodemailer's options for signing, or undefined if DKIM is not configured. */
+function dkimOptions({ domain, selector, privateKey }: Config['relay']['dkim']): object | undefined {
+  if (!domain || !selector || !privateKey) {
+    if (domain ?? selector ?? privateKey)
+      refuseConfig('relay.dkim needs its domain, selector and privateKey');
+    return undefined;
+  }
+  // nodemailer sends unsigned mail without a word if it cannot use the key.
+  if (!isPrivateKey(privateKey)) refuseConfig('relay.dkim.privateKey is no private key in PEM');
+  return { domainName: domain, keySelector: selector, privateKey };
+}
+
+function isPrivateKey(pem: string): boolean {
   try {
-    return Boolean(createPrivateKey(pem));
+    createPrivateKey(pem);
+    return true;
   } catch {
     return false;
   }
-}
-
-/** The message with our mark, with CRLF only, and without the fields that its recipients must not see. */
-function markedCopy(raw: Buffer, mark: string): Buffer {
-  const lines = Buffer.from(
-    raw
-      .toString('latin1')
-      .replace(/^\xef\xbb\xbf/, '')
-      .replace(/\r\n?|\n/g, '\r\n'),
-    'latin1',
-  );
-  const fields = readFields(lines);
-  // Anywhere in it, as a bounce has the header in its body.
-  if (lines.includes(mark))
-    throw new MailcaskError(
-      'LOOP',
-      'This message, or one inside it, was already relayed from here, so sending it could make a loop',
-    );
-  if (fields.filter(({ name }) => name === 'received' || name === MARK.toLowerCase()).length >= MAX_HOPS)
-    throw new MailcaskError('LOOP', `This message has passed ${MAX_HOPS} servers, and so is in a loop`);
-  const { headerEnd } = splitAtEmptyLine(lines);
-  const header = lines
-    .toString('latin1', 0, headerEnd)
-    .replace(/(?<=^|\n)(bcc|resent-bcc|return-path)[ \t]*:[^\n]*(?:\n[ \t][^\n]*)*\n?/gi, '');
-  const gap = fields.length === 0 && headerEnd > 0 ? '\r\n' : '';
-  return Buffer.concat([
-    Buffer.from(`${MARK}: ${mark}\r\n${gap}${header}`, 'latin1'),
-    lines.subarray(headerEnd),
-  ]);
 }

@@ -12,22 +12,23 @@ export interface SmtpSession {
 
 export async function openSmtpSession({ host, port }: ListenAddress): Promise<SmtpSession> {
   const connection = new SMTPConnection({ host, port, ignoreTLS: true });
-  let fail: (error: unknown) => void = () => undefined;
-  connection.on('error', (error: unknown) => fail(error));
-  const attempt = (start: (done: (error?: unknown) => void) => void): Promise<void> =>
+  // The connection reports some failures as events, and those fail the command that is under way.
+  let failCommand: (error: unknown) => void = () => undefined;
+  connection.on('error', (error: unknown) => failCommand(error));
+  const runCommand = (start: (done: (error?: unknown) => void) => void): Promise<void> =>
     new Promise((resolve, reject) => {
-      fail = (error) => {
+      failCommand = (error) => {
         connection.close();
         reject(failure('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error));
       };
-      start((error) => (error ? fail(error) : resolve()));
+      start((error) => (error ? failCommand(error) : resolve()));
     });
 
-  await attempt((done) => connection.connect(done));
+  await runCommand((done) => connection.connect(done));
   if (connection._socket) connection._socket.setNoDelay(true);
   return {
     send: (envelope, raw) =>
-      attempt((done) =>
+      runCommand((done) =>
         connection.send({ ...envelope, use8BitMime: true }, raw, (error, info) =>
           done(error ?? info.rejectedErrors?.[0]),
         ),

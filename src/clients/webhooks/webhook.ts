@@ -12,6 +12,8 @@ import type { Message } from '../../message/types.js';
 
 const RETRY = { first: 250, longest: 300_000 };
 const ANSWER_WITHIN = 15_000;
+/** In the Standard Webhooks specification, a secret with this prefix is a key in base64. */
+const BASE64_SECRET_PREFIX = 'whsec_';
 
 export interface WebhookOptions {
   url: string;
@@ -23,15 +25,15 @@ export interface WebhookOptions {
 }
 
 export interface WebhookStatus {
-  /** Without its path, which is often a secret. */
+  /** This is the URL without its path, which is often a secret. */
   origin: string;
-  /** Messages that have yet to be posted or, with a query, looked at. */
+  /** This many messages have yet to be posted or, with a query, looked at. */
   pending: number;
   error: string | null;
 }
 
 export class Webhook {
-  readonly #name: string;
+  readonly #bookmarkName: string;
   readonly #origin: string;
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;
@@ -41,9 +43,9 @@ export class Webhook {
 
   constructor(private readonly options: WebhookOptions) {
     this.#origin = new URL(options.url).origin;
-    this.#name = `webhook:${sha256(options.url)}`;
-    this.#position = options.feed.savedPosition(this.#name);
-    this.#running = this.#run();
+    this.#bookmarkName = `webhook:${sha256(options.url)}`;
+    this.#position = options.feed.savedPosition(this.#bookmarkName);
+    this.#running = this.#postWithRetries();
   }
 
   status(): WebhookStatus {
@@ -59,47 +61,63 @@ export class Webhook {
     return this.#running;
   }
 
-  async #run(): Promise<void> {
-    const { feed, query, log } = this.options;
+  async #postWithRetries(): Promise<void> {
     const { signal } = this.#stopping;
     for (;;) {
       try {
-        for await (const { found, position } of feed.follow(query, this.#position, signal)) {
-          for (const { seq, message } of found) {
-            this.#noteDeleted(seq - 1);
-            // It may have gone while the ones before it were posted.
-            if (feed.countBetween(seq - 1, seq) === 0) continue;
-            if (!feed.isOwn(message.id)) {
-              this.#position = seq;
-              continue;
-            }
-            await this.#post(message);
-            this.#advance(seq);
-          }
-          this.#noteDeleted(position);
-          this.#advance(position);
-        }
+        await this.#postArrivals();
         return;
       } catch (error) {
         if (signal.aborted) return;
-        this.#error = formatErrorForUser(error instanceof TypeError && error.cause ? error.cause : error);
-        const delay = Math.min(RETRY.first * 2 ** this.#failures++, RETRY.longest);
-        log.warn(
-          { origin: this.#origin },
-          `A webhook failed (${this.#error}); next try in ${delay / 1000} s`,
-        );
+        const delay = this.#recordFailure(error);
         await sleep(delay, undefined, { signal }).catch(() => undefined);
       }
     }
   }
 
-  #advance(position: number): void {
-    this.options.feed.savePosition(this.#name, position);
-    [this.#position, this.#error, this.#failures] = [position, null, 0];
+  /** Posts each match as it arrives, until the webhook is closed or a post fails. */
+  async #postArrivals(): Promise<void> {
+    const { feed, query } = this.options;
+    for await (const { found, position } of feed.follow(query, this.#position, this.#stopping.signal)) {
+      for (const { seq, message } of found) {
+        this.#skipTo(seq - 1);
+        // The message may have been deleted while the ones before it were posted.
+        if (feed.countBetween(seq - 1, seq) === 0) continue;
+        if (!feed.isOwn(message.id)) {
+          this.#position = seq;
+          continue;
+        }
+        await this.#post(message);
+        this.#advance(seq);
+      }
+      this.#skipTo(position);
+      this.#advance(position);
+    }
   }
 
-  /** Moves past messages that will not be posted, and says so if that is because they are gone. */
-  #noteDeleted(upTo: number): void {
+  /** Logs a failure, keeps it for the status, and returns the milliseconds to wait before the next try. */
+  #recordFailure(error: unknown): number {
+    // fetch wraps a failure of the network in a TypeError that says only "fetch failed".
+    const cause = error instanceof TypeError && error.cause ? error.cause : error;
+    this.#error = formatErrorForUser(cause);
+    const delay = Math.min(RETRY.first * 2 ** this.#failures, RETRY.longest);
+    this.#failures++;
+    this.options.log.warn(
+      { origin: this.#origin },
+      `A webhook failed (${this.#error}); next try in ${delay / 1000} s`,
+    );
+    return delay;
+  }
+
+  #advance(position: number): void {
+    this.options.feed.savePosition(this.#bookmarkName, position);
+    this.#position = position;
+    this.#error = null;
+    this.#failures = 0;
+  }
+
+  /** Moves past messages that will not be posted, and logs a warning if any of them were deleted. */
+  #skipTo(upTo: number): void {
     const deleted = upTo - this.#position - this.options.feed.countBetween(this.#position, upTo);
     if (deleted > 0)
       this.options.log.warn(
@@ -109,12 +127,14 @@ export class Webhook {
     this.#position = upTo;
   }
 
-  /** Signed as the Standard Webhooks specification has it. */
+  /** Posts a message, signed as the Standard Webhooks specification says. */
   async #post(message: Message): Promise<void> {
     const { url, secret, now } = this.options;
     const body = JSON.stringify({ type: 'message.received', timestamp: message.receivedAt, data: message });
     const timestamp = String(Math.floor(now() / 1000));
-    const key = secret.startsWith('whsec_') ? Buffer.from(secret.slice(6), 'base64') : secret;
+    const key = secret.startsWith(BASE64_SECRET_PREFIX)
+      ? Buffer.from(secret.slice(BASE64_SECRET_PREFIX.length), 'base64')
+      : secret;
     const signature = createHmac('sha256', key).update(`${message.id}.${timestamp}.${body}`).digest('base64');
     const { signal, release } = eitherSignal(AbortSignal.timeout(ANSWER_WITHIN), this.#stopping.signal);
     try {
@@ -127,7 +147,7 @@ export class Webhook {
           'webhook-timestamp': timestamp,
           'webhook-signature': `v1,${signature}`,
         },
-        // Mail goes only where the user said.
+        // A redirect is not followed, so that mail goes only to the URL that the user gave.
         redirect: 'manual',
         signal,
       });
