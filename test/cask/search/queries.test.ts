@@ -3,7 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { QueryError, openCask } from '../../../src/index.js';
+import { openForFrontEnd } from '../../../src/cask/open-cask.js';
+import { GivenConfig } from '../../../src/config/load.js';
+import { QueryError } from '../../../src/index.js';
 import { ENVELOPE, caskWith, mail, put } from '../../support/sink.js';
 
 const ATTACHED =
@@ -45,7 +47,8 @@ const found = async (query, options) =>
     .join('');
 
 beforeAll(async () => {
-  cask = await openCask({ data: mkdtempSync(join(tmpdir(), 'mailcask-test-')) });
+  const options = { data: mkdtempSync(join(tmpdir(), 'mailcask-test-')) };
+  cask = await openForFrontEnd(await GivenConfig.read({ options }), { role: 'writer' });
   for (const name of 'cebda') {
     const { at, raw, from = '', to = [], ...rest } = MAIL[name];
     const message = {
