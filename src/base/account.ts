@@ -1,6 +1,6 @@
 import { userInfo } from 'node:os';
 
-/** The system account that runs this process, and who is behind a sudo. */
+/** Returns the name of the system account that runs this process. Under sudo, it also names who ran sudo. */
 export function accountName(): string {
   const { SUDO_USER } = process.env;
   try {

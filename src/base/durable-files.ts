@@ -1,4 +1,4 @@
-// File operations whose result survives a power cut once they return.
+// The results of these file operations survive a power cut once the call has returned.
 import { createHash } from 'node:crypto';
 import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
@@ -20,7 +20,7 @@ export type Write = (chunk: Uint8Array | string) => Promise<void>;
 
 /**
  * Creates a file that must not exist yet, lets `fill` write it, and syncs it. The caller syncs the folder.
- * Without a path the bytes are only measured, for a dry run.
+ * If `path` is undefined, as in a dry run, the bytes are only counted and hashed.
  */
 export async function fillNewFile(
   path: string | undefined,
@@ -29,21 +29,22 @@ export async function fillNewFile(
   const file = path === undefined ? undefined : await open(path, 'wx');
   const hash = createHash('sha256');
   // Small chunks are joined, as a system call for each would cost more than the copy.
-  const held = Buffer.allocUnsafe(WRITE_SIZE);
-  let [heldSize, size] = [0, 0];
+  const pending = Buffer.allocUnsafe(WRITE_SIZE);
+  let pendingSize = 0;
+  let size = 0;
   const flush = async (): Promise<void> => {
-    if (heldSize > 0) await file?.writeFile(held.subarray(0, heldSize));
-    heldSize = 0;
+    if (pendingSize > 0) await file?.writeFile(pending.subarray(0, pendingSize));
+    pendingSize = 0;
   };
   try {
     await fill(async (chunk) => {
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
       hash.update(bytes);
       size += bytes.length;
-      if (heldSize + bytes.length > WRITE_SIZE) await flush();
+      if (pendingSize + bytes.length > WRITE_SIZE) await flush();
       if (bytes.length > WRITE_SIZE) return file?.writeFile(bytes);
-      held.set(bytes, heldSize);
-      heldSize += bytes.length;
+      pending.set(bytes, pendingSize);
+      pendingSize += bytes.length;
     });
     await flush();
     await file?.sync();
@@ -68,24 +69,25 @@ export function syncFile(path: string, flags = 'r+'): void {
   }
 }
 
-/** A new or renamed file is only safe once the folder that names it is synced. */
+/** Syncs a folder. A new or renamed file survives a power cut only once its folder has been synced. */
 export function syncFolder(path: string): void {
-  // Windows cannot open a folder for this.
+  // Windows cannot open a folder in order to sync it.
   if (process.platform !== 'win32') syncFile(path, 'r');
 }
 
 /** Syncs a finished file, and gives it its final name. */
-export function putInPlace(draft: string, path: string): void {
-  syncFile(draft);
-  renameSync(draft, path);
+export function putInPlace(temporaryPath: string, path: string): void {
+  syncFile(temporaryPath);
+  renameSync(temporaryPath, path);
   syncFolder(dirname(path));
 }
 
-/** A reader finds the old content or the new, never a part. */
+/** Replaces a file atomically: a reader finds the old content or the new, never a part of either. */
 export function replaceFile(path: string, content: string | Buffer, mode = 0o666): void {
-  removeScratchSync(`${path}.new`);
-  writeFileSync(`${path}.new`, content, { mode });
-  putInPlace(`${path}.new`, path);
+  const temporaryPath = `${path}.new`;
+  removeScratchSync(temporaryPath);
+  writeFileSync(temporaryPath, content, { mode });
+  putInPlace(temporaryPath, path);
 }
 
 /** Makes a folder with its missing parents, and syncs each folder that gained an entry. */
@@ -96,7 +98,7 @@ export function makeFolder(path: string, mode = 0o777): void {
   try {
     mkdirSync(folder, mode);
   } catch (error) {
-    // Another process may have made it since.
+    // Another process may have made the folder since the check above.
     if (errorCode(error) !== 'EEXIST' || !statSync(folder).isDirectory()) throw error;
   }
   syncFolder(dirname(folder));

@@ -1,12 +1,12 @@
-// Every error that Mailcask expects, and the two places that word one: for a user, and for the log.
+// This file defines the error that Mailcask throws on purpose, and formats any error for a user or for the log.
 import { printable } from './printable.js';
 
-/** A failure with a known cause. Its message is one line that a user can act on. */
+/** Reports a failure with a known cause. Its message is one line that a user can act on. */
 export class MailcaskError extends Error {
   override name = 'MailcaskError';
 
   constructor(
-    /** Stable and upper case, such as `INVALID_QUERY`. Codes that start with `INVALID_` blame the input. */
+    /** The code is stable and upper case, such as `INVALID_QUERY`. Codes that start with `INVALID_` blame the input. */
     readonly code: string,
     message: string,
     options?: ErrorOptions,
@@ -33,17 +33,17 @@ const SYSTEM_CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^SQLITE_(CORRUPT|NOTADB)/, 'the database file is damaged'],
 ];
 
-/** The `code` of a Node, SQLite or Mailcask error, or `''`. */
+/** Returns the `code` of a Node, SQLite or Mailcask error, or `''` if it has none. */
 export function errorCode(error: unknown): string {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
 }
 
-/** Says what was being done when `cause` was thrown. */
+/** Returns an error whose message says what was being done when `cause` was thrown, and why it failed. */
 export function failure(code: string, doing: string, cause: unknown): MailcaskError {
   return new MailcaskError(code, `${doing}: ${formatErrorForUser(cause)}`, { cause });
 }
 
-/** Words any error as one line without a stack, safe to print on a terminal. */
+/** Returns any error as one line without a stack, which is safe to print on a terminal. */
 export function formatErrorForUser(error: unknown): string {
   if (!(error instanceof Error)) return printable(String(error));
   const cause = SYSTEM_CAUSES.find(([codes]) => codes.test(errorCode(error)))?.[1];
@@ -61,14 +61,15 @@ export interface LoggedError {
 
 const MAX_LOGGED_CAUSES = 5;
 
-/** Words any error as plain data for a log, with its causes. Only an unexpected one keeps its stack. */
+/** Returns any error and its causes as plain data for a log. Only an unexpected error keeps its stack. */
 export function formatErrorForLog(error: unknown): LoggedError {
   const describe = (thrown: unknown, depth: number): LoggedError => {
     if (!(thrown instanceof Error)) return { type: typeof thrown, message: String(thrown) };
     const code = errorCode(thrown);
     const logged: LoggedError = { type: thrown.name, message: thrown.message };
     if (code) logged.code = code;
-    if (thrown.stack && (!code || code.startsWith('ERR_'))) logged.stack = thrown.stack;
+    const isUnexpected = !code || code.startsWith('ERR_');
+    if (thrown.stack && isUnexpected) logged.stack = thrown.stack;
     if (thrown.cause !== undefined && depth < MAX_LOGGED_CAUSES)
       logged.cause = describe(thrown.cause, depth + 1);
     return logged;
@@ -76,12 +77,12 @@ export function formatErrorForLog(error: unknown): LoggedError {
   return describe(error, 0);
 }
 
-/** For `.catch`, where a message may have been deleted meanwhile. */
+/** Rethrows any error but `NOT_FOUND`. Pass it to `.catch` where a message may have been deleted meanwhile. */
 export function ignoreNotFound(error: unknown): undefined {
   if (errorCode(error) !== 'NOT_FOUND') throw error;
 }
 
-/** Whether the error means that stored data is gone or changed, and not that it cannot be read just now. */
+/** Returns true if the error means that stored data is gone or changed, rather than unreadable for the moment. */
 export function isDamage(error: unknown): boolean {
   return error instanceof SyntaxError || /^(DAMAGED$|ENOENT$|ENOTDIR$|EISDIR$|Z_)/.test(errorCode(error));
 }

@@ -3,32 +3,41 @@ import type { AddressInfo, Server } from 'node:net';
 import { failure } from './errors.js';
 import { networkMatcher } from './networks.js';
 
+/** This is Node's default length for the queue of connections that wait to be accepted. */
+const MIN_BACKLOG = 511;
+const MAX_BACKLOG = 65_535;
+
 const isLoopbackAddress = networkMatcher(['127.0.0.0/8', '::1']);
 
-/** `host` is a name or an address, without brackets. */
+/** Returns true for a loopback address or a localhost name. An IPv6 address must come without brackets. */
 export function isLoopback(host: string): boolean {
   return isLoopbackAddress(host) || /(^|\.)localhost\.?$/i.test(host);
 }
 
 export function hostAndPort(host: string, port: number): string {
-  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** Starts a server listening, and returns the address that it got. `protocol` names the server in an error. */
 export async function listen(
   server: Server,
   { host, port }: { host: string; port: number },
   protocol: string,
-  backlog = 511,
+  backlog = MIN_BACKLOG,
 ): Promise<AddressInfo> {
+  const boundedBacklog = Math.min(Math.max(backlog, MIN_BACKLOG), MAX_BACKLOG);
   try {
-    await once(server.listen({ host, port, backlog: Math.min(Math.max(backlog, 511), 65_535) }), 'listening');
+    server.listen({ host, port, backlog: boundedBacklog });
+    await once(server, 'listening');
   } catch (error) {
     throw failure('LISTEN_FAILED', `Cannot listen for ${protocol} on ${hostAndPort(host, port)}`, error);
   }
   return server.address() as AddressInfo;
 }
 
-/** Where a client on this machine reaches a listener that is bound to this address. */
+/** Returns the address at which a client on this machine reaches a listener that is bound to the given address. */
 export function reachable({ host, port }: { host: string; port: number }): { host: string; port: number } {
-  return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port };
+  if (host === '0.0.0.0') return { host: '127.0.0.1', port };
+  if (host === '::') return { host: '::1', port };
+  return { host, port };
 }

@@ -1,4 +1,4 @@
-// The log that every part is handed. It is the subset of pino that Mailcask uses, so a pino logger fits.
+// Every part of the program is handed a `Log`. It is the subset of pino that Mailcask uses, so a pino logger fits.
 
 export type LogMethod = (fields: object, message: string) => void;
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { failure } from './errors.js';
 
-/** The default export of a user's module, as a list. Nothing has checked that the items are what they should be. */
+/** Loads a user's module, and returns its default export as a list. The caller must check the items. */
 export async function importDefault<Item>(path: string): Promise<Item[]> {
   try {
     if (!existsSync(path)) throw new Error('no such file');

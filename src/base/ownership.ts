@@ -2,7 +2,7 @@
 // SQLite does the same for its own side files.
 import { existsSync, lchownSync, statSync } from 'node:fs';
 
-/** Gives those of the paths that exist the owner of `model`. Does nothing unless run as root. */
+/** Gives each path that exists the same owner as the path `model`. It does nothing unless the process runs as root. */
 export function matchOwner(model: string, paths: readonly string[]): void {
   if (process.getuid?.() !== 0) return;
   const { uid, gid } = statSync(model);

@@ -1,25 +1,31 @@
-// Password hashes: `scrypt.<salt>.<key>`, with no sign that a shell, a list or a compose file would act on.
+// A password hash has the form `scrypt.<salt>.<key>`. It has no character that is special to a shell, a
+// comma-separated list or a compose file.
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 
 export const PASSWORD_HASH = /scrypt\.[\w-]{22}\.[\w-]{43}/;
 
-/** Part of the format: other costs would need another name than `scrypt`. */
+const SALT_BYTES = 16;
+const KEY_BYTES = 32;
+/** These costs are part of the format. A hash with other costs would need a prefix other than `scrypt`. */
 const COST = { N: 2 ** 15, r: 8, p: 3, maxmem: 2 ** 26 };
 
-function derive(password: string, salt: string): Promise<Buffer> {
-  return new Promise((resolve, reject) =>
-    scrypt(password.normalize('NFC'), Buffer.from(salt, 'base64url'), 32, COST, (error, key) =>
-      error ? reject(error) : resolve(key),
-    ),
-  );
+function deriveKey(password: string, salt: string): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    scrypt(password.normalize('NFC'), Buffer.from(salt, 'base64url'), KEY_BYTES, COST, (error, key) => {
+      if (error) reject(error);
+      else resolve(key);
+    });
+  });
 }
 
 export async function hashPassword(password: string): Promise<string> {
-  const salt = randomBytes(16).toString('base64url');
-  return `scrypt.${salt}.${(await derive(password, salt)).toString('base64url')}`;
+  const salt = randomBytes(SALT_BYTES).toString('base64url');
+  const key = await deriveKey(password, salt);
+  return `scrypt.${salt}.${key.toString('base64url')}`;
 }
 
+/** Returns true if `hash` was made from `password`. The comparison takes constant time. */
 export async function isPassword(password: string, hash: string): Promise<boolean> {
   const [, salt = '', key = ''] = hash.split('.');
-  return timingSafeEqual(await derive(password, salt), Buffer.from(key, 'base64url'));
+  return timingSafeEqual(await deriveKey(password, salt), Buffer.from(key, 'base64url'));
 }

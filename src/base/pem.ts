@@ -1,8 +1,11 @@
 import { readFileSync } from 'node:fs';
 
-/** The file's blocks of one kind, whatever an editor has put around or into them. Throws if there is none. */
+/**
+ * Returns the PEM blocks of one kind in a file, and throws if there is none. It tolerates what editors do to a file:
+ * other line ends, indentation, text around the blocks, and UTF-16.
+ */
 export function readPem(path: string, kind: 'CERTIFICATE' | 'PRIVATE KEY' | 'PUBLIC KEY'): string[] {
-  // Without its zero bytes, UTF-16 is ASCII.
+  // PEM is ASCII, so dropping the zero bytes is enough to read it from UTF-16.
   const text = readFileSync(path, 'latin1')
     .replaceAll('\0', '')
     .replace(/[ \t]*(\r\n?|\n)[ \t]*/g, '\n');

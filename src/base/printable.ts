@@ -4,12 +4,12 @@ const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
 const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
-/** One line: breaks and tabs become spaces, and other control characters are spelled out. */
+/** Returns the text as one line. Breaks and tabs become spaces, and other control characters become `\u` escapes. */
 export function printable(text: string): string {
   return text.replace(/[\t\r\n]+/g, ' ').replace(UNSAFE, escape);
 }
 
-/** As `printable`, but line feeds and tabs stay. */
+/** Returns the text with its control characters as `\u` escapes, except that line feeds and tabs stay. */
 export function printableLines(text: string): string {
   return text.replace(UNSAFE, (character) => ('\n\t'.includes(character) ? character : escape(character)));
 }

@@ -1,29 +1,33 @@
-// Seeded random numbers. The same seed gives the same sequence on every machine and in every version.
+// This is a seeded random generator. The same seed gives the same sequence on every machine and in every version.
 import { createHash } from 'node:crypto';
 
 export class Random {
-  #block = Buffer.alloc(0);
-  #blocks = 0;
+  /** `next` takes its numbers from these bytes, and draws more when they run out. */
+  #unusedBytes = Buffer.alloc(0);
+  #drawCount = 0;
 
   constructor(private readonly seed: string | number) {}
 
   bytes(length: number): Buffer {
-    return createHash('shake128', { outputLength: length }).update(`${this.seed}/${this.#blocks++}`).digest();
+    const input = `${this.seed}/${this.#drawCount}`;
+    this.#drawCount++;
+    return createHash('shake128', { outputLength: length }).update(input).digest();
   }
 
-  /** From 0 up to, but not including, 1. */
+  /** Returns a number from 0 up to, but not including, 1. */
   next(): number {
-    if (this.#block.length === 0) this.#block = Buffer.from(this.bytes(256));
-    const value = this.#block.readUInt32BE();
-    this.#block = this.#block.subarray(4);
+    if (this.#unusedBytes.length === 0) this.#unusedBytes = Buffer.from(this.bytes(256));
+    const value = this.#unusedBytes.readUInt32BE();
+    this.#unusedBytes = this.#unusedBytes.subarray(4);
     return value / 2 ** 32;
   }
 
-  /** Both ends included. */
+  /** Returns a whole number from `least` to `most`, both included. */
   integer(least: number, most: number): number {
     return least + Math.floor(this.next() * (most - least + 1));
   }
 
+  /** Returns true with the given probability, which is from 0 to 1. */
   chance(probability: number): boolean {
     return this.next() < probability;
   }
@@ -32,12 +36,15 @@ export class Random {
     return items[this.integer(0, items.length - 1)] as Item;
   }
 
-  /** `count` different items, or all if there are fewer. */
+  /** Returns `count` different items, or all of them if there are fewer. */
   some<Item>(items: readonly Item[], count: number): Item[] {
-    const left = [...items];
+    const remaining = [...items];
     const chosen: Item[] = [];
-    while (chosen.length < count && left.length > 0)
-      chosen.push(...left.splice(this.integer(0, left.length - 1), 1));
+    while (chosen.length < count && remaining.length > 0) {
+      const index = this.integer(0, remaining.length - 1);
+      chosen.push(remaining[index] as Item);
+      remaining.splice(index, 1);
+    }
     return chosen;
   }
 }

@@ -1,16 +1,19 @@
 import { Cron } from 'croner';
 import { parseDuration } from './units.js';
 
-/** The first time after `time` at which an interval, a cron expression in the machine's zone, or `off` is due. */
+/**
+ * Returns the first time after `time` at which a schedule is due, or `Infinity` if it never is. A schedule is an
+ * interval, a cron expression in the machine's time zone, or `off`.
+ */
 export function nextDue(every: string, time: number): number {
   if (every === 'off') return Infinity;
   const interval = parseDuration(every);
-  return interval === undefined
-    ? (new Cron(every).nextRun(new Date(time))?.getTime() ?? Infinity)
-    : time + interval;
+  if (interval !== undefined) return time + interval;
+  const nextRun = new Cron(every).nextRun(new Date(time));
+  return nextRun?.getTime() ?? Infinity;
 }
 
-/** A time at which something is due, and the reading of the clock from which that was worked out. */
+/** Holds the time at which something is due, and the reading of the clock from which that time was worked out. */
 export interface Appointment {
   dueAt: number;
   madeAt: number;
@@ -28,7 +31,11 @@ export const appointmentAfter = (pause: number, time: number): Appointment => ({
   madeAt: time,
 });
 
-/** If the clock has been put back to before the appointment was made, its time means nothing, and it is due at once. */
+/**
+ * Returns true once the appointment's time has come. If the clock has been put back to before the appointment was
+ * made, that time means nothing, so the appointment is due at once.
+ */
 export function isDue({ dueAt, madeAt }: Appointment, now: number): boolean {
-  return now >= dueAt || (now < madeAt && dueAt < Infinity);
+  const wasClockPutBack = now < madeAt;
+  return now >= dueAt || (wasClockPutBack && dueAt < Infinity);
 }

@@ -1,5 +1,5 @@
-// Removes working files: drafts, downloads, temporary folders and the search index. None of them is the only copy of
-// any mail. Everything else that is removed from the disk goes through the gate, in `gate/`.
+// This file removes working files: staging folders, downloads, temporary folders and the search index. None of them
+// is the only copy of any mail. Everything else that is removed from the disk goes through `cask/gate/`.
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename } from 'node:path';

@@ -1,17 +1,17 @@
 /**
- * Aborts when any of the sources does. Call `release` when done: on Node 20, `AbortSignal.any` leaves a little
- * behind in a long-lived source each time.
+ * Returns a signal that aborts when any of the sources does. Call `release` when done with it. This stands in for
+ * `AbortSignal.any`, which on Node 20 leaks a little memory into a long-lived source on each call.
  */
 export function eitherSignal(...sources: AbortSignal[]): { signal: AbortSignal; release: () => void } {
-  const either = new AbortController();
-  const follow = (): void => either.abort(sources.find(({ aborted }) => aborted)?.reason);
-  for (const source of sources) source.addEventListener('abort', follow);
-  if (sources.some(({ aborted }) => aborted)) follow();
+  const combined = new AbortController();
+  const forwardAbort = (): void => combined.abort(sources.find(({ aborted }) => aborted)?.reason);
+  for (const source of sources) source.addEventListener('abort', forwardAbort);
+  if (sources.some(({ aborted }) => aborted)) forwardAbort();
   return {
-    signal: either.signal,
+    signal: combined.signal,
     release() {
-      for (const source of sources) source.removeEventListener('abort', follow);
-      either.abort();
+      for (const source of sources) source.removeEventListener('abort', forwardAbort);
+      combined.abort();
     },
   };
 }

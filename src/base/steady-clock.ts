@@ -1,4 +1,4 @@
-// A clock for measuring waits, which runs on evenly when the wall clock is put back or ahead.
+// This clock is for measuring waits. It runs on evenly when the wall clock is put back or ahead.
 
 /** A step of the wall clock is believed if it is this close to the time that has really passed. */
 const TOLERANCE = 10_000;

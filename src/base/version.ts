@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 
-export const { version: VERSION, description: DESCRIPTION } = JSON.parse(
-  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
-) as {
-  version: string;
-  description: string;
-};
+const packageJson = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
+const manifest = JSON.parse(packageJson) as { version: string; description: string };
+
+export const VERSION = manifest.version;
+export const DESCRIPTION = manifest.description;

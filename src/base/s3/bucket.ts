@@ -1,4 +1,4 @@
-// The objects under one prefix of an S3 bucket. Keys are relative to that prefix.
+// A `Bucket` reads, lists and deletes the objects under one prefix of an S3 bucket. Keys are relative to that prefix.
 import { setMaxListeners } from 'node:events';
 import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
@@ -9,21 +9,24 @@ import {
   bucketFailure,
   connect,
   isNamed,
-  notS3,
-  translate,
+  notS3Failure,
+  translateSdkError,
   type BucketAddress,
   type Connection,
 } from './client.js';
 
-/** @internal */
-export interface Call extends Connection {
+/**
+ * Holds what a request about one object needs.
+ * @internal
+ */
+export interface RequestContext extends Connection {
   object: { Bucket: string; Key: string };
   options: { abortSignal: AbortSignal };
 }
 
 export interface ObjectState {
   versionId: string | undefined;
-  /** 0 without Object Lock retention. */
+  /** This is when the object's Object Lock retention ends, or 0 if it has none. */
   lockedUntil: number;
   lockMode: 'GOVERNANCE' | 'COMPLIANCE' | undefined;
   held: boolean;
@@ -31,10 +34,12 @@ export interface ObjectState {
 
 export interface ObjectVersion {
   key: string;
-  /** Undefined on a server that has no versions. */
+  /** This is undefined on a server that keeps no versions. */
   versionId: string | undefined;
   isDeleteMarker: boolean;
 }
+
+const NO_RETENTION = 0;
 
 export class Bucket {
   readonly #closing = new AbortController();
@@ -49,34 +54,39 @@ export class Bucket {
   }
 
   /**
-   * Makes requests about a key, and words their failure.
+   * Runs `request` with the connection and the full name of a key, and turns the SDK's errors into Mailcask's.
    * @internal
    */
-  async call<Result>(key: string, request: (call: Call) => Promise<Result>): Promise<Result> {
+  async call<Result>(key: string, request: (call: RequestContext) => Promise<Result>): Promise<Result> {
     const { bucket: Bucket, prefix } = this.address;
     const { signal } = this.#closing;
     try {
       signal.throwIfAborted();
-      const connection = await (this.#connection ??= connect(this.address));
+      this.#connection ??= connect(this.address);
+      const connection = await this.#connection;
       return await request({
         ...connection,
         object: { Bucket, Key: prefix + key },
         options: { abortSignal: signal },
       });
     } catch (error) {
-      throw signal.aborted ? signal.reason : translate(error, this.url(key));
+      throw signal.aborted ? signal.reason : translateSdkError(error, this.url(key));
     }
   }
 
-  /** In the order of their keys. */
+  /**
+   * Yields the objects whose keys start with `under`, in the order of their keys. With `after`, it starts
+   * after that key.
+   */
   async *objects(under: string, after?: string): AsyncGenerator<{ key: string; size: number }> {
     const { prefix } = this.address;
-    for await (const page of this.#pages(under, after === undefined ? {} : { StartAfter: prefix + after }))
+    const start = after === undefined ? {} : { StartAfter: prefix + after };
+    for await (const page of this.#pages(under, start))
       for (const { Key = '', Size = 0 } of page.Contents ?? [])
         yield { key: Key.slice(prefix.length), size: Size };
   }
 
-  /** The names at the top. */
+  /** Returns the names of the folders directly under the prefix. */
   async folders(): Promise<string[]> {
     const names = new Set<string>();
     for await (const page of this.#pages('', { Delimiter: '/' }))
@@ -89,12 +99,12 @@ export class Bucket {
     return this.#get(key);
   }
 
-  /** One request. Shorter than asked for only at the end of the object. */
+  /** Reads a range of an object in one request. The result is shorter than `length` only at the end of the object. */
   range(key: string, offset: number, length: number): Promise<Buffer> {
     return buffer(this.#get(key, `bytes=${offset}-${offset + length - 1}`));
   }
 
-  /** Undefined if there is no such object. */
+  /** Returns the version and the locks of an object, or undefined if there is no such object. */
   state(key: string, VersionId?: string): Promise<ObjectState | undefined> {
     return this.call(key, async ({ sdk, client, object, options }) => {
       const head = await client
@@ -106,48 +116,64 @@ export class Bucket {
       if (!head) return undefined;
       return {
         versionId: head.VersionId,
-        lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? 0,
+        lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? NO_RETENTION,
         lockMode: head.ObjectLockMode,
         held: head.ObjectLockLegalHoldStatus === 'ON',
       };
     });
   }
 
-  /** Also those that a later write or a delete has hidden. For a few objects only. */
+  /**
+   * Returns every version of the objects whose keys start with `under`, including those that a later write or a
+   * delete has hidden. It holds them all in memory, so use it for a few objects only.
+   */
   async versions(under: string): Promise<ObjectVersion[]> {
     const found: ObjectVersion[] = [];
-    const add = (isDeleteMarker: boolean, { Key = '', VersionId }: DeleteMarkerEntry): number =>
-      found.push({ key: Key.slice(this.address.prefix.length), versionId: VersionId, isDeleteMarker });
-    const isListed = await this.call(under, async ({ sdk, client, object: { Bucket, Key }, options }) => {
-      let from = {};
-      for (;;) {
-        const page = await client
-          .send(new sdk.ListObjectVersionsCommand({ Bucket, Prefix: Key, ...from }), options)
-          .catch((error: unknown) => {
-            if (!isNamed(error, /^(NotImplemented|MethodNotAllowed)$/)) throw error;
-          });
-        if (!page) return false;
-        if (page.IsTruncated === undefined) throw notS3(this.url(under));
-        for (const version of page.Versions ?? []) add(false, version);
-        for (const marker of page.DeleteMarkers ?? []) add(true, marker);
-        if (!page.IsTruncated) return true;
-        from = { KeyMarker: page.NextKeyMarker, VersionIdMarker: page.NextVersionIdMarker };
-      }
+    const toVersion = ({
+      Key = '',
+      VersionId,
+    }: DeleteMarkerEntry): Omit<ObjectVersion, 'isDeleteMarker'> => ({
+      key: Key.slice(this.address.prefix.length),
+      versionId: VersionId,
     });
-    if (!isListed)
+    const canListVersions = await this.call(
+      under,
+      async ({ sdk, client, object: { Bucket, Key }, options }) => {
+        let pageStart = {};
+        for (;;) {
+          const page = await client
+            .send(new sdk.ListObjectVersionsCommand({ Bucket, Prefix: Key, ...pageStart }), options)
+            .catch((error: unknown) => {
+              if (!isNamed(error, /^(NotImplemented|MethodNotAllowed)$/)) throw error;
+            });
+          if (!page) return false;
+          if (page.IsTruncated === undefined) throw notS3Failure(this.url(under));
+          for (const version of page.Versions ?? [])
+            found.push({ ...toVersion(version), isDeleteMarker: false });
+          for (const marker of page.DeleteMarkers ?? [])
+            found.push({ ...toVersion(marker), isDeleteMarker: true });
+          if (!page.IsTruncated) return true;
+          pageStart = { KeyMarker: page.NextKeyMarker, VersionIdMarker: page.NextVersionIdMarker };
+        }
+      },
+    );
+    if (!canListVersions)
       for await (const { key } of this.objects(under))
         found.push({ key, versionId: undefined, isDeleteMarker: false });
     return found;
   }
 
-  /** By version, as in a bucket with versions a plain delete only hides the bytes. Only the gate and `undoUpload` call it. */
+  /**
+   * Deletes one version of an object. The version is named because, in a bucket with versions, a plain delete only
+   * hides the bytes. Only the gate and `undoUpload` may call this.
+   */
   async deleteObject(key: string, versionId: string | undefined): Promise<void> {
     await this.call(key, ({ sdk, client, object, options }) =>
       client.send(new sdk.DeleteObjectCommand({ ...object, VersionId: versionId }), options),
     );
   }
 
-  /** Ends the requests under way. */
+  /** Aborts the requests that are under way, and makes later ones fail with `reason`. */
   close(reason: Error = new MailcaskError('CLOSED', 'The data folder has been closed')): void {
     this.#closing.abort(reason);
     this.#connection?.then(({ client }) => client.destroy()).catch(() => undefined);
@@ -162,8 +188,9 @@ export class Bucket {
           options,
         ),
       ).catch(ignoreMissing);
-      if (page?.IsTruncated === undefined) throw notS3(this.url(under));
-      if (page.IsTruncated && (page.NextContinuationToken ?? token) === token)
+      if (page?.IsTruncated === undefined) throw notS3Failure(this.url(under));
+      const hasNewToken = (page.NextContinuationToken ?? token) !== token;
+      if (page.IsTruncated && !hasNewToken)
         throw bucketFailure(this.url(under), 'its listing does not go on');
       token = page.IsTruncated ? page.NextContinuationToken : undefined;
       yield page;
@@ -175,29 +202,30 @@ export class Bucket {
       client.send(new sdk.GetObjectCommand({ ...object, Range }), options),
     );
     const body = Body as Readable;
-    // The SDK's watch on the socket is not kept by every version, and takes a slow reader for a silent server.
+    // A timer of our own replaces the SDK's socket timeout. Not every version of the SDK keeps that timeout, and it
+    // mistakes a slow reader for a silent server.
     if (body instanceof IncomingMessage) body.setTimeout(0);
-    const watch = (): NodeJS.Timeout =>
+    const startStallTimer = (): NodeJS.Timeout =>
       setTimeout(() => body.destroy(new Error('its answer stopped half way')), this.address.timeout);
-    let stalled = watch();
+    let stallTimer = startStallTimer();
     try {
       if (Range && !ContentRange) throw new Error('it does not serve ranges');
       for await (const chunk of body as AsyncIterable<Buffer>) {
-        clearTimeout(stalled);
+        clearTimeout(stallTimer);
         yield chunk;
-        stalled = watch();
+        stallTimer = startStallTimer();
       }
     } catch (error) {
       const { signal } = this.#closing;
-      throw signal.aborted ? signal.reason : translate(error, this.url(key));
+      throw signal.aborted ? signal.reason : translateSdkError(error, this.url(key));
     } finally {
-      clearTimeout(stalled);
+      clearTimeout(stallTimer);
       if (!body.readableEnded) body.destroy();
     }
   }
 }
 
-/** For `.catch`, where an object or a file need not be there. */
+/** Rethrows any error but `ENOENT`. Pass it to `.catch` where an object or a file need not be there. */
 export function ignoreMissing(error: unknown): undefined {
   if (errorCode(error) !== 'ENOENT') throw error;
 }

@@ -1,4 +1,4 @@
-// S3 Object Lock on single objects.
+// This file reads and sets S3 Object Lock, both retention and legal holds, on single objects.
 import type { Bucket, ObjectState, ObjectVersion } from './bucket.js';
 import { bucketFailure, isNamed } from './client.js';
 
@@ -7,13 +7,16 @@ export interface Retention {
   until: number;
 }
 
-/** Names one version of an object, as the audit log does. */
+/** Returns the URL by which the audit log names one version of an object. */
 export const objectUrl = (bucket: Bucket, { key, versionId }: ObjectVersion): string =>
   `${bucket.url(key)}?versionId=${versionId ?? ''}`;
 
-/** Ask first: a server that does not know Object Lock may take a lock's XML for the object's new content. */
+/**
+ * Throws unless the bucket has Object Lock. Call it before setting a lock: a server that does not know Object Lock
+ * may store the lock's XML as the object's new content.
+ */
 export async function assertLockable(bucket: Bucket): Promise<void> {
-  const enabled = await bucket.call('', async ({ sdk, client, object: { Bucket }, options }) => {
+  const isEnabled = await bucket.call('', async ({ sdk, client, object: { Bucket }, options }) => {
     try {
       const answer = await client.send(new sdk.GetObjectLockConfigurationCommand({ Bucket }), options);
       return answer.ObjectLockConfiguration?.ObjectLockEnabled === 'Enabled';
@@ -22,7 +25,7 @@ export async function assertLockable(bucket: Bucket): Promise<void> {
       throw error;
     }
   });
-  if (!enabled)
+  if (!isEnabled)
     throw bucketFailure(bucket.url(), 'archive.s3.lock is set, but the bucket does not have Object Lock');
 }
 
@@ -32,7 +35,10 @@ export async function lockStateOf(bucket: Bucket, { key, versionId }: ObjectVers
   return state;
 }
 
-/** Retention is only ever made longer, and keeps its mode: anything else needs the right to get round it. */
+/**
+ * Locks an object until the given time, unless it is locked that long already. An existing lock keeps its mode and is
+ * never shortened, because either change would need the right to bypass retention.
+ */
 export async function extendRetention(
   bucket: Bucket,
   key: string,
@@ -49,7 +55,7 @@ export async function extendRetention(
   );
 }
 
-/** Only the gate may pass `OFF`. */
+/** Sets or releases the legal hold on one version of an object. Only the gate may pass `OFF`. */
 export async function setLegalHold(
   bucket: Bucket,
   { key, versionId: VersionId }: ObjectVersion,

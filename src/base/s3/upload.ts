@@ -1,16 +1,16 @@
-// Writes a new object, in parts if it is large. Every request carries a checksum for the server to check, and
-// asks it not to replace an object that is there.
+// This file uploads a new object, in parts if it is large. Every request carries a checksum for the server to check,
+// and asks the server not to replace an existing object.
 import { createHash, hash } from 'node:crypto';
 import { open } from 'node:fs/promises';
 import type { CompletedPart, ServerSideEncryption } from '@aws-sdk/client-s3';
 import { MailcaskError, errorCode } from '../errors.js';
 import { sha256 } from '../sha256.js';
 import { MB } from '../units.js';
-import type { Bucket, Call } from './bucket.js';
+import type { Bucket, RequestContext } from './bucket.js';
 import { bucketFailure } from './client.js';
 
 const PART_SIZE = 8 * MB;
-const MOST_PARTS = 10_000;
+const MAX_PARTS = 10_000;
 const PARTS_AT_ONCE = 3;
 
 export interface Encryption {
@@ -23,7 +23,7 @@ const withChecksum = (Body: Buffer): { Body: Buffer; ContentMD5: string } => ({
   ContentMD5: hash('md5', Body, 'base64'),
 });
 
-function encrypted({ encryption, kmsKey }: Encryption): {
+function encryptionParameters({ encryption, kmsKey }: Encryption): {
   ServerSideEncryption?: ServerSideEncryption;
   SSEKMSKeyId?: string | undefined;
 } {
@@ -33,44 +33,51 @@ function encrypted({ encryption, kmsKey }: Encryption): {
     : { ServerSideEncryption: 'aws:kms', SSEKMSKeyId: kmsKey };
 }
 
-const notEncrypted = (url: string): MailcaskError =>
+const notEncryptedFailure = (url: string): MailcaskError =>
   bucketFailure(url, 'it ignored the request to encrypt, so nothing is left there');
 
-/** For `.catch`, where the caller goes on to compare what is there. */
+/** Rethrows any error but `EXISTS`. Pass it to `.catch` where the caller goes on to compare the existing object. */
 export function ignoreExisting(error: unknown): undefined {
   if (errorCode(error) !== 'EXISTS') throw error;
 }
 
-/** Takes back an object that this very call has written, and of which the folder still has the original. */
+/** Deletes an object that the caller has just uploaded. The data folder must still have the original. */
 export async function undoUpload(bucket: Bucket, key: string, versionId: string | undefined): Promise<void> {
   // eslint-disable-next-line no-restricted-syntax -- Nothing is lost, as the original is still on the disk.
   await bucket.deleteObject(key, versionId);
 }
 
-/** `replace` is for the one object that may change. */
+/** Uploads bytes as a new object. With `replace`, which is for the one object that may change, it may overwrite. */
 export async function putBytes(
   bucket: Bucket,
   key: string,
   bytes: Buffer,
   { replace = false, ...settings }: Encryption & { replace?: boolean },
 ): Promise<void> {
-  const input = { ...withChecksum(bytes), ...encrypted(settings), ...(!replace && { IfNoneMatch: '*' }) };
+  const input = {
+    ...withChecksum(bytes),
+    ...encryptionParameters(settings),
+    ...(!replace && { IfNoneMatch: '*' }),
+  };
   const answer = await bucket.call(key, ({ sdk, client, object, options }) =>
     client.send(new sdk.PutObjectCommand({ ...object, ...input }), options),
   );
   if (settings.encryption === 'off' || answer.ServerSideEncryption) return;
   await undoUpload(bucket, key, answer.VersionId);
-  throw notEncrypted(bucket.url(key));
+  throw notEncryptedFailure(bucket.url(key));
 }
 
-/** A file that does not have this hash never becomes an object, where a lock might keep it. */
+/**
+ * Uploads a file, and returns its size. A file that does not have the expected hash never becomes an object, because
+ * a lock might then keep the damaged copy.
+ */
 export async function putFile(
   bucket: Bucket,
   key: string,
   { path, sha256: expected }: { path: string; sha256: string },
   settings: Encryption,
 ): Promise<number> {
-  const check = (actual: string): void => {
+  const assertHash = (actual: string): void => {
     if (actual !== expected) throw new MailcaskError('DAMAGED', `${path} does not match its manifest`);
   };
   const file = await open(path);
@@ -78,21 +85,22 @@ export async function putFile(
     const { size } = await file.stat();
     if (size <= PART_SIZE) {
       const bytes = await file.readFile();
-      check(sha256(bytes));
+      assertHash(sha256(bytes));
       await putBytes(bucket, key, bytes, settings);
       return size;
     }
-    const partSize = Math.max(PART_SIZE, Math.ceil(size / MOST_PARTS));
-    async function* parts(): AsyncGenerator<Buffer> {
-      const whole = createHash('sha256');
+    const partSize = Math.max(PART_SIZE, Math.ceil(size / MAX_PARTS));
+    async function* readParts(): AsyncGenerator<Buffer> {
+      const fileHash = createHash('sha256');
       for (let offset = 0; offset < size; offset += partSize) {
         const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(partSize), 0, partSize, offset);
-        whole.update(buffer.subarray(0, bytesRead));
-        yield buffer.subarray(0, bytesRead);
+        const part = buffer.subarray(0, bytesRead);
+        fileHash.update(part);
+        yield part;
       }
-      check(whole.digest('hex'));
+      assertHash(fileHash.digest('hex'));
     }
-    await bucket.call(key, (call) => putParts(call, bucket.url(key), parts(), settings));
+    await bucket.call(key, (context) => putParts(context, bucket.url(key), readParts(), settings));
     return size;
   } finally {
     await file.close();
@@ -100,29 +108,32 @@ export async function putFile(
 }
 
 async function putParts(
-  call: Call,
+  context: RequestContext,
   url: string,
   parts: AsyncIterable<Buffer>,
   settings: Encryption,
 ): Promise<void> {
-  const { sdk, client, object, options } = call;
-  await abandonUploads(call);
+  const { sdk, client, object, options } = context;
+  await abandonUploads(context);
   const { UploadId, ServerSideEncryption } = await client.send(
-    new sdk.CreateMultipartUploadCommand({ ...object, ...encrypted(settings) }),
+    new sdk.CreateMultipartUploadCommand({ ...object, ...encryptionParameters(settings) }),
     options,
   );
   const sendPart = async (bytes: Buffer, PartNumber: number): Promise<CompletedPart> => {
     const part = new sdk.UploadPartCommand({ ...object, UploadId, PartNumber, ...withChecksum(bytes) });
-    return { PartNumber, ETag: (await client.send(part, options)).ETag };
+    const { ETag } = await client.send(part, options);
+    return { PartNumber, ETag };
   };
   const sent: Promise<CompletedPart>[] = [];
   try {
-    if (settings.encryption !== 'off' && !ServerSideEncryption) throw notEncrypted(url);
+    if (settings.encryption !== 'off' && !ServerSideEncryption) throw notEncryptedFailure(url);
     for await (const bytes of parts) {
       const sending = sendPart(bytes, sent.length + 1);
-      // It is awaited later, unless something else fails first.
+      // This prevents an unhandled rejection. The failure still surfaces when the part is awaited below.
       sending.catch(() => undefined);
-      await sent[sent.push(sending) - PARTS_AT_ONCE];
+      sent.push(sending);
+      // Waiting for an earlier part keeps the number of parts in flight within PARTS_AT_ONCE.
+      await sent.at(-PARTS_AT_ONCE);
     }
     const MultipartUpload = { Parts: await Promise.all(sent) };
     await client.send(
@@ -138,8 +149,11 @@ async function putParts(
   }
 }
 
-/** The parts that a crash has left are billed until they are given up. Not every server or policy allows it. */
-async function abandonUploads({ sdk, client, object, options }: Call): Promise<void> {
+/**
+ * Aborts unfinished uploads of this object, as the parts that a crash has left are billed until then. Not every
+ * server or policy allows this, so a failure is ignored.
+ */
+async function abandonUploads({ sdk, client, object, options }: RequestContext): Promise<void> {
   try {
     const { Uploads = [] } = await client.send(
       new sdk.ListMultipartUploadsCommand({ Bucket: object.Bucket, Prefix: object.Key }),
