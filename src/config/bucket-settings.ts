@@ -1,15 +1,15 @@
-// The settings under `archive.s3`. Credentials are not among them: the AWS SDK finds those.
+// This file declares the settings under `archive.s3`. Credentials are not among them, because the AWS SDK finds those.
 import { z } from 'zod';
 import { url } from './remote-settings.js';
 import { optional, setting } from './setting.js';
 import { ageOrZero, choice, duration, kind, text, typed, yesOrNo } from './values.js';
 
-/** Slashes at its ends make no difference. */
+/** Reads a path in the bucket. Whatever slashes were typed at its ends, the result is empty or ends in one. */
 const prefix = kind<string, string>('PATH', 'a path such as mail/eu, without . or .. in it', (input) => {
   const names = typed(input).split('/').filter(Boolean);
-  return typeof input === 'object' || names.some((name) => /^\.\.?$|\p{C}/u.test(name))
-    ? undefined
-    : names.map((name) => `${name}/`).join('');
+  const hasBadName = names.some((name) => /^\.\.?$|\p{C}/u.test(name));
+  if (typeof input === 'object' || hasBadName) return undefined;
+  return names.map((name) => `${name}/`).join('');
 });
 
 export const bucketSettings = z.object({

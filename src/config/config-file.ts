@@ -1,4 +1,4 @@
-// Reads a YAML or JSON config file, however an editor saved it.
+// This file reads a YAML or JSON config file, in UTF-8 or UTF-16 and with any line ends.
 import { isUtf8 } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
 import { MailcaskError, failure } from '../base/errors.js';
@@ -19,7 +19,10 @@ export async function readConfigFile(path: string): Promise<unknown> {
     prettyErrors: true,
   });
   const [error] = document.errors;
-  if (error) refuse(`is not valid YAML or JSON: ${error.message.split('\n')[0]?.replace(/:$/, '') ?? ''}`);
+  if (error) {
+    const firstLine = error.message.split('\n')[0] ?? '';
+    refuse(`is not valid YAML or JSON: ${firstLine.replace(/:$/, '')}`);
+  }
   try {
     return document.toJS();
   } catch (cause) {
@@ -27,13 +30,17 @@ export async function readConfigFile(path: string): Promise<unknown> {
   }
 }
 
-/** The first character of a config is ASCII, which gives UTF-16 away even without a byte-order mark. */
+/** Returns the text of a file in UTF-8 or UTF-16, or undefined if it is in neither. */
 export function decodeText(bytes: Buffer): string | undefined {
+  const encoding = detectEncoding(bytes);
+  if (encoding === 'utf-8' && !isUtf8(bytes)) return undefined;
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+/** The first character of a config is ASCII, so its zero byte shows UTF-16 even without a byte-order mark. */
+function detectEncoding(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
   const start = bytes.toString('hex', 0, 2);
-  const encoding = /^(fffe|..00)$/.test(start)
-    ? 'utf-16le'
-    : /^(feff|00..)$/.test(start)
-      ? 'utf-16be'
-      : 'utf-8';
-  return encoding === 'utf-8' && !isUtf8(bytes) ? undefined : new TextDecoder(encoding).decode(bytes);
+  if (/^(fffe|..00)$/.test(start)) return 'utf-16le';
+  if (/^(feff|00..)$/.test(start)) return 'utf-16be';
+  return 'utf-8';
 }

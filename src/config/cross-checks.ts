@@ -1,17 +1,19 @@
-// What the schema cannot check one key at a time.
+// These checks compare several settings with each other, which the schema cannot do one key at a time.
 import { hostAndPort, isLoopback } from '../base/listen.js';
 import { badSetting, type GivenConfig } from './load.js';
 import type { Config } from './schema.js';
 
-type Rule = readonly [key: string, broken: boolean, problem: string];
+type Rule = readonly [key: string, isBroken: boolean, problem: string];
 
-function refuseFirst(given: GivenConfig, rules: readonly Rule[]): void {
-  const [key, , problem = ''] = rules.find(([, broken]) => broken) ?? [];
-  if (key) throw badSetting(key, given.originOf(key), problem);
+/** Throws for the first rule that is broken. */
+function enforceRules(given: GivenConfig, rules: readonly Rule[]): void {
+  for (const [key, isBroken, problem] of rules) {
+    if (isBroken) throw badSetting(key, given.originOf(key), problem);
+  }
 }
 
 export function checkBucket(given: GivenConfig, { archive: { s3 }, retention }: Config): void {
-  refuseFirst(given, [
+  enforceRules(given, [
     ...(['prefix', 'endpoint', 'follow', 'evictAfter', 'lock', 'encryption'] as const).map((key): Rule => {
       const isSet = s3[key] !== undefined && s3[key] !== false && s3[key] !== 'off';
       return [`archive.s3.${key}`, isSet && !s3.bucket, 'it needs archive.s3.bucket'];
@@ -31,7 +33,7 @@ export function checkBucket(given: GivenConfig, { archive: { s3 }, retention }: 
 
 export function checkForFolder(given: GivenConfig, { profile, retention, archive, audit }: Config): void {
   if (profile !== 'journal') return;
-  refuseFirst(given, [
+  enforceRules(given, [
     ['retention.maxMessages', retention.maxMessages > 0, 'a journal expires mail only by age'],
     ['retention.maxBytes', retention.maxBytes > 0, 'a journal expires mail only by age'],
     ['archive.sign', !archive.sign, 'a journal always signs its bags'],
@@ -43,14 +45,15 @@ export function checkForServer(
   given: GivenConfig,
   { profile, faults, webhooks, tls, smtp, smtps, lmtp, http }: Config,
 ): void {
-  const noCertificate = tls.cert.length === 0;
-  const needsOne = 'it needs a certificate in tls.cert, which "mailcask certs" can make';
-  const openToAll =
+  const lacksCertificate = tls.cert.length === 0;
+  const needsCertificate = 'it needs a certificate in tls.cert, which "mailcask certs" can make';
+  const isOpenJournal =
     profile === 'journal' &&
-    smtp.users.length + smtp.allowNetworks.length === 0 &&
+    smtp.users.length === 0 &&
+    smtp.allowNetworks.length === 0 &&
     !smtp.allowUnauthenticated;
-  const names = http.tokens.map(({ name }) => name);
-  refuseFirst(given, [
+  const distinctTokens = new Set(http.tokens.map(({ token }) => token));
+  enforceRules(given, [
     ['faults', profile === 'journal' && faults.length > 0, 'a journal plays no scripted faults'],
     [
       'webhooks.secret',
@@ -63,29 +66,23 @@ export function checkForServer(
       tls.key.length > 0 && tls.key.length !== tls.cert.length,
       'give one key for each file of tls.cert',
     ],
-    ['smtp.requireTls', smtp.requireTls && noCertificate, needsOne],
-    ['smtps.listen', smtps.listen !== undefined && noCertificate, needsOne],
-    ['http.tls', http.tls && noCertificate, needsOne],
+    ['smtp.requireTls', smtp.requireTls && lacksCertificate, needsCertificate],
+    ['smtps.listen', smtps.listen !== undefined && lacksCertificate, needsCertificate],
+    ['http.tls', http.tls && lacksCertificate, needsCertificate],
     [
       'smtp.users',
-      smtp.users.length > 0 && noCertificate && !smtp.allowInsecureAuth,
-      `${needsOne}, or else smtp.allowInsecureAuth`,
+      smtp.users.length > 0 && lacksCertificate && !smtp.allowInsecureAuth,
+      `${needsCertificate}, or else smtp.allowInsecureAuth`,
     ],
-    [
-      'http.tokens',
-      new Set(http.tokens.map(({ token }) => token)).size < names.length,
-      'two of them have the same token',
-    ],
-    ...Object.entries({ smtp, smtps, lmtp }).flatMap(([port, { listen }]): Rule[] =>
-      listen
-        ? [
-            [
-              `${port}.listen`,
-              openToAll && !isLoopback(listen.host),
-              `on ${hostAndPort(listen.host, listen.port)} anyone could write into the journal; set smtp.users or smtp.allowNetworks, or pass --smtp-allow-unauthenticated`,
-            ],
-          ]
-        : [],
-    ),
+    ['http.tokens', distinctTokens.size < http.tokens.length, 'two of them have the same token'],
   ]);
+  for (const [group, { listen }] of Object.entries({ smtp, smtps, lmtp })) {
+    if (!listen || !isOpenJournal || isLoopback(listen.host)) continue;
+    const key = `${group}.listen`;
+    throw badSetting(
+      key,
+      given.originOf(key),
+      `on ${hostAndPort(listen.host, listen.port)} anyone could write into the journal; set smtp.users or smtp.allowNetworks, or pass --smtp-allow-unauthenticated`,
+    );
+  }
 }

@@ -1,4 +1,4 @@
-// A scripted SMTP fault, as the config, the API and the library all take it.
+// A fault rule scripts an SMTP failure. The config, the API and the library all take it in this form.
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
 import { parseTimeout } from '../base/units.js';
@@ -10,21 +10,24 @@ export type FaultStage = (typeof FAULT_STAGES)[number];
 const MAX_DELAY = 3_600_000;
 
 export interface FaultRule {
-  /** `data` is after the message's last line, and `stored` after it is on disk. Default: `rcpt` with `to`, `mail` with `from`, else `data`. */
+  /**
+   * The fault happens at this stage. `data` is after the message's last line, and `stored` is after it is on disk. The
+   * default is `rcpt` if `to` is set, `mail` if `from` is set, and otherwise `data`.
+   */
   stage?: FaultStage | undefined;
-  /** An address, or a pattern with `*`. `@example.com` is short for `*@example.com`. */
+  /** `from` and `to` are each an address, or a pattern with `*`. `@example.com` is short for `*@example.com`. */
   from?: string | undefined;
   to?: string | undefined;
-  /** The reply, from 400 to 599, and its text. */
+  /** The server replies with this code, from 400 to 599, and with `message` as the text. */
   code?: number | undefined;
   message?: string | undefined;
-  /** Before the reply: milliseconds, or a time such as `2s`. */
+  /** The server waits this long before it replies. Give milliseconds, or a time such as `2s`. */
   delay?: number | string | undefined;
   /** Ends the connection without a reply. */
   drop?: boolean | undefined;
-  /** Default: every time. */
+  /** The fault happens at most this many times. By default there is no limit. */
   times?: number | undefined;
-  /** From 0 to 1. The same `seed` gives the same sequence of hits. */
+  /** The fault happens with this probability, from 0 to 1. The same `seed` gives the same sequence of hits. */
   probability?: number | undefined;
   seed?: number | undefined;
 }
@@ -33,6 +36,12 @@ export type CheckedFaultRule = Omit<FaultRule, 'stage' | 'delay'> & {
   stage: FaultStage;
   delay?: number | undefined;
 };
+
+function defaultStage({ from, to }: Pick<FaultRule, 'from' | 'to'>): FaultStage {
+  if (to) return 'rcpt';
+  if (from) return 'mail';
+  return 'data';
+}
 
 const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
   .strictObject({
@@ -52,14 +61,15 @@ const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
     seed: count(0).optional(),
   })
   .transform((rule, context) => {
-    const stage = rule.stage ?? (rule.to ? 'rcpt' : rule.from ? 'mail' : 'data');
-    const before = (other: FaultStage): boolean => FAULT_STAGES.indexOf(stage) < FAULT_STAGES.indexOf(other);
+    const stage = rule.stage ?? defaultStage(rule);
+    const isBefore = (other: FaultStage): boolean =>
+      FAULT_STAGES.indexOf(stage) < FAULT_STAGES.indexOf(other);
     if (rule.code === undefined && rule.delay === undefined && !rule.drop)
       context.addIssue('a fault needs a code, a delay or drop');
     if (rule.code !== undefined && rule.drop)
       context.addIssue('a fault that drops the connection has no code');
-    if (rule.from && before('mail')) context.addIssue(`the sender is not known at the stage ${stage}`);
-    if (rule.to && before('rcpt')) context.addIssue(`the recipient is not known at the stage ${stage}`);
+    if (rule.from && isBefore('mail')) context.addIssue(`the sender is not known at the stage ${stage}`);
+    if (rule.to && isBefore('rcpt')) context.addIssue(`the recipient is not known at the stage ${stage}`);
     return { ...rule, stage };
   });
 

@@ -1,10 +1,10 @@
-// A named token for the HTTP API, and what it allows.
+// This file declares the named tokens of the HTTP API, and what each may do.
 import { z } from 'zod';
 import { choice, list, objectList, text } from './values.js';
 
 const token = z
   .strictObject({
-    /** What the audit log calls its holder. */
+    /** The audit log calls the token's holder by this name. */
     name: text('', 'a name of up to 100 characters', /^\P{Cc}{1,100}$/u),
     token: text(
       '',

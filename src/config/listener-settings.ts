@@ -1,4 +1,4 @@
-// The settings of the ports, and of who may use them.
+// This file declares the settings of the ports, and of who may use them.
 import { z } from 'zod';
 import { PASSWORD_HASH } from '../base/passwords.js';
 import { MB } from '../base/units.js';

@@ -1,5 +1,5 @@
-// Gathers the settings from where they were given. Flags beat variables, which beat the file, which beats the
-// profile. Whatever is wrong is named together with where it came from.
+// This file gathers the settings. Flags override variables, which override the file, which overrides the profile.
+// An error names the bad setting together with where it came from.
 import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
@@ -7,33 +7,37 @@ import { decodeText, readConfigFile } from './config-file.js';
 import { configSchema, type Config } from './schema.js';
 import { SETTINGS, type Setting } from './settings.js';
 
+const MIN_SIMILARITY_TO_SUGGEST = 0.65;
+
 /** Kubernetes sets these in every pod beside a service named mailcask. */
 const SERVICE_LINK = /^MAILCASK_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_TCP\w*)$/;
 
-/** Go reads `:1025` as every interface. */
-const goAddress = (address: string): string => address.replace(/^(?=:\d+$)/, '0.0.0.0');
+/** Spells out the host in an address such as `:1025`, which Mailpit, as a Go program, reads as every interface. */
+const fromGoAddress = (address: string): string => address.replace(/^(?=:\d+$)/, '0.0.0.0');
 
-/** Mailpit's names for our keys, so that its compose files keep working. Our own variables beat them. */
+/** Mailpit's variables are read too, so that its compose files keep working. Mailcask's own variables override them. */
 const MAILPIT_VARIABLES: Readonly<Record<string, [name: string, convert?: (value: string) => unknown]>> = {
-  'smtp.listen': ['MP_SMTP_BIND_ADDR', goAddress],
-  'http.listen': ['MP_UI_BIND_ADDR', goAddress],
+  'smtp.listen': ['MP_SMTP_BIND_ADDR', fromGoAddress],
+  'http.listen': ['MP_UI_BIND_ADDR', fromGoAddress],
   'http.users': ['MP_UI_AUTH', (logins) => logins.split(/\s+/)],
   'http.basePath': ['MP_WEBROOT'],
   'retention.maxMessages': ['MP_MAX_MESSAGES'],
 };
 
 export interface ConfigSources {
-  /** By key. */
+  /** Holds the value of each flag under its setting's key. */
   flags?: ReadonlyMap<string, unknown>;
   env?: Readonly<Record<string, string | undefined>>;
   file?: string | undefined;
-  /** Settings given in code, shaped like the file. They beat all others. */
+  /** These settings are given in code, in the shape of the file. They override all others. */
   options?: object;
-  /** The same, but all others beat them. */
+  /** These settings have the shape of the file too, but all others override them. */
   defaults?: object;
 }
 
-/** The settings that were given, each checked, before a profile fills in the rest. */
+type SettingTree = Record<string, unknown>;
+
+/** Holds the settings that were given, each of them checked, before a profile fills in the rest. */
 export class GivenConfig {
   readonly #given = new Map<string, { value: unknown; origin: string }>();
 
@@ -50,34 +54,31 @@ export class GivenConfig {
     given.#addMailpitVariables(env);
     for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);
     for (const setting of SETTINGS) {
-      const value = flags.get(setting.key);
-      given.#add(
-        setting,
-        setting.credential ? readSecret(setting, value, setting.flag) : value,
-        setting.flag,
-      );
+      const flagValue = flags.get(setting.key);
+      const value = setting.credential ? readSecret(setting, flagValue, setting.flag) : flagValue;
+      given.#add(setting, value, setting.flag);
     }
     given.#addTree(options, '', 'the options');
     return given;
   }
 
-  /** The flag, variable or file that set the key; undefined if nothing did. */
+  /** Returns the flag, variable or file that set the key, or undefined if nothing did. */
   originOf(key: string): string | undefined {
     return this.#given.get(key)?.origin;
   }
 
-  /** `profile` applies unless one was given. */
+  /** Returns the whole config, with defaults for what was not given. `profile` applies unless a profile was given. */
   resolve(profile: Config['profile'] = 'catch-all'): Config {
     const chosen = configSchema.shape.profile.parse(this.#given.get('profile')?.value ?? profile);
-    const tree: Record<string, unknown> = {};
+    const tree: SettingTree = {};
     for (const { key, journal } of SETTINGS) {
-      const names = key.split('.');
-      const group = names.slice(0, -1).reduce((parent, name) => (parent[name] ??= {}) as typeof tree, tree);
-      group[names.at(-1) ?? ''] = this.#given.get(key)?.value ?? (chosen === 'journal' ? journal : undefined);
+      const profileDefault = chosen === 'journal' ? journal : undefined;
+      setInTree(tree, key, this.#given.get(key)?.value ?? profileDefault);
     }
     return configSchema.parse({ ...tree, profile: chosen });
   }
 
+  /** Checks one value and records it. A relative path is resolved against `base`, the folder of the config file. */
   #add(setting: Setting, value: unknown, origin: string, base?: string): void {
     if (value === undefined || value === null) return;
     const result = setting.schema.safeParse(value);
@@ -85,15 +86,15 @@ export class GivenConfig {
       const got = setting.secret ? '' : `, got ${JSON.stringify(value)}`;
       throw badSetting(setting.key, origin, `${result.error.issues[0]?.message ?? ''}${got}`);
     }
-    const place = (path: unknown): string => resolve(base ?? '', String(path));
-    const placed = (): unknown => (Array.isArray(result.data) ? result.data.map(place) : place(result.data));
-    this.#given.set(setting.key, { value: setting.path ? placed() : value, origin });
+    this.#given.set(setting.key, { value: setting.path ? resolvePaths(result.data, base) : value, origin });
   }
 
   #addMailpitVariables(env: NonNullable<ConfigSources['env']>): void {
     for (const setting of SETTINGS) {
-      const [name, convert = String] = MAILPIT_VARIABLES[setting.key] ?? [];
-      const value = name && env[name]?.trim();
+      const mailpitVariable = MAILPIT_VARIABLES[setting.key];
+      if (!mailpitVariable) continue;
+      const [name, convert = String] = mailpitVariable;
+      const value = env[name]?.trim();
       if (value) this.#add(setting, convert(value), name);
     }
   }
@@ -103,11 +104,11 @@ export class GivenConfig {
     const setting = SETTINGS.find(
       ({ variable, key }) => name === variable || (key.endsWith('.listen') && name === `${variable}_LISTEN`),
     );
-    const inFile = SETTINGS.find(({ variable, secret }) => secret && name === `${variable}_FILE`);
+    const secretInFile = SETTINGS.find(({ variable, secret }) => secret && name === `${variable}_FILE`);
     if (setting) this.#add(setting, value, name);
-    else if (inFile) this.#add(inFile, readSecret(inFile, value, name), name);
+    else if (secretInFile) this.#add(secretInFile, readSecret(secretInFile, value, name), name);
     else if (!SERVICE_LINK.test(name) && !value.startsWith('tcp://')) {
-      throw unknownName(
+      throw unknownNameError(
         `variable ${name}`,
         name,
         SETTINGS.map(({ variable }) => variable),
@@ -115,6 +116,10 @@ export class GivenConfig {
     }
   }
 
+  /**
+   * Adds the value at `key`, or all the settings under it if it names a group. The key of the whole config is
+   * empty.
+   */
   #addTree(tree: unknown, key: string, origin: string, base?: string): void {
     const isGroup = key === '' || SETTINGS.some((setting) => setting.key.startsWith(`${key}.`));
     if (isGroup && typeof tree === 'object' && !Array.isArray(tree)) {
@@ -125,13 +130,14 @@ export class GivenConfig {
     // `smtp: 127.0.0.1:25` is short for `smtp.listen`, as the flag is.
     const setting = SETTINGS.find((candidate) => candidate.key === key || candidate.key === `${key}.listen`);
     // A blank in a file is most often a template that was not filled, and `profile:` must not mean catch-all.
-    if (setting && !isGroup && tree === null && base)
+    const isBlankInFile = tree === null && Boolean(base);
+    if (setting && !isGroup && isBlankInFile)
       throw badSetting(key, origin, 'it is blank; give a value or leave the key out');
-    const inFile = SETTINGS.find((candidate) => candidate.secret && `${candidate.key}File` === key);
+    const secretInFile = SETTINGS.find((candidate) => candidate.secret && `${candidate.key}File` === key);
     if (setting) this.#add(setting, tree, origin, base);
-    else if (inFile) this.#add(inFile, readSecret(inFile, tree, origin, base), origin);
+    else if (secretInFile) this.#add(secretInFile, readSecret(secretInFile, tree, origin, base), origin);
     else if (!isGroup)
-      throw unknownName(
+      throw unknownNameError(
         `key "${key}" in ${origin}`,
         key,
         SETTINGS.map((known) => known.key),
@@ -140,6 +146,23 @@ export class GivenConfig {
   }
 }
 
+/** Sets the value at a dotted key, and makes the groups that lead to it. */
+function setInTree(tree: SettingTree, key: string, value: unknown): void {
+  const names = key.split('.');
+  let group = tree;
+  for (const name of names.slice(0, -1)) {
+    group[name] ??= {};
+    group = group[name] as SettingTree;
+  }
+  group[names.at(-1) ?? ''] = value;
+}
+
+function resolvePaths(paths: unknown, base = ''): string | string[] {
+  const resolveOne = (path: unknown): string => resolve(base, String(path));
+  return Array.isArray(paths) ? paths.map(resolveOne) : resolveOne(paths);
+}
+
+/** Returns the secret in the file at `path`, without its final line ends, or undefined if no path was given. */
 function readSecret({ key }: Setting, path: unknown, origin: string, base = ''): string | undefined {
   if (path === undefined) return undefined;
   try {
@@ -147,12 +170,9 @@ function readSecret({ key }: Setting, path: unknown, origin: string, base = ''):
     if (text === undefined) throw new Error('it is neither UTF-8 nor UTF-16');
     return text.replace(/\r\n?/g, '\n').replace(/\n+$/, '');
   } catch (error) {
-    // Without the path, in case the secret itself was given there.
-    throw badSetting(
-      key,
-      origin,
-      `its file cannot be read: ${formatErrorForUser(error).replace(/ \(.*/, '')}`,
-    );
+    // The message leaves out the path, in case the secret itself was given in its place.
+    const reason = formatErrorForUser(error).replace(/ \(.*/, '');
+    throw badSetting(key, origin, `its file cannot be read: ${reason}`);
   }
 }
 
@@ -163,22 +183,26 @@ export function badSetting(key: string, origin: string | undefined, problem: str
   );
 }
 
-function unknownName(what: string, name: string, known: string[]): MailcaskError {
-  const pairsOf = (text: string): Set<string> =>
-    new Set(
-      Array.from(
-        text
-          .toLowerCase()
-          .replace(/^mailcask|[^a-z]/g, '')
-          .matchAll(/(?=(..))/g),
-        ([, pair = '']) => pair,
-      ),
-    );
-  const pairs = pairsOf(name);
-  const likeness = (other: string): number => {
-    const others = pairsOf(other);
-    return (2 * [...others].filter((pair) => pairs.has(pair)).length) / (pairs.size + others.size);
-  };
-  const [nearest] = known.filter((other) => likeness(other) > 0.65).sort((a, b) => likeness(b) - likeness(a));
-  return new MailcaskError('INVALID_CONFIG', `Unknown ${what}${nearest ? `; did you mean ${nearest}?` : ''}`);
+/** Returns the error for a name that no setting has. It suggests the most similar known name, if one is close. */
+function unknownNameError(what: string, name: string, known: string[]): MailcaskError {
+  const [nearest] = known
+    .filter((other) => similarity(name, other) > MIN_SIMILARITY_TO_SUGGEST)
+    .sort((a, b) => similarity(name, b) - similarity(name, a));
+  const suggestion = nearest ? `; did you mean ${nearest}?` : '';
+  return new MailcaskError('INVALID_CONFIG', `Unknown ${what}${suggestion}`);
+}
+
+/** Returns the share of letter pairs that two names have in common, from 0 to 1 (Dice's coefficient). */
+function similarity(first: string, second: string): number {
+  const firstPairs = letterPairsOf(first);
+  const secondPairs = letterPairsOf(second);
+  const shared = [...secondPairs].filter((pair) => firstPairs.has(pair));
+  return (2 * shared.length) / (firstPairs.size + secondPairs.size);
+}
+
+function letterPairsOf(name: string): Set<string> {
+  const letters = name.toLowerCase().replace(/^mailcask|[^a-z]/g, '');
+  const pairs = new Set<string>();
+  for (let at = 0; at + 2 <= letters.length; at++) pairs.add(letters.slice(at, at + 2));
+  return pairs;
 }

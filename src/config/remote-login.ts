@@ -1,9 +1,13 @@
-// What IMAP and the relay share: turning their settings into a login and TLS options, and wording what went wrong.
+// The IMAP client and the relay share this code. It turns their settings into a login and TLS options, and their
+// failures into errors for a user.
 import { MailcaskError, errorCode, failure, formatErrorForUser } from '../base/errors.js';
 import { readPem } from '../base/pem.js';
 import type { Config } from './schema.js';
 
 type Remote = Config['imap'];
+
+const DROPPED_CONNECTION_CODES =
+  /^(NoConnection|EConnectionClosed|ClosedAfterConnect\w*|ECONNECTION|ECONNRESET|EPIPE|ETIMEOUT)$/;
 
 export interface OAuthOptions extends Partial<
   Record<Exclude<keyof Remote['oauth'], 'tokenUrl'> | 'accessUrl', string>
@@ -11,26 +15,30 @@ export interface OAuthOptions extends Partial<
   user: string;
 }
 
-/** nodemailer's names. Undefined if OAuth2 is not set up. `group` is `imap` or `relay`. */
+/**
+ * Returns the OAuth2 options under nodemailer's names, or undefined if OAuth2 is not set up. `group` is
+ * `imap` or `relay`.
+ */
 export function oauthOptions(
   group: string,
   user: string,
   { oauth: { tokenUrl, ...oauth } }: Remote,
 ): OAuthOptions | undefined {
-  const refuse = (problem: string): MailcaskError =>
+  const invalid = (problem: string): MailcaskError =>
     new MailcaskError('INVALID_CONFIG', `${group}.oauth ${problem}`);
-  // nodemailer would send the secret to Google.
-  if ((oauth.refreshToken ?? oauth.serviceClient) && !tokenUrl)
-    throw refuse('needs a tokenUrl to get access tokens from');
-  if (oauth.serviceClient && !oauth.privateKey) throw refuse("needs the service account's privateKey");
-  // When a given token runs out is not known, and not every server says why it refuses one.
-  const accessToken = (oauth.refreshToken ?? oauth.serviceClient) ? undefined : oauth.accessToken;
+  const fetchesTokens = Boolean(oauth.refreshToken ?? oauth.serviceClient);
+  // Without a token URL, nodemailer would send the secret to Google.
+  if (fetchesTokens && !tokenUrl) throw invalid('needs a tokenUrl to get access tokens from');
+  if (oauth.serviceClient && !oauth.privateKey) throw invalid("needs the service account's privateKey");
+  const isSetUp = Boolean(oauth.accessToken ?? oauth.refreshToken ?? oauth.serviceClient);
+  if (!isSetUp) return undefined;
+  // A given access token is ignored if fresh ones can be fetched. Its expiry is unknown, and not every server says why
+  // it refuses a token.
+  const accessToken = fetchesTokens ? undefined : oauth.accessToken;
   const given = Object.entries({ ...oauth, accessToken, accessUrl: tokenUrl }).filter(
     ([, value]) => value !== undefined,
   );
-  return (oauth.accessToken ?? oauth.refreshToken ?? oauth.serviceClient)
-    ? { ...Object.fromEntries(given), user }
-    : undefined;
+  return { ...Object.fromEntries(given), user };
 }
 
 export function tlsOptions({ ca, verifyTls }: Remote): { rejectUnauthorized: boolean; ca?: string[] } {
@@ -41,6 +49,7 @@ export function tlsOptions({ ca, verifyTls }: Remote): { rejectUnauthorized: boo
   }
 }
 
+/** Turns the failures of a remote server into errors for a user, with every known secret taken out of their text. */
 export class RemoteErrors {
   readonly #secrets: string[] = [];
 
@@ -55,7 +64,7 @@ export class RemoteErrors {
       this.hide(secret);
   }
 
-  /** Also in the forms that it has on the wire, as a server may echo those. */
+  /** Keeps a secret out of later errors. Its encoded forms on the wire are kept out too, as a server may echo them. */
   hide(secret: string | undefined): void {
     if (!secret || this.#secrets.includes(secret)) return;
     const wire = [secret, `\0${this.user}\0${secret}`, `user=${this.user}\x01auth=Bearer ${secret}\x01\x01`];
@@ -66,39 +75,46 @@ export class RemoteErrors {
     );
   }
 
-  /** The cause is not kept, as it may hold a secret. */
+  /** Returns the error to show for a failure. The original error is not kept as its cause, as it may hold a secret. */
   word(doing: string, error: unknown): MailcaskError {
+    const { code, reason } = this.#diagnose(error);
+    let safeReason = reason;
+    for (const secret of this.#secrets) safeReason = safeReason.replaceAll(secret, '[secret]');
+    return new MailcaskError(code, formatErrorForUser(`${doing}: ${safeReason}`));
+  }
+
+  /** Returns Mailcask's error code for a failure, and a reason that may still hold secrets. */
+  #diagnose(error: unknown): { code: string; reason: string } {
     const { authenticationFailed, responseText } = Object(error) as {
       authenticationFailed?: boolean;
       responseText?: string;
     };
-    const [code, text] = [errorCode(error), responseText ?? formatErrorForUser(error)];
-    const { oauth } = this.config;
-    const [kind, cause] =
-      code === 'EOAUTH2'
-        ? ['LOGIN_FAILED', `no access token was given out (${text})`]
-        : (authenticationFailed ?? code === 'EAUTH')
-          ? [
-              'LOGIN_FAILED',
-              `${(oauth.accessToken ?? oauth.tokenUrl) ? 'the access token was refused, and may have expired' : 'the user name or password was refused'} (${text})`,
-            ]
-          : /certificate|altnames/i.test(text)
-            ? [
-                'UNTRUSTED',
-                `its certificate is not trusted (${text}); name its authority in ${this.group}.ca, or opt out with ${this.group}.verifyTls`,
-              ]
-            : /STARTTLS/.test(text)
-              ? ['UNTRUSTED', `it offers no TLS (${text}); ${this.group}.allowPlain does without`]
-              : /^(NoConnection|EConnectionClosed|ClosedAfterConnect\w*|ECONNECTION|ECONNRESET|EPIPE|ETIMEOUT)$/.test(
-                    code,
-                  )
-                ? ['REMOTE_FAILED', `the connection was dropped (${text})`]
-                : ['REMOTE_FAILED', text];
-    return new MailcaskError(
-      kind,
-      formatErrorForUser(
-        `${doing}: ${this.#secrets.reduce((said, secret) => said.replaceAll(secret, '[secret]'), cause)}`,
-      ),
-    );
+    const libraryCode = errorCode(error);
+    const text = responseText ?? formatErrorForUser(error);
+    if (libraryCode === 'EOAUTH2')
+      return { code: 'LOGIN_FAILED', reason: `no access token was given out (${text})` };
+    const isLoginRefused = authenticationFailed ?? libraryCode === 'EAUTH';
+    if (isLoginRefused) {
+      const { oauth } = this.config;
+      const usesToken = Boolean(oauth.accessToken ?? oauth.tokenUrl);
+      const refusal = usesToken
+        ? 'the access token was refused, and may have expired'
+        : 'the user name or password was refused';
+      return { code: 'LOGIN_FAILED', reason: `${refusal} (${text})` };
+    }
+    if (/certificate|altnames/i.test(text)) {
+      return {
+        code: 'UNTRUSTED',
+        reason: `its certificate is not trusted (${text}); name its authority in ${this.group}.ca, or opt out with ${this.group}.verifyTls`,
+      };
+    }
+    if (/STARTTLS/.test(text))
+      return {
+        code: 'UNTRUSTED',
+        reason: `it offers no TLS (${text}); ${this.group}.allowPlain does without`,
+      };
+    if (DROPPED_CONNECTION_CODES.test(libraryCode))
+      return { code: 'REMOTE_FAILED', reason: `the connection was dropped (${text})` };
+    return { code: 'REMOTE_FAILED', reason: text };
   }
 }

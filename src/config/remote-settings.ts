@@ -1,26 +1,33 @@
-// The settings for reaching other mail servers: IMAP, and the relay.
+// This file declares the settings for reaching other mail servers: an IMAP server, and the relay.
 import { z } from 'zod';
 import { isLoopback } from '../base/listen.js';
 import { optional, setting } from './setting.js';
 import { addressPatterns, count, duration, kind, list, objectList, text, typed, yesOrNo } from './values.js';
 
-/** One mailbox and nothing else: no list, name, route or quoting that a later hop could read otherwise. */
+/**
+ * This matches one mailbox and nothing else. It allows no list, name, route or quoting that a later hop could
+ * misread.
+ */
 export const PLAIN_ADDRESS = /^[^\s\p{C}"(),:;<>@[\\\]%!]{1,64}@[\p{L}\p{N}\p{M}.-]{1,253}$/u;
 
 const credential = (description: string): z.ZodOptional<z.ZodType<string, string>> =>
   optional(
-    kind<string, string>('TEXT', 'some text', (input) => (typeof input === 'string' && input) || undefined),
+    kind<string, string>('TEXT', 'some text', (input) =>
+      typeof input === 'string' && input !== '' ? input : undefined,
+    ),
     { secret: true, credential: true, description },
   );
 
-export const url = (expected: string, fits: (url: URL) => boolean): z.ZodType<string, string> =>
-  kind('URL', expected, (input) =>
-    URL.canParse(typed(input)) && fits(new URL(typed(input))) ? typed(input) : undefined,
-  );
+export const url = (expected: string, isAllowed: (url: URL) => boolean): z.ZodType<string, string> =>
+  kind('URL', expected, (input) => {
+    const given = typed(input);
+    return URL.canParse(given) && isAllowed(new URL(given)) ? given : undefined;
+  });
 
+/** Returns the host of a URL, without the brackets around an IPv6 address. */
 export const hostOf = ({ hostname }: URL): string => hostname.replace(/^\[|\]$/g, '');
 
-const remote = {
+const sharedSettings = {
   password: credential('The password.'),
   oauth: z.object({
     accessToken: credential('An OAuth2 access token, in place of a password.'),
@@ -60,7 +67,7 @@ const remote = {
 const addresses = list('', { least: 1, each: PLAIN_ADDRESS, expected: 'a list of addresses' });
 
 export const remoteSettings = {
-  imap: z.object(remote),
+  imap: z.object(sharedSettings),
   relay: z.object({
     server: optional(
       url(
@@ -84,7 +91,7 @@ export const remoteSettings = {
       description: "The envelope sender, in place of the message's own.",
     }),
     user: optional(text('NAME'), { description: 'Logs in as this user.' }),
-    ...remote,
+    ...sharedSettings,
     pool: setting(count(0, 100), {
       default: 0,
       description: 'Keeps up to this many connections open. With 0, each message has its own.',

@@ -1,5 +1,5 @@
-// Every setting, once. The flags, the variables, the file's keys, the defaults and docs/reference/configuration.md
-// all come from here.
+// Every setting is declared once, in this schema. The flags, the variables, the file's keys, the defaults and
+// docs/reference/configuration.md all come from it.
 import { z } from 'zod';
 import { bucketSettings } from './bucket-settings.js';
 import { faultList } from './fault-rules.js';
@@ -165,5 +165,5 @@ export const configSchema = z.object({
 
 export type Config = z.output<typeof configSchema>;
 
-/** The settings as a config file has them. */
+/** Describes the settings as a config file has them. */
 export type ConfigInput = Partial<z.input<typeof configSchema>>;

@@ -1,22 +1,26 @@
-// How a setting is declared: a kind of value, and the notes that flags, errors and the docs are made from.
+// A setting is declared as a kind of value, with notes from which its flag, its errors and its docs are made.
 import { z } from 'zod';
 
 export interface SettingNotes {
   description: string;
-  /** As a person would type it. */
+  /** The default is written as a person would type it. */
   default?: unknown;
-  /** The default under the journal profile. */
+  /** This replaces the default under the journal profile. */
   journal?: unknown;
-  /** Relative to the config file that sets it. */
+  /** The value is a path. In a config file, it is relative to that file. */
   path?: true;
-  /** Never shown in an error. */
+  /** The value is never shown in an error. */
   secret?: true;
-  /** Never a flag's value, which other users can see. The flag names a file, as `<key>File` and `<VARIABLE>_FILE` do. */
+  /**
+   * The value is never given in a flag, which other users of the machine can see. The flag names a file that holds the
+   * value, as `<key>File` and `<VARIABLE>_FILE` do.
+   */
   credential?: true;
 }
 
 export const notes = z.registry<SettingNotes & { placeholder: string }>();
 
+/** Declares a setting that has a default. */
 export function setting<Value, Input>(
   kind: z.ZodType<Value, Input>,
   about: SettingNotes & { default: Input },
@@ -26,6 +30,7 @@ export function setting<Value, Input>(
     .register(notes, { ...about, placeholder: String(kind.meta()?.placeholder) });
 }
 
+/** Declares a setting that may be left unset. */
 export function optional<Value, Input>(
   kind: z.ZodType<Value, Input>,
   about: SettingNotes,

@@ -1,16 +1,16 @@
-// The schema as a flat list, with each setting's name as a key, a flag and a variable.
+// This file flattens the schema into a list, and gives each setting its name as a key, a flag and a variable.
 import { z } from 'zod';
 import { configSchema } from './schema.js';
 import { notes, type SettingNotes } from './setting.js';
 
 export interface Setting extends SettingNotes {
-  /** `archive.maxMessages` */
+  /** A key looks like `archive.maxMessages`. */
   key: string;
-  /** `--archive-max-messages` */
+  /** A flag looks like `--archive-max-messages`. */
   flag: string;
-  /** `MAILCASK_ARCHIVE_MAX_MESSAGES` */
+  /** A variable looks like `MAILCASK_ARCHIVE_MAX_MESSAGES`. */
   variable: string;
-  /** Empty for a switch. */
+  /** This word stands for the flag's value in the help. It is empty for a switch, which takes no value. */
   placeholder: string;
   schema: z.ZodType;
 }
@@ -21,7 +21,7 @@ function flatten(shape: Readonly<Record<string, z.ZodType>>, prefix: string): Se
     if (schema instanceof z.ZodObject) return flatten(schema.shape, `${key}.`);
     const about = notes.get(schema);
     if (!about) throw new Error(`The setting ${key} has no description`);
-    // `smtp.listen` is `--smtp`.
+    // A final `.listen` is dropped, so the flag for `smtp.listen` is `--smtp`.
     const words = key.replace(/\.listen$/, '').split(/\.|(?=[A-Z])/);
     return {
       ...about,

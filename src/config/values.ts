@@ -1,8 +1,9 @@
-// The kinds of value that settings have. Each takes what a person types, in a flag, a variable or a file.
+// This file defines the kinds of value that settings have. Each kind reads what a person types in a flag, a variable
+// or a file.
 import { Cron } from 'croner';
 import { z } from 'zod';
 import { parseNetwork } from '../base/networks.js';
-import { formatSize, parseDuration, parseSize } from '../base/units.js';
+import { DAY, formatSize, parseDuration, parseSize } from '../base/units.js';
 
 export interface ListenAddress {
   host: string;
@@ -11,8 +12,16 @@ export interface ListenAddress {
 
 export const NODE_NAME = /^[a-z\d][\w.-]{0,62}$/i;
 
+/** Node's timers overflow after 24.8 days. */
+const MAX_DURATION = 24 * DAY;
+const MAX_PORT = 65_535;
+
 type Kind<Value, Input> = z.ZodType<Value, Input>;
 
+/**
+ * Defines a kind of value. `read` returns undefined for input that it refuses, and the error then says what was
+ * `expected`. `placeholder` stands for the value in the help.
+ */
 export function kind<Value, Input>(
   placeholder: string,
   expected: string,
@@ -28,11 +37,13 @@ export function kind<Value, Input>(
     .meta({ placeholder });
 }
 
+/** Returns a string, number or boolean as trimmed text. For anything else it returns `''`. */
 export const typed = (input: unknown): string =>
   typeof input === 'string' || typeof input === 'number' || typeof input === 'boolean'
     ? String(input).trim()
     : '';
 
+/** Returns the value if it is from `least` to `most`, and otherwise undefined. */
 export const within = (value: number | undefined, least: number, most: number): number | undefined =>
   value !== undefined && value >= least && value <= most ? value : undefined;
 
@@ -45,37 +56,35 @@ export const choice = <Choice extends string>(...choices: Choice[]): Kind<Choice
   );
 
 export const yesOrNo = (): Kind<boolean, boolean> =>
-  kind('', 'true or false', (input) =>
-    /^(true|yes|on|1)$/i.test(typed(input))
-      ? true
-      : /^(false|no|off|0)$/i.test(typed(input))
-        ? false
-        : undefined,
-  );
+  kind('', 'true or false', (input) => {
+    if (/^(true|yes|on|1)$/i.test(typed(input))) return true;
+    if (/^(false|no|off|0)$/i.test(typed(input))) return false;
+    return undefined;
+  });
 
-export const count = (least = 1, most = Number.MAX_SAFE_INTEGER): Kind<number, number> =>
-  kind(
-    'N',
-    `a whole number from ${least}${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : ' up'}`,
-    (input) =>
-      /^(\d+|\d{1,3}([,_]\d{3})+)$/.test(typed(input))
-        ? within(Number(typed(input).replace(/\D/g, '')), least, most)
-        : undefined,
-  );
+/** Reads a whole number, whose thousands may be set apart by commas or underscores. */
+export function count(least = 1, most = Number.MAX_SAFE_INTEGER): Kind<number, number> {
+  const upperBound = most < Number.MAX_SAFE_INTEGER ? `to ${most}` : 'up';
+  return kind('N', `a whole number from ${least} ${upperBound}`, (input) => {
+    const given = typed(input);
+    if (!/^(\d+|\d{1,3}([,_]\d{3})+)$/.test(given)) return undefined;
+    return within(Number(given.replace(/\D/g, '')), least, most);
+  });
+}
 
-export const size = (most = Infinity): Kind<number, string | number> =>
-  kind(
-    'SIZE',
-    `a size such as 50MB, above zero${most < Infinity ? ` and at most ${formatSize(most)}` : ''}`,
-    (input) => within(parseSize(typed(input)), 1, most),
+export function size(most = Infinity): Kind<number, string | number> {
+  const upperBound = most < Infinity ? ` and at most ${formatSize(most)}` : '';
+  return kind('SIZE', `a size such as 50MB, above zero${upperBound}`, (input) =>
+    within(parseSize(typed(input)), 1, most),
   );
+}
 
 export const sizeOrZero = (): Kind<number, string | number> =>
   kind('SIZE', 'a size such as 50MB, or 0', (input) => parseSize(typed(input)));
 
 export const age = (): Kind<number, string> =>
   kind('AGE', 'an age with its unit, such as 30min, 12h, 30d, 6mo or 7y', (input) =>
-    // Whoever types 6m for six months must not lose all mail older than six minutes.
+    // The unit `m` is refused. Whoever types 6m for six months must not lose all mail older than six minutes.
     /\d ?m\b/i.test(typed(input)) ? undefined : within(parseDuration(typed(input)), 1, Infinity),
   );
 
@@ -84,11 +93,17 @@ export const ageOrZero = (): Kind<number, string | 0> =>
     /^0\s*[a-z]*$/i.test(typed(input)) ? 0 : age().safeParse(input).data,
   );
 
-/** Node's timers overflow after 24.8 days. */
 export const duration = (): Kind<number, string> =>
   kind('TIME', 'a time with its unit, such as 30s or 15m, of at most 24d', (input) =>
-    within(parseDuration(typed(input)), 1, 24 * 86_400_000),
+    within(parseDuration(typed(input)), 1, MAX_DURATION),
   );
+
+/** Returns the items of an array or of a comma-separated string, or undefined for any other input. */
+function listItemsOf(input: unknown): string[] | undefined {
+  if (Array.isArray(input)) return input.map(typed);
+  if (typeof input === 'string') return input.split(',').map(typed).filter(Boolean);
+  return undefined;
+}
 
 export const list = (
   placeholder: string,
@@ -99,12 +114,9 @@ export const list = (
   }: { least?: number; each?: Pick<RegExp, 'test'>; expected?: string } = {},
 ): Kind<string[], string | readonly string[]> =>
   kind(`${placeholder},…`, least > 0 ? `${expected} that is not empty` : expected, (input) => {
-    const items = Array.isArray(input)
-      ? input.map(typed)
-      : typeof input === 'string'
-        ? input.split(',').map(typed).filter(Boolean)
-        : [''];
-    return !items.every((item) => each.test(item)) || items.length < least ? undefined : items;
+    const items = listItemsOf(input);
+    if (!items || items.length < least) return undefined;
+    return items.every((item) => each.test(item)) ? items : undefined;
   });
 
 export const networks = (): Kind<string[], string | readonly string[]> =>
@@ -119,10 +131,13 @@ export const addressPatterns = (): Kind<string[], string | readonly string[]> =>
     expected: 'a list such as ann@example.com, @example.com, *@*.example.com',
   });
 
-export const problemOf = ({ issues: [issue] }: z.ZodError): string =>
-  [...(issue?.path.map(String) ?? []), issue?.message].join(': ');
+/** Returns the first problem that Zod found, after the path of the value that has it. */
+export function problemOf({ issues: [issue] }: z.ZodError): string {
+  const path = issue?.path.map(String) ?? [];
+  return [...path, issue?.message].join(': ');
+}
 
-/** A list of objects, which a flag or variable gives as JSON. */
+/** Reads a list of objects, which a flag or variable gives as JSON. */
 export const objectList = <Value, Input>(
   item: Kind<Value, Input>,
   expected: string,
@@ -134,7 +149,7 @@ export const objectList = <Value, Input>(
       try {
         if (typeof input === 'string') items = JSON.parse(input);
       } catch {
-        // It is refused below, as not being a list.
+        // Text that is not JSON stays a string, and is refused below because it is not a list.
       }
       const result = z.array(item, `expected ${expected}`).safeParse(items);
       if (!result.success) context.addIssue(problemOf(result.error));
@@ -142,13 +157,12 @@ export const objectList = <Value, Input>(
     })
     .meta({ placeholder: 'JSON' });
 
-/** A port alone stays on loopback. */
+/** Reads `HOST:PORT`, or a port alone, which means that port on loopback. */
 export const listenAddress = (): Kind<ListenAddress, string | number> =>
   kind('HOST:PORT', 'HOST:PORT or a port, such as 127.0.0.1:1025', (input) => {
     const [, v6, host, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(typed(input)) ?? [];
-    return port === undefined || Number(port) > 65_535
-      ? undefined
-      : { host: v6 ?? (host || '127.0.0.1'), port: Number(port) };
+    if (port === undefined || Number(port) > MAX_PORT) return undefined;
+    return { host: v6 ?? (host || '127.0.0.1'), port: Number(port) };
   });
 
 export const schedule = (): Kind<string, string | false> =>
