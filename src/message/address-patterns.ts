@@ -1,22 +1,27 @@
 import { domainToUnicode } from 'node:url';
 
-/** An address in any letter case, or a pattern with `*`. `@example.com` is `*@example.com`, and `<>` the null sender. */
+/**
+ * Returns a test of whether an address matches a pattern, in any letter case. `*` stands for any text,
+ * `@example.com` is short for `*@example.com`, and `<>` matches the null sender.
+ */
 export function addressMatcher(pattern: string): (address: string) => boolean {
-  const spelled = pattern
+  const expanded = pattern
     .replace(/^<>$/, '')
     .replace(/^@/, '*@')
     .replace(/xn--[\w-]+/gi, (label) => domainToUnicode(label) || label);
-  const [first = '', ...others] = spelled.toLowerCase().split('*');
-  const last = others.pop();
+  const [prefix = '', ...middlePieces] = expanded.toLowerCase().split('*');
+  const suffix = middlePieces.pop();
   return (given) => {
     const address = given.toLowerCase();
-    if (last === undefined) return address === first;
-    let at = first.length;
-    const inOrder = others.every((piece) => {
+    // A pattern without a `*` has no suffix, and must match exactly.
+    if (suffix === undefined) return address === prefix;
+    if (!address.startsWith(prefix)) return false;
+    let at = prefix.length;
+    for (const piece of middlePieces) {
       const found = address.indexOf(piece, at);
+      if (found < 0) return false;
       at = found + piece.length;
-      return found >= 0;
-    });
-    return address.startsWith(first) && inOrder && address.slice(at).endsWith(last);
+    }
+    return address.slice(at).endsWith(suffix);
   };
 }

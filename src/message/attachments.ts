@@ -1,4 +1,4 @@
-// Tells bodies from attachments, and describes an attachment while its bytes stream past.
+// This file tells bodies from attachments, and describes an attachment while its bytes stream past.
 import { createHash } from 'node:crypto';
 import libmime from 'libmime';
 import type { CharsetReader } from './charset.js';
@@ -14,11 +14,11 @@ const REPORTS = /^message\/(global-)?(delivery-status|disposition-notification|f
 const MAX_CONTENT_ID = 1000;
 export const SIGNATURE_LENGTH = 8;
 
-/** The part's media type, safe to put in a header. */
+/** Returns the part's media type, in a form that is safe to put in a header. */
 export function mediaType({ node, fields }: MimePart): string {
-  // RFC 2046 §5.1.5
-  const inDigest = node.parentNode && node.parentNode.multipart === 'digest';
-  if (inDigest && firstValue(fields, 'content-type') === undefined) return 'message/rfc822';
+  // RFC 2046 §5.1.5: in a digest, a part without a type is a message.
+  const isInDigest = node.parentNode && node.parentNode.multipart === 'digest';
+  if (isInDigest && firstValue(fields, 'content-type') === undefined) return 'message/rfc822';
   const declared = MEDIA_TYPE.exec(node.contentType || '')?.[0];
   // RFC 2045 §5.2: a type that cannot be read is plain text.
   return declared ?? (hasFileName({ fields }) ? 'application/octet-stream' : 'text/plain');
@@ -30,6 +30,7 @@ function hasFileName({ fields }: Pick<MimePart, 'fields'>): boolean {
   );
 }
 
+/** Returns true if the part is shown as the message's text or HTML, and false if it is an attachment. */
 export function isBody(part: MimePart): boolean {
   const { disposition, parentNode } = part.node;
   if (disposition && disposition !== 'inline') return false;
@@ -40,7 +41,8 @@ export function isBody(part: MimePart): boolean {
   return !hasFileName(part) || !parentNode || parentNode.multipart !== 'mixed';
 }
 
-export function isInside(node: MimeNode, multipart: string): MimeNode | undefined {
+/** Returns the nearest multipart of the given subtype around a node, or undefined if there is none. */
+export function enclosingMultipart(node: MimeNode, multipart: string): MimeNode | undefined {
   for (let parent = node.parentNode; parent; parent = parent.parentNode) {
     if (parent.multipart === multipart) return parent;
   }
@@ -51,13 +53,14 @@ export interface MeasuredPart {
   part: MimePart;
   size: number;
   sha256: string;
-  /** The first bytes, one character for each, which tell the format also of a file that was not kept. */
+  /** These are the first bytes, one character for each. They tell the format of a file whose bytes were not kept. */
   signature: string;
-  /** Kept only up to the size that was asked for. */
+  /** This is undefined if the part is larger than the caller asked to keep. */
   bytes: Buffer | undefined;
 }
 
-export async function measure(part: MimePart, keepUpTo: number): Promise<MeasuredPart> {
+/** Reads a part to find its size and hash. It keeps the bytes only if there are at most `keepUpTo` of them. */
+export async function measurePart(part: MimePart, keepUpTo: number): Promise<MeasuredPart> {
   const hash = createHash('sha256');
   const chunks: Buffer[] = [];
   let size = 0;
@@ -87,28 +90,37 @@ export function describeAttachments(
     const id = String(index + 1);
     const parameter = (field: string, name: string): string =>
       safeFileName(decodeParameter(firstValue(part.fields, field) ?? '', name, charsets) ?? '');
-    const given = parameter('content-disposition', 'filename') || parameter('content-type', 'name');
-    const declared = mediaType(part);
+    const givenName = parameter('content-disposition', 'filename') || parameter('content-type', 'name');
+    const declaredType = mediaType(part);
     const contentType =
-      declared === 'application/octet-stream' && given ? libmime.detectMimeType(given) : declared;
-    const contentId =
-      firstValue(part.fields, 'content-id')?.replace(/^<|>$/g, '').trim().slice(0, MAX_CONTENT_ID) || null;
-    const { disposition } = part.node;
+      declaredType === 'application/octet-stream' && givenName
+        ? libmime.detectMimeType(givenName)
+        : declaredType;
+    const contentId = contentIdOf(part);
     return {
       id,
-      filename: names.take(given || `attachment-${id}.${libmime.detectExtension(contentType)}`),
+      filename: names.take(givenName || `attachment-${id}.${libmime.detectExtension(contentType)}`),
       contentType,
       contentId,
-      inline:
-        disposition === 'inline' ||
-        (contentId !== null && (!disposition || isInside(part.node, 'related') !== undefined)),
+      inline: isInline(part.node, contentId),
       size,
       sha256,
     };
   });
 }
 
-/** The decoded bytes of each attachment, in order. Read one before asking for the next, or not at all. */
+function contentIdOf({ fields }: MimePart): string | null {
+  const value = firstValue(fields, 'content-id') ?? '';
+  return value.replace(/^<|>$/g, '').trim().slice(0, MAX_CONTENT_ID) || null;
+}
+
+function isInline(node: MimeNode, contentId: string | null): boolean {
+  if (node.disposition === 'inline') return true;
+  if (contentId === null) return false;
+  return !node.disposition || enclosingMultipart(node, 'related') !== undefined;
+}
+
+/** Yields the decoded bytes of each attachment, in order. Read one before asking for the next, or not at all. */
 export async function* attachmentContents(raw: Buffer): AsyncGenerator<MimePart['content']> {
   const ignore = (): void => undefined;
   for await (const part of new MimeParts(ignore).read(repairFraming(raw, ignore))) {
@@ -116,11 +128,12 @@ export async function* attachmentContents(raw: Buffer): AsyncGenerator<MimePart[
   }
 }
 
-/** The decoded bytes of the attachment with this id; none if there is no such attachment. */
+/** Yields the decoded bytes of the attachment with this id, or nothing if there is no such attachment. */
 export async function* streamAttachment(raw: Buffer, id: string): AsyncGenerator<Buffer> {
   let count = 0;
   for await (const content of attachmentContents(raw)) {
-    if (String(++count) !== id) continue;
+    count++;
+    if (String(count) !== id) continue;
     yield* content;
     return;
   }

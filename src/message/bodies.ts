@@ -1,9 +1,9 @@
-// Puts the text parts of a message together into one text and one HTML body.
+// This file joins the text parts of a message into one text body and one HTML body.
 import libmime from 'libmime';
-import { isInside, mediaType } from './attachments.js';
+import { enclosingMultipart, mediaType } from './attachments.js';
 import type { CharsetReader } from './charset.js';
 import { escapeHtml, metaCharset, readHtml } from './html-text.js';
-import type { MimePart } from './mime-parts.js';
+import type { MimeNode, MimePart } from './mime-parts.js';
 import type { Link } from './types.js';
 
 export interface BodyPart {
@@ -14,45 +14,65 @@ export interface BodyPart {
 export interface Bodies {
   text: string;
   html: string | null;
-  /** The text of the HTML parts that `text` only has an alternative of. The two need not say the same. */
+  /** This is the text of the HTML parts whose plain alternative is in `text`. The two need not say the same. */
   htmlOnlyText: string;
   anchors: Link[];
 }
 
-export function composeBodies(parts: readonly BodyPart[], charsets: CharsetReader): Bodies {
-  const decoded = parts.map(({ part, bytes }) => {
-    const { node } = part;
-    const isHtml = mediaType(part) === 'text/html';
-    const source = charsets
-      .decode(bytes, isHtml ? 'The HTML' : 'The text', node.charset, isHtml ? metaCharset(bytes) : undefined)
-      .replaceAll('\r\n', '\n');
-    const { text, links } = isHtml
-      ? readHtml(source)
-      : { text: node.flowed ? libmime.decodeFlowed(source, node.delSp) : source, links: [] };
-    return { isHtml, source, text, links, choice: isInside(node, 'alternative') };
-  });
-  const choicesWith = (html: boolean): Set<unknown> =>
-    new Set(
-      decoded.flatMap(({ isHtml, source, choice }) =>
-        choice && isHtml === html && source.trim() ? [choice] : [],
-      ),
-    );
-  const [withHtml, withText] = [choicesWith(true), choicesWith(false)];
+interface DecodedPart {
+  isHtml: boolean;
+  /** This is the part as the sender wrote it, with any markup. */
+  source: string;
+  text: string;
+  links: Link[];
+  /** This is the multipart/alternative that the part is in, if any. */
+  alternative: MimeNode | undefined;
+}
 
-  // A part stands in for the other kind too, unless the sender gave an alternative of that kind.
-  const replaced = decoded.filter(({ isHtml, choice }) => isHtml && withText.has(choice));
+/** Returns the bodies of a message. A part goes into both, unless the sender gave an alternative of the other kind. */
+export function composeBodies(parts: readonly BodyPart[], charsets: CharsetReader): Bodies {
+  const decoded = parts.map((part) => decodePart(part, charsets));
+  const alternativesWithHtml = new Set<MimeNode | undefined>();
+  const alternativesWithText = new Set<MimeNode | undefined>();
+  for (const { isHtml, source, alternative } of decoded) {
+    if (!alternative || !source.trim()) continue;
+    if (isHtml) alternativesWithHtml.add(alternative);
+    else alternativesWithText.add(alternative);
+  }
+
+  const htmlOnly = decoded.filter(
+    ({ isHtml, alternative }) => isHtml && alternativesWithText.has(alternative),
+  );
   const inText = decoded.filter(
-    (body) => !replaced.includes(body) && (body.text.trim() || decoded.length === 1),
+    (part) => !htmlOnly.includes(part) && (part.text.trim() || decoded.length === 1),
   );
   const inHtml = decoded.filter(
-    ({ isHtml, text, choice }) => isHtml || (text.trim() && !withHtml.has(choice)),
+    ({ isHtml, text, alternative }) => isHtml || (text.trim() && !alternativesWithHtml.has(alternative)),
   );
-  const asHtml = ({ isHtml, source, text }: (typeof decoded)[number]): string =>
-    isHtml ? source : `<pre style="white-space: pre-wrap">${escapeHtml(text)}</pre>`;
+  const hasHtml = decoded.some(({ isHtml }) => isHtml);
   return {
     text: inText.map(({ text }) => text).join('\n'),
-    html: decoded.some(({ isHtml }) => isHtml) ? inHtml.map(asHtml).join('\n') : null,
-    htmlOnlyText: replaced.map(({ text }) => text).join('\n'),
+    html: hasHtml ? inHtml.map(toHtml).join('\n') : null,
+    htmlOnlyText: htmlOnly.map(({ text }) => text).join('\n'),
     anchors: decoded.flatMap(({ links }) => links),
   };
+}
+
+function decodePart({ part, bytes }: BodyPart, charsets: CharsetReader): DecodedPart {
+  const { node } = part;
+  const alternative = enclosingMultipart(node, 'alternative');
+  if (mediaType(part) === 'text/html') {
+    const source = charsets
+      .decode(bytes, 'The HTML', node.charset, metaCharset(bytes))
+      .replaceAll('\r\n', '\n');
+    const { text, links } = readHtml(source);
+    return { isHtml: true, source, text, links, alternative };
+  }
+  const source = charsets.decode(bytes, 'The text', node.charset).replaceAll('\r\n', '\n');
+  const text = node.flowed ? libmime.decodeFlowed(source, node.delSp) : source;
+  return { isHtml: false, source, text, links: [], alternative };
+}
+
+function toHtml({ isHtml, source, text }: DecodedPart): string {
+  return isHtml ? source : `<pre style="white-space: pre-wrap">${escapeHtml(text)}</pre>`;
 }

@@ -1,4 +1,4 @@
-// From the charset names that mail uses to a decoder.
+// This file maps the charset names that mail uses to canonical ones, and decodes bytes in those charsets.
 import iconv from 'iconv-lite';
 
 export const WESTERN = 'windows-1252';
@@ -22,14 +22,14 @@ const ALIASES: readonly (readonly [RegExp, string])[] = [
   [/^mac(roman)?$/, 'macintosh'],
 ];
 
-const MAX_KNOWN = 200;
-const known = new Map<string, string | undefined>();
+const MAX_CACHED_LABELS = 200;
+const cache = new Map<string, string | undefined>();
 
-/** The name that `decodeAs` takes, or undefined if the label names no charset that can be read. */
+/** Returns the name that `decodeAs` takes, or undefined if the label names no charset that can be read. */
 export function canonicalCharset(label: string): string | undefined {
-  if (known.size > MAX_KNOWN) known.clear();
-  if (!known.has(label)) known.set(label, lookUp(label));
-  return known.get(label);
+  if (cache.size > MAX_CACHED_LABELS) cache.clear();
+  if (!cache.has(label)) cache.set(label, lookUp(label));
+  return cache.get(label);
 }
 
 function lookUp(label: string): string | undefined {
@@ -44,12 +44,11 @@ function lookUp(label: string): string | undefined {
     .replace(/^koi8(?=.)/, 'koi8-')
     .replace(/^iso8859/, 'iso-8859-');
   // iconv-lite knows these names too, but they are transfer encodings or a property of every object.
-  return !/^(base64|hex|binary|constructor|internal|[sd]bcs)$/.test(name) && iconv.encodingExists(name)
-    ? name
-    : undefined;
+  if (/^(base64|hex|binary|constructor|internal|[sd]bcs)$/.test(name)) return undefined;
+  return iconv.encodingExists(name) ? name : undefined;
 }
 
-/** Bytes that the charset does not have become U+FFFD. */
+/** Decodes bytes in a canonical charset. Bytes that the charset does not define become U+FFFD. */
 export function decodeAs(bytes: Buffer, charset: string): string {
   if (charset === 'utf-8' || charset === 'us-ascii') return bytes.toString().replace(/^\ufeff/, '');
   if (charset === 'iso-2022-jp') return decodeIso2022Jp(bytes);

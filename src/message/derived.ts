@@ -1,7 +1,7 @@
-// What follows from a message's fields. The web page uses it too, so it imports nothing from Node.
+// These functions derive facts from a message's fields. The web page uses them too, so they import nothing from Node.
 import type { Address, Attachment, Envelope, JournalRecipient, Message } from './types.js';
 
-/** Of mail that came by no connection. */
+/** This is the envelope of mail that came by no connection. */
 export const NO_ENVELOPE: Readonly<Envelope> = {
   from: '',
   to: [],
@@ -11,17 +11,17 @@ export const NO_ENVELOPE: Readonly<Envelope> = {
   tls: false,
 };
 
-/** False for a part that only the HTML shows. */
+/** Returns false for a part that only the HTML shows, such as an embedded image. */
 export const isAttached = ({ inline, contentId }: Attachment): boolean => !inline || contentId === null;
 
-/** The envelope's recipients, and those that the journaling server named. */
+/** Returns the envelope's recipients, together with those that the journaling server named. */
 export function deliveredTo({ envelope, journal }: Pick<Message, 'envelope' | 'journal'>): string[] {
   return journal
     ? [...new Set([...journal.recipients.map(({ address }) => address), ...envelope.to])]
     : envelope.to;
 }
 
-/** Those, or for imported mail without any, the addresses of To. */
+/** Returns the addresses that a message was delivered to. For imported mail that has none, it returns those of To. */
 export function recipientsOf(message: Pick<Message, 'envelope' | 'journal' | 'to'>): string[] {
   const delivered = deliveredTo(message);
   return delivered.length > 0 ? delivered : message.to.map(({ address }) => address);
@@ -46,14 +46,19 @@ export function blindCopiesOf(message: Message): Address[] {
   const lowerCase = (address: string): string => address.toLowerCase();
   // The member of a list in To or Cc got no blind copy.
   const members = message.journal?.recipients.filter(({ field }) => field === 'to' || field === 'cc') ?? [];
-  const open = new Set(members.map(({ address }) => lowerCase(address)));
-  const others = deliveredTo(message).filter((address) => !open.has(lowerCase(address)));
+  const visible = new Set(members.map(({ address }) => lowerCase(address)));
+  const others = deliveredTo(message).filter((address) => !visible.has(lowerCase(address)));
   return blindCopiesAmong(message, others, lowerCase);
 }
 
-/** `dev@example.com (cc, member of team@example.com)`, for people to read. */
+/** Returns the journal's recipients for people to read, as in `dev@example.com (cc, member of team@example.com)`. */
 export function journalRecipientsOf({ journal }: Pick<Message, 'journal'>): string {
-  const describe = ({ address, field, expanded, forwarded }: JournalRecipient): string =>
-    `${address} (${[field, expanded && `member of ${expanded}`, forwarded && `forwarded from ${forwarded}`].filter(Boolean).join(', ')})`;
-  return journal?.recipients.map(describe).join(', ') ?? '';
+  return journal?.recipients.map(describeRecipient).join(', ') ?? '';
+}
+
+function describeRecipient({ address, field, expanded, forwarded }: JournalRecipient): string {
+  const details: string[] = [field];
+  if (expanded) details.push(`member of ${expanded}`);
+  if (forwarded) details.push(`forwarded from ${forwarded}`);
+  return `${address} (${details.join(', ')})`;
 }

@@ -1,12 +1,16 @@
-// Names from mail, made safe to use as one file name on Linux, macOS and Windows.
+// This file makes a name from mail safe to use as one file name on Linux, macOS and Windows.
 
 const MAX_NAME_BYTES = 200;
 const MAX_EXTENSION = 16;
+const MAX_CHARACTER_BYTES = 4;
 
-/** Returns `''` if nothing of the name is usable. */
+/**
+ * Returns the name without folders or unsafe characters, cut to a safe length. Returns `''` if nothing of it
+ * is usable.
+ */
 export function safeFileName(name: string): string {
-  const last = name.split(/[/\\]/).findLast((segment) => segment.trim()) ?? '';
-  const clean = last
+  const lastSegment = name.split(/[/\\]/).findLast((segment) => segment.trim()) ?? '';
+  const clean = lastSegment
     .slice(-10 * MAX_NAME_BYTES)
     .normalize('NFC')
     .replace(/\s+/g, ' ')
@@ -15,21 +19,21 @@ export function safeFileName(name: string): string {
     .replace(/^[. ]+|[. ]+$/g, '')
     .replace(/^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))/i, '_');
   const [stem, extension] = splitExtension(clean);
-  const { read } = new TextEncoder().encodeInto(
-    stem,
-    new Uint8Array(MAX_NAME_BYTES - Buffer.byteLength(extension)),
-  );
-  return stem.slice(0, read) + extension;
+  const roomForStem = new Uint8Array(MAX_NAME_BYTES - Buffer.byteLength(extension));
+  // encodeInto stops before the first character that does not fit, so no character is cut in two.
+  const { read: fittingLength } = new TextEncoder().encodeInto(stem, roomForStem);
+  return stem.slice(0, fittingLength) + extension;
 }
 
-/** True for a name that is as long as `safeFileName` allows, give or take one character. */
+/** Returns true for a name that is as long as `safeFileName` allows, give or take one character. */
 export function mayHaveBeenCut(safeName: string): boolean {
-  return Buffer.byteLength(safeName) > MAX_NAME_BYTES - 4;
+  return Buffer.byteLength(safeName) > MAX_NAME_BYTES - MAX_CHARACTER_BYTES;
 }
 
-function splitExtension(name: string): [string, string] {
+function splitExtension(name: string): [stem: string, extension: string] {
   const dot = name.lastIndexOf('.');
-  return dot > 0 && name.length - dot <= MAX_EXTENSION ? [name.slice(0, dot), name.slice(dot)] : [name, ''];
+  const hasExtension = dot > 0 && name.length - dot <= MAX_EXTENSION;
+  return hasExtension ? [name.slice(0, dot), name.slice(dot)] : [name, ''];
 }
 
 /** Hands out names that differ even where letter case is ignored: `a.txt`, `a (2).txt`. */

@@ -1,10 +1,10 @@
-// Gives the parser a copy of a message in which header and body can be told apart. Sound mail is not copied.
+// This file repairs a copy of a message so that the parser can tell its header from its body. Sound mail is not copied.
 import iconv from 'iconv-lite';
 import { KB } from '../base/units.js';
 import { MAIL_FIELD_START, readFields, splitAtEmptyLine } from './header-block.js';
 import type { Warn } from './types.js';
 
-/** How far the repairs look for the end of a header. */
+/** The repairs look this far for the end of a header. */
 const HEADER_WINDOW = 256 * KB;
 const MAX_ESSENTIAL_FIELD = 64 * KB;
 const ESSENTIAL_FIELDS = new Set(
@@ -15,10 +15,13 @@ const ESSENTIAL_FIELDS = new Set(
 const CRLF = Buffer.from('\r\n');
 
 export function repairFraming(raw: Buffer, warn: Warn): Buffer {
-  return separateHeader(dropLeadingLines(repairLineEnds(dropByteOrderMark(raw), warn)), warn);
+  const withoutMark = dropByteOrderMark(raw);
+  const withSoundLineEnds = repairLineEnds(withoutMark, warn);
+  const fromHeaderOn = dropLeadingLines(withSoundLineEnds);
+  return separateHeader(fromHeaderOn, warn);
 }
 
-/** The same body under only the fields that a reader needs, for a header that the parser refuses. */
+/** Returns the message with only the header fields that a reader needs. It is for a header that the parser refuses. */
 export function withEssentialHeader(raw: Buffer): Buffer {
   const kept = new Map<string, string>();
   for (const { name, value } of readFields(raw)) {
@@ -28,6 +31,7 @@ export function withEssentialHeader(raw: Buffer): Buffer {
   return Buffer.concat([Buffer.from(header, 'latin1'), CRLF, raw.subarray(splitAtEmptyLine(raw).bodyStart)]);
 }
 
+/** Returns the message without a byte-order mark. A message in UTF-16 is converted to UTF-8. */
 export function dropByteOrderMark(raw: Buffer): Buffer {
   const mark = raw.toString('hex', 0, 3);
   if (mark === 'efbbbf') return raw.subarray(3);
@@ -50,7 +54,7 @@ function repairLineEnds(raw: Buffer, warn: Warn): Buffer {
   return raw;
 }
 
-/** Empty lines and an mbox separator, where a header follows them. */
+/** Drops empty lines and an mbox separator from the start of a message, if a header follows them. */
 function dropLeadingLines(raw: Buffer): Buffer {
   const start = raw.toString('latin1', 0, 2 * KB);
   const skipped = /^(?:[ \t]*\r?\n)*(?:>?From (?![ \t]*:)[^\n]*\n)?/.exec(start)?.[0].length ?? 0;
@@ -62,30 +66,51 @@ function separateHeader(raw: Buffer, warn: Warn): Buffer {
   const { headerEnd } = splitAtEmptyLine(raw);
   if (headerEnd === 0 || headerEnd > HEADER_WINDOW) return raw;
   const header = raw.toString('latin1', 0, headerEnd);
-  const unended = headerEnd === raw.length;
-  if (!unended && MAIL_FIELD_START.test(header) && !/\n(?![!-9;-~]+[ \t]*:(?!\/\/)|[ \t]|$)/.test(header))
-    return raw;
+  const hasEmptyLine = headerEnd !== raw.length;
+  if (hasEmptyLine && isSoundHeader(header)) return raw;
 
   const lines = header.split(/(?<=\n)/);
-  const isStray = (line: string): boolean => !/^[!-9;-~]+[ \t]*:(?!\/\/)|^[ \t]/.test(line);
-  const known = lines.flatMap((line, index) => (MAIL_FIELD_START.test(line) ? [index] : []));
-  // One line such as `To: room 5` in the middle of a text makes no header.
-  const lastKnown = known.length === 1 && isStray(lines[0] ?? '') ? -1 : (known.at(-1) ?? -1);
-  if (lastKnown < 0) {
+  const lastMailField = findLastMailField(lines);
+  if (lastMailField === undefined) {
     warn('The message has no header; all of it was read as text.');
     return Buffer.concat([CRLF, raw]);
   }
-  // After a semicolon comes a parameter that was folded wrongly. With no empty line at all, `Error: …` is text.
-  const isBody = (line: string, index: number): boolean =>
-    isStray(line) ? !/;\s*$/.test(lines[index - 1] ?? '') : unended && /^[a-z]+:/i.test(line);
-  const bodyLine = lines.findIndex((line, index) => index > lastKnown && isBody(line, index));
-  const headerLines = bodyLine < 0 ? lines : lines.slice(0, bodyLine);
+  const startsBody = (line: string, index: number): boolean => {
+    if (index <= lastMailField) return false;
+    // After a semicolon comes a parameter that was folded wrongly.
+    if (isStray(line)) return !/;\s*$/.test(lines[index - 1] ?? '');
+    // In a message with no empty line at all, a line such as `Error: …` is text.
+    return !hasEmptyLine && /^[a-z]+:/i.test(line);
+  };
+  const firstBodyLine = lines.findIndex(startsBody);
+  const hasBodyLines = firstBodyLine >= 0;
+  const headerLines = hasBodyLines ? lines.slice(0, firstBodyLine) : lines;
   if (headerLines.some(isStray)) warn('A header line has no name; it was joined to the line before it.');
-  if (bodyLine >= 0)
+  if (hasBodyLines)
     warn('No empty line follows the header; the body starts at the first line that is no field.');
   const folded = headerLines.map((line) => (isStray(line) ? ` ${line}` : line)).join('');
-  return Buffer.concat([
-    Buffer.from(bodyLine < 0 ? folded : `${folded}\r\n`, 'latin1'),
-    raw.subarray(headerLines.join('').length),
-  ]);
+  const repairedHeader = Buffer.from(hasBodyLines ? `${folded}\r\n` : folded, 'latin1');
+  const rest = raw.subarray(headerLines.join('').length);
+  return Buffer.concat([repairedHeader, rest]);
+}
+
+/** Returns true if the header starts with a well-known field, and each later line starts or continues a field. */
+function isSoundHeader(header: string): boolean {
+  return MAIL_FIELD_START.test(header) && !/\n(?![!-9;-~]+[ \t]*:(?!\/\/)|[ \t]|$)/.test(header);
+}
+
+/** Returns true for a line that neither starts a field nor continues one. A URL does not start a field. */
+function isStray(line: string): boolean {
+  return !/^[!-9;-~]+[ \t]*:(?!\/\/)|^[ \t]/.test(line);
+}
+
+/** Returns the index of the last line that starts a well-known field, or undefined if the lines are not a header. */
+function findLastMailField(lines: readonly string[]): number | undefined {
+  const indexes: number[] = [];
+  for (const [index, line] of lines.entries()) {
+    if (MAIL_FIELD_START.test(line)) indexes.push(index);
+  }
+  // One line such as `To: room 5` in the middle of a text makes no header.
+  if (indexes.length === 1 && isStray(lines[0] ?? '')) return undefined;
+  return indexes.at(-1);
 }

@@ -1,5 +1,5 @@
-// The text that a reader of an HTML body sees, and its links.
-import { walkMarkup } from './markup.js';
+// This file extracts the text that a reader of an HTML body sees, and its links.
+import { walkMarkup, type MarkupVisitor } from './markup.js';
 import type { Link } from './types.js';
 
 const names = (list: string): Set<string> => new Set(list.split(' '));
@@ -9,80 +9,113 @@ const LINES = names(
   'div tr li dt dd section article header footer main nav aside center form address caption figure',
 );
 const CELLS = names('td th option img button');
-const GAPS = ['', ' ', '\n', '\n\n'];
-/** Newsletters pad their preview text with hundreds of these. */
+/** A gap is the white space between two pieces of text. Where several tags meet, the widest gap wins. */
+const GAP = { none: 0, space: 1, line: 2, paragraph: 3 };
+const GAP_TEXTS = ['', ' ', '\n', '\n\n'];
+const META_CHARSET_WINDOW = 8192;
+/** Newsletters pad their preview text with hundreds of these invisible characters. */
 const INVISIBLE = /[\u00ad\u200b\ufeff]|\u034f|(?<!\S)\u200c/g;
 
 export function readHtml(html: string): { text: string; links: Link[] } {
-  const pieces: string[] = [];
-  const links: Link[] = [];
-  let link: { href: string; from: number; alt: string } | undefined;
-  let unseen = '';
-  let preformatted = false;
-  /** Index into GAPS of what must stand before the next text. */
-  let gap = 0;
-
-  const breakAt = (name: string): void => {
-    gap = Math.max(gap, PARAGRAPHS.has(name) ? 3 : LINES.has(name) ? 2 : CELLS.has(name) ? 1 : 0);
-  };
-  const endLink = (): void => {
-    if (!link) return;
-    const text = pieces.slice(link.from).join('').replace(/\s+/g, ' ').trim();
-    links.push({ href: link.href, text: text || link.alt });
-    link = undefined;
-  };
-
-  walkMarkup(
-    // A title that is never closed would take the whole page for its text.
-    /<\/title/i.test(html) ? html : html.replace(/<title>/i, '<p>'),
-    {
-      open(name, attributes) {
-        if (UNSEEN.has(name)) unseen = name;
-        else if (name === 'br') gap = gap >= 2 ? 3 : 2;
-        else if (name === 'pre') preformatted = true;
-        else if (name === 'img' && link) link.alt ||= attributes.get('alt')?.trim() ?? '';
-        else if (name === 'a' || name === 'area') {
-          endLink();
-          // Browsers ignore breaks and tabs anywhere in a URL.
-          const href = attributes
-            .get('href')
-            ?.replace(/[\t\r\n]/g, '')
-            .trim();
-          if (href) link = { href, from: pieces.length, alt: attributes.get('alt') ?? '' };
-          if (name === 'area') endLink();
-        }
-        breakAt(name);
-      },
-      close(name) {
-        if (name === unseen) unseen = '';
-        else if (name === 'pre') preformatted = false;
-        else if (name === 'a') endLink();
-        breakAt(name);
-      },
-      text(source) {
-        if (unseen) return;
-        // Most of a page's text is the indentation between its tags.
-        if (!preformatted && !/[^ \n\t]/.test(source)) {
-          if (source) gap ||= 1;
-          return;
-        }
-        const spaced = preformatted ? source : source.replace(INVISIBLE, '').replace(/\s+/g, ' ');
-        const words = preformatted ? spaced : spaced.trim();
-        if (!preformatted && spaced.startsWith(' ')) gap ||= 1;
-        if (!words) return;
-        pieces.push((pieces.length > 0 ? (GAPS[gap] ?? '') : '') + words);
-        gap = !preformatted && spaced.endsWith(' ') ? 1 : 0;
-      },
-    },
-    { wanted: ['href', 'alt'] },
-  );
-  endLink();
-  return { text: pieces.join(''), links };
+  // A title that is never closed would take the whole page for its text.
+  const source = /<\/title/i.test(html) ? html : html.replace(/<title>/i, '<p>');
+  const collector = new HtmlTextCollector();
+  walkMarkup(source, collector, { wanted: ['href', 'alt'] });
+  return collector.finish();
 }
 
-/** The charset that an HTML document names for itself. */
+function gapAround(tag: string): number {
+  if (PARAGRAPHS.has(tag)) return GAP.paragraph;
+  if (LINES.has(tag)) return GAP.line;
+  if (CELLS.has(tag)) return GAP.space;
+  return GAP.none;
+}
+
+class HtmlTextCollector implements MarkupVisitor {
+  readonly #pieces: string[] = [];
+  readonly #links: Link[] = [];
+  #openLink: { href: string; firstPiece: number; alt: string } | undefined;
+  /** Text is skipped until this tag closes. */
+  #unseenTag: string | undefined;
+  #isPreformatted = false;
+  /** This gap must stand before the next text. */
+  #gap = GAP.none;
+
+  open(name: string, attributes: ReadonlyMap<string, string>): void {
+    if (UNSEEN.has(name)) this.#unseenTag = name;
+    else if (name === 'br') this.#gap = this.#gap >= GAP.line ? GAP.paragraph : GAP.line;
+    else if (name === 'pre') this.#isPreformatted = true;
+    else if (name === 'img' && this.#openLink) this.#openLink.alt ||= attributes.get('alt')?.trim() ?? '';
+    else if (name === 'a' || name === 'area') {
+      this.#endLink();
+      this.#startLink(attributes);
+      if (name === 'area') this.#endLink();
+    }
+    this.#widenGap(gapAround(name));
+  }
+
+  close(name: string): void {
+    if (name === this.#unseenTag) this.#unseenTag = undefined;
+    else if (name === 'pre') this.#isPreformatted = false;
+    else if (name === 'a') this.#endLink();
+    this.#widenGap(gapAround(name));
+  }
+
+  text(source: string): void {
+    if (this.#unseenTag !== undefined || !source) return;
+    if (this.#isPreformatted) {
+      this.#append(source);
+      return;
+    }
+    // Most of a page's text is the indentation between its tags.
+    if (!/[^ \n\t]/.test(source)) {
+      this.#widenGap(GAP.space);
+      return;
+    }
+    const spaced = source.replace(INVISIBLE, '').replace(/\s+/g, ' ');
+    const words = spaced.trim();
+    if (spaced.startsWith(' ')) this.#widenGap(GAP.space);
+    if (words) this.#append(words);
+    if (spaced.endsWith(' ')) this.#widenGap(GAP.space);
+  }
+
+  finish(): { text: string; links: Link[] } {
+    this.#endLink();
+    return { text: this.#pieces.join(''), links: this.#links };
+  }
+
+  #append(text: string): void {
+    const gapText = this.#pieces.length > 0 ? (GAP_TEXTS[this.#gap] ?? '') : '';
+    this.#pieces.push(gapText + text);
+    this.#gap = GAP.none;
+  }
+
+  #widenGap(gap: number): void {
+    this.#gap = Math.max(this.#gap, gap);
+  }
+
+  #startLink(attributes: ReadonlyMap<string, string>): void {
+    // Browsers ignore breaks and tabs anywhere in a URL.
+    const href = attributes
+      .get('href')
+      ?.replace(/[\t\r\n]/g, '')
+      .trim();
+    if (href) this.#openLink = { href, firstPiece: this.#pieces.length, alt: attributes.get('alt') ?? '' };
+  }
+
+  #endLink(): void {
+    if (!this.#openLink) return;
+    const { href, firstPiece, alt } = this.#openLink;
+    const text = this.#pieces.slice(firstPiece).join('').replace(/\s+/g, ' ').trim();
+    this.#links.push({ href, text: text || alt });
+    this.#openLink = undefined;
+  }
+}
+
+/** Returns the charset that an HTML document names for itself in a `<meta>` tag, if it does. */
 export function metaCharset(bytes: Buffer): string | undefined {
-  return /<meta\b[^<>]{0,300}?charset\s*=\s*["']?\s*([\w.:-]+)/i.exec(bytes.toString('latin1', 0, 8192))?.[1];
+  const start = bytes.toString('latin1', 0, META_CHARSET_WINDOW);
+  return /<meta\b[^<>]{0,300}?charset\s*=\s*["']?\s*([\w.:-]+)/i.exec(start)?.[1];
 }
 
 export function escapeHtml(text: string): string {

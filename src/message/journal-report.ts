@@ -1,5 +1,6 @@
-// What a journaling server says of a delivery: Exchange's reports ([MS-XJRNL] §2.1), which wrap the message, and
-// headers that name the recipients. Any sender can write these, so the caller decides whether to come here.
+// This file reads what a journaling server says of a delivery, from Exchange's reports ([MS-XJRNL] §2.1), which wrap
+// the message, and from headers that name the recipients. Any sender can forge both, so the caller decides whether
+// to believe them.
 import { CharsetReader } from './charset.js';
 import type { HeaderField } from './header-block.js';
 import { decodeAddresses } from './header-text.js';
@@ -12,50 +13,62 @@ const REPORT_LINE =
   /^(sender|on-behalf-of|to|cc|bcc|recipient|subject|message-id|label|mailbox|sentutc|receivedutc)[ \t]*:(.*)$/i;
 const REDIRECTION = /,\s*(expanded|forwarded)\s*:/i;
 
-/** As `parse`, but a report gives the message inside it. */
+/** Parses a message with `parse`, and adds its journal data. For a report, it returns the message inside. */
 export async function parseJournaled(
   raw: Buffer,
   keepBytes = 0,
   parse: (raw: Buffer, keepBytes: number) => Promise<ParsedMessage> = parseMessage,
 ): Promise<ParsedMessage> {
   let outer = await parse(raw, keepBytes);
-  const named = recipientsIn(outer.fields);
-  if (outer.fields.some(({ name }) => name === REPORT_MARK)) {
+  const headerRecipients = recipientsIn(outer.fields);
+  const isReport = outer.fields.some(({ name }) => name === REPORT_MARK);
+  if (isReport) {
+    // The attached message is needed whole, however few bytes the caller wanted to keep.
     if (outer.files.some(({ bytes }) => !bytes)) outer = await parse(raw, raw.length);
     const original = originalOf(outer);
     const { journal, values } = readReport(outer.bodies.text);
-    const lack = !original?.bytes
-      ? 'attached message'
-      : journal.sender === null && journal.recipients.length === 0
-        ? 'sender and no recipient'
-        : undefined;
-    if (original?.bytes && !lack) {
+    const namesSomeone = journal.sender !== null || journal.recipients.length > 0;
+    if (original?.bytes && namesSomeone) {
       const inner = await parse(original.bytes, keepBytes);
-      inner.summary.journal = { ...journal, recipients: [...journal.recipients, ...named] };
-      // What is not shown is still searched, or a forged report could hide text from a hold.
-      const others = outer.files.filter((file) => file !== original);
-      inner.wrapper = {
-        ...outer.summary,
-        text: [outer.summary.subject, values, outer.bodies.htmlOnlyText].join('\n'),
-      };
-      inner.files.push(...others);
-      inner.complete &&= outer.complete;
-      if (others.length > 0)
-        inner.warnings.push(
-          'The journal report has more parts than this message; download the report to see them.',
-        );
+      inner.summary.journal = { ...journal, recipients: [...journal.recipients, ...headerRecipients] };
+      addRestOfReport(inner, outer, original, values);
       return inner;
     }
-    outer.warnings.push(`This journal report has no ${lack ?? ''}, so it is shown as ordinary mail.`);
+    const missing = original?.bytes ? 'sender and no recipient' : 'attached message';
+    outer.warnings.push(`This journal report has no ${missing}, so it is shown as ordinary mail.`);
   }
-  if (named.length > 0)
-    outer.summary.journal = { report: false, sender: null, onBehalfOf: null, recipients: named };
+  if (headerRecipients.length > 0)
+    outer.summary.journal = { report: false, sender: null, onBehalfOf: null, recipients: headerRecipients };
   return outer;
 }
 
-/** The bytes of the message inside a report. */
+/**
+ * Adds the report's own text and its other files to the message inside it. They are not shown, but they must be
+ * searched: otherwise a forged report could hide text from a hold.
+ */
+function addRestOfReport(
+  inner: ParsedMessage,
+  report: ParsedMessage,
+  original: AttachedFile,
+  values: string,
+): void {
+  const otherFiles = report.files.filter((file) => file !== original);
+  inner.wrapper = {
+    ...report.summary,
+    text: [report.summary.subject, values, report.bodies.htmlOnlyText].join('\n'),
+  };
+  inner.files.push(...otherFiles);
+  inner.complete &&= report.complete;
+  if (otherFiles.length > 0)
+    inner.warnings.push(
+      'The journal report has more parts than this message; download the report to see them.',
+    );
+}
+
+/** Returns the bytes of the message inside a report, or the report itself if it has none. */
 export async function originalIn(report: Buffer): Promise<Buffer> {
-  return originalOf(await parseMessage(report, report.length))?.bytes ?? report;
+  const parsed = await parseMessage(report, report.length);
+  return originalOf(parsed)?.bytes ?? report;
 }
 
 function originalOf({ files }: ParsedMessage): AttachedFile | undefined {
@@ -68,39 +81,48 @@ function recipientsIn(fields: readonly HeaderField[]): JournalRecipient[] {
   return fields
     .filter(({ name }) => RECIPIENT_HEADERS.includes(name))
     .flatMap(({ value }) => decodeAddresses(value, 'An address', new CharsetReader(() => undefined)))
-    .flatMap(({ address }) =>
-      address ? { address, field: 'recipient', expanded: null, forwarded: null } : [],
-    );
+    .filter(({ address }) => address !== '')
+    .map(({ address }) => ({ address, field: 'recipient', expanded: null, forwarded: null }));
 }
 
+/** Reads the text of a report. `values` is that text without the names of its fields, for searching. */
 function readReport(text: string): { journal: Journal; values: string } {
   const journal: Journal = { report: true, sender: null, onBehalfOf: null, recipients: [] };
   const values: string[] = [];
-  for (const line of text.replace(/\n[ \t]+(?=(expanded|forwarded)\s*:)/gi, ' ').split('\n')) {
+  const unfolded = text.replace(/\n[ \t]+(?=(expanded|forwarded)\s*:)/gi, ' ');
+  for (const line of unfolded.split('\n')) {
     const [, name = '', value = line] = REPORT_LINE.exec(line.trim()) ?? [];
     const field = name.toLowerCase();
     values.push(value);
-    if (field === 'sender') journal.sender ??= bare(value);
-    else if (field === 'on-behalf-of') journal.onBehalfOf ??= bare(value);
+    if (field === 'sender') journal.sender ??= bareAddress(value);
+    else if (field === 'on-behalf-of') journal.onBehalfOf ??= bareAddress(value);
     else if (field === 'to' || field === 'cc' || field === 'bcc' || field === 'recipient') {
-      const [address = '', ...redirections] = value.split(REDIRECTION);
-      const source = (kind: string): string | null => {
-        const at = redirections.findIndex((word) => word.toLowerCase() === kind);
-        return at < 0 ? null : bare(redirections[at + 1] ?? '') || null;
-      };
-      if (bare(address))
-        journal.recipients.push({
-          address: bare(address),
-          field,
-          expanded: source('expanded'),
-          forwarded: source('forwarded'),
-        });
+      const recipient = readRecipient(field, value);
+      if (recipient.address) journal.recipients.push(recipient);
     }
   }
   return { journal, values: values.join('\n') };
 }
 
-/** `ann@b` from `<ann@b>`, and from Exchange's `"Ann" <smtp:ann@b>`. */
-function bare(text: string): string {
-  return (/<([^<>]*)>\s*$/.exec(text)?.[1] ?? text).trim().replace(/^smtp:/i, '');
+/** Reads a value such as `ann@example.com, Expanded: team@example.com`. */
+function readRecipient(field: JournalRecipient['field'], value: string): JournalRecipient {
+  // After the address, the pieces alternate between a kind of redirection and the address that it came from.
+  const [address = '', ...redirections] = value.split(REDIRECTION);
+  const redirectedFrom = (kind: 'expanded' | 'forwarded'): string | null => {
+    const at = redirections.findIndex((word) => word.toLowerCase() === kind);
+    if (at < 0) return null;
+    return bareAddress(redirections[at + 1] ?? '') || null;
+  };
+  return {
+    address: bareAddress(address),
+    field,
+    expanded: redirectedFrom('expanded'),
+    forwarded: redirectedFrom('forwarded'),
+  };
+}
+
+/** Returns `ann@b` for `<ann@b>`, and for Exchange's `"Ann" <smtp:ann@b>`. */
+function bareAddress(text: string): string {
+  const address = /<([^<>]*)>\s*$/.exec(text)?.[1] ?? text;
+  return address.trim().replace(/^smtp:/i, '');
 }

@@ -1,11 +1,14 @@
-// What may be the name of a mailbox or a tag.
+// A label is the name of a mailbox, a tag or a hold. This file says which labels are allowed.
 import { MailcaskError } from '../base/errors.js';
 
 export const DEFAULT_MAILBOX = 'INBOX';
 export const MAX_LABEL_LENGTH = 255;
 export const MAX_TAGS = 100;
 
-/** For a name that came with mail, which is never refused: the nearest one that is allowed, or `''`. */
+/**
+ * Returns the nearest allowed label, which may be `''`. It is for a name that came with mail, which is never
+ * refused.
+ */
 export function toLabel(name: string): string {
   return name
     .slice(0, MAX_LABEL_LENGTH)
@@ -13,13 +16,13 @@ export function toLabel(name: string): string {
     .trim();
 }
 
-/** `Inbox` is `INBOX`, as in IMAP. */
+/** Returns the nearest allowed mailbox name. An empty name means `INBOX`, and so does `Inbox`, as in IMAP. */
 export function toMailbox(name: string): string {
   const label = toLabel(name);
   return label && label.toUpperCase() !== DEFAULT_MAILBOX ? label : DEFAULT_MAILBOX;
 }
 
-/** For a name that a user chose. */
+/** Returns the label for a name that a user chose, and throws if the name is not allowed. */
 export function checkLabel(kind: 'mailbox' | 'tag' | 'hold', name: string): string {
   const label = toLabel(name);
   if (!label || label !== name.trim()) {

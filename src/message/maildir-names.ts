@@ -1,10 +1,13 @@
-// How Maildir++ spells mailboxes and flags, in both directions.
+// This file converts mailbox names and flags to and from their Maildir++ spelling.
 import iconv from 'iconv-lite';
 import { sha256 } from '../base/sha256.js';
 
 const MAX_FOLDER_NAME = 200;
 
-/** The flag letters that become tags, in the order that a file name has them. `S` is `read`. */
+/**
+ * These flag letters become tags. They are in the order that a file name has them. `S` is absent, as it means
+ * `read`.
+ */
 export const FLAG_TAGS: Readonly<Record<string, string>> = {
   D: 'draft',
   F: 'flagged',
@@ -13,7 +16,10 @@ export const FLAG_TAGS: Readonly<Record<string, string>> = {
   T: 'trashed',
 };
 
-/** `Work/Été` is `.Work.&AMk-t&AOk-`, and INBOX is the Maildir itself. A dot in a name is written `%2e`. */
+/**
+ * Returns the Maildir folder of a mailbox: `Work/Été` becomes `.Work.&AMk-t&AOk-`, and a dot in a name becomes `%2e`.
+ * For INBOX it returns `''`, because INBOX is the Maildir itself.
+ */
 export function toMaildirFolder(mailbox: string): string {
   if (mailbox === 'INBOX') return '';
   const escape = (sign: string): string => `%${sign.charCodeAt(0).toString(16)}`;
@@ -22,7 +28,9 @@ export function toMaildirFolder(mailbox: string): string {
     .toString('latin1')
     .replace(/[%.\\:*?"<>|~]|^\/|\/(?=\/|$)/g, escape)
     .replaceAll('/', '.');
-  return `.${name.length > MAX_FOLDER_NAME ? name.slice(0, MAX_FOLDER_NAME) + sha256(name).slice(0, 16) : name}`;
+  if (name.length <= MAX_FOLDER_NAME) return `.${name}`;
+  // The hash keeps long names apart that start alike.
+  return `.${name.slice(0, MAX_FOLDER_NAME)}${sha256(name).slice(0, 16)}`;
 }
 
 export function fromMaildirFolder(folder: string): string {

@@ -1,4 +1,4 @@
-// Walks the tags and text of HTML or XML in one pass. It keeps no tree, so no depth of nesting can slow it.
+// This file walks the tags and text of HTML or XML in one pass. It keeps no tree, so no depth of nesting can slow it.
 import { Tokenizer } from 'htmlparser2';
 
 export interface MarkupVisitor {
@@ -9,7 +9,10 @@ export interface MarkupVisitor {
 
 const ignore = (): void => undefined;
 
-/** Names arrive in lower case, and entities decoded. Only the `wanted` attributes are collected. */
+/**
+ * Calls the visitor for each tag and text, with names in lower case and entities decoded. It collects only the `wanted`
+ * attributes.
+ */
 export function walkMarkup(
   source: string,
   visitor: MarkupVisitor,
@@ -17,7 +20,9 @@ export function walkMarkup(
 ): void {
   const attributes = new Map<string, string>();
   const lower = (start: number, end: number): string => source.slice(start, end).toLowerCase();
-  let [tag, attribute, value] = ['', '', ''];
+  let tag = '';
+  let attribute = '';
+  let value = '';
   let isWanted = false;
   const tokenizer = new Tokenizer(
     { xmlMode: xml, decodeEntities: true, recognizeSelfClosing: true },
@@ -49,7 +54,9 @@ export function walkMarkup(
       onclosetag: (start, end) => visitor.close(lower(start, end)),
       ontext: (start, end) => visitor.text(source.slice(start, end)),
       ontextentity: (codePoint) => visitor.text(String.fromCodePoint(codePoint)),
-      oncdata: (start, end, offset) => (xml ? visitor.text(source.slice(start, end - offset)) : undefined),
+      oncdata(start, end, offset) {
+        if (xml) visitor.text(source.slice(start, end - offset));
+      },
       oncomment: ignore,
       ondeclaration: ignore,
       onprocessinginstruction: ignore,

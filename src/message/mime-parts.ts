@@ -1,5 +1,5 @@
-// Runs mailparser for the MIME structure and the transfer encodings, and hands out each leaf as a byte stream.
-// This is the only file that leans on mailparser's internals, which is why its version is pinned.
+// This file runs mailparser for the MIME structure and the transfer encodings, and yields each leaf as a byte stream.
+// It is the only file that relies on mailparser's internals, which is why mailparser's version is pinned.
 import type { Readable, Writable } from 'node:stream';
 import { MailParser, type AttachmentStream, type MessageText } from 'mailparser';
 import { KB, counted } from '../base/units.js';
@@ -10,12 +10,12 @@ import type { Warn } from './types.js';
 import { uudecoded } from './uuencode.js';
 
 export const MAX_PARTS = 1000;
-/** Each guess parses all that is inside it again. */
+/** Guesses are limited, because each one parses all that is inside its multipart again. */
 const MAX_GUESSED_BOUNDARIES = 3;
 const FEED_SIZE = 64 * KB;
 const ENCODED_PART = /^content-transfer-encoding:[ \t]*"?(base64|quoted-printable)/im;
 
-/** The splitter's view of a part. */
+/** Describes a part as the splitter sees it. The splitter is the stage of mailparser that cuts a message into parts. */
 export interface MimeNode {
   readonly parentNode: MimeNode | false;
   readonly contentType: string | false;
@@ -34,30 +34,30 @@ interface SplitNode extends MimeNode {
 export interface MimePart {
   node: MimeNode;
   fields: HeaderField[];
-  /** Read it before asking for the next part, or not at all. */
+  /** Read the content before asking for the next part, or not at all. */
   content: AsyncIterable<Buffer> | Iterable<Buffer>;
 }
 
 type Chunk = (SplitNode & { type: 'node' }) | { type: 'data' | 'body'; node: MimeNode; value: Buffer };
 
-interface Internals extends MailParser {
+interface MailParserInternals extends MailParser {
   textTypes: string[];
   curnode: { decoder: Writable };
   processChunk(chunk: Chunk, done: (error?: Error) => void): void;
   processHeaders(lines: unknown): Map<string, unknown>;
 }
 
-class PartParser extends (MailParser as unknown as new (options: object) => Internals) {
+class PartParser extends (MailParser as unknown as new (options: object) => MailParserInternals) {
   // mailparser decodes the types listed here, and loses their bytes if the charset is wrong. With none
   // listed, text comes out like any attachment.
   override textTypes = [];
   root: SplitNode | undefined;
   readonly leaves: SplitNode[] = [];
-  /** The content of each multipart in which no part has begun. */
+  /** Holds the content of each multipart in which no part has begun. */
   readonly unsplit = new Map<MimeNode, Buffer[]>();
-  /** What stands before the first part, with that part's boundary line. */
+  /** Holds what stands before the first part, with that part's boundary line. */
   preamble: Buffer[] | undefined;
-  truncated = false;
+  isTruncated = false;
   readonly #parents = new Set<MimeNode>();
 
   constructor(
@@ -76,34 +76,46 @@ class PartParser extends (MailParser as unknown as new (options: object) => Inte
   override processChunk(chunk: Chunk, done: (error?: Error) => void): void {
     if (chunk.type !== 'node') {
       if (!this.#parents.has(chunk.node)) this.unsplit.get(chunk.node)?.push(chunk.value);
-    } else if (this.budget.parts-- < 0) {
-      this.truncated = true;
+      super.processChunk(chunk, done);
+      return;
+    }
+    const isOverBudget = this.budget.parts < 0;
+    this.budget.parts--;
+    if (isOverBudget) {
+      this.isTruncated = true;
       this.push(null);
       return;
-    } else {
-      this.root ??= chunk;
-      if (chunk.parentNode) {
-        this.#parents.add(chunk.parentNode);
-        if (chunk.parentNode === this.root) this.preamble ??= this.unsplit.get(this.root);
-        this.unsplit.delete(chunk.parentNode);
-      }
-      // Senders add quotes or a semicolon, and the splitter then decodes nothing.
-      chunk.encoding = /base64|quoted-printable/.exec(chunk.encoding || '')?.[0] ?? chunk.encoding;
-      if (chunk.multipart) this.unsplit.set(chunk, []);
-      else this.leaves.push(chunk);
     }
+    // Senders add quotes or a semicolon to the encoding, and the splitter then decodes nothing.
+    chunk.encoding = /base64|quoted-printable/.exec(chunk.encoding || '')?.[0] ?? chunk.encoding;
+    this.#recordNode(chunk);
     super.processChunk(chunk, done);
-    const swallowed = chunk.type === 'node' && chunk.parentNode && !chunk.multipart && bodyInHeader(chunk);
-    if (!swallowed) return;
+    if (chunk.parentNode && !chunk.multipart) this.#recoverContentFromHeader(chunk);
+  }
+
+  #recordNode(node: SplitNode): void {
+    this.root ??= node;
+    if (node.parentNode) {
+      this.#parents.add(node.parentNode);
+      if (node.parentNode === this.root) this.preamble ??= this.unsplit.get(this.root);
+      this.unsplit.delete(node.parentNode);
+    }
+    if (node.multipart) this.unsplit.set(node, []);
+    else this.leaves.push(node);
+  }
+
+  #recoverContentFromHeader(node: SplitNode): void {
+    const content = contentMistakenForHeader(node);
+    if (!content) return;
     this.warn(
       "No empty line follows a part's header; its content starts at the first line that is no field.",
     );
-    this.curnode.decoder.write(Buffer.from(`${swallowed}\r\n\r\n`, 'latin1'));
+    this.curnode.decoder.write(Buffer.from(`${content}\r\n\r\n`, 'latin1'));
   }
 }
 
-/** The lines that the splitter took for header because the empty line before the content is missing. */
-function bodyInHeader(node: SplitNode): string {
+/** Returns the lines that the splitter took for header because the empty line before the content is missing. */
+function contentMistakenForHeader(node: SplitNode): string {
   const lines = node.headers.getList().map(({ line }) => line);
   const lastKnown = lines.findLastIndex((line) => MAIL_FIELD_START.test(line));
   // After a semicolon comes a parameter that was folded wrongly.
@@ -114,9 +126,22 @@ function bodyInHeader(node: SplitNode): string {
 }
 
 function fieldsOf(node: SplitNode): HeaderField[] {
-  return node.headers.getList().flatMap(({ line }) => toField(line) ?? []);
+  return node.headers
+    .getList()
+    .map(({ line }) => toField(line))
+    .filter((field) => field !== undefined);
 }
 
+function isUnreadable(node: MimeNode): boolean {
+  const isEncrypted = node.parentNode && node.parentNode.multipart === 'encrypted';
+  return isUndecodedEncoding(node.encoding) || isEncrypted;
+}
+
+function isShownAsText(node: MimeNode): boolean {
+  return /^text\/(plain|html)/.test(node.contentType || 'text/plain') && node.disposition !== 'attachment';
+}
+
+/** Writes the message to the parser piece by piece, each once the parser has taken the one before. */
 function feed(parser: PartParser, raw: Buffer, from = 0): void {
   if (parser.destroyed) return;
   const to = from + FEED_SIZE;
@@ -124,16 +149,25 @@ function feed(parser: PartParser, raw: Buffer, from = 0): void {
   else parser.write(raw.subarray(from, to), () => feed(parser, raw, to));
 }
 
-/** One pass over the leaves of a message. */
+/** Returns the text before the first part, without that part's boundary line. */
+function textOfPreamble(chunks: Buffer[]): string {
+  return Buffer.concat(chunks)
+    .toString('latin1')
+    .replace(/(^|\n)--.*\r?\n$/, '')
+    .trim();
+}
+
+/** Makes one pass over the leaves of a message. */
 export class MimeParts {
-  /** The message's own header, once `read` has ended. */
+  /** Holds the message's own header, once `read` has ended. */
   header: HeaderField[] | undefined;
-  /** False if a field, a part or the rest of the message was skipped, or could not be decoded. */
+  /** This is false if a field, a part or the rest of the message was skipped, or could not be decoded. */
   complete = true;
   readonly #budget = { parts: MAX_PARTS };
 
   constructor(private readonly warn: Warn) {}
 
+  /** Yields the leaves in order. `guesses` counts the enclosing multiparts whose boundary had to be guessed. */
   async *read(raw: Buffer, guesses = 0): AsyncGenerator<MimePart> {
     const parser = new PartParser(this.#budget, this.warn);
     let content: Readable | undefined;
@@ -146,18 +180,10 @@ export class MimeParts {
         const node = parser.leaves.shift();
         if (item.type !== 'attachment' || !node) continue;
         content = item.content;
-        if (
-          isUndecodedEncoding(node.encoding) ||
-          (node.parentNode && node.parentNode.multipart === 'encrypted')
-        )
-          this.complete = false;
-        hasText ||=
-          /^text\/(plain|html)/.test(node.contentType || 'text/plain') && node.disposition !== 'attachment';
-        yield {
-          node,
-          fields: fieldsOf(node),
-          content: /^(x-)?uue(ncode)?$/.test(node.encoding || '') ? uudecoded(content) : content,
-        };
+        if (isUnreadable(node)) this.complete = false;
+        hasText ||= isShownAsText(node);
+        const isUuencoded = /^(x-)?uue(ncode)?$/.test(node.encoding || '');
+        yield { node, fields: fieldsOf(node), content: isUuencoded ? uudecoded(content) : content };
         content = undefined;
         item.release?.();
       }
@@ -175,21 +201,17 @@ export class MimeParts {
       );
     }
     if (parser.root) this.header ??= fieldsOf(parser.root);
-    if (parser.truncated) {
+    if (parser.isTruncated) {
       this.complete = false;
       this.warn(`The message has more than ${counted(MAX_PARTS, 'part')}; the rest were skipped.`);
       return;
     }
     for (const [node, chunks] of parser.unsplit)
       yield* this.#readUnsplit(node, Buffer.concat(chunks), guesses);
-    const preamble =
-      hasText || parser.unsplit.size > 0
-        ? ''
-        : Buffer.concat(parser.preamble ?? [])
-            .toString('latin1')
-            .replace(/(^|\n)--.*\r?\n$/, '')
-            .trim();
-    if (!preamble || /\bmime\b|multi-?part|s\/mime|pgp/i.test(preamble)) return;
+    if (hasText || parser.unsplit.size > 0) return;
+    const preamble = textOfPreamble(parser.preamble ?? []);
+    const isStandardNotice = /\bmime\b|multi-?part|s\/mime|pgp/i.test(preamble);
+    if (!preamble || isStandardNotice) return;
     this.warn('The text stands before the first boundary, where mail programs do not show it.');
     yield* this.read(Buffer.from(`\r\n${preamble}`, 'latin1'));
   }
@@ -198,15 +220,18 @@ export class MimeParts {
   async *#readUnsplit(node: MimeNode, body: Buffer, guesses: number): AsyncGenerator<MimePart> {
     const start = body.toString('latin1', 0, FEED_SIZE);
     if (!start.trim()) return;
-    const used = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(start)?.[1];
-    const boundary = guesses >= MAX_GUESSED_BOUNDARIES ? undefined : used;
+    const apparentBoundary = /^--([!#-[\]-~][ !#-[\]-~]{0,200}?)[ \t]*\r?\ncontent-[\w-]+:/im.exec(
+      start,
+    )?.[1];
+    const boundary = guesses >= MAX_GUESSED_BOUNDARIES ? undefined : apparentBoundary;
     // Parts that are read as one text keep their transfer encodings, which hide their words.
-    if (!boundary && (used || ENCODED_PART.test(body.toString('latin1')))) this.complete = false;
+    if (!boundary && (apparentBoundary || ENCODED_PART.test(body.toString('latin1')))) this.complete = false;
     const encoding = node.encoding || '8bit';
     const charset = node.charset ? `; charset=${node.charset.replace(/[^\w.:-]/g, '')}` : '';
+    const textType = /^\s*<(!doctype html|html|body)\b/i.test(start) ? 'text/html' : 'text/plain';
     const type = boundary
       ? `${node.contentType || 'multipart/mixed'}; boundary="${boundary}"`
-      : `text/${/^\s*<(!doctype html|html|body)\b/i.test(start) ? 'html' : 'plain'}${charset}`;
+      : `${textType}${charset}`;
     this.warn(
       `The boundary of a multipart never appears; it was ${boundary ? 'split at the one it uses' : 'read as text'}.`,
     );

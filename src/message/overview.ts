@@ -3,7 +3,7 @@ import { formatAddresses } from './address-text.js';
 import { journalRecipientsOf } from './derived.js';
 import type { FullMessage } from './types.js';
 
-/** Labelled lines that describe a message to a person. The values are not escaped, and none is empty. */
+/** Returns labelled lines that describe a message to a person. The values are not escaped, and none is empty. */
 export function overviewOf(
   message: FullMessage,
   { attachments = true } = {},
@@ -34,5 +34,5 @@ export function overviewOf(
     ]),
     ...message.warnings.map((warning): [string, string] => ['Warning', warning]),
   ];
-  return rows.flatMap(([label, value]) => (value ? [[label, value]] : []));
+  return rows.filter((row): row is [string, string] => Boolean(row[1]));
 }

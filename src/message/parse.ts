@@ -1,7 +1,8 @@
-// Bytes in, a readable message out. Nothing here changes the bytes, and no input makes it refuse.
+// This file parses the bytes of a message into its fields, bodies and attachments. It never changes the bytes, and it
+// refuses no input.
 import { formatErrorForUser } from '../base/errors.js';
 import { KB } from '../base/units.js';
-import { describeAttachments, isBody, measure, type MeasuredPart } from './attachments.js';
+import { describeAttachments, isBody, measurePart, type MeasuredPart } from './attachments.js';
 import { composeBodies, type Bodies, type BodyPart } from './bodies.js';
 import { CharsetReader } from './charset.js';
 import { findCodes } from './codes.js';
@@ -19,17 +20,18 @@ import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 const SNIPPET_LENGTH = 200;
 const MAX_WARNINGS = 50;
 const SALVAGED_BYTES = 64 * KB;
+const SALVAGED_FIELD_LENGTH = 2 * KB;
 
-/** An attachment with its bytes, if they were small enough to keep. */
+/** Holds an attachment, with its bytes if they were small enough to keep. */
 export interface AttachedFile {
   attachment: Attachment;
   charset: string | false;
   bytes: Buffer | undefined;
-  /** The first bytes, one character for each. They stand in for `bytes` where those were not kept. */
+  /** These are the first bytes, one character for each. They stand in for `bytes` where those were not kept. */
   signature?: string | undefined;
 }
 
-/** Of the journal report around a message. */
+/** Holds the addresses and the text of the journal report around a message. */
 export interface Wrapper extends Pick<Summary, 'from' | 'to' | 'cc'> {
   text: string;
 }
@@ -38,46 +40,46 @@ export interface ParsedMessage {
   summary: Summary;
   fields: HeaderField[];
   bodies: Bodies;
-  /** The ids in References and In-Reply-To, oldest first. */
+  /** These are the ids in References and In-Reply-To, oldest first. */
   references: string[];
   files: AttachedFile[];
-  /** What is searched although it is no part of the message shown. */
+  /** The journal report around the message is searched, although it is not shown. */
   wrapper?: Wrapper;
   warnings: string[];
-  /** False if something was skipped, cut or encrypted, so that the fields and bodies do not say all that it does. */
+  /** This is false if something was skipped, cut or encrypted, so that the fields and bodies may not say everything. */
   complete: boolean;
-  /** The rest of the full form, which the index does not need and so does not pay for. */
+  /** Returns the rest of the full form. It is worked out on demand, because the index does not need it. */
   content(): Content;
 }
 
-/** Keeps the bytes of attachments, up to `keepBytes` in all; the others only stream past. */
+/** Parses a message. It keeps the bytes of attachments up to `keepBytes` in all, and only measures the others. */
 export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMessage> {
   try {
-    const reading = new Reading();
-    const framed = repairFraming(raw, reading.warn);
+    const state = new ParseState();
+    const framed = repairFraming(raw, state.warn);
     const plain = readPlainMessage(framed);
     if (plain) {
-      reading.charsets.hint(plain.part.node.charset);
-      return reading.finish(plain.part.fields, () => composeBodies([plain], reading.charsets), []);
+      state.charsets.hint(plain.part.node.charset);
+      return state.finish(plain.part.fields, () => composeBodies([plain], state.charsets), []);
     }
-    const parts = new MimeParts(reading.warn);
+    const parts = new MimeParts(state.warn);
     const bodyParts: BodyPart[] = [];
     const attached: MeasuredPart[] = [];
-    let room = keepBytes;
+    let bytesLeftToKeep = keepBytes;
     for await (const part of parts.read(framed)) {
-      reading.charsets.hint(part.node.charset);
+      state.charsets.hint(part.node.charset);
       if (isBody(part)) {
         const chunks: Buffer[] = [];
         for await (const chunk of part.content) chunks.push(chunk);
         bodyParts.push({ part, bytes: Buffer.concat(chunks) });
       } else {
-        const measured = await measure(part, room);
-        room -= measured.bytes?.length ?? 0;
+        const measured = await measurePart(part, bytesLeftToKeep);
+        bytesLeftToKeep -= measured.bytes?.length ?? 0;
         attached.push(measured);
       }
     }
-    reading.complete = parts.complete;
-    return reading.finish(parts.header ?? [], () => composeBodies(bodyParts, reading.charsets), attached);
+    state.complete = parts.complete;
+    return state.finish(parts.header ?? [], () => composeBodies(bodyParts, state.charsets), attached);
   } catch (error) {
     return salvageMessage(raw, `The parser failed (${formatErrorForUser(error)})`);
   }
@@ -85,20 +87,20 @@ export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMe
 
 /** Reads the start of a message without the MIME parser, in bounded time. `reason` opens the warning. */
 export function salvageMessage(raw: Buffer, reason: string): ParsedMessage {
-  const reading = new Reading();
-  reading.complete = false;
-  reading.warn(`${reason}; only the header and the start of the body were read.`);
+  const state = new ParseState();
+  state.complete = false;
+  state.warn(`${reason}; only the header and the start of the body were read.`);
   const { bodyStart } = splitAtEmptyLine(raw);
   const text = raw.toString('utf8', bodyStart, bodyStart + SALVAGED_BYTES).replaceAll('\r\n', '\n');
   const fields = readFields(raw.subarray(0, SALVAGED_BYTES)).map(({ name, value }) => ({
     name,
-    value: value.slice(0, 2 * KB),
+    value: value.slice(0, SALVAGED_FIELD_LENGTH),
   }));
-  return reading.finish(fields, () => ({ text, html: null, htmlOnlyText: '', anchors: [] }), []);
+  return state.finish(fields, () => ({ text, html: null, htmlOnlyText: '', anchors: [] }), []);
 }
 
-/** What is shared while one message is read: its warnings, and what is known of its charsets. */
-class Reading {
+/** Holds what is shared while one message is parsed: its warnings, and what is known of its charsets. */
+class ParseState {
   complete = true;
   readonly #warnings: string[] = [];
   readonly warn: Warn = (warning) => {
@@ -113,7 +115,7 @@ class Reading {
       if (name === 'subject' || name === 'from')
         for (const label of charsetsNamedIn(value)) charsets.hint(label);
     }
-    // Bodies come first: they are long enough to show the charset that a raw subject is in.
+    // The bodies are decoded first, because they are long enough to show the charset that a raw subject is in.
     const bodies = readBodies();
     const addresses = (field: string): Address[] =>
       fields
@@ -123,7 +125,7 @@ class Reading {
     const attachments = describeAttachments(attached, charsets);
     const summary: Summary = {
       messageId: messageIds(firstValue(fields, 'message-id'))[0] ?? null,
-      date: this.#date(firstValue(fields, 'date')),
+      date: this.#readDate(firstValue(fields, 'date')),
       subject: decodeText(firstValue(fields, 'subject') ?? '', 'The subject', charsets).trim(),
       snippet: snippetOf(bodies.text),
       from: senders.find(({ address }) => address.includes('@')) ?? senders[0] ?? null,
@@ -146,34 +148,28 @@ class Reading {
       })),
       warnings: this.#warnings,
       complete:
-        this.complete &&
-        !hasRivalFields(fields, senders) &&
-        ![bodies.text, bodies.htmlOnlyText].some(hasSealedBlock) &&
-        !attachments.some(
-          ({ filename, contentType }) => isSealedFile(filename, contentType) || mayHaveBeenCut(filename),
-        ),
+        this.complete && !hasConflictingFields(fields, senders) && !hasHiddenText(bodies, attachments),
       content: () => ({
         text: bodies.text,
         html: bodies.html,
-        headers: this.#headers(fields),
+        headers: this.#decodeHeaders(fields),
         links: collectLinks(bodies.anchors, bodies.text),
-        codes: [
-          ...new Set([bodies.text, bodies.htmlOnlyText].flatMap((text) => findCodes(summary.subject, text))),
-        ],
+        codes: codesIn(summary.subject, bodies),
         warnings: this.#warnings,
       }),
     };
   }
 
-  #date(value: string | undefined): string | null {
+  #readDate(value: string | undefined): string | null {
     if (value === undefined) return null;
     const text = decodeText(value, 'The date', this.charsets);
     const time = parseDate(text, this.warn);
-    if (time === null) this.warn(`The date "${text.slice(0, 80)}" cannot be read.`);
-    return time === null ? null : new Date(time).toISOString();
+    if (time !== null) return new Date(time).toISOString();
+    this.warn(`The date "${text.slice(0, 80)}" cannot be read.`);
+    return null;
   }
 
-  #headers(fields: HeaderField[]): Record<string, string[]> {
+  #decodeHeaders(fields: HeaderField[]): Record<string, string[]> {
     const values = new Map<string, string[]>();
     for (const { name, value } of fields) {
       const list = values.get(name) ?? [];
@@ -184,25 +180,45 @@ class Reading {
   }
 }
 
-/** A summary has one sender and one subject, so a second one that differs from the first is lost. */
-function hasRivalFields(fields: readonly HeaderField[], senders: readonly Address[]): boolean {
-  const differ = (values: string[]): boolean => values.some((value) => value !== values[0]);
-  return (
-    differ(fields.filter(({ name }) => name === 'subject').map(({ value }) => value)) ||
-    differ(senders.filter(({ address }) => address.includes('@')).map(({ address }) => address.toLowerCase()))
+/** Returns true if a search would miss some text, because it is encrypted or encoded, or was cut from a file name. */
+function hasHiddenText(bodies: Bodies, attachments: readonly Attachment[]): boolean {
+  if (hasSealedBlock(bodies.text) || hasSealedBlock(bodies.htmlOnlyText)) return true;
+  return attachments.some(
+    ({ filename, contentType }) => isSealedFile(filename, contentType) || mayHaveBeenCut(filename),
   );
 }
 
-/** The ids in a header value, with angle brackets even if the sender left them out. */
+/**
+ * Returns true if the message has two different subjects or senders. A summary keeps one of each, and loses
+ * the other.
+ */
+function hasConflictingFields(fields: readonly HeaderField[], senders: readonly Address[]): boolean {
+  const differ = (values: string[]): boolean => values.some((value) => value !== values[0]);
+  const subjects = fields.filter(({ name }) => name === 'subject').map(({ value }) => value);
+  const senderAddresses = senders
+    .filter(({ address }) => address.includes('@'))
+    .map(({ address }) => address.toLowerCase());
+  return differ(subjects) || differ(senderAddresses);
+}
+
+function codesIn(subject: string, { text, htmlOnlyText }: Bodies): string[] {
+  return [...new Set([...findCodes(subject, text), ...findCodes(subject, htmlOnlyText)])];
+}
+
+/** Returns the ids in a header value, with angle brackets even if the sender left them out. */
 function messageIds(value = ''): string[] {
   const text = Buffer.from(value, 'latin1').toString();
   const bracketed = text.match(/<[^<>]+>/g)?.map((id) => id.replace(/\s+/g, ''));
-  return bracketed?.filter((id) => id !== '<>') ?? (/^[^\s<>]+$/.test(text) ? [`<${text}>`] : []);
+  if (bracketed) return bracketed.filter((id) => id !== '<>');
+  const isBareId = /^[^\s<>]+$/.test(text);
+  return isBareId ? [`<${text}>`] : [];
 }
 
+/** Returns the start of the text as one line, without half a surrogate pair at its end. */
 function snippetOf(text: string): string {
   const trimmed = text.trimStart();
   const squeezed = (length: number): string => trimmed.slice(0, length).replace(/\s{2,}|[^\S ]/g, ' ');
+  // A short piece is usually enough. A longer one is needed only if much of the text is white space.
   const short = squeezed(1.5 * SNIPPET_LENGTH);
   const start = short.length > SNIPPET_LENGTH ? short : squeezed(10 * SNIPPET_LENGTH);
   return start

@@ -1,5 +1,5 @@
-// Recognises content that is encrypted, or wrapped in a way that Mailcask does not unwrap. A search cannot see
-// the text inside it.
+// Content is "sealed" if it is encrypted, or wrapped in a way that Mailcask does not unwrap. A search cannot see the
+// text inside it.
 
 const SEALED_TYPES =
   /^application\/((x-)?pkcs7-mime|pgp(-encrypted)?|x-microsoft-rpmsg-message)$|^message\/partial$/;
@@ -12,12 +12,12 @@ export function isSealedFile(name: string, type: string): boolean {
   return SEALED_TYPES.test(type) || SEALED_NAMES.test(name);
 }
 
-/** True for a text with a PGP message or a uuencoded file in it. */
+/** Returns true for a text with a PGP message or a uuencoded file in it. */
 export function hasSealedBlock(text: string): boolean {
   return text.includes(PGP_ARMOUR) || (text.includes('begin ') && UUENCODED_FILE.test(text));
 }
 
-/** True for a transfer encoding that hides the text and that the parser passes through as it is. */
+/** Returns true for a transfer encoding that hides the text and that the parser passes through as it is. */
 export function isUndecodedEncoding(encoding: string | false): boolean {
   return encoding !== false && UNDECODED_ENCODINGS.test(encoding);
 }

@@ -1,7 +1,7 @@
-// Zone names as mail writes them, in minutes east of UTC.
+// This file maps the zone names that mail uses to offsets. The tables list the names by their hours east of UTC.
 
-/** Where letters have several meanings, the RFC 5322 one wins, and then the one that sends the most mail. */
-const LETTERS: Record<string, string> = {
+/** Where an abbreviation has several meanings, the RFC 5322 one wins, and then the one that sends the most mail. */
+const ABBREVIATIONS: Record<string, string> = {
   '0': 'z ut utc gmt wet',
   '1': 'cet met mez bst west wat',
   '2': 'cest mest mesz metdst cedt eet sast cat',
@@ -55,23 +55,32 @@ const REGIONS: Record<string, string> = {
   '-10': 'hawaiian,hawaii',
 };
 
-function invert(table: Record<string, string>, separator: string): Map<string, number> {
-  return new Map(
-    Object.entries(table).flatMap(([hours, names]) =>
-      names.split(separator).map((name) => [name, Number(hours) * 60]),
-    ),
-  );
+function minutesByName(table: Record<string, string>, separator: string): Map<string, number> {
+  const minutes = new Map<string, number>();
+  for (const [hours, names] of Object.entries(table)) {
+    for (const name of names.split(separator)) minutes.set(name, Number(hours) * 60);
+  }
+  return minutes;
 }
 
-const BY_LETTERS = invert(LETTERS, ' ');
-const BY_REGION = invert(REGIONS, ',');
+const BY_ABBREVIATION = minutesByName(ABBREVIATIONS, ' ');
+const BY_REGION = minutesByName(REGIONS, ',');
 
-/** `words` are lower case and without punctuation. */
+const DAYLIGHT_SAVING_MINUTES = 60;
+
+/**
+ * Returns a zone's minutes east of UTC, or undefined if it is unknown. `words` are lower case and without
+ * punctuation.
+ */
 export function zoneOffset(words: readonly string[]): number | undefined {
   const [, region = '', season] =
     /^(.+?)(?: (standard|daylight|summer)(?: savings?)?)? time$/.exec(words.join(' ')) ?? [];
-  const standard = BY_REGION.get(region);
-  if (standard !== undefined) return standard + (season && season !== 'standard' ? 60 : 0);
-  const letters = BY_LETTERS.get(words[0] ?? '');
-  return letters !== undefined && words[1] === 'dst' ? letters + 60 : letters;
+  const byRegion = BY_REGION.get(region);
+  if (byRegion !== undefined) {
+    const isSummer = season === 'daylight' || season === 'summer';
+    return isSummer ? byRegion + DAYLIGHT_SAVING_MINUTES : byRegion;
+  }
+  const byAbbreviation = BY_ABBREVIATION.get(words[0] ?? '');
+  if (byAbbreviation === undefined) return undefined;
+  return words[1] === 'dst' ? byAbbreviation + DAYLIGHT_SAVING_MINUTES : byAbbreviation;
 }

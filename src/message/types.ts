@@ -1,13 +1,13 @@
-// The one shape of a message in the library, the API and the exports. Times are ISO 8601 in UTC.
+// A message has this one shape in the library, the API and the exports. Times are ISO 8601 in UTC.
 
 export interface Address {
   name: string;
   address: string;
 }
 
-/** What the sending client said outside the message. The SMTP details are null for imported mail. */
+/** Holds what the sending client said outside the message. The SMTP details are null for imported mail. */
 export interface Envelope {
-  /** Empty for the null sender of a bounce. */
+  /** This is empty for the null sender of a bounce. */
   from: string;
   to: string[];
   remoteAddress: string | null;
@@ -17,12 +17,12 @@ export interface Envelope {
 }
 
 export interface Attachment {
-  /** Its position among the message's attachments, from `"1"`. */
+  /** The id is the attachment's position in the message, counted from `"1"`. */
   id: string;
-  /** Safe as a file name, and unique in the message. */
+  /** The name is safe to use for a file, and unique in the message. */
   filename: string;
   contentType: string;
-  /** Without angle brackets, as a `cid:` URL has it. */
+  /** The content id has no angle brackets, as in a `cid:` URL. */
   contentId: string | null;
   inline: boolean;
   size: number;
@@ -34,7 +34,7 @@ export interface Link {
   text: string;
 }
 
-/** What the store knows without parsing. */
+/** Holds what the store knows of a message without parsing it. */
 export interface Receipt {
   id: string;
   mailbox: string;
@@ -43,32 +43,36 @@ export interface Receipt {
   sha256: string;
   read: boolean;
   tags: string[];
-  /** The bag that holds the message, as its path under `archive/`. Null until rolled. */
+  /** This is the path under `archive/` of the bag that holds the message. It is null until the message is rolled. */
   archive: string | null;
   envelope: Envelope;
 }
 
 export interface JournalRecipient {
   address: string;
-  /** `recipient` where it is not known which field named it. */
+  /** This is `recipient` if it is not known which field named the address. */
   field: 'to' | 'cc' | 'bcc' | 'recipient';
-  /** The list that it is a member of, or the address that forwards to it. */
+  /** This is the list through which the recipient got the message, if any. */
   expanded: string | null;
+  /** This is the address that forwarded the message to the recipient, if any. */
   forwarded: string | null;
 }
 
-/** What the journaling server said of the delivery. */
+/** Holds what the journaling server said of the delivery. */
 export interface Journal {
-  /** True if the stored bytes are a journal report, and all other fields are those of the message inside. */
+  /**
+   * This is true if the stored bytes are a journal report. The message's other fields then describe the mail
+   * inside.
+   */
   report: boolean;
   sender: string | null;
   onBehalfOf: string | null;
   recipients: JournalRecipient[];
 }
 
-/** The parsed fields that a list shows. */
+/** Holds the parsed fields that a list of messages shows. */
 export interface Summary {
-  /** With its angle brackets. */
+  /** The id includes its angle brackets. */
   messageId: string | null;
   date: string | null;
   subject: string;
@@ -79,21 +83,24 @@ export interface Summary {
   bcc: Address[];
   replyTo: Address[];
   attachments: Attachment[];
-  /** Only where journal reports are believed, and the message is one or names its recipients. */
+  /**
+   * This is set only if journal reports are believed, and the message is a report or names its recipients in
+   * a header.
+   */
   journal?: Journal | undefined;
 }
 
-/** The parsed fields that only the full form has. */
+/** Holds the parsed fields that only the full form of a message has. */
 export interface Content {
-  /** The plain text, or the text of the HTML if there is none. */
+  /** This is the plain text, or the text of the HTML if there is none. */
   text: string;
   html: string | null;
-  /** Decoded values in their order, by lower-case name. */
+  /** Each lower-case field name maps to its decoded values, in their order. */
   headers: Record<string, string[]>;
   links: Link[];
-  /** One-time codes, the likeliest first. */
+  /** These are the one-time codes in the message, the likeliest first. */
   codes: string[];
-  /** What was guessed or skipped in reading the message. */
+  /** Each warning says what was guessed or skipped in reading the message. */
   warnings: string[];
 }
 

@@ -1,7 +1,9 @@
-// The transfer encoding of the time before base64, which mailparser passes through undecoded.
+// This file decodes uuencode, a transfer encoding older than base64, which mailparser passes through undecoded.
 import { buffer } from 'node:stream/consumers';
 
-/** Content that has no `begin` line comes back as it is. */
+const SPACE = 0x20;
+
+/** Yields the decoded content. Content that has no `begin` line is yielded as it is. */
 export async function* uudecoded(content: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const bytes = await buffer(content);
   const text = bytes.toString('latin1');
@@ -15,10 +17,16 @@ export async function* uudecoded(content: AsyncIterable<Buffer>): AsyncGenerator
   for (const [line] of text.slice(begin.index + begin[0].length).matchAll(/^.+/gm)) {
     if (/^end\s*$/.test(line)) break;
     // Each character holds six bits, and the first says how many bytes follow. Trailing spaces may have been lost.
-    const bits = (at: number): number => ((line.charCodeAt(at) || 32) - 32) & 63;
-    for (let count = 0; count < bits(0); count++) {
-      const [at, shift] = [1 + Math.floor(count / 3) * 4 + (count % 3), 2 * (count % 3)];
-      output[length++] = (bits(at) << (2 + shift)) | (bits(at + 1) >> (4 - shift));
+    const sixBitsAt = (at: number): number => ((line.charCodeAt(at) || SPACE) - SPACE) & 0x3f;
+    const byteCount = sixBitsAt(0);
+    for (let index = 0; index < byteCount; index++) {
+      // Four characters hold three bytes, so each byte takes its bits from two neighbouring characters.
+      const group = Math.floor(index / 3);
+      const placeInGroup = index % 3;
+      const at = 1 + group * 4 + placeInGroup;
+      const shift = 2 * placeInGroup;
+      output[length] = (sixBitsAt(at) << (2 + shift)) | (sixBitsAt(at + 1) >> (4 - shift));
+      length++;
     }
   }
   yield output.subarray(0, length);

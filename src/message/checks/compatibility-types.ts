@@ -1,25 +1,27 @@
+// These types describe the result of the compatibility check in compatibility.ts.
+
 export type Support = 'yes' | 'partial' | 'no';
 
 export interface ClientSupport {
-  /** Such as `Outlook Windows`. */
+  /** The name joins the family and the platform, as in `Outlook Windows`. */
   name: string;
   family: string;
   platform: string;
-  /** The latest that was tested. */
+  /** This is the latest version that was tested. */
   version: string;
   support: Support;
-  /** Keys of the feature's `notes`. */
+  /** These are keys into the feature's `notes`. */
   notes: string[];
 }
 
-/** Something that the HTML uses and some mail client lacks. */
+/** A feature is something that the HTML uses and that some mail client lacks. */
 export interface Feature {
   slug: string;
   title: string;
   description: string;
   url: string;
   category: string;
-  /** How often it is used. */
+  /** The HTML uses the feature this many times. */
   count: number;
   clients: ClientSupport[];
   notes: Record<string, string>;
@@ -27,8 +29,8 @@ export interface Feature {
 
 export interface Compatibility {
   elements: number;
-  /** How many features were looked for. */
+  /** This many features were looked for. */
   tests: number;
-  /** The least supported first. */
+  /** The least supported feature comes first. */
   features: Feature[];
 }

@@ -1,11 +1,14 @@
-// Which mail clients lack the HTML and CSS that a message uses, by the data of caniemail.com.
+// This check finds the mail clients that lack the HTML and CSS that a message uses, by the data of caniemail.com.
 import { createRequire } from 'node:module';
 import type { ClientSupport, Compatibility, Feature, Support } from './compatibility-types.js';
 import { walkMarkup } from '../markup.js';
 
 interface Entry extends Pick<Feature, 'slug' | 'title' | 'url' | 'category'> {
   description: string | null;
-  /** By family, platform and version: `y`, `a` (partly), `n` or `u` (unknown), and notes such as `#1`. */
+  /**
+   * Holds results by family, platform and version: `y`, `a` (partly), `n` or `u` (unknown), with notes such
+   * as `#1`.
+   */
   stats: Record<string, Record<string, Record<string, string>>>;
   notes_by_num: Record<string, string> | null;
 }
@@ -21,7 +24,16 @@ const ATTRIBUTES =
     ' ',
   );
 
-/** Where the data's name for a feature is not simply that of the element or property. */
+const SELECTOR_SIGNS = Object.entries({
+  '[': 'attribute',
+  '>': 'child',
+  '+': 'adjacent-sibling',
+  '*': 'universal',
+  '.': 'class',
+  '#': 'id',
+});
+
+/** These patterns give the data's name for a feature, where it is not simply that of the element or property. */
 const OTHER_NAMES: readonly (readonly [RegExp, string])[] = [
   [/^html-h[1-6]$/, 'html-h1-h6'],
   [/^html-[oud]l$/, 'html-lists'],
@@ -37,102 +49,136 @@ const OTHER_NAMES: readonly (readonly [RegExp, string])[] = [
 ];
 
 export function checkCompatibility(html: string): Compatibility {
-  const counts = new Map<string, number>();
-  const use = (name: string): void => {
-    const other = ENTRIES.has(name) ? undefined : OTHER_NAMES.find(([pattern]) => pattern.test(name));
-    const slug = other ? name.replace(...other) : name;
-    if (ENTRIES.has(slug)) counts.set(slug, (counts.get(slug) ?? 0) + 1);
+  const { elements, counts } = countFeatures(html);
+  const features: Feature[] = [];
+  for (const [entry, count] of counts) {
+    const feature = toFeature(entry, count);
+    if (lackOfSupport(feature) > 0) features.push(feature);
+  }
+  features.sort((a, b) => lackOfSupport(b) - lackOfSupport(a));
+  return { elements, tests: ENTRIES.size, features };
+}
+
+/** Counts the elements of the HTML, and how often it uses each feature that the data knows. */
+function countFeatures(html: string): { elements: number; counts: Map<Entry, number> } {
+  const counts = new Map<Entry, number>();
+  const noteUse = (name: string): void => {
+    const entry = findEntry(name);
+    if (entry) counts.set(entry, (counts.get(entry) ?? 0) + 1);
   };
-  let [elements, inStyle] = [0, false];
+  let elements = 0;
+  let isInStyle = false;
   walkMarkup(
     html,
     {
       open(name, attributes) {
         elements++;
-        inStyle = name === 'style';
-        use(
-          `html-${name === 'input' || name === 'button' ? `${name}-${attributes.get('type') ?? (name === 'input' ? 'text' : 'submit')}` : name}`,
-        );
-        for (const attribute of ATTRIBUTES) if (attributes.has(attribute)) use(`html-${attribute}`);
-        const source = attributes.get('src')?.toLowerCase() ?? '';
-        if (name === 'img')
-          use(`image-${source.startsWith('data:') ? 'base64' : (/\.(\w+)(\?|$)/.exec(source)?.[1] ?? '')}`);
-        for (const feature of cssFeatures(attributes.get('style') ?? '')) use(feature);
+        isInStyle = name === 'style';
+        for (const feature of elementFeatures(name, attributes)) noteUse(feature);
       },
       close() {
-        inStyle = false;
+        isInStyle = false;
       },
       text(text) {
-        if (inStyle) for (const feature of cssFeatures(text)) use(feature);
+        if (isInStyle) for (const feature of cssFeatures(text)) noteUse(feature);
       },
     },
     { wanted: [...ATTRIBUTES, 'style', 'type', 'src'] },
   );
-  const lack = ({ clients }: Feature): number => shareOf(clients, 'no') + shareOf(clients, 'partial') / 4;
-  const features = Array.from(counts).flatMap(([slug, count]) => {
-    const entry = ENTRIES.get(slug);
-    return entry ? [toFeature(entry, count)] : [];
-  });
-  return {
-    elements,
-    tests: ENTRIES.size,
-    features: features.filter((feature) => lack(feature) > 0).sort((a, b) => lack(b) - lack(a)),
-  };
+  return { elements, counts };
 }
 
-/** From 0 to 1. */
+function findEntry(name: string): Entry | undefined {
+  if (ENTRIES.has(name)) return ENTRIES.get(name);
+  const otherName = OTHER_NAMES.find(([pattern]) => pattern.test(name));
+  return otherName && ENTRIES.get(name.replace(...otherName));
+}
+
+/** Returns the share of clients that lack a feature. A client with partial support counts a quarter. */
+function lackOfSupport({ clients }: Feature): number {
+  return shareOf(clients, 'no') + shareOf(clients, 'partial') / 4;
+}
+
+/** Returns the share of the clients that have this level of support, from 0 to 1. */
 export function shareOf(clients: readonly ClientSupport[], support: Support): number {
   return clients.filter((client) => client.support === support).length / Math.max(clients.length, 1);
 }
 
+function* elementFeatures(name: string, attributes: ReadonlyMap<string, string>): Generator<string> {
+  if (name === 'input') yield `html-input-${attributes.get('type') ?? 'text'}`;
+  else if (name === 'button') yield `html-button-${attributes.get('type') ?? 'submit'}`;
+  else yield `html-${name}`;
+  for (const attribute of ATTRIBUTES) if (attributes.has(attribute)) yield `html-${attribute}`;
+  if (name === 'img') yield `image-${imageFormatOf(attributes.get('src') ?? '')}`;
+  yield* cssFeatures(attributes.get('style') ?? '');
+}
+
+function imageFormatOf(source: string): string {
+  const url = source.toLowerCase();
+  if (url.startsWith('data:')) return 'base64';
+  return /\.(\w+)(\?|$)/.exec(url)?.[1] ?? '';
+}
+
 function* cssFeatures(source: string): Generator<string> {
-  const css = source.toLowerCase().replace(/\/\*[^]*?(\*\/|$)|url\([^)]{0,100000}\)/g, ' ');
-  for (const [, piece = '', end] of css.matchAll(/([^{};]+)([{};]|$)/g)) {
+  const withoutCommentsAndUrls = source
+    .toLowerCase()
+    .replace(/\/\*[^]*?(\*\/|$)|url\([^)]{0,100000}\)/g, ' ');
+  for (const [, piece = '', end] of withoutCommentsAndUrls.matchAll(/([^{};]+)([{};]|$)/g)) {
     const text = piece.trim();
-    if (text.startsWith('@')) {
-      yield `css-at-${/^@([\w-]*)/.exec(text)?.[1] ?? ''}`;
-      for (const [, name = ''] of text.matchAll(/\(\s*([\w-]+)/g)) yield `css-at-media-${name}`;
-    } else if (end === '{') {
-      for (const [, name = ''] of text.matchAll(/:([\w-]+)/g))
-        yield* [`css-pseudo-class-${name}`, `css-pseudo-element-${name}`];
-      for (const [sign, name] of Object.entries({
-        '[': 'attribute',
-        '>': 'child',
-        '+': 'adjacent-sibling',
-        '*': 'universal',
-        '.': 'class',
-        '#': 'id',
-      })) {
-        if (text.includes(sign)) yield `css-selector-${name}`;
-      }
-    } else {
-      const [, property, value = ''] = /^([\w-]+)\s*:\s*(.*)/s.exec(text) ?? [];
-      if (property)
-        yield property === 'display' && /^(flex|grid|none)\b/.test(value)
-          ? `css-display-${value.slice(0, 4)}`
-          : `css-${property}`;
-      for (const [, name = ''] of value.matchAll(/(?<![\w-])([\w-]+)\(/g)) yield `css-${name}`;
-      for (const [, unit = ''] of value.matchAll(/\d(rem|vh|vw|vmin|vmax|ch)\b/g)) yield `css-unit-${unit}`;
-      if (value.includes('!important')) yield 'css-important';
+    if (text.startsWith('@')) yield* atRuleFeatures(text);
+    else if (end === '{') yield* selectorFeatures(text);
+    else yield* declarationFeatures(text);
+  }
+}
+
+function* atRuleFeatures(rule: string): Generator<string> {
+  const ruleName = /^@([\w-]*)/.exec(rule)?.[1] ?? '';
+  yield `css-at-${ruleName}`;
+  for (const [, name = ''] of rule.matchAll(/\(\s*([\w-]+)/g)) yield `css-at-media-${name}`;
+}
+
+function* selectorFeatures(selector: string): Generator<string> {
+  for (const [, name = ''] of selector.matchAll(/:([\w-]+)/g)) {
+    yield `css-pseudo-class-${name}`;
+    yield `css-pseudo-element-${name}`;
+  }
+  for (const [sign, name] of SELECTOR_SIGNS) {
+    if (selector.includes(sign)) yield `css-selector-${name}`;
+  }
+}
+
+function* declarationFeatures(declaration: string): Generator<string> {
+  const [, property, value = ''] = /^([\w-]+)\s*:\s*(.*)/s.exec(declaration) ?? [];
+  if (!property) return;
+  const display = property === 'display' ? /^(flex|grid|none)\b/.exec(value)?.[1] : undefined;
+  yield display ? `css-display-${display}` : `css-${property}`;
+  for (const [, name = ''] of value.matchAll(/(?<![\w-])([\w-]+)\(/g)) yield `css-${name}`;
+  for (const [, unit = ''] of value.matchAll(/\d(rem|vh|vw|vmin|vmax|ch)\b/g)) yield `css-unit-${unit}`;
+  if (value.includes('!important')) yield 'css-important';
+}
+
+/** Returns the support in the latest tested version of each client. A client whose support is unknown is left out. */
+function clientsOf(stats: Entry['stats']): ClientSupport[] {
+  const clients: ClientSupport[] = [];
+  for (const [family, platforms] of Object.entries(stats)) {
+    for (const [platform, versions] of Object.entries(platforms)) {
+      const oldestFirst = Object.entries(versions).sort(([a], [b]) =>
+        a.localeCompare(b, 'en', { numeric: true }),
+      );
+      const [version = '', result = ''] = oldestFirst.at(-1) ?? [];
+      const support = SUPPORT[result.charAt(0)];
+      if (!support) continue;
+      const name = `${DATA.nicenames.family[family] ?? family} ${DATA.nicenames.platform[platform] ?? platform}`;
+      clients.push({ name, family, platform, version, support, notes: result.match(/\d+/g) ?? [] });
     }
   }
+  return clients;
 }
 
 function toFeature(
   { slug, title, description, url, category, stats, notes_by_num }: Entry,
   count: number,
 ): Feature {
-  const clients = Object.entries(stats).flatMap(([family, platforms]) =>
-    Object.entries(platforms).flatMap(([platform, versions]) => {
-      const [version = '', result = ''] =
-        Object.entries(versions)
-          .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
-          .at(-1) ?? [];
-      const support = SUPPORT[result.charAt(0)];
-      const name = `${DATA.nicenames.family[family] ?? family} ${DATA.nicenames.platform[platform] ?? platform}`;
-      return support ? [{ name, family, platform, version, support, notes: result.match(/\d+/g) ?? [] }] : [];
-    }),
-  );
   return {
     slug,
     title: title.trim(),
@@ -140,7 +186,7 @@ function toFeature(
     url,
     category,
     count,
-    clients,
+    clients: clientsOf(stats),
     notes: notes_by_num ?? {},
   };
 }

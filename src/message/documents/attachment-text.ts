@@ -1,4 +1,5 @@
-// The searchable text of attachments. A file's content decides how it is read, as its type is often wrong.
+// This file extracts the searchable text of attachments. A file's content decides how it is read, as its declared type
+// is often wrong.
 import { formatErrorForUser } from '../../base/errors.js';
 import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
@@ -34,11 +35,11 @@ interface Document {
 
 export interface AttachmentsRead {
   text: string;
-  /** False if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
+  /** This is false if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
   complete: boolean;
 }
 
-/** Stops soon after `limit` characters. */
+/** Returns the text of the attachments and of the files inside them. It stops soon after `limit` characters. */
 export async function readAttachments(
   files: readonly AttachedFile[],
   limit: number,
@@ -49,20 +50,21 @@ export async function readAttachments(
   return { text: collector.texts.join('\n'), complete: collector.complete };
 }
 
-/** As `readAttachments`, for a caller that wants only the text. */
+/** Works like `readAttachments`, but returns only the text. */
 export async function attachmentText(
   files: readonly AttachedFile[],
   limit: number,
   warn: Warn,
 ): Promise<string> {
-  return (await readAttachments(files, limit, warn)).text;
+  const { text } = await readAttachments(files, limit, warn);
+  return text;
 }
 
 function toDocument({ attachment, charset, bytes, signature }: AttachedFile): Document {
   return { name: attachment.filename, type: attachment.contentType, charset, bytes, signature };
 }
 
-/** Returns undefined for a file that no reader is made for. */
+/** Returns the format to read a file as, or undefined if there is no reader for it. */
 function formatOf({ name, type, bytes, signature = '' }: Document): Format | undefined {
   const start = bytes?.toString('latin1', 0, SIGNATURE_LENGTH) ?? signature;
   if (start.startsWith('%PDF-')) return 'pdf';
@@ -85,13 +87,13 @@ class TextCollector {
   complete = true;
 
   constructor(
-    private room: number,
+    private charactersLeft: number,
     private readonly warn: Warn,
   ) {}
 
   async addAll(documents: readonly Document[], depth: number): Promise<void> {
     for (const document of documents) {
-      if (this.room < 0) return;
+      if (this.charactersLeft < 0) return;
       if (depth > 0) this.#keep(document.name);
       const format = formatOf(document);
       if (isSealedFile(document.name, document.type)) this.complete = false;
@@ -113,11 +115,11 @@ class TextCollector {
     }
   }
 
-  /** Returns false if the document's own text was read only in part. */
+  /** Adds the text of one document. Returns false if its own text was read only in part. */
   async #add(format: Format, document: Document, bytes: Buffer, depth: number): Promise<boolean> {
     switch (format) {
       case 'pdf':
-        this.#keep(await pdfText(bytes, this.room));
+        this.#keep(await pdfText(bytes, this.charactersLeft));
         return true;
       case 'office': {
         const { text, complete } = await officeText(bytes);
@@ -150,7 +152,7 @@ class TextCollector {
         return complete;
       }
       case 'text': {
-        const { text, complete } = plainText(document, bytes);
+        const { text, complete } = readTextFile(document, bytes);
         this.#keep(text);
         return complete;
       }
@@ -159,19 +161,20 @@ class TextCollector {
 
   #keep(text: string): void {
     this.texts.push(text);
-    this.room -= text.length;
-    if (this.room < 0 || hasSealedBlock(text)) this.complete = false;
+    this.charactersLeft -= text.length;
+    if (this.charactersLeft < 0 || hasSealedBlock(text)) this.complete = false;
   }
 }
 
-function plainText({ name, type, charset }: Document, bytes: Buffer): AttachmentsRead {
+function readTextFile({ name, type, charset }: Document, bytes: Buffer): AttachmentsRead {
   const decode = (source: Buffer, inner?: string): string =>
     new CharsetReader(() => undefined).decode(source, name, charset, inner);
-  if (/html/.test(type) || /\.x?html?$/i.test(name))
-    return { text: readHtml(decode(bytes, metaCharset(bytes))).text, complete: true };
-  if (!/BEGIN:V(CALENDAR|CARD)/i.test(bytes.toString('latin1', 0, 32)))
-    return { text: decode(bytes), complete: true };
-  // Lines are folded by bytes, even in the middle of a character (RFC 5545 §3.1).
-  const source = decode(Buffer.from(bytes.toString('latin1').replace(/\r?\n[ \t]/g, ''), 'latin1'));
+  const isHtml = /html/.test(type) || /\.x?html?$/i.test(name);
+  if (isHtml) return { text: readHtml(decode(bytes, metaCharset(bytes))).text, complete: true };
+  const isCalendarOrCard = /BEGIN:V(CALENDAR|CARD)/i.test(bytes.toString('latin1', 0, 32));
+  if (!isCalendarOrCard) return { text: decode(bytes), complete: true };
+  // Lines are folded by bytes, even in the middle of a character (RFC 5545 §3.1), so they are unfolded before decoding.
+  const unfolded = bytes.toString('latin1').replace(/\r?\n[ \t]/g, '');
+  const source = decode(Buffer.from(unfolded, 'latin1'));
   return { text: calendarText(source), complete: !hasEncodedValue(source) };
 }

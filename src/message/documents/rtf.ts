@@ -1,41 +1,62 @@
-// The text of RTF, and the compression that Outlook stores it in (MS-OXRTFCP).
+// This file extracts the text of RTF, and undoes the compression that Outlook stores RTF in (MS-OXRTFCP).
 import { MB } from '../../base/units.js';
 import { WESTERN, canonicalCharset, decodeAs } from '../charset-names.js';
 
 const MAX_UNPACKED = 32 * MB;
 const WINDOW = 4096;
-/** What the format fills its window with before the first byte. */
+const HEADER_SIZE = 16;
+/** Two packed bytes stand for at most 17, so data grows by less than this factor. */
+const MAX_EXPANSION = 9;
+const MIN_COPY_LENGTH = 2;
+const TOKENS_PER_FLAG_BYTE = 8;
+/** The format fills its window with this text before the first byte. */
 const PRESET = Buffer.from(
   String.raw`{\rtf1\ansi\mac\deff0\deftab720{\fonttbl;}{\f0\fnil \froman \fswiss \fmodern \fscript \fdecor MS Sans SerifSymbolArialTimes New RomanCourier{\colortbl\red0\green0\blue0` +
     '\r\n\\par \\pard\\plain\\f0\\fs20\\b\\i\\u\\tab\\tx',
 );
 
-/** `complete` is false if the data ends before its declared size, or unpacks to more than the limit. */
+/** Unpacks compressed RTF. `complete` is false if the data ends before its declared size, or outgrows the limit. */
 export function unpackRtf(packed: Buffer): { rtf: Buffer; complete: boolean } {
-  if (packed.toString('latin1', 8, 12) !== 'LZFu') return { rtf: packed.subarray(16), complete: true };
-  // Two bytes stand for at most 17, which bounds a size field that lies.
-  const output = Buffer.alloc(
-    PRESET.length + Math.min(packed.readUInt32LE(4), packed.length * 9, MAX_UNPACKED),
-  );
+  const isCompressed = packed.toString('latin1', 8, 12) === 'LZFu';
+  if (!isCompressed) return { rtf: packed.subarray(HEADER_SIZE), complete: true };
+  const declaredSize = packed.readUInt32LE(4);
+  // The declared size may be a lie, so it does not decide alone how much is allocated.
+  const maxSize = Math.min(declaredSize, packed.length * MAX_EXPANSION, MAX_UNPACKED);
+  const output = Buffer.alloc(PRESET.length + maxSize);
   let length = PRESET.copy(output);
-  let flags = 1;
-  for (let at = 16; at < packed.length && length < output.length; flags >>= 1) {
-    if (flags === 1) flags = packed.readUInt8(at++) | 0x100;
-    if (!(flags & 1)) {
-      output[length++] = packed[at++] ?? 0;
+  let at = HEADER_SIZE;
+  // Each flag bit, from the lowest up, says whether a token is a literal byte or a reference to earlier output.
+  let flags = 0;
+  let flagsLeft = 0;
+  while (at < packed.length && length < output.length) {
+    if (flagsLeft === 0) {
+      flags = packed.readUInt8(at);
+      flagsLeft = TOKENS_PER_FLAG_BYTE;
+      at++;
+    }
+    const isReference = (flags & 1) === 1;
+    flags >>= 1;
+    flagsLeft--;
+    if (!isReference) {
+      output[length] = packed[at] ?? 0;
+      length++;
+      at++;
       continue;
     }
-    const reference = ((packed[at++] ?? 0) << 8) | (packed[at++] ?? 0);
+    // A reference has twelve bits for a position in the window, and four for a length.
+    const reference = ((packed[at] ?? 0) << 8) | (packed[at + 1] ?? 0);
+    at += 2;
     const distance = (length - (reference >> 4) + WINDOW) % WINDOW;
+    // A reference to the position that is being written marks the end of the data.
     if (distance === 0) break;
-    for (let count = (reference & 15) + 2; count > 0; count--, length++)
-      output[length] = output[length - distance] ?? 0;
+    const copyEnd = length + (reference & 0xf) + MIN_COPY_LENGTH;
+    for (; length < copyEnd; length++) output[length] = output[length - distance] ?? 0;
   }
   const rtf = output.subarray(PRESET.length, length);
-  return { rtf, complete: rtf.length >= packed.readUInt32LE(4) };
+  return { rtf, complete: rtf.length >= declaredSize };
 }
 
-/** True if another document is embedded in this one. `rtfText` leaves it out. */
+/** Returns true if another document is embedded in this one. `rtfText` leaves such a document out. */
 export const hasEmbeddedObject = (rtf: Buffer): boolean => rtf.includes('\\objdata');
 
 const TOKEN = /\\([a-z]+)(-?\d+)? ?|\\'([0-9a-f]{2})|\\([^])|([{}])|([^\\{}\r\n]+)/gi;
@@ -43,35 +64,45 @@ const NOT_TEXT =
   /^(fonttbl|colortbl|stylesheet|info|pict|object|listtable|listoverridetable|fldinst|pntext)$/;
 const BREAKS = /^(par|line|tab|cell|row|sect|page|emdash|endash|bullet|[lr](dbl)?quote)$/;
 
+/** Holds the state that a pair of braces keeps to itself. */
+interface Group {
+  isHidden: boolean;
+  /** This many characters follow each `\u`, for readers without Unicode. */
+  fallbackLength: number;
+}
+
 export function rtfText(rtf: Buffer): string {
   const pieces: string[] = [];
-  const outer: { hidden: boolean; fallback: number }[] = [];
-  /** `fallback`: how many characters follow each `\u` for readers without Unicode. */
-  let group = { hidden: false, fallback: 1 };
-  let [charset, bytes, toSkip] = [WESTERN, '', 0];
+  const outerGroups: Group[] = [];
+  let group: Group = { isHidden: false, fallbackLength: 1 };
+  let charset = WESTERN;
+  /** These bytes wait to be decoded together, as a character may have several. */
+  let pendingBytes = '';
+  let fallbackLeftToSkip = 0;
   const flush = (): void => {
-    if (bytes) pieces.push(decodeAs(Buffer.from(bytes, 'latin1'), charset));
-    bytes = '';
+    if (pendingBytes) pieces.push(decodeAs(Buffer.from(pendingBytes, 'latin1'), charset));
+    pendingBytes = '';
   };
   const add = (text: string): void => {
-    if (!group.hidden) bytes += text.slice(toSkip);
-    toSkip = Math.max(0, toSkip - text.length);
+    if (!group.isHidden) pendingBytes += text.slice(fallbackLeftToSkip);
+    fallbackLeftToSkip = Math.max(0, fallbackLeftToSkip - text.length);
   };
 
   for (const [, word, number, hex, symbol, brace, text] of rtf.toString('latin1').matchAll(TOKEN)) {
-    if (text ?? hex) add(text ?? String.fromCharCode(parseInt(hex ?? '', 16)));
-    else if (brace === '{') outer.push({ ...group });
-    else if (brace === '}') group = outer.pop() ?? group;
-    else if (symbol === '*' || NOT_TEXT.test(word ?? '')) group.hidden = true;
+    if (text) add(text);
+    else if (hex) add(String.fromCharCode(parseInt(hex, 16)));
+    else if (brace === '{') outerGroups.push({ ...group });
+    else if (brace === '}') group = outerGroups.pop() ?? group;
+    else if (symbol === '*' || NOT_TEXT.test(word ?? '')) group.isHidden = true;
     else if (symbol && symbol !== '-') add('\\{}'.includes(symbol) ? symbol : ' ');
     else if (word === 'ansicpg') charset = canonicalCharset(`cp${number ?? ''}`) ?? WESTERN;
-    else if (word === 'uc') group.fallback = Number(number ?? 1);
-    else if (word === 'u' && !group.hidden) {
+    else if (word === 'uc') group.fallbackLength = Number(number ?? 1);
+    else if (word === 'u' && !group.isHidden) {
       flush();
       pieces.push(String.fromCharCode(Number(number)));
-      toSkip = group.fallback;
+      fallbackLeftToSkip = group.fallbackLength;
     } else if (BREAKS.test(word ?? '')) {
-      toSkip = 0;
+      fallbackLeftToSkip = 0;
       add('\n');
     }
   }
