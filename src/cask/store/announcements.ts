@@ -1,4 +1,4 @@
-// The messages that scheduled expiry has announced, and how long each has waited since.
+// This table has the messages that scheduled expiry has announced, and tells how long each has waited since.
 //
 // Waiting is measured in running time, which is the number of milliseconds for which servers have run on this folder.
 // Setting the clock does not change it.
@@ -7,7 +7,7 @@ import type { Prepare } from './statements.js';
 
 export interface GraceClock {
   runningTime: number;
-  /** The server's `retention.grace`, so that other processes can tell how long is left. */
+  /** The server saves its `retention.grace` here, so that other processes can tell how long is left. */
   grace: number;
 }
 
@@ -17,7 +17,7 @@ export class Announcements {
     private readonly facts: Facts,
   ) {}
 
-  /** Returns how many of the messages had not been announced before. */
+  /** Announces these messages. Returns how many of them had not been announced before. */
   add(ids: readonly string[], runningTime: number): number {
     return this.sql(
       `INSERT OR IGNORE INTO announced SELECT key, coalesce(ages_from, received_at), ?
@@ -56,8 +56,8 @@ export class Announcements {
   }
 
   clock(): GraceClock {
-    const noted = this.facts.get('graceClock');
-    return noted === undefined ? { runningTime: 0, grace: 0 } : (JSON.parse(noted) as GraceClock);
+    const saved = this.facts.get('graceClock');
+    return saved === undefined ? { runningTime: 0, grace: 0 } : (JSON.parse(saved) as GraceClock);
   }
 
   saveClock(clock: GraceClock): void {

@@ -1,14 +1,14 @@
-// The kinds of entry in the audit log. docs/archive/retention.md describes them.
+// These are the kinds of entry in the audit log. docs/archive/retention.md describes them.
 
 export interface Actor {
-  /** A token's or user's name, or the account that ran the command. */
+  /** This is a token's or user's name, or the account that ran the command. */
   actor: string;
   via: 'http' | 'cli' | 'mcp' | 'library' | 'server';
-  /** Of an HTTP client. */
+  /** Only an HTTP client has an address. */
   address?: string;
 }
 
-/** `bag` is a sequence number; in a removal, null stands for mail that was in no bag. */
+/** `bag` is a sequence number. In a removal, it is null for mail that was in no bag. */
 export type AuditEvent =
   | { action: 'search'; query: string }
   | { action: 'read'; messages: string[]; part?: string }
@@ -25,9 +25,9 @@ export type AuditEvent =
   | { action: 'delete'; messages: string[]; bag: number | null }
   | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
   | { action: 'add'; messages: string[] }
-  /** `reports`: whether journal reports were believed, which decides what the query finds. */
+  /** `reports` says whether journal reports were believed, which decides what the query finds. */
   | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
-  /** `placedAt` tells holds of one name apart; see hold-identity.ts. */
+  /** `placedAt` tells holds of one name apart, as hold-identity.ts explains. */
   | { action: 'pin'; hold: string; placedAt?: string; messages: string[] }
   | { action: 'lift'; hold: string; placedAt?: string; reason: string }
   /** An operator has said that the clock is right, and so that it was ahead at these `times`. */
@@ -38,7 +38,7 @@ export type AuditEvent =
   | { action: 'lost-bag'; name: string; leavesGap: boolean; reason: string }
   /** A rebuild has taken the mail and the holds of a bag from another branch into this chain. */
   | { action: 'merge-bag'; name: string; sha256: string }
-  /** An entry of another branch, which is kept for the record and has no effect here. */
+  /** This wraps an entry of another branch, which is kept for the record and has no effect here. */
   | { action: 'branch-entry'; entry: object }
   /** A rebuild has brought back mail that was removed without knowledge of a hold. */
   | { action: 'undo-removal'; messages: string[] }

@@ -1,4 +1,4 @@
-// The audit log in mail.db. Entries are only ever added, and each is sealed into one bag.
+// The audit log is a table in mail.db. Entries are only ever added, and each is sealed into one bag.
 import { randomUUID } from 'node:crypto';
 import type { Database } from 'better-sqlite3';
 import type { Actor, AuditEntry, AuditEvent } from './audit-entries.js';
@@ -6,14 +6,17 @@ import type { Prepare } from './statements.js';
 
 const PAGE_SIZE = 200;
 
+/** The column `about_bag` has this value for the removal of mail that was in no bag. */
+const ABOUT_UNROLLED_MAIL = 0;
+
 export interface AuditRow {
   number: number;
   sealedIn: number | null;
-  /** An `AuditEntry`, exactly as its bag has it. */
+  /** This is an `AuditEntry` in JSON, exactly as its bag has it. */
   line: string;
 }
 
-/** This is spelled exactly as the index has it, or SQLite would not use that. */
+/** This is spelled exactly as in the index `audit_of_holds`, or SQLite would not use that index. */
 const ABOUT_HOLDS = "action IN ('hold', 'pin', 'lift')";
 const SELECT = 'SELECT number, sealed_in AS sealedIn, line FROM audit';
 
@@ -21,7 +24,7 @@ export class AuditLog {
   constructor(
     private readonly db: Database,
     private readonly sql: Prepare,
-    /** The tables that only entries of this log change. */
+    /** These tables are changed only by entries of this log. */
     private readonly followers: readonly { follow(entry: AuditEntry): void }[],
   ) {}
 
@@ -30,50 +33,60 @@ export class AuditLog {
     this.adopt([JSON.stringify(entry)], null);
   }
 
-  /** Marks entries as sealed in that bag. Returns those that were new, whose holds are now placed and lifted. */
+  /**
+   * Adds the entries that the log lacks, which places and lifts their holds, and returns those entries. Unless `sealedIn`
+   * is null, it also marks each of the given entries as sealed in that bag, if no bag has it yet.
+   */
   adopt(lines: readonly string[], sealedIn: number | null): AuditEntry[] {
-    const adopt = (line: string): AuditEntry[] => {
-      const entry = JSON.parse(line) as AuditEntry;
-      const about =
-        /^(delete|expire|expire-bag)$/.test(entry.action) && 'bag' in entry ? (entry.bag ?? 0) : null;
-      const added = this.sql(
-        'INSERT OR IGNORE INTO audit (id, action, about_bag, line) VALUES (?, ?, ?, ?)',
-      ).run(entry.id, entry.action, about, line);
-      if (added.changes > 0) for (const table of this.followers) table.follow(entry);
-      if (sealedIn !== null)
-        this.sql('UPDATE audit SET sealed_in = ? WHERE id = ? AND sealed_in IS NULL').run(sealedIn, entry.id);
-      return added.changes > 0 ? [entry] : [];
-    };
-    return this.db.transaction(() => lines.flatMap(adopt)).immediate();
+    const adoptAll = this.db.transaction(() => {
+      const newEntries: AuditEntry[] = [];
+      for (const line of lines) {
+        const entry = JSON.parse(line) as AuditEntry;
+        if (this.#insertUnlessPresent(entry, line)) {
+          for (const table of this.followers) table.follow(entry);
+          newEntries.push(entry);
+        }
+        if (sealedIn !== null) this.#markSealed(entry, sealedIn);
+      }
+      return newEntries;
+    });
+    return adoptAll.immediate();
   }
 
-  /** Newest first. */
+  /** Returns whether the entry was new. */
+  #insertUnlessPresent(entry: AuditEntry, line: string): boolean {
+    const insert = this.sql('INSERT OR IGNORE INTO audit (id, action, about_bag, line) VALUES (?, ?, ?, ?)');
+    return insert.run(entry.id, entry.action, bagOfRemoval(entry), line).changes > 0;
+  }
+
+  #markSealed({ id }: AuditEntry, bag: number): void {
+    this.sql('UPDATE audit SET sealed_in = ? WHERE id = ? AND sealed_in IS NULL').run(bag, id);
+  }
+
+  /** Returns the entries whose number is below `before`, newest first. */
   list(before: number, limit: number): AuditRow[] {
     return this.sql<AuditRow>(`${SELECT} WHERE number < ? ORDER BY number DESC LIMIT ?`).all(before, limit);
   }
 
-  /** In order, and only those that are there when it is called. Null gives the unsealed ones. */
+  /** Yields the entries of a bag in order, or the unsealed ones if `bag` is null. */
   sealedIn(bag: number | null): Generator<AuditRow> {
     return this.#walk('sealed_in IS ?', bag);
   }
 
-  /** The bags that have entries, in order. */
+  /** Returns the numbers of the bags that have entries, in order. */
   seals(): number[] {
     return this.sql<number>('SELECT DISTINCT sealed_in FROM audit WHERE sealed_in IS NOT NULL ORDER BY 1')
       .pluck()
       .all();
   }
 
-  /** In order. */
+  /** Yields the entries that have one of these actions and a number above `after`, in order. */
   *withAction(
     actions: readonly AuditEvent['action'][],
     after = 0,
   ): Generator<AuditEntry & Pick<AuditRow, 'number' | 'sealedIn'>> {
-    for (const { number, sealedIn, line } of this.#walk(
-      'action IN (SELECT value FROM json_each(?))',
-      JSON.stringify(actions),
-      after,
-    ))
+    const rows = this.#walk('action IN (SELECT value FROM json_each(?))', JSON.stringify(actions), after);
+    for (const { number, sealedIn, line } of rows)
       yield { ...(JSON.parse(line) as AuditEntry), number, sealedIn };
   }
 
@@ -99,33 +112,42 @@ export class AuditLog {
     return this.sql('SELECT 1 FROM audit WHERE sealed_in IS NULL').get() !== undefined;
   }
 
-  /** The entry that lets a bag's payload go. */
+  /** Returns the `expire-bag` entry for a bag, which allows its payload to be removed. */
   expiryNotice(bag: number): AuditRow | undefined {
     return this.sql<AuditRow>(`${SELECT} WHERE about_bag = ? AND action = 'expire-bag'`).get(bag);
   }
 
-  /** Those of a bag's messages whose removal no entry tells of. */
+  /** Returns those of a bag's messages whose removal is in no entry of the log. */
   unaccounted(bag: number, ids: Iterable<string>): string[] {
-    const left = new Set(ids);
-    // A message may have gone while its bag was being written.
-    for (const about of [bag, 0]) {
-      for (const { line } of left.size > 0 ? this.#walk('about_bag = ?', about) : []) {
-        for (const id of (JSON.parse(line) as { messages?: string[] }).messages ?? []) left.delete(id);
+    const remaining = new Set(ids);
+    // A message that was removed while its bag was being written is logged as unrolled mail.
+    for (const aboutBag of [bag, ABOUT_UNROLLED_MAIL]) {
+      if (remaining.size === 0) break;
+      for (const { line } of this.#walk('about_bag = ?', aboutBag)) {
+        const { messages } = JSON.parse(line) as { messages?: string[] };
+        for (const id of messages ?? []) remaining.delete(id);
       }
     }
-    return [...left];
+    return [...remaining];
   }
 
+  /** Yields the matching entries in order. It leaves out those that are added after it has started. */
   *#walk(condition: string, value: string | number | null, after = 0): Generator<AuditRow> {
-    const last = this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.number ?? 0;
-    const page = this.sql<AuditRow>(
+    const lastNumber = this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.number ?? 0;
+    const selectPage = this.sql<AuditRow>(
       `${SELECT} WHERE ${condition} AND number > ? AND number <= ? ORDER BY number LIMIT ${PAGE_SIZE}`,
     );
-    for (
-      let rows = page.all(value, after, last);
-      rows.length > 0;
-      rows = page.all(value, rows.at(-1)?.number, last)
-    )
+    let rows = selectPage.all(value, after, lastNumber);
+    while (rows.length > 0) {
       yield* rows;
+      rows = selectPage.all(value, rows.at(-1)?.number, lastNumber);
+    }
   }
+}
+
+/** Returns the value for the column `about_bag`, which is null unless the entry records a removal. */
+function bagOfRemoval(entry: AuditEntry): number | null {
+  const isRemoval = /^(delete|expire|expire-bag)$/.test(entry.action);
+  if (!isRemoval || !('bag' in entry)) return null;
+  return entry.bag ?? ABOUT_UNROLLED_MAIL;
 }

@@ -5,14 +5,14 @@ import type { Actor, AuditEntry, AuditEvent } from './audit-entries.js';
 import type { RemovedMessage } from './removals.js';
 import type { Store } from './store.js';
 
-/** A page that refreshes its list would otherwise fill the log. */
-const REPEAT_WINDOW = 60_000;
-const MAX_REMEMBERED = 1000;
+/** The same search or read is logged once in this time. A page that refreshes its list would otherwise fill the log. */
+const REPEAT_WINDOW_MS = 60_000;
+const MAX_RECENT_READS = 1000;
 
 export type RemovalCause = { by: 'user' } | { by: 'retention'; rule: string };
 
 export interface AuditPage {
-  /** Newest first. `sealedIn` is the sequence number of the bag that has the entry, or null. */
+  /** The newest entry comes first. `sealedIn` is the sequence number of the bag that has the entry, or null. */
   entries: (AuditEntry & { sealedIn: number | null })[];
   cursor: string | null;
 }
@@ -23,15 +23,15 @@ export class AuditTrail {
     private readonly store: Store,
     private readonly actor: Actor,
     private readonly now: () => number,
-    /** When each recent look was logged. The callers of one folder share it. */
-    private readonly recent: Map<string, number>,
+    /** This says when each recent search or read was logged. The callers of one folder share it. */
+    private readonly recentReads: Map<string, number>,
   ) {}
 
   get isOn(): boolean {
     return this.store.isJournal() || this.store.fact('audit') === 'yes';
   }
 
-  /** For what is logged whether or not auditing is on. */
+  /** Logs the event, whether or not auditing is on. */
   record(event: AuditEvent): void {
     this.store.commit(() => this.store.audit.append(this.actor, event, this.now()));
   }
@@ -51,29 +51,36 @@ export class AuditTrail {
     }
   }
 
+  /** Logs the event if auditing is on, unless it repeats a recent search or read. */
   note(event: AuditEvent): void {
     // A replaced mail.db can speak neither for the mail nor for whether reads must be logged.
     this.store.assertCurrent();
     if (!this.isOn) return;
-    const look =
-      event.action === 'search' || event.action === 'read' ? JSON.stringify([this.actor, event]) : '';
-    if (Math.abs(this.now() - (this.recent.get(look) ?? -Infinity)) < REPEAT_WINDOW) return;
+    const isRead = event.action === 'search' || event.action === 'read';
+    const readKey = isRead ? JSON.stringify([this.actor, event]) : undefined;
+    if (readKey !== undefined && this.#wasLoggedRecently(readKey)) return;
     try {
       this.record(event);
     } catch (error) {
       throw failure('AUDIT_FAILED', 'Refused, as the audit log cannot be written', error);
     }
-    if (this.recent.size >= MAX_REMEMBERED) this.recent.clear();
-    if (look) this.recent.set(look, this.now());
+    if (this.recentReads.size >= MAX_RECENT_READS) this.recentReads.clear();
+    if (readKey !== undefined) this.recentReads.set(readKey, this.now());
+  }
+
+  #wasLoggedRecently(readKey: string): boolean {
+    const loggedAt = this.recentReads.get(readKey);
+    return loggedAt !== undefined && Math.abs(this.now() - loggedAt) < REPEAT_WINDOW_MS;
   }
 
   page(before: number, limit: number): AuditPage {
     const rows = this.store.audit.list(before, limit + 1);
+    const hasMore = rows.length > limit;
     return {
       entries: rows
         .slice(0, limit)
         .map(({ line, sealedIn }) => ({ ...(JSON.parse(line) as AuditEntry), sealedIn })),
-      cursor: rows.length > limit ? String(rows[limit - 1]?.number) : null,
+      cursor: hasMore ? String(rows[limit - 1]?.number) : null,
     };
   }
 }

@@ -1,4 +1,4 @@
-// What mail.db knows of the copies of its own bags in the bucket, and so what is left to do there.
+// Records which of this folder's own bags the bucket has, and so what is left to upload, evict, lock and purge.
 import type { BagCopy, BagLedger, RecordedBag } from './bag-ledger.js';
 import type { Prepare } from './statements.js';
 
@@ -17,6 +17,7 @@ export class BagCopies {
     private readonly bags: BagLedger,
   ) {}
 
+  /** Returns how much is waiting to be uploaded. */
   backlog(): Backlog {
     return this.sql(
       `SELECT count(*) AS pendingBags, total(count) AS pendingMessages, total(size) AS pendingBytes,
@@ -25,20 +26,17 @@ export class BagCopies {
   }
 
   evictedCount(): number {
-    return (
-      this.sql<number>("SELECT count(*) FROM bags WHERE copy = 'evicted' AND state = 'sealed'")
-        .pluck()
-        .get() ?? 0
-    );
+    const count = this.sql<number>("SELECT count(*) FROM bags WHERE copy = 'evicted' AND state = 'sealed'");
+    return count.pluck().get() ?? 0;
   }
 
+  /** Returns how many expired bags still have their payload in the bucket. */
   unpurgedCount(): number {
-    return (
-      this.sql<number>(`SELECT count(*) FROM bags WHERE ${IN_BUCKET} AND state = 'removed'`).pluck().get() ??
-      0
-    );
+    const count = this.sql<number>(`SELECT count(*) FROM bags WHERE ${IN_BUCKET} AND state = 'removed'`);
+    return count.pluck().get() ?? 0;
   }
 
+  /** Returns the fully recorded bags that have not been uploaded. */
   pending(): RecordedBag[] {
     return this.bags.where("copy IS NULL AND state <> 'recording'");
   }
@@ -47,7 +45,7 @@ export class BagCopies {
     return this.bags.where("copy = 'evicted' AND state <> 'removed'");
   }
 
-  /** Evicted bags that are to be compared with the bucket again. */
+  /** Returns the evicted bags that are to be compared with the bucket again. */
   doubted(): RecordedBag[] {
     return this.bags.where("copy = 'evicted' AND state <> 'removed' AND needs_recheck");
   }
@@ -58,7 +56,10 @@ export class BagCopies {
     )[0];
   }
 
-  /** A bag without an mbox cannot be read by ranges, and stays. */
+  /**
+   * Returns the bags uploaded by this time whose payload may leave the disk. One without an mbox cannot be read by
+   * ranges, and stays.
+   */
   evictable(uploadedBy: number): RecordedBag[] {
     return this.bags.where(
       "copy = 'uploaded' AND state = 'sealed' AND mbox IS NOT NULL AND uploaded_at <= ?",
@@ -66,11 +67,12 @@ export class BagCopies {
     );
   }
 
+  /** Returns the expired bags whose payload is due to be deleted from the bucket. */
   purgeable(now: number): RecordedBag[] {
     return this.bags.where(`${IN_BUCKET} AND state = 'removed' AND purge_at <= ?`, now);
   }
 
-  /** Those whose locks were last worked out from other settings or holds. */
+  /** Returns the bags in the bucket whose locks were not worked out from this `basis` of settings and holds. */
   lockedOtherwise(basis: string): RecordedBag[] {
     return this.bags.where(`${IN_BUCKET} AND lock_basis IS NOT ?`, basis);
   }
@@ -91,10 +93,10 @@ export class BagCopies {
     );
   }
 
-  set(sequence: number, copy: BagCopy, now: number): void {
+  set(sequence: number, copy: BagCopy, uploadedAt: number): void {
     this.sql('UPDATE bags SET copy = ?, uploaded_at = ?, needs_recheck = 0 WHERE sequence = ?').run(
       copy,
-      now,
+      uploadedAt,
       sequence,
     );
   }
@@ -103,7 +105,7 @@ export class BagCopies {
     this.sql('UPDATE bags SET purge_at = ? WHERE sequence = ?').run(until, sequence);
   }
 
-  /** Has every bag compared with the bucket again. */
+  /** Forgets what is known of the bucket, so that every bag is compared with it again. */
   distrust(): void {
     this.sql(
       `UPDATE bags SET copy = iif(copy = 'evicted' AND state <> 'removed', copy, NULL),

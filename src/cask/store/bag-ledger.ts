@@ -1,47 +1,51 @@
-// What mail.db knows of the bags, and of each message's place in one.
+// The ledger is mail.db's record of this folder's own bags, and of each message's place in one.
 import type { Database } from 'better-sqlite3';
 import type { EntryPlace } from '../../bag/mbox-file.js';
 import type { Prepare } from './statements.js';
 
 /**
- * `recording`: whole on disk, but some of its messages do not point to it yet. `sealed`: all of them do.
- * `emptied`: its last message has gone. `removed`: so has its payload; the row stays as a link in the chain.
+ * - `recording`: The bag is whole on disk, but some of its messages do not point to it yet.
+ * - `sealed`: All of its messages point to it.
+ * - `emptied`: Its last message has been removed.
+ * - `removed`: Its payload has been removed too. The row stays as a link in the chain.
  */
 export type BagState = 'recording' | 'sealed' | 'emptied' | 'removed';
 
-/** Whether its last message has gone. */
+/** Returns whether the bag's last message has been removed. */
 export const isGone = (bag: { state: BagState } | undefined): boolean =>
   bag?.state === 'emptied' || bag?.state === 'removed';
 
 export interface BagRecord {
   sequence: number;
-  /** Under `archive/`, with forward slashes. */
+  /** The path is relative to `archive/`, and has forward slashes. */
   path: string;
   createdAt: number;
   count: number;
-  /** Bytes in the payload files. */
+  /** This counts the bytes in the payload files. */
   size: number;
   firstReceivedAt: number;
   lastReceivedAt: number;
-  /** Names of the payload files, and of the mbox among them. */
+  /** `files` names the payload files, and `mbox` the mbox among them. */
   files: string[];
   mbox: string | null;
   tagManifestSha256: string;
-  /** The first signed bag of the chain; null if this one is not signed. */
+  /** This is the number of the chain's first signed bag. It is null if this bag is not signed. */
   signedSince: number | null;
-  /** Whether its tag files outlive its payload. */
+  /** If this is true, the bag's tag files stay when its payload is removed. */
   keepsTags: boolean;
 }
 
 /**
- * `uploaded`: the bucket has it, and it was read back from there. `evicted`: only the bucket has its payload.
- * `purged`: it has expired, and its payload has left the bucket too. Null until it is uploaded.
+ * - `uploaded`: The bucket has the bag, and it was read back from there.
+ * - `evicted`: Only the bucket has its payload.
+ * - `purged`: It has expired, and its payload has left the bucket too.
+ * - null: It has not been uploaded.
  */
 export type BagCopy = 'uploaded' | 'evicted' | 'purged' | null;
 
 export type RecordedBag = BagRecord & { state: BagState; copy: BagCopy };
 
-/** What a chain of bags is held against. */
+/** A chain of bags is checked against these fields of the ledger. */
 export type ChainRecord = Pick<
   RecordedBag,
   'sequence' | 'path' | 'tagManifestSha256' | 'signedSince' | 'keepsTags' | 'state'
@@ -52,10 +56,17 @@ export interface ChainLedger {
   last(): ChainRecord | undefined;
 }
 
-/** Only what the gate compares with the disk. */
+/** These are the few fields of a bag that the gate compares with the disk. */
 export interface BagOutline extends Pick<RecordedBag, 'sequence' | 'path'> {
   keepsTags: 0 | 1;
   checkedAs: string | null;
+}
+
+/** A gap is a run of numbers that the ledger lacks. `signedSince` is that of the bag after it. */
+interface LedgerGap {
+  first: number;
+  last: number;
+  signedSince: number | null;
 }
 
 type BagRow = Omit<RecordedBag, 'files' | 'keepsTags'> & { files: string; keepsTags: number };
@@ -71,6 +82,18 @@ const toRecord = (row: BagRow): RecordedBag => ({
   files: JSON.parse(row.files) as string[],
   keepsTags: row.keepsTags === 1,
 });
+
+/** Returns the values of the six columns that say where a bag's mbox has a message. */
+function placeColumns(place: EntryPlace | undefined): (number | null)[] {
+  if (!place) return [null, null, null, null, null, null];
+  const { blockOffset, blockLength, entryOffset, entryLength, eol, addedNewline } = place;
+  return [blockOffset, blockLength, entryOffset, entryLength, eol === 'crlf', addedNewline].map(Number);
+}
+
+/**
+ * Returns a text that sorts just after every path in a month's folder. The digit 0 is the character after the slash.
+ */
+const endOfMonthPaths = (month: string): string => `${month}0`;
 
 export class BagLedger {
   constructor(
@@ -93,24 +116,13 @@ export class BagLedger {
       `UPDATE messages SET bag = ?, block_offset = ?, block_length = ?, entry_offset = ?, entry_length = ?,
          crlf = ?, added_newline = ? WHERE id = ? AND bag IS NULL`,
     );
-    const columns = (place: EntryPlace | undefined): (number | null)[] =>
-      place
-        ? [
-            place.blockOffset,
-            place.blockLength,
-            place.entryOffset,
-            place.entryLength,
-            place.eol === 'crlf',
-            place.addedNewline,
-          ].map(Number)
-        : new Array<null>(6).fill(null);
-    this.db
-      .transaction(() => {
-        for (const { id, place } of messages) update.run(sequence, ...columns(place), id);
-      })
-      .immediate();
+    const placeAll = this.db.transaction(() => {
+      for (const { id, place } of messages) update.run(sequence, ...placeColumns(place), id);
+    });
+    placeAll.immediate();
   }
 
+  /** Ends the recording of a bag. If all of its messages have been removed meanwhile, it is `emptied` at once. */
   seal(sequence: number): void {
     this.sql(
       `UPDATE bags SET state = iif(count = 0 OR EXISTS (SELECT 1 FROM messages WHERE bag = sequence), 'sealed', 'emptied')
@@ -118,12 +130,12 @@ export class BagLedger {
     ).run(sequence);
   }
 
-  /** Only the gate and a rebuild call it, as the gate acts on what this says. */
+  /** The gate acts on a bag's state, so scripts/removal-rules.js limits who may call this. */
   setState(sequence: number, state: BagState): void {
     this.sql('UPDATE bags SET state = ? WHERE sequence = ?').run(state, sequence);
   }
 
-  /** A rebuild could not read all of it in, so it may have mail that mail.db knows nothing of. */
+  /** Notes that a rebuild could not read all of a bag, which may therefore have mail that mail.db does not know. */
   markPartial(sequence: number): void {
     this.sql('UPDATE bags SET partly_read = 1 WHERE sequence = ?').run(sequence);
   }
@@ -141,11 +153,12 @@ export class BagLedger {
     return row && toRecord(row);
   }
 
+  /** Returns the bags that still have to be sealed, or those whose payload still has to be removed. */
   unsettled(state: 'recording' | 'emptied'): RecordedBag[] {
     return this.where("state IN ('recording', 'emptied') AND state = ?", state);
   }
 
-  /** In order. For this folder's own SQL only. */
+  /** Returns the bags that meet an SQL condition, in order. The condition must never come from a user. */
   where(condition: string, ...values: (string | number)[]): RecordedBag[] {
     return this.sql<BagRow>(`${SELECT} WHERE ${condition} ORDER BY +sequence`)
       .all(...values)
@@ -156,16 +169,19 @@ export class BagLedger {
   months(): string[] {
     const firstFrom = this.sql<string | null>('SELECT min(path) FROM bags WHERE path >= ?').pluck();
     const months: string[] = [];
-    // The digit 0 is the character after the slash.
-    for (let path = firstFrom.get(''); path; path = firstFrom.get(`${months.at(-1) ?? ''}0`))
-      months.push(path.slice(0, path.lastIndexOf('/')));
+    let path = firstFrom.get('');
+    while (path) {
+      const month = path.slice(0, path.lastIndexOf('/'));
+      months.push(month);
+      path = firstFrom.get(endOfMonthPaths(month));
+    }
     return months;
   }
 
   outlineOfMonth(month: string): BagOutline[] {
     return this.sql<BagOutline>(`${SELECT_OUTLINE} WHERE path > ? AND path < ?`).all(
       `${month}/`,
-      `${month}0`,
+      endOfMonthPaths(month),
     );
   }
 
@@ -180,17 +196,18 @@ export class BagLedger {
     return this.sql<number>('SELECT sequence FROM bags ORDER BY sequence').pluck().all();
   }
 
-  /** Returns the runs of numbers that the ledger lacks, each with `signedSince` of the bag after it. */
-  gaps(): { first: number; last: number; signedSince: number | null }[] {
-    if (this.sql<number>('SELECT count(*) FROM bags').pluck().get() === (this.last()?.sequence ?? 0))
-      return [];
-    return this.sql<{ first: number; last: number; signedSince: number | null }>(
+  gaps(): LedgerGap[] {
+    const rowCount = this.sql<number>('SELECT count(*) FROM bags').pluck().get();
+    const lastSequence = this.last()?.sequence ?? 0;
+    if (rowCount === lastSequence) return [];
+    return this.sql<LedgerGap>(
       `SELECT coalesce((SELECT max(sequence) FROM bags WHERE sequence < after.sequence), 0) + 1 AS first,
          sequence - 1 AS last, signed_since AS signedSince
        FROM bags after WHERE sequence > 1 AND NOT EXISTS (SELECT 1 FROM bags WHERE sequence = after.sequence - 1)`,
     ).all();
   }
 
+  /** Returns the stamp that a month's folder had when it last matched the ledger. */
   monthMatchedAs(month: string): string | undefined {
     return this.sql<string>('SELECT stamp FROM matched_months WHERE month = ?').pluck().get(month);
   }
@@ -199,17 +216,18 @@ export class BagLedger {
     this.sql('INSERT OR REPLACE INTO matched_months VALUES (?, ?)').run(month, stamp);
   }
 
+  /** Saves the stamp that a bag's tag files had when the gate found them sound. */
   setCheckedAs(sequence: number, stamp: string): void {
     this.sql('UPDATE bags SET checked_as = ? WHERE sequence = ?').run(stamp, sequence);
   }
 
-  /** The end of the chain, whether or not its folder is still there. */
+  /** Returns the last bag of the chain, whether or not its folder is still there. */
   last(): RecordedBag | undefined {
     const row = this.sql<BagRow>(`${SELECT} ORDER BY sequence DESC LIMIT 1`).get();
     return row && toRecord(row);
   }
 
-  /** The bags that have a folder, newest first. */
+  /** Returns the bags that should have a folder, newest first. */
   list(before: number, limit: number): RecordedBag[] {
     return this.sql<BagRow>(
       `${SELECT} WHERE sequence < ? AND (state IN ('recording', 'sealed') OR keeps_tags) ORDER BY sequence DESC LIMIT ?`,
@@ -218,9 +236,9 @@ export class BagLedger {
       .map(toRecord);
   }
 
+  /** Returns how many bags have not been emptied. */
   count(): number {
-    return (
-      this.sql<number>("SELECT count(*) FROM bags WHERE state IN ('recording', 'sealed')").pluck().get() ?? 0
-    );
+    const count = this.sql<number>("SELECT count(*) FROM bags WHERE state IN ('recording', 'sealed')");
+    return count.pluck().get() ?? 0;
   }
 }

@@ -1,39 +1,42 @@
-// Where a data folder's bags are: under `archive/`, and in the bucket that the folder remembers. That note lies with
+// Finds a bag's files, under `archive/` or in the bucket that the folder remembers. The note of that bucket lies with
 // the bags and not in mail.db, as without it an evicted payload could not be told from a lost one.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { bucketFiles, evictableFiles, type BagFiles } from '../../bag/bag-files.js';
 import { makeFolder, replaceFile } from '../../base/durable-files.js';
 import { failure, errorCode } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
 import { Bucket } from '../../base/s3/bucket.js';
 import type { BucketAddress } from '../../base/s3/client.js';
-import { bucketFiles, evictableFiles, type BagFiles } from '../../bag/bag-files.js';
 
 export const BUCKET_NOTE = 'archive/_bucket.json';
 /** Another node's bags lie here from their download until they are indexed. */
 export const INCOMING = 'incoming';
 
 export interface BucketNote {
-  /** Tells this folder from another with the same node name. */
+  /** This id tells the folder from another with the same node name. */
   owner: string;
-  /** Undefined until the bucket has answered. */
+  /** The place is undefined until the bucket has answered. */
   place?: BucketAddress & { node: string };
 }
 
-/** All of a folder's bags lie under its present name in the bucket, whatever it was when they were rolled. */
+/**
+ * Returns a bag's path with this node name. All of a folder's bags lie under its present name in the bucket, whatever
+ * its name was when they were rolled.
+ */
 export const pathUnder = (node: string, path: string): string => path.replace(/^[^/]+/, () => node);
 
 export class BagPlaces {
   readonly #buckets = new Map<string, Bucket>();
-  #closed = false;
+  #isClosed = false;
 
   constructor(
     readonly folder: string,
-    /** In place of the one that the folder remembers; null for none. */
-    private readonly given?: BucketNote['place'] | null,
+    /** If this is given, it is used in place of the bucket that the folder remembers. Null means that none is used. */
+    private readonly givenPlace?: BucketNote['place'] | null,
   ) {}
 
-  /** Read each time, as another process may have changed it. */
+  /** Returns the note of the bucket, if there is one. It is read each time, as another process may have changed it. */
   note(): BucketNote | undefined {
     try {
       return JSON.parse(readFileSync(join(this.folder, BUCKET_NOTE), 'utf8')) as BucketNote;
@@ -54,20 +57,22 @@ export class BagPlaces {
     matchOwner(this.folder, [join(this.folder, 'archive'), join(this.folder, BUCKET_NOTE)]);
   }
 
-  /** The bucket that evicted and foreign mail is read from, and this folder's name in it. */
+  /** Returns the bucket that evicted and foreign mail is read from, and this folder's name in it. */
   remote(): { bucket: Bucket; node: string } | undefined {
-    const place = this.given === undefined ? this.note()?.place : this.given;
+    const place = this.givenPlace === undefined ? this.note()?.place : this.givenPlace;
     return place ? { bucket: this.bucketAt(place), node: place.node } : undefined;
   }
 
   bucketAt({ bucket: name, prefix, region, endpoint, timeout }: BucketAddress): Bucket {
     const address = { bucket: name, prefix, region, endpoint, timeout };
-    const bucket = this.#buckets.get(JSON.stringify(address)) ?? new Bucket(address);
-    if (this.#closed) bucket.close();
-    this.#buckets.set(JSON.stringify(address), bucket);
+    const key = JSON.stringify(address);
+    const bucket = this.#buckets.get(key) ?? new Bucket(address);
+    if (this.#isClosed) bucket.close();
+    this.#buckets.set(key, bucket);
     return bucket;
   }
 
+  /** Returns the files of one of this folder's own bags. */
   own(path: string): BagFiles {
     return evictableFiles(join(this.folder, 'archive', path), () => {
       const remote = this.remote();
@@ -75,6 +80,7 @@ export class BagPlaces {
     });
   }
 
+  /** Returns the files of another node's bag. */
   foreign(path: string): BagFiles {
     return evictableFiles(join(this.folder, INCOMING, path), () => {
       const remote = this.remote();
@@ -83,7 +89,7 @@ export class BagPlaces {
   }
 
   close(): void {
-    this.#closed = true;
+    this.#isClosed = true;
     for (const bucket of this.#buckets.values()) bucket.close();
   }
 }

@@ -1,12 +1,12 @@
-// The bags that the chain does without, and the audit log says why: an operator has given them up as lost, or a
-// rebuild has merged them from another branch. Only entries of that log change this table.
+// A bag is excused if the chain may do without it: an operator has given it up as lost, or a rebuild has merged it
+// from another branch. Only entries of the audit log change these tables.
 import type { AuditEntry } from './audit-entries.js';
 import type { Prepare } from './statements.js';
 
 export interface LostBag {
-  /** The name of a bag's folder, a number, or a range of numbers such as `3-17`. */
+  /** This is the name of a bag's folder, a number, or a range of numbers such as `3-17`. */
   name: string;
-  /** Whether the chain goes on after it. If it does not, another bag gets or has its number. */
+  /** This says whether the chain goes on after the bag. If it does not, another bag gets or has its number. */
   leavesGap: boolean;
 }
 
@@ -21,7 +21,7 @@ export class ExcusedBags {
       .map(({ name, leavesGap }) => ({ name, leavesGap: leavesGap === 1 }));
   }
 
-  /** The bags of other branches whose mail and holds have been taken into this chain. */
+  /** Returns the bags of other branches whose mail and holds have been taken into this chain. */
   merged(): { name: string; sha256: string }[] {
     return this.sql<{ name: string; sha256: string }>('SELECT name, sha256 FROM merged_bags').all();
   }

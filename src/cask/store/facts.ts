@@ -1,7 +1,7 @@
-// The single values that mail.db keeps, by name.
+// A fact is a single value that mail.db keeps under a name.
 import type { Prepare } from './statements.js';
 
-/** What a folder remembers of its settings. */
+/** These facts are what a folder remembers of its settings. */
 export const SETTING_FACTS = [
   'createdAt',
   'node',
@@ -37,7 +37,10 @@ export class Facts {
     return this.sql<string>('SELECT value FROM facts WHERE name = ?').pluck().get(name);
   }
 
-  /** Writes nothing if the value is the same, so it works on a full disk then. */
+  /**
+   * Sets a fact, or removes it if the value is undefined. An unchanged value is not written, and so needs no disk
+   * space.
+   */
   set(name: Fact, value: string | undefined): void {
     if (value === this.get(name)) return;
     if (value === undefined) this.sql('DELETE FROM facts WHERE name = ?').run(name);

@@ -1,4 +1,4 @@
-// How some background work last failed, kept where other processes can see it too.
+// Keeps the last failure of some background work in mail.db, where other processes can see it too.
 import type { FailureFact } from './facts.js';
 import type { Store } from './store.js';
 
@@ -8,7 +8,7 @@ export interface Failure {
 }
 
 export class FailureNote {
-  /** A failure that could not be written down, as on a full disk. */
+  /** A failure is kept here if it could not be written down, as on a full disk. */
   #unsaved: Failure | undefined;
 
   constructor(
@@ -17,12 +17,14 @@ export class FailureNote {
     private readonly now: () => number,
   ) {}
 
-  /** Null once the work has succeeded since. */
+  /** Returns the last failure, or null if the work has succeeded since. */
   get(): Failure | null {
-    return this.#unsaved ?? (JSON.parse(this.store.fact(this.name) ?? 'null') as Failure | null);
+    if (this.#unsaved) return this.#unsaved;
+    const saved = this.store.fact(this.name);
+    return saved === undefined ? null : (JSON.parse(saved) as Failure | null);
   }
 
-  /** Undefined for a success. */
+  /** Notes that the work has failed with this message, or that it has succeeded if the message is undefined. */
   set(message: string | undefined): void {
     const outcome = message === undefined ? undefined : { at: new Date(this.now()).toISOString(), message };
     try {

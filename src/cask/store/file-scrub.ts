@@ -15,13 +15,15 @@ export class FileScrub {
 
   /** Returns the size of the file without its free pages. */
   usedBytes(): number {
-    return (this.#number('page_count') - this.#number('freelist_count')) * this.#number('page_size');
+    const usedPages = this.#readPragma('page_count') - this.#readPragma('freelist_count');
+    return usedPages * this.#readPragma('page_size');
   }
 
   /** Returns false if writing all of the file anew might fill the disk. */
   hasRoomToRewrite(): boolean {
     const { bavail, bsize, blocks } = statfsSync(dirname(this.db.name));
-    return blocks === 0 || bavail * bsize > ROOM_FOR_REWRITING * this.usedBytes();
+    const isSizeUnknown = blocks === 0;
+    return isSizeUnknown || bavail * bsize > ROOM_FOR_REWRITING * this.usedBytes();
   }
 
   /**
@@ -39,11 +41,11 @@ export class FileScrub {
 
   /** Cuts some free pages off the file, briefly enough for a commit to wait. Returns true once none are left. */
   releaseFreePages(): boolean {
-    const free = this.#number('freelist_count');
-    if (free === 0 || this.#number('auto_vacuum') === 0) return true;
+    const freePages = this.#readPragma('freelist_count');
+    if (freePages === 0 || this.#readPragma('auto_vacuum') === 0) return true;
     return unlessBusy(() => {
       this.db.exec(`PRAGMA incremental_vacuum(${PAGES_RELEASED_AT_ONCE})`);
-      return free <= PAGES_RELEASED_AT_ONCE;
+      return freePages <= PAGES_RELEASED_AT_ONCE;
     });
   }
 
@@ -56,11 +58,12 @@ export class FileScrub {
     });
   }
 
-  #number(pragma: string): number {
+  #readPragma(pragma: string): number {
     return this.db.pragma(pragma, { simple: true }) as number;
   }
 }
 
+/** Returns the result of the attempt, or false if another connection had the lock. */
 function unlessBusy(attempt: () => boolean): boolean {
   try {
     return attempt();

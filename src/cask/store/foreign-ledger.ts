@@ -1,5 +1,5 @@
-// What mail.db knows of other nodes' bags. Each has a number below zero, which its messages have for their bag, so
-// that nothing which works on this folder's own chain ever meets one.
+// The foreign ledger is mail.db's record of other nodes' bags. Each has a number below zero, which its messages have
+// for their bag, so that nothing which works on this folder's own chain ever meets one.
 import type { BagRecord, ChainLedger, ChainRecord } from './bag-ledger.js';
 import type { Prepare } from './statements.js';
 
@@ -10,7 +10,7 @@ export interface ForeignBag extends ChainRecord, Pick<BagRecord, 'createdAt' | '
 
 export interface FollowedNode {
   node: string;
-  /** The latest of its bags that was read. */
+  /** This is the number of the node's latest bag that was read. */
   sequence: number;
   createdAt: number;
 }
@@ -27,7 +27,7 @@ const toBag = (row: Row): ForeignBag => ({ ...row, keepsTags: row.keepsTags === 
 export class ForeignLedger {
   constructor(private readonly sql: Prepare) {}
 
-  /** Returns its number, which is new unless the bag has one. */
+  /** Adds a bag and returns its number. A bag that brings no number gets a new one. */
   add(bag: Omit<ForeignBag, 'number' | 'state'> & Partial<ForeignBag>): number {
     return this.sql<number>(
       `INSERT INTO foreign_bags VALUES (coalesce(@number, (SELECT min(number) - 1 FROM foreign_bags), -1), @node,
@@ -37,13 +37,14 @@ export class ForeignLedger {
       .all({ ...bag, number: bag.number ?? null, keepsTags: Number(bag.keepsTags) })[0] as number;
   }
 
-  /** All of its messages are in. */
+  /** Notes that all messages of the bag are in mail.db. */
   complete(number: number): void {
     this.sql('UPDATE foreign_bags SET complete = 1 WHERE number = ?').run(number);
   }
 
   get(node: string, sequence: number): ForeignBag | undefined {
-    return this.sql<Row>(`${SELECT} WHERE node = ? AND sequence = ?`).all(node, sequence).map(toBag)[0];
+    const row = this.sql<Row>(`${SELECT} WHERE node = ? AND sequence = ?`).get(node, sequence);
+    return row && toBag(row);
   }
 
   has(number: number | null): boolean {
@@ -51,7 +52,8 @@ export class ForeignLedger {
   }
 
   last(node: string): ForeignBag | undefined {
-    return this.sql<Row>(`${SELECT} WHERE node = ? ORDER BY sequence DESC LIMIT 1`).all(node).map(toBag)[0];
+    const row = this.sql<Row>(`${SELECT} WHERE node = ? ORDER BY sequence DESC LIMIT 1`).get(node);
+    return row && toBag(row);
   }
 
   all(): ForeignBag[] {
@@ -62,22 +64,23 @@ export class ForeignLedger {
     return { get: (sequence) => this.get(node, sequence), last: () => this.last(node) };
   }
 
-  /** At the cost of one index look-up for each. */
+  /** Returns the nodes that have bags here, at the cost of one index look-up for each. */
   nodes(): FollowedNode[] {
-    const next = this.sql<string | null>('SELECT min(node) FROM foreign_bags WHERE node > ?').pluck();
+    const nodeAfter = this.sql<string | null>('SELECT min(node) FROM foreign_bags WHERE node > ?').pluck();
     const nodes: FollowedNode[] = [];
-    for (let node = next.get(''); node; node = next.get(node)) {
-      const { sequence = 0, createdAt = 0 } = this.last(node) ?? {};
-      nodes.push({ node, sequence, createdAt });
+    for (let node = nodeAfter.get(''); node; node = nodeAfter.get(node)) {
+      const last = this.last(node);
+      nodes.push({ node, sequence: last?.sequence ?? 0, createdAt: last?.createdAt ?? 0 });
     }
     return nodes;
   }
 
   /**
-   * For a node whose folder has left the bucket. Each of its bags that another node has too, as after a renaming,
-   * becomes that one's. Returns those nodes. Call inside a transaction.
+   * Hands over the bags of a node whose folder has left the bucket. Each bag that another node has too, as after a
+   * renaming, becomes that node's. Returns the nodes that got bags. Call it inside a transaction.
    */
   handOver(node: string): string[] {
+    // A bag that this folder has in its own chain is forgotten, unless messages still point to it.
     this.sql(
       `DELETE FROM foreign_bags AS gone WHERE node = ? AND NOT EXISTS (SELECT 1 FROM messages WHERE bag = number)
          AND tag_manifest_sha256 = (SELECT tag_manifest_sha256 FROM bags WHERE sequence = gone.sequence)`,
@@ -94,7 +97,7 @@ export class ForeignLedger {
     return [...new Set(twins.map(({ heir }) => heir))];
   }
 
-  /** Undefined for this folder's own mail. */
+  /** Returns the node that received a message, or undefined if the message is not another node's. */
   nodeOf(id: string): string | undefined {
     return this.sql<string>('SELECT node FROM messages JOIN foreign_bags ON number = bag WHERE id = ?')
       .pluck()

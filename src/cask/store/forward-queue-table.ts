@@ -1,4 +1,4 @@
-// The mail that waits to be forwarded, a row for each message and recipient.
+// This table has the mail that waits to be forwarded, with a row for each message and recipient.
 import type { Prepare } from './statements.js';
 
 const RECIPIENTS_AT_ONCE = 100;
@@ -13,12 +13,15 @@ export interface DueMessage {
 export class ForwardQueueTable {
   constructor(private readonly sql: Prepare) {}
 
-  /** Two rules that name one recipient send one copy, as long as the first is still waiting. */
+  /**
+   * Queues a message for a recipient. Two rules that name one recipient send one copy, as long as the first is
+   * waiting.
+   */
   add(id: string, address: string, time: number): void {
     this.sql('INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, 0, NULL)').run(id, address, time, time);
   }
 
-  /** The longest overdue first. */
+  /** Returns the messages that are due at this time, the longest overdue first. */
   due(time: number, limit: number): DueMessage[] {
     const ids = this.sql<string>('SELECT id FROM outbox WHERE due_at <= ? ORDER BY due_at, id LIMIT ?')
       .pluck()
@@ -27,7 +30,8 @@ export class ForwardQueueTable {
       const rows = this.sql<Omit<DueMessage, 'to'> & { address: string }>(
         `SELECT id, address, attempts, queued_at AS queuedAt FROM outbox WHERE id = ? AND due_at <= ? LIMIT ${RECIPIENTS_AT_ONCE}`,
       ).all(id, time);
-      return { id, attempts: 0, queuedAt: time, ...rows[0], to: rows.map(({ address }) => address) };
+      const to = rows.map(({ address }) => address);
+      return { id, attempts: 0, queuedAt: time, ...rows[0], to };
     });
   }
 
@@ -48,7 +52,7 @@ export class ForwardQueueTable {
     };
   }
 
-  /** For a rebuild. */
+  /** Copies the queue into the mail.db that a rebuild is making. */
   copyTo(other: ForwardQueueTable): void {
     for (const row of this.sql<unknown[]>('SELECT * FROM outbox').raw().all())
       other.sql('INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?, ?)').run(...row);

@@ -2,16 +2,20 @@
 import { setImmediate as yieldToIo, setTimeout as sleep } from 'node:timers/promises';
 import type { Store } from './store.js';
 
-const PAUSE = 15;
-const QUIET_AFTER = 1000;
+const PAUSE_MS = 15;
+/** Mail counts as arriving for this long after a new message was seen. */
+const QUIET_AFTER_MS = 1000;
 
-/** Gives a function to await between commits, which leaves the lock alone for a while if mail is arriving. */
+/** Returns a function to await between commits, which leaves the lock alone for a while if mail is arriving. */
 export function givingWay(store: Pick<Store, 'totals'>): () => Promise<void> {
-  let { lastSeq: seen } = store.totals();
+  let seenSeq = store.totals().lastSeq;
   let busyUntil = 0;
   return () => {
     const { lastSeq } = store.totals();
-    if (lastSeq !== seen) [seen, busyUntil] = [lastSeq, performance.now() + QUIET_AFTER];
-    return performance.now() < busyUntil ? sleep(PAUSE) : yieldToIo();
+    if (lastSeq !== seenSeq) {
+      seenSeq = lastSeq;
+      busyUntil = performance.now() + QUIET_AFTER_MS;
+    }
+    return performance.now() < busyUntil ? sleep(PAUSE_MS) : yieldToIo();
   };
 }

@@ -5,7 +5,8 @@ import type { NewMessage, Store } from './store.js';
 
 export type Arrival = Omit<NewMessage, 'receivedAt'>;
 
-const GATHER = { milliseconds: 4, messages: 100 };
+/** A group stops waiting for more messages at either of these limits. */
+const GROUP_LIMITS = { milliseconds: 4, messages: 100 };
 
 interface Waiting {
   arrival: Arrival;
@@ -16,16 +17,16 @@ interface Waiting {
 export interface CommitOptions {
   now: () => number;
   onCommit: () => void;
-  /** Told of each failure, and with undefined of its end. */
+  /** This is called with each new failure, and with undefined once the store works again. */
   onFailure?: (error: unknown) => void;
 }
 
 export class GroupCommit {
-  /** Why the latest commit failed; undefined once one succeeds. */
+  /** This is why the latest commit failed. It is undefined once a commit succeeds. */
   failure: unknown;
   #failedSize = 0;
   #waiting: Waiting[] = [];
-  #stirred = false;
+  #hasSeenActivity = false;
 
   constructor(
     private readonly store: Pick<Store, 'append' | 'probe'>,
@@ -35,23 +36,24 @@ export class GroupCommit {
   /** Resolves with the message's id once it is on disk. */
   add(arrival: Arrival): Promise<string> {
     return new Promise((resolve, reject) => {
-      if (this.#waiting.push({ arrival, resolve, reject }) === 1)
-        this.#gather(performance.now() + GATHER.milliseconds);
+      this.#waiting.push({ arrival, resolve, reject });
+      const isFirstOfGroup = this.#waiting.length === 1;
+      if (isFirstOfGroup) this.#commitWhenQuiet(performance.now() + GROUP_LIMITS.milliseconds);
       this.noteActivity();
     });
   }
 
   /** Says that another message may be about to end. */
   noteActivity(): void {
-    this.#stirred = true;
+    this.#hasSeenActivity = true;
   }
 
-  /** Commits after the first turn of the event loop in which nothing stirs. */
-  #gather(deadline: number): void {
-    this.#stirred = false;
+  /** Commits after the first turn of the event loop without activity, or when the group reaches a limit. */
+  #commitWhenQuiet(deadline: number): void {
+    this.#hasSeenActivity = false;
     setImmediate(() => {
-      if (this.#stirred && this.#waiting.length < GATHER.messages && performance.now() < deadline)
-        this.#gather(deadline);
+      const hasRoom = this.#waiting.length < GROUP_LIMITS.messages;
+      if (this.#hasSeenActivity && hasRoom && performance.now() < deadline) this.#commitWhenQuiet(deadline);
       else this.flush();
     });
   }
@@ -62,18 +64,21 @@ export class GroupCommit {
     if (group.length > 0) this.#commit(group);
   }
 
-  /** Clears the failure if the disk works again. A balancer sends no mail to a sink that is not ready. */
+  /**
+   * Clears the failure if the disk works again. A load balancer sends no mail to a server that is not ready, so
+   * there might never be a commit to clear it.
+   */
   probe(): void {
     if (this.failure === undefined) return;
     try {
       this.store.probe(this.#failedSize);
-      this.#note(undefined);
+      this.#setFailure(undefined);
     } catch (error) {
-      this.#note(error);
+      this.#setFailure(error);
     }
   }
 
-  #note(failure: unknown): void {
+  #setFailure(failure: unknown): void {
     if (failure !== this.failure) this.options.onFailure?.(failure);
     this.failure = failure;
   }
@@ -84,17 +89,17 @@ export class GroupCommit {
     try {
       ids = this.store.append(group.map(({ arrival }) => ({ ...arrival, receivedAt })));
     } catch (error) {
-      this.#note(error);
+      this.#setFailure(error);
       this.#failedSize = group[0]?.arrival.raw.length ?? 0;
       // One message that does not fit must not take the others with it. A lock would stop each of them again.
-      const singly = group.length > 1 && !errorCode(error).startsWith('SQLITE_BUSY');
+      const shouldRetrySingly = group.length > 1 && !errorCode(error).startsWith('SQLITE_BUSY');
       for (const waiting of group) {
-        if (singly) this.#commit([waiting]);
+        if (shouldRetrySingly) this.#commit([waiting]);
         else waiting.reject(error);
       }
       return;
     }
-    this.#note(undefined);
+    this.#setFailure(undefined);
     ids.forEach((id, index) => group[index]?.resolve(id));
     this.options.onCommit();
   }

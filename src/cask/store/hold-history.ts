@@ -10,6 +10,7 @@ export interface PinnedHold {
 }
 
 export class HoldHistory {
+  /** This has the ids of the messages that are pinned to each hold in force. */
   readonly #pinned = new Map<PlacedHold, string[]>();
 
   follow(entry: AuditEntry): void {

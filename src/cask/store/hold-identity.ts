@@ -1,6 +1,6 @@
-// Which hold an audit entry means. A name is not enough, as a folder that had not read all of its bags may have used the
-// name of a hold that it did not know. So each placing makes a hold of its own, under `name (2)` if the name is taken,
-// and a pin or a lift says when its hold was placed.
+// Works out which hold an audit entry means. A name is not enough, as a folder that had not read all of its bags may
+// have used the name of a hold that it did not know. So each placing makes a hold of its own, under `name (2)` if the
+// name is taken, and a pin or a lift says when its hold was placed.
 import type { AuditEntry } from './audit-entries.js';
 
 export interface HoldRecord {
@@ -12,14 +12,14 @@ export interface HoldRecord {
 }
 
 export interface PlacedHold extends HoldRecord {
-  /** The name in the entry that placed it. It differs from `name` if that name was taken. */
+  /** This is the name in the entry that placed the hold. It differs from `name` if that name was taken. */
   placedAs: string;
 }
 
 const isSameName = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
 const withoutNumber = (name: string): string => name.replace(/( \(\d+\))+$/, '');
 
-/** Whether two names are the same but for letter case and a number such as ` (2)`. */
+/** Returns whether two names are the same but for letter case and a number such as ` (2)`. */
 export const isSameBaseName = (one: string, other: string): boolean =>
   isSameName(withoutNumber(one), withoutNumber(other));
 
@@ -53,6 +53,7 @@ export function holdMeantBy(
   if (placedAt === undefined) return latestOfName;
   const placedThen = holds.filter((hold) => hold.placedAt === placedAt && isSameBaseName(hold.name, name));
   const meant = placedThen.find((hold) => hold.name === name) ?? placedThen[0];
+  if (meant) return meant;
   // In doubt, mail is pinned and no hold is lifted.
-  return meant ?? (action === 'pin' ? latestOfName : undefined);
+  return action === 'pin' ? latestOfName : undefined;
 }

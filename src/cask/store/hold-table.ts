@@ -1,10 +1,12 @@
-// The holds in force, and the messages pinned to each. Only entries of the audit log place, pin and lift, so
-// replaying the log brings them back.
+// These tables have the holds in force, and the messages pinned to each. Only entries of the audit log place, pin and
+// lift, so replaying the log brings the holds back.
 import type { AuditEntry } from './audit-entries.js';
 import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
 import type { Prepare } from './statements.js';
 
 const COLUMNS = 'name, query, reason, placed_at AS placedAt, placed_by AS placedBy';
+/** SQLite takes a negative LIMIT to mean that there is none. */
+const NO_LIMIT = -1;
 
 export class HoldTable {
   constructor(private readonly sql: Prepare) {}
@@ -13,7 +15,7 @@ export class HoldTable {
     return this.sql<HoldRecord>(`SELECT ${COLUMNS} FROM holds ORDER BY placed_at, name`).all();
   }
 
-  /** Letter case makes no difference. */
+  /** Returns the hold with this name, in any letter case. */
   find(name: string): HoldRecord | undefined {
     return this.list().find((hold) => hold.name.toLowerCase() === name.trim().toLowerCase());
   }
@@ -22,26 +24,24 @@ export class HoldTable {
     return this.sql('SELECT 1 FROM holds').get() !== undefined;
   }
 
-  /** Whether this very hold is still in force, and not another one under its name. */
+  /** Returns whether this very hold is still in force, and not another one under its name. */
   isInForce({ name, query, placedAt }: HoldRecord): boolean {
     const found = this.sql('SELECT 1 FROM holds WHERE name = ? AND query = ? AND placed_at = ?');
     return found.get(name, query, placedAt) !== undefined;
   }
 
-  /** Whether a hold, or this one, keeps the message whatever its query finds now. */
+  /** Returns whether the message is pinned to the named hold, or to any hold if none is named. */
   pins(id: string, hold?: string): boolean {
-    return (
-      this.sql('SELECT 1 FROM pins WHERE id = ? AND hold = coalesce(?, hold)').get(id, hold ?? null) !==
-      undefined
-    );
+    const found = this.sql('SELECT 1 FROM pins WHERE id = ? AND hold = coalesce(?, hold)');
+    return found.get(id, hold ?? null) !== undefined;
   }
 
   pinsAnyIn(bag: number): boolean {
     return this.sql('SELECT 1 FROM messages CROSS JOIN pins USING (id) WHERE bag = ?').get(bag) !== undefined;
   }
 
-  /** Returns the ids that are pinned to a hold, oldest first. A negative limit gives all. */
-  pinnedTo(hold: string, limit = -1): string[] {
+  /** Returns the ids that are pinned to a hold, oldest first. */
+  pinnedTo(hold: string, limit = NO_LIMIT): string[] {
     return this.sql<string>('SELECT id FROM pins WHERE hold = ? ORDER BY id LIMIT ?')
       .pluck()
       .all(hold, limit);
@@ -78,10 +78,9 @@ export class HoldTable {
       `INSERT INTO holds (name, query, reason, placed_at, placed_by, placed_as)
        VALUES (@name, @query, @reason, @placedAt, @placedBy, @placedAs)`,
     ).run(hold);
-    if (believesReports !== undefined)
-      this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(
-        believesReports ? 'yes' : 'no',
-      );
+    if (believesReports === undefined) return;
+    const setting = believesReports ? 'yes' : 'no';
+    this.sql("INSERT OR REPLACE INTO facts VALUES ('journalReports', ?)").run(setting);
   }
 
   #pin(name: string, messages: readonly string[]): void {

@@ -1,16 +1,16 @@
-// A lock between processes that the system releases when its holder dies, so none is ever stale.
+// This is a lock between processes. The system releases it when its holder dies, so it is never stale.
 // Node has no file locks of its own; an exclusive transaction on an empty SQLite file is one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { errorCode } from '../../base/errors.js';
 
-const POLL = 25;
+const POLL_INTERVAL_MS = 25;
 
 export interface Lock {
   release(): void;
 }
 
-/** Returns undefined if another holds the lock. */
+/** Takes the lock, or returns undefined if it is taken already. */
 export function tryLock(path: string): Lock | undefined {
   const db = new Database(path, { timeout: 0 });
   try {
@@ -28,6 +28,6 @@ export async function waitForLock(path: string, signal?: AbortSignal): Promise<L
   for (;;) {
     const lock = tryLock(path);
     if (lock) return lock;
-    await sleep(POLL, undefined, { signal });
+    await sleep(POLL_INTERVAL_MS, undefined, { signal });
   }
 }

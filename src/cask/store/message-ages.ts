@@ -29,15 +29,11 @@ export class MessageAges {
 
   /** Returns `agesFrom` of each unrolled message that has one, by its id. */
   ofUnrolled(): Map<string, string> {
-    const rows = this.sql<[string, number]>(
+    const select = this.sql<[string, number]>(
       'SELECT id, ages_from FROM messages WHERE ages_from IS NOT NULL AND +bag IS NULL',
     );
-    return new Map(
-      rows
-        .raw()
-        .all()
-        .map(([id, time]) => [id, new Date(time).toISOString()]),
-    );
+    const rows = select.raw().all();
+    return new Map(rows.map(([id, time]) => [id, new Date(time).toISOString()]));
   }
 
   /** Returns the latest `ages_from` in a bag, or 0. */
@@ -87,8 +83,7 @@ export class MessageAges {
        FROM (SELECT key, received_at, max(received_at) OVER (ORDER BY bag NULLS LAST, seq) AS latest FROM (${arrivals})) a
        WHERE a.key = messages.key AND latest > a.received_at`,
     ).run(values);
-    this.noteArrival(
-      this.sql<number | null>(`SELECT max(received_at) FROM (${arrivals})`).pluck().get(values) ?? 0,
-    );
+    const latest = this.sql<number | null>(`SELECT max(received_at) FROM (${arrivals})`).pluck().get(values);
+    this.noteArrival(latest ?? 0);
   }
 }

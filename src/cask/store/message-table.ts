@@ -1,4 +1,4 @@
-// What mail.db can say of many messages at once.
+// Answers the questions that are about many messages in mail.db at once.
 import type { Prepare } from './statements.js';
 
 export interface Amounts {
@@ -13,7 +13,7 @@ export interface AgedMessage {
   id: string;
   size: number;
   receivedAt: number;
-  /** Later than `receivedAt` if it arrived while the clock was behind. */
+  /** This is later than `receivedAt` if the message arrived while the clock was behind. */
   agesFrom: number;
   bag: number | null;
 }
@@ -23,7 +23,7 @@ const IN_MAILBOXES = 'mailbox IN (SELECT value FROM json_each(?))';
 export class MessageTable {
   constructor(private readonly sql: Prepare) {}
 
-  /** The mailboxes or tags in use, at the cost of one index look-up for each. */
+  /** Returns the mailboxes or tags in use, at the cost of one index look-up for each. */
   names(kind: 'mailbox' | 'tag'): string[] {
     const table = kind === 'tag' ? 'tags' : 'messages';
     return this.sql<string>(
@@ -36,6 +36,7 @@ export class MessageTable {
       .all();
   }
 
+  /** Returns the mailboxes that were made by name, and so exist even without mail. */
   madeMailboxes(): string[] {
     return this.sql<string>('SELECT name FROM mailboxes').pluck().all();
   }
@@ -52,7 +53,7 @@ export class MessageTable {
       .all(JSON.stringify(mailboxes));
   }
 
-  /** Counted row by row, unlike the store's totals. */
+  /** Returns how much mail these mailboxes have. Unlike the store's totals, this is counted row by row. */
   amountsIn(mailboxes: readonly string[]): Amounts {
     return this.sql(
       `SELECT count(*) AS messages, total(size) AS bytes, total(bag IS NULL) AS unrolled,
@@ -60,7 +61,7 @@ export class MessageTable {
     ).get(JSON.stringify(mailboxes)) as Amounts;
   }
 
-  /** This node's own, by time of receipt, with keys between the two. */
+  /** Returns this node's own messages whose keys lie between the two, by time of receipt. */
   oldest(afterKey: number, beforeKey: number, limit: number): AgedMessage[] {
     return this.sql<AgedMessage>(
       `SELECT key, id, size, received_at AS receivedAt, coalesce(ages_from, received_at) AS agesFrom, bag
@@ -68,7 +69,10 @@ export class MessageTable {
     ).all(afterKey, beforeKey, limit);
   }
 
-  /** The seq up to which the messages after this one are no more than these. The first may be larger. */
+  /**
+   * Returns the seq at which the batch of messages that follows `after` must end to stay within both limits. The first
+   * message is taken even if it alone has too many bytes.
+   */
   endOfBatch(after: number, { messages, bytes }: { messages: number; bytes: number }): number {
     const lastSeq = this.sql<number>('SELECT last_seq FROM totals').pluck().get() ?? 0;
     const rows = this.sql<[number, number]>(
@@ -76,10 +80,13 @@ export class MessageTable {
     )
       .raw()
       .all(after, lastSeq, messages + 1);
-    let room = bytes;
-    const [next = lastSeq + 1] =
-      rows.find(([, size], at) => ((room -= size) < 0 && at > 0) || at === messages) ?? [];
-    return Math.max(next - 1, after);
+    let bytesLeft = bytes;
+    for (const [position, [seq, size]] of rows.entries()) {
+      bytesLeft -= size;
+      const isOverBytes = bytesLeft < 0 && position > 0;
+      if (isOverBytes || position === messages) return seq - 1;
+    }
+    return Math.max(lastSeq, after);
   }
 
   idsWithHash(sha256: string): string[] {
@@ -100,7 +107,7 @@ export class MessageTable {
     ).all(bag, afterSeq, limit);
   }
 
-  /** The messages whose bytes are in mail.db itself. */
+  /** Returns a page of the messages whose bytes are in mail.db itself. */
   idsWithPieces(afterSeq: number, limit: number): { seq: number; id: string }[] {
     return this.sql<{ seq: number; id: string }>(
       'SELECT seq, id FROM messages WHERE seq > ? AND block_offset IS NULL ORDER BY seq LIMIT ?',

@@ -1,13 +1,13 @@
-// The way into the store for arriving mail. It closes before the disk is full, so that rolls, the index and the
-// audit log keep room to work.
+// Arriving mail enters the store here. It is refused before the disk is full, so that rolls, the index and the audit
+// log keep room to work.
 import { statfsSync } from 'node:fs';
 import { MailcaskError } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
 import { GroupCommit, type Arrival, type CommitOptions } from './group-commit.js';
 import type { Store } from './store.js';
 
-/** How long a reading of the free space is used, less what has been accepted since. */
-const MEASURE_EVERY = 100;
+/** A reading of the free space is used for this long. Mail that is accepted meanwhile is subtracted from it. */
+const MEASURE_EVERY_MS = 100;
 
 export interface MessageWriterOptions extends CommitOptions {
   minFree: number;
@@ -15,7 +15,7 @@ export interface MessageWriterOptions extends CommitOptions {
 
 export class MessageWriter {
   readonly commits: GroupCommit;
-  /** Where mail arrives on another thread: why that one's latest commit failed. */
+  /** If mail arrives on another thread, this returns why that thread's latest commit failed. */
   failureElsewhere: () => string | undefined = () => undefined;
   #free = { bytes: 0, measuredAt: -Infinity };
 
@@ -35,30 +35,30 @@ export class MessageWriter {
 
   /** Throws `DISK_FULL` if mail of this size would be refused. */
   assertRoom(size = 0): void {
-    const lack = this.#lackOfRoom(size);
-    if (lack) throw lack;
+    const error = this.#diskFullError(size);
+    if (error) throw error;
   }
 
-  /** Why mail cannot be taken, if it cannot. */
+  /** Returns why mail cannot be taken, or undefined if it can. */
   reasonToRefuseMail(): unknown {
-    return this.commits.failure ?? this.failureElsewhere() ?? this.#lackOfRoom(0);
+    return this.commits.failure ?? this.failureElsewhere() ?? this.#diskFullError(0);
   }
 
-  /** Infinite where the system cannot tell, which leaves it to the write to fail. */
+  /** Returns the free space on the disk. Where the system cannot tell, it is infinite, and a write is left to fail. */
   freeBytes(): number {
-    if (performance.now() - this.#free.measuredAt > MEASURE_EVERY)
+    if (performance.now() - this.#free.measuredAt > MEASURE_EVERY_MS)
       this.#free = { bytes: measureFree(this.store.folder), measuredAt: performance.now() };
     return this.#free.bytes;
   }
 
-  #lackOfRoom(size: number): MailcaskError | undefined {
+  #diskFullError(size: number): MailcaskError | undefined {
     const { minFree } = this.options;
-    return minFree > 0 && this.freeBytes() - size < minFree
-      ? new MailcaskError(
-          'DISK_FULL',
-          `the disk is down to the ${formatSize(minFree)} that disk.minFree keeps free`,
-        )
-      : undefined;
+    const isFull = minFree > 0 && this.freeBytes() - size < minFree;
+    if (!isFull) return undefined;
+    return new MailcaskError(
+      'DISK_FULL',
+      `the disk is down to the ${formatSize(minFree)} that disk.minFree keeps free`,
+    );
   }
 }
 

@@ -1,8 +1,8 @@
-// The formats of mail.db. A released migration never changes; a new format is one more entry.
+// These are the formats of mail.db. A released migration never changes; a new format is one more entry.
 import type { Database } from 'better-sqlite3';
 import { MailcaskError } from '../../base/errors.js';
 
-/** "Mcsk" */
+/** The number spells "Mcsk" in ASCII. */
 const APPLICATION_ID = 0x4d63736b;
 
 const MIGRATIONS: readonly string[] = [
@@ -191,7 +191,9 @@ const MIGRATIONS: readonly string[] = [
    DELETE FROM facts WHERE name = 'unknownLog' OR name GLOB 'partial:*';`,
 ];
 
-/** Only reads, so that a file which is refused stays untouched. */
+/**
+ * Returns the file's format, and throws if Mailcask cannot use it. It only reads, so a refused file stays untouched.
+ */
 export function checkFormat(db: Database): number {
   const { version, application, tables } = db
     .prepare(
@@ -211,7 +213,7 @@ export function checkFormat(db: Database): number {
   return version;
 }
 
-/** `finish` is given the earlier format, and does in the same commit what SQL alone cannot. */
+/** Brings the file to the latest format. `finish` gets the earlier one, and does in the same commit what SQL cannot. */
 export function migrate(db: Database, finish: (earlierFormat: number) => void): void {
   if (checkFormat(db) === MIGRATIONS.length) return;
   db.transaction(() => {

@@ -1,12 +1,12 @@
-// The Object Lock legal holds that Mailcask has set itself, on objects that had none. S3 does not say who set a legal
-// hold, so these are the only ones that Mailcask may release. Only entries of the audit log change this table.
+// This table has the Object Lock legal holds that Mailcask has set itself, on objects that had none. S3 does not say
+// who set a legal hold, so Mailcask may release only these. Only entries of the audit log change this table.
 import type { AuditEntry } from './audit-entries.js';
 import type { Prepare } from './statements.js';
 
 export class ObjectHolds {
   constructor(private readonly sql: Prepare) {}
 
-  /** `object` is a URL with its version. */
+  /** Returns whether Mailcask has set the legal hold on an object, which is given as a URL with its version. */
   has(object: string): boolean {
     return this.sql('SELECT 1 FROM object_holds WHERE object = ?').get(object) !== undefined;
   }

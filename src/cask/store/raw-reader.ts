@@ -1,11 +1,11 @@
-// Gives a message's bytes from wherever they are, mail.db or a bag, and never bytes with the wrong hash.
+// Reads a message's bytes from wherever they are, mail.db or a bag. It never returns bytes with the wrong hash.
 import type { Database } from 'better-sqlite3';
+import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file.js';
 import { MailcaskError, failure, isDamage } from '../../base/errors.js';
+import { isBucketFailure } from '../../base/s3/client.js';
 import { sha256 } from '../../base/sha256.js';
 import type { Envelope } from '../../message/types.js';
-import { isBucketFailure } from '../../base/s3/client.js';
 import type { BagPlaces } from './bag-places.js';
-import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file.js';
 import { bagColumn } from './rows.js';
 import type { Prepare } from './statements.js';
 
@@ -14,16 +14,16 @@ export interface Location {
   seq: number;
   size: number;
   sha256: string;
-  /** Below zero for another node's. */
+  /** The number is below zero for another node's bag, and null for unrolled mail. */
   bag: number | null;
-  /** In the bag's mbox. Undefined while the bytes are in mail.db. */
+  /** This is where the bag's mbox has the message. It is undefined while the bytes are in mail.db. */
   place: EntryPlace | undefined;
 }
 
 export interface LoadedMessage extends Pick<Location, 'id' | 'seq' | 'size'> {
   key: number;
   envelope: Envelope;
-  /** As `RawReader.read`. */
+  /** Returns the bytes, as `RawReader.read` does. */
   read(): Promise<Buffer | undefined>;
 }
 
@@ -31,26 +31,25 @@ interface Row extends Omit<Location, 'place'> {
   key: number;
   envelope: string;
   place: string | null;
-  /** The mbox, under `archive/` or in the bucket. */
+  /** This is the path of the mbox, under `archive/` or in the bucket. */
   file: string | null;
-  /** Null if the bytes are elsewhere. */
+  /** This is null if the bytes are in a bag, or were not selected. */
   firstPiece: Buffer | null;
 }
 
-const select = (
+const selectWith = (
   firstPiece: string,
 ): string => `SELECT id, key, seq, size, envelope, lower(hex(sha256)) AS sha256, bag,
   iif(crlf IS NULL, NULL, json_array(block_offset, block_length, entry_offset, entry_length, crlf, added_newline)) AS place,
   ${bagColumn("path || '/data/' || mbox")} AS file,
   ${firstPiece} AS firstPiece FROM messages m`;
-const WITH_BYTES = select('(SELECT bytes FROM pieces p WHERE p.seq = m.seq AND part = 0)');
-const WITHOUT_BYTES = select('NULL');
+const WITH_BYTES = selectWith('(SELECT bytes FROM pieces p WHERE p.seq = m.seq AND part = 0)');
+const WITHOUT_BYTES = selectWith('NULL');
 
 function placeIn({ place }: Row): EntryPlace | undefined {
   if (place === null) return undefined;
-  const [blockOffset = 0, blockLength = 0, entryOffset = 0, entryLength = 0, crlf, addedNewline] = JSON.parse(
-    place,
-  ) as number[];
+  const columns = JSON.parse(place) as number[];
+  const [blockOffset = 0, blockLength = 0, entryOffset = 0, entryLength = 0, crlf, addedNewline] = columns;
   return {
     blockOffset,
     blockLength,
@@ -61,9 +60,26 @@ function placeIn({ place }: Row): EntryPlace | undefined {
   };
 }
 
+const isForeign = ({ bag }: Row): boolean => bag !== null && bag < 0;
+
+/** Returns where the message's bytes are kept, in words for an error message. */
+function describeSource(row: Row): string {
+  if (row.place === null) return 'mail.db';
+  const root = isForeign(row) ? "the bucket's " : 'archive/';
+  return `${root}${row.file ?? ''}`;
+}
+
+function codeOfReadFailure(error: unknown): string {
+  if (isDamage(error)) return 'DAMAGED';
+  return isBucketFailure(error) ? 'BUCKET_FAILED' : 'UNREADABLE';
+}
+
 export class RawReader {
   readonly #files = new MboxFileReader();
-  /** One transaction, so that a roll in another process cannot move the bytes between the reads. */
+  /**
+   * Returns a message's row with all of its pieces joined in `firstPiece`. It is one transaction, so that a roll in
+   * another process cannot move the bytes between the reads.
+   */
   readonly #joinPieces: (id: string) => Row | undefined;
 
   constructor(
@@ -73,13 +89,11 @@ export class RawReader {
   ) {
     this.#joinPieces = db.transaction((id: string) => {
       const row = sql<Row>(`${WITHOUT_BYTES} WHERE id = ?`).get(id);
-      if (row?.place !== null) return row;
+      if (!row || row.place !== null) return row;
       const bytes = Buffer.allocUnsafe(row.size);
+      const pieces = sql<Buffer>('SELECT bytes FROM pieces WHERE seq = ? ORDER BY part').pluck();
       let length = 0;
-      for (const piece of sql<Buffer>('SELECT bytes FROM pieces WHERE seq = ? ORDER BY part')
-        .pluck()
-        .iterate(row.seq))
-        length += piece.copy(bytes, length);
+      for (const piece of pieces.iterate(row.seq)) length += piece.copy(bytes, length);
       return { ...row, firstPiece: bytes.subarray(0, length) };
     });
   }
@@ -89,12 +103,17 @@ export class RawReader {
     return row && { ...row, place: placeIn(row) };
   }
 
-  /** Undefined if there is no such message. Throws `DAMAGED` if its bytes are gone or changed. */
+  /**
+   * Returns a message's bytes, or undefined if there is no such message. Throws `DAMAGED` if they are gone or
+   * changed.
+   */
   read(id: string): Promise<Buffer | undefined> {
     return this.#bytesOf(this.sql<Row>(`${WITH_BYTES} WHERE id = ?`).get(id));
   }
 
-  /** As `read` for each, but with one query. The caller keeps them few enough for memory. */
+  /**
+   * Returns a function like `read` for each id, with one query for all. The caller keeps them few enough for memory.
+   */
   readers(ids: readonly string[]): (() => Promise<Buffer | undefined>)[] {
     const found = this.sql<Row>(`${WITH_BYTES} WHERE id IN (SELECT value FROM json_each(?))`).all(
       JSON.stringify(ids),
@@ -103,7 +122,7 @@ export class RawReader {
     return ids.map((id) => () => this.#bytesOf(rows.get(id)));
   }
 
-  /** The messages with `after < seq <= upTo`, in one query. The caller keeps the range small enough for memory. */
+  /** Loads the messages with `after < seq <= upTo` in one query. The caller keeps the range small enough for memory. */
   load(after: number, upTo: number): LoadedMessage[] {
     return this.sql<Row>(`${WITH_BYTES} WHERE seq > ? AND seq <= ? ORDER BY seq`)
       .all(after, upTo)
@@ -118,25 +137,20 @@ export class RawReader {
   }
 
   async #bytesOf(found: Row | undefined): Promise<Buffer | undefined> {
-    const row =
-      found?.firstPiece && found.firstPiece.length < found.size ? this.#joinPieces(found.id) : found;
+    const hasMorePieces = found?.firstPiece && found.firstPiece.length < found.size;
+    const row = hasMorePieces ? this.#joinPieces(found.id) : found;
     if (!row) return undefined;
     const place = placeIn(row);
-    const isForeign = (row.bag ?? 0) < 0;
-    const where = place ? `${isForeign ? "the bucket's " : 'archive/'}${row.file ?? ''}` : 'mail.db';
-    const [, path = '', mbox = ''] = (place && /^(.*)\/data\/(.*)$/.exec(row.file ?? '')) ?? [];
     let bytes: Buffer;
     try {
-      bytes = place
-        ? await this.#files.read(isForeign ? this.places.foreign(path) : this.places.own(path), mbox, place)
-        : (row.firstPiece ?? Buffer.alloc(0));
+      bytes = place ? await this.#readFromBag(row, place) : (row.firstPiece ?? Buffer.alloc(0));
     } catch (error) {
       this.#files.forget();
       // Deleting a bag's last message takes the bag away, perhaps under this read.
       if (!this.locate(row.id)) return undefined;
       throw failure(
-        isDamage(error) ? 'DAMAGED' : isBucketFailure(error) ? 'BUCKET_FAILED' : 'UNREADABLE',
-        `Message ${row.id} cannot be read from ${where}`,
+        codeOfReadFailure(error),
+        `Message ${row.id} cannot be read from ${describeSource(row)}`,
         error,
       );
     }
@@ -144,7 +158,13 @@ export class RawReader {
     this.#files.forget();
     throw new MailcaskError(
       'DAMAGED',
-      `Message ${row.id} is damaged: its bytes in ${where} do not match their SHA-256`,
+      `Message ${row.id} is damaged: its bytes in ${describeSource(row)} do not match their SHA-256`,
     );
+  }
+
+  #readFromBag(row: Row, place: EntryPlace): Promise<Buffer> {
+    const [, bagPath = '', mbox = ''] = /^(.*)\/data\/(.*)$/.exec(row.file ?? '') ?? [];
+    const bagFiles = isForeign(row) ? this.places.foreign(bagPath) : this.places.own(bagPath);
+    return this.#files.read(bagFiles, mbox, place);
   }
 }

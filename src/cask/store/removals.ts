@@ -13,13 +13,13 @@ export interface RemovedMessage {
   bag: number | null;
 }
 
-/** A place in the history of removals. Copies of a store that have removed different mail differ in the digest. */
+/** A mark is a place in the history of removals. Copies of a store that removed different mail differ in its digest. */
 export interface RemovalMark {
   number: number;
   digest: number;
 }
 
-/** The largest prime below 2³², so that no product below leaves the exact integers. */
+/** This is the largest prime below 2³², so that no product in `extendDigest` leaves the exact integers. */
 const MODULUS = 4_294_967_291;
 const MULTIPLIER = 1_000_003;
 
@@ -30,16 +30,16 @@ export function extendDigest(digest: number, { key, seq }: Removal): number {
 }
 
 export class Removals {
-  /** True once mail has been removed through this connection. */
+  /** This becomes true once mail has been removed through this connection. */
   hasRemoved = false;
 
   constructor(private readonly sql: Prepare) {}
 
-  /** Only the gate calls it, inside a transaction. Returns those of them that there were. */
+  /** Deletes these messages, and returns those that existed. Only the gate calls it, inside a transaction. */
   deleteMessages(ids: readonly string[]): RemovedMessage[] {
     const remove = this.sql<RemovedMessage>('DELETE FROM messages WHERE id = ? RETURNING id, mailbox, bag');
     const removed = ids.flatMap((id) => remove.all(id));
-    this.hasRemoved ||= removed.length > 0;
+    if (removed.length > 0) this.hasRemoved = true;
     return removed;
   }
 
@@ -50,12 +50,14 @@ export class Removals {
     );
   }
 
-  /** The number of the latest removal, even if it has been forgotten. */
+  /** Returns the number of the latest removal, even if it has been forgotten. */
   last(): number {
     return this.sql<number>("SELECT seq FROM sqlite_sequence WHERE name = 'removals'").pluck().get() ?? 0;
   }
 
-  /** Returns the digest of all removals up to this one, or undefined if it is yet to come or later ones are forgotten. */
+  /**
+   * Returns the digest of all removals up to this one, or undefined if it is yet to come or later ones are forgotten.
+   */
   digestUpTo(number: number): number | undefined {
     return this.#inTransaction('DEFERRED', () => {
       const forgotten = this.#forgotten();
@@ -77,11 +79,10 @@ export class Removals {
 
   /** Drops the notes up to a place that the index has reached, and keeps only their digest. */
   forget({ number, digest }: RemovalMark): void {
-    const isNoted = (): boolean => (this.after(0, 1)[0]?.number ?? Infinity) <= number;
-    if (!isNoted()) return;
+    if (!this.#hasNotesUpTo(number)) return;
     this.#inTransaction('IMMEDIATE', () => {
       // Another process may have been first.
-      if (!isNoted()) return;
+      if (!this.#hasNotesUpTo(number)) return;
       this.sql('DELETE FROM removals WHERE number <= ?').run(number);
       this.sql("INSERT OR REPLACE INTO facts VALUES ('forgottenRemovals', ?)").run(
         JSON.stringify({ number, digest }),
@@ -89,12 +90,19 @@ export class Removals {
     });
   }
 
+  #hasNotesUpTo(number: number): boolean {
+    const [oldest] = this.after(0, 1);
+    return oldest !== undefined && oldest.number <= number;
+  }
+
+  /** Returns the place up to which the notes have been dropped. */
   #forgotten(): RemovalMark {
     const mark = this.sql<string>("SELECT value FROM facts WHERE name = 'forgottenRemovals'").pluck().get();
     return mark === undefined ? { number: 0, digest: 0 } : (JSON.parse(mark) as RemovalMark);
   }
 
   #inTransaction<Result>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => Result): Result {
+    // This class has no handle on the database, but every statement has.
     const transaction = this.sql('SELECT 1').database.transaction(work);
     return mode === 'IMMEDIATE' ? transaction.immediate() : transaction.deferred();
   }

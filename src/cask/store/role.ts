@@ -1,4 +1,4 @@
-// Whether a data folder is the primary or a standby. Only the primary can know every hold, so only the primary removes
+// A data folder is either the primary or a standby. Only the primary can know every hold, so only the primary removes
 // mail and writes to the bucket.
 //
 // A copy of mail.db has all the rows of its original, so no row alone can tell the two apart. Being the primary is
@@ -20,7 +20,8 @@ export function fileIdentity(path: string): string {
     const stats = statSync(other, { bigint: true, throwIfNoEntry: false });
     return stats !== undefined && stats.birthtimeNs !== stats.ctimeNs;
   });
-  return `${String(ino)}:${hasBirthTimes && birthtimeNs > 0n ? String(birthtimeNs) : ''}`;
+  const birth = hasBirthTimes && birthtimeNs > 0n ? String(birthtimeNs) : '';
+  return `${String(ino)}:${birth}`;
 }
 
 function isSameFile(one: string, other: string): boolean {
@@ -50,30 +51,38 @@ export class FolderRole {
     this.#identity = fileIdentity(path);
   }
 
-  /** Returns undefined for the primary. */
+  /** Returns why the folder is a standby, or undefined if it is the primary. */
   standbyReason(): StandbyReason | undefined {
     const noted = this.facts.get('standby') as StandbyReason | undefined;
-    return noted ?? (isSameFile(this.facts.get('primary') ?? '', this.#identity) ? undefined : 'copied');
+    if (noted !== undefined) return noted;
+    return this.#isThisFile(this.facts.get('primary')) ? undefined : 'copied';
+  }
+
+  #isThisFile(identity: string | undefined): boolean {
+    return identity !== undefined && isSameFile(identity, this.#identity);
   }
 
   get isPrimary(): boolean {
     return this.standbyReason() === undefined;
   }
 
-  /** A folder that is a standby already keeps its first reason. */
+  /** Makes the folder a standby. A folder that is a standby already keeps its first reason. */
   demote(reason: StandbyReason): void {
     if (this.isPrimary) this.facts.set('standby', reason);
   }
 
-  /** Call it inside a commit, and only with the evidence that `gate/promotion.ts` asks for. */
+  /**
+   * Makes the folder the primary. Call it inside a commit, and only with the evidence that `gate/promotion.ts` asks
+   * for.
+   */
   promote(): void {
     this.facts.set('primary', this.#identity);
     this.facts.set('standby', undefined);
   }
 
-  /** Whether this file made the last bag. If it did not, another copy may be making the next one too. */
+  /** Returns whether this file made the last bag. If it did not, another copy may be making the next one too. */
   madeLastBag(): boolean {
-    return isSameFile(this.facts.get('rolledBy') ?? '', this.#identity);
+    return this.#isThisFile(this.facts.get('rolledBy'));
   }
 
   noteRoll(): void {
@@ -89,8 +98,8 @@ export class FolderRole {
     ).all();
     // The original of a backup has the same last entry, but it also has the lock file that the backup took.
     const hasBeenUsed = existsSync(join(folder, 'roll.lock'));
+    const isBackup = backups.some(({ target, isLatest }) => target === folder || (isLatest && !hasBeenUsed));
     this.promote();
-    if (backups.some(({ target, isLatest }) => target === folder || (isLatest && !hasBeenUsed)))
-      this.demote('backup');
+    if (isBackup) this.demote('backup');
   }
 }

@@ -1,4 +1,4 @@
-// From a row of mail.db to the fields that users see.
+// Turns a message's row in mail.db into the fields that users see.
 import type { Envelope, Receipt } from '../../message/types.js';
 
 export interface MessageRow {
@@ -15,7 +15,7 @@ export interface MessageRow {
   archive: string | null;
 }
 
-/** Selects from the bag of `messages m`, whichever node's it is. */
+/** Returns SQL that selects a value from the bag of `messages m`, whichever node's bag that is. */
 export const bagColumn = (value: string): string =>
   `iif(m.bag < 0, (SELECT ${value} FROM foreign_bags WHERE number = m.bag), (SELECT ${value} FROM bags WHERE sequence = m.bag))`;
 

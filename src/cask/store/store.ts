@@ -1,26 +1,27 @@
-// mail.db: the bytes and envelope of every message, and what users set. When a write returns, it is on disk.
+// The store is mail.db. It has the bytes and envelope of every message, and what users set. When a write returns, it is
+// on disk.
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { MailcaskError } from '../../base/errors.js';
 import { sha256 } from '../../base/sha256.js';
 import { MB } from '../../base/units.js';
+import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from '../../message/ids.js';
 import type { Envelope, Receipt } from '../../message/types.js';
 import { Announcements } from './announcements.js';
 import { AuditLog } from './audit-log.js';
 import { BagCopies } from './bag-copies.js';
 import { BagLedger } from './bag-ledger.js';
 import { BagPlaces } from './bag-places.js';
-import { MessageTable, type Amounts } from './message-table.js';
 import { ExcusedBags } from './excused-bags.js';
 import { Facts, type Fact } from './facts.js';
 import { ForeignLedger } from './foreign-ledger.js';
+import { ForwardQueueTable } from './forward-queue-table.js';
 import { HoldTable } from './hold-table.js';
-import { KEYS_PER_MILLISECOND, keyOf, newId, nextKey } from '../../message/ids.js';
 import { MessageAges } from './message-ages.js';
+import { MessageTable, type Amounts } from './message-table.js';
 import { checkFormat, migrate } from './migrations.js';
 import { ObjectHolds } from './object-holds.js';
-import { ForwardQueueTable } from './forward-queue-table.js';
 import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
 import { FolderRole } from './role.js';
@@ -36,9 +37,9 @@ export interface NewMessage {
   raw: Buffer;
   envelope: Envelope;
   mailbox: string;
-  /** Milliseconds since 1970. */
+  /** The time is in milliseconds since 1970. */
   receivedAt: number;
-  /** Imported mail that brought no date, so that `receivedAt` is the present. */
+  /** This is true for imported mail that brought no date, whose `receivedAt` is therefore the present. */
   isUndated?: boolean;
   read?: boolean;
   tags?: readonly string[];
@@ -52,14 +53,20 @@ export interface MessageChanges {
 
 export interface Totals extends Amounts {
   lastSeq: number;
-  /** How far any key lies beyond the first key of its time of receipt. */
+  /** No key lies further than this beyond the first key of its time of receipt. */
   keyDrift: number;
-  /** The part of the mail that other nodes have received. */
+  /** These two count the part of the mail that other nodes have received. */
   foreignMessages: number;
   foreignBytes: number;
 }
 
-const tagList = (tags: readonly string[]): string => JSON.stringify([...new Set(tags)]);
+/** A message that is put back into the store keeps its id, and its size even if its bytes stay in a bag. */
+interface EarlierIdentity {
+  id: string;
+  size: number;
+}
+
+const tagsAsJson = (tags: readonly string[]): string => JSON.stringify([...new Set(tags)]);
 
 export class Store {
   readonly path: string;
@@ -90,24 +97,15 @@ export class Store {
     { readonly = false } = {},
   ) {
     this.path = join(folder, 'mail.db');
-    const db = (this.#db = new Database(this.path, { readonly }));
+    const db = new Database(this.path, { readonly });
+    this.#db = db;
     this.#sql = statementCache(db);
     this.#facts = new Facts(this.#sql);
     this.ages = new MessageAges(this.#sql);
     try {
       checkFormat(db);
       this.role = new FolderRole(this.path, this.#sql, this.#facts);
-      if (!readonly) {
-        enableWal(db);
-        db.pragma('synchronous = FULL');
-        // A plain fsync on macOS leaves the bytes in the drive's cache.
-        db.pragma('fullfsync = ON');
-        migrate(db, (earlierFormat) => {
-          if (earlierFormat >= FIRST_FORMAT_WITH_ROLES) return;
-          this.role.takeFirstRole();
-          if (earlierFormat > 0) this.ages.recount();
-        });
-      }
+      if (!readonly) this.#prepareForWriting();
     } catch (error) {
       db.close();
       throw error;
@@ -130,6 +128,20 @@ export class Store {
     this.file = new FileUpkeep(db);
   }
 
+  #prepareForWriting(): void {
+    const db = this.#db;
+    enableWal(db);
+    db.pragma('synchronous = FULL');
+    // A plain fsync on macOS leaves the bytes in the drive's cache.
+    db.pragma('fullfsync = ON');
+    migrate(db, (earlierFormat) => {
+      if (earlierFormat >= FIRST_FORMAT_WITH_ROLES) return;
+      this.role.takeFirstRole();
+      const isNewFile = earlierFormat === 0;
+      if (!isNewFile) this.ages.recount();
+    });
+  }
+
   /** Stores mail that is arriving now. It stores all of the messages in one commit, or none, and returns their ids. */
   append(messages: readonly NewMessage[]): string[] {
     const add = (message: NewMessage): string =>
@@ -137,7 +149,10 @@ export class Store {
     return this.commit(() => messages.map(add));
   }
 
-  /** Stores imported mail in one commit. A message whose bytes are already in its mailbox is left out, and has null for an id. */
+  /**
+   * Stores imported mail in one commit. A message whose bytes are already in its mailbox is left out, and has null
+   * for an id.
+   */
   appendUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
     const present = this.#sql(
       `SELECT 1 FROM messages INDEXED BY messages_by_hash
@@ -154,16 +169,10 @@ export class Store {
 
   /** Puts a message back under its id. Its bytes are left out if a bag's mbox has them. Call inside `commit`. */
   reinsert(
-    {
-      id,
-      size,
-      sha256,
-      receivedAt,
-      agesFrom,
-      ...rest
-    }: Omit<Receipt, 'archive'> & { agesFrom?: string | undefined },
+    message: Omit<Receipt, 'archive'> & { agesFrom?: string | undefined },
     raw: Buffer = Buffer.alloc(0),
   ): void {
+    const { id, size, sha256, receivedAt, agesFrom, ...rest } = message;
     this.#insert({ ...rest, raw, receivedAt: Date.parse(receivedAt) }, Buffer.from(sha256, 'hex'), {
       earlier: { id, size },
       agesFrom: Date.parse(agesFrom ?? '') || null,
@@ -198,18 +207,9 @@ export class Store {
   #insert(
     { raw, envelope, mailbox, receivedAt, read = false, tags = [] }: NewMessage,
     hash: Buffer,
-    { earlier, agesFrom = null }: { earlier?: { id: string; size: number }; agesFrom?: number | null },
+    { earlier, agesFrom = null }: { earlier?: EarlierIdentity; agesFrom?: number | null },
   ): string {
-    const highest = this.#sql<number | null>(
-      'SELECT max(key) FROM messages WHERE key >= ? AND key < ?',
-    ).pluck();
-    const wanted = earlier && keyOf(earlier.id);
-    // The key of a deleted message may have been given out again.
-    const isFree =
-      wanted !== undefined &&
-      wanted >= receivedAt * KEYS_PER_MILLISECOND &&
-      highest.get(wanted, wanted + 1) === null;
-    const key = isFree ? wanted : nextKey(receivedAt, (from, to) => highest.get(from, to) ?? null);
+    const key = this.#chooseKey(receivedAt, earlier?.id);
     const id = earlier?.id ?? newId(key);
     const seq = this.#sql<number>('SELECT last_seq + 1 FROM totals').pluck().get();
     this.#sql(
@@ -225,7 +225,7 @@ export class Store {
       JSON.stringify(envelope),
       mailbox,
       Number(read),
-      tagList(tags),
+      tagsAsJson(tags),
       agesFrom,
     );
     for (let part = 0; part * PIECE_SIZE < raw.length; part++) {
@@ -235,12 +235,26 @@ export class Store {
     return id;
   }
 
+  /** Returns the key that a message had under its earlier id if that can be used, and otherwise a new one. */
+  #chooseKey(receivedAt: number, earlierId: string | undefined): number {
+    const highest = this.#sql<number | null>(
+      'SELECT max(key) FROM messages WHERE key >= ? AND key < ?',
+    ).pluck();
+    const earlierKey = earlierId === undefined ? undefined : keyOf(earlierId);
+    if (earlierKey !== undefined && earlierKey >= receivedAt * KEYS_PER_MILLISECOND) {
+      // The key of a deleted message may have been given out again.
+      const isFree = highest.get(earlierKey, earlierKey + 1) === null;
+      if (isFree) return earlierKey;
+    }
+    return nextKey(receivedAt, (from, to) => highest.get(from, to) ?? null);
+  }
+
   get(id: string): StoredMessage | undefined {
     const row = this.#sql<MessageRow>(`SELECT ${MESSAGE_COLUMNS} FROM messages m WHERE id = ?`).get(id);
     return row && toStored(row);
   }
 
-  /** Messages in the order of their commits, with `after < seq <= upTo`. */
+  /** Returns the messages with `after < seq <= upTo`, in the order of their commits. */
   range(after: number, upTo: number, limit: number, { unrolled = false } = {}): StoredMessage[] {
     return this.#sql<MessageRow>(
       `SELECT ${MESSAGE_COLUMNS} FROM messages m
@@ -251,21 +265,18 @@ export class Store {
   }
 
   countRange(after: number, upTo: number): number {
-    return (
-      this.#sql<number>('SELECT count(*) FROM messages WHERE seq > ? AND seq <= ?')
-        .pluck()
-        .get(after, upTo) ?? 0
-    );
+    const count = this.#sql<number>('SELECT count(*) FROM messages WHERE seq > ? AND seq <= ?');
+    return count.pluck().get(after, upTo) ?? 0;
   }
 
-  /** False if there is no such message. */
+  /** Applies the changes to a message. Returns false if there is no such message. */
   update(id: string, { read, tags, mailbox }: MessageChanges): boolean {
-    return (
-      this.#sql(
-        'UPDATE messages SET read = coalesce(?, read), tags = coalesce(?, tags), mailbox = coalesce(?, mailbox) WHERE id = ?',
-      ).run(read === undefined ? null : Number(read), tags ? tagList(tags) : null, mailbox ?? null, id)
-        .changes > 0
+    const update = this.#sql(
+      'UPDATE messages SET read = coalesce(?, read), tags = coalesce(?, tags), mailbox = coalesce(?, mailbox) WHERE id = ?',
     );
+    const newRead = read === undefined ? null : Number(read);
+    const newTags = tags ? tagsAsJson(tags) : null;
+    return update.run(newRead, newTags, mailbox ?? null, id).changes > 0;
   }
 
   totals(): Totals {
@@ -283,12 +294,12 @@ export class Store {
     return this.#sql<Fact>("SELECT name FROM facts WHERE name GLOB 'cursor:*'").pluck().all();
   }
 
-  /** The folder is asked each time, as another process may have made it one. */
+  /** Returns whether the folder is a journal. It asks mail.db each time, as another process may have made it one. */
   isJournal(): boolean {
     return this.fact('journal') !== undefined;
   }
 
-  /** Whether journal reports, and headers that name recipients, are taken at their word. */
+  /** Returns whether journal reports, and headers that name recipients, are taken at their word. */
   believesReports(): boolean {
     return (this.fact('journalReports') ?? this.fact('journal')) === 'yes';
   }

@@ -1,4 +1,4 @@
-// Work on mail.db as a file: checking it, copying it, and giving its free space back.
+// Works on mail.db as a file: it checks it, copies it, and gives its free space back.
 import type { Database } from 'better-sqlite3';
 
 const PAGES_RELEASED_AT_ONCE = 250;
@@ -6,20 +6,19 @@ const PAGES_RELEASED_AT_ONCE = 250;
 export class FileUpkeep {
   constructor(private readonly db: Database) {}
 
-  /** Reads the whole file. */
+  /** Reads the whole file, and returns what is wrong with it. */
   faults(): string[] {
     const found = this.db.prepare<[], string>('PRAGMA integrity_check(10)').pluck().all();
-    const totalsHold = this.db
+    const doTotalsMatch = this.db
       .prepare(
         `SELECT (messages, bytes, unrolled, foreign_messages)
            = (SELECT count(*), total(size), total(bag IS NULL), total(bag < 0) FROM messages) FROM totals`,
       )
       .pluck()
       .get();
-    return [
-      ...found.filter((fault) => fault !== 'ok'),
-      ...(totalsHold ? [] : ['its totals do not match its messages']),
-    ];
+    const faults = found.filter((fault) => fault !== 'ok');
+    if (!doTotalsMatch) faults.push('its totals do not match its messages');
+    return faults;
   }
 
   /** Keeps all other writers out until the store is closed. */
@@ -29,12 +28,15 @@ export class FileUpkeep {
     this.db.exec('BEGIN IMMEDIATE');
   }
 
-  /** One moment's state, while others go on writing. The caller syncs the copy. */
+  /** Copies the state of one moment, while others go on writing. The caller syncs the copy. */
   copyTo(path: string): void {
     this.db.prepare('VACUUM INTO ?').run(path);
   }
 
-  /** Gives some unused pages back to the file system, briefly enough for a commit to wait. True if more are left. */
+  /**
+   * Gives some free pages back to the file system, briefly enough for a commit to wait. Returns true if more are
+   * left.
+   */
   releaseSpace(): boolean {
     const free = this.db.pragma('freelist_count', { simple: true }) as number;
     if (free === 0 || this.db.pragma('auto_vacuum', { simple: true }) === 0) return false;
