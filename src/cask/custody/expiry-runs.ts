@@ -1,4 +1,4 @@
-// The three ways in which retention is applied: at once, as a dry run, and by a server's schedule.
+// Retention is applied in three ways: at once, as a dry run, and by a server's schedule.
 import type { DataFolder } from '../data-folder.js';
 import type { FolderView } from '../folder-view.js';
 import type { OpenGate } from '../gate/open-gate.js';
@@ -10,13 +10,13 @@ import { cutoffOf, expireMail, ruleOf, type DueMessage, type Expiry, type Retent
 
 /** @internal */
 export interface ScheduledExpiry extends Omit<Expiry, 'dryRun'> {
-  /** Messages that have become due, and whose grace period starts now. */
+  /** This many messages have become due, and their grace period starts now. */
   announced: number;
-  /** Announced messages that are due no longer. */
+  /** This many announced messages have stopped being due. */
   withdrawn: number;
 }
 
-const LONGEST_WAIT_FOR_INDEX = 30_000;
+const LONGEST_WAIT_FOR_INDEX_MS = 30_000;
 
 const idsOf = (messages: readonly { id: string }[]): string[] => messages.map(({ id }) => id);
 
@@ -46,7 +46,7 @@ export async function expireNow(view: FolderView, { awaitIndex }: { awaitIndex: 
   // Unlike `freeSpace`, this waits for a roll that is under way, and reports a failure.
   await dropEmptiedBags(folder, gate, { wait: true });
   if (result.count > 0) {
-    if (awaitIndex) await folder.index.idle(LONGEST_WAIT_FOR_INDEX);
+    if (awaitIndex) await folder.index.idle(LONGEST_WAIT_FOR_INDEX_MS);
     await freeSpace(folder, gate);
   }
   return { ...result, dryRun: false };
@@ -73,27 +73,45 @@ export async function expireOnSchedule(view: FolderView, grace: GracePeriod): Pr
   const cause = { by: 'retention', rule: ruleOf(retention) } as const;
   // A standby is not going to remove anything, so it has nothing to announce.
   const isStandby = folder.gate.obstacles().some(({ code }) => code === 'STANDBY');
-  const withdrawn = announcements.withdrawFrom(isStandby ? 0 : cutoffOf(retention));
-  if (isStandby) return { count: 0, size: 0, held: 0, bags: [], announced: 0, withdrawn };
+  if (isStandby) {
+    const withdrawn = announcements.withdrawAll();
+    return { count: 0, size: 0, held: 0, bags: [], announced: 0, withdrawn };
+  }
+  const withdrawn = announcements.withdrawFrom(cutoffOf(retention));
 
-  const mayGo = ({ key, isSurplus }: DueMessage): boolean =>
-    isSurplus || grace.length === 0 || grace.isOverFor(announcements.since(key));
   let announced = 0;
+  // The gate is tried at most once, and only when there is mail to remove.
   let opening: Promise<OpenGate | undefined> | undefined;
   const result = await expireMail(retention, async (due) => {
-    const goingIds = new Set(idsOf(due.filter(mayGo)));
-    const { going, held } = await folder.cover.splitByHolds(idsOf(due), ({ unheld, held }) => {
-      // If its hold is lifted, such mail is announced anew.
-      announcements.withdraw(held);
-      const waiting = unheld.filter((id) => !goingIds.has(id));
-      announced += announcements.add(waiting, grace.runningTime());
-      return { going: unheld.filter((id) => goingIds.has(id)), held };
-    });
-    const gate = going.length > 0 ? await (opening ??= folder.gate.tryOpen()) : undefined;
-    const removal = gate && (await removeMail(view, gate, going, cause));
-    return { gone: removal?.gone ?? [], held: [...held, ...(removal?.held ?? [])] };
+    const { ready, held, newlyAnnounced } = await announceDueMail(folder, grace, due);
+    announced += newlyAnnounced;
+    if (ready.length === 0) return { gone: [], held };
+    opening ??= folder.gate.tryOpen();
+    const gate = await opening;
+    if (!gate) return { gone: [], held };
+    const removal = await removeMail(view, gate, ready, cause);
+    return { gone: removal.gone, held: [...held, ...removal.held] };
   });
   if (announced > 0) grace.save();
   if (result.count > 0) await freeSpace(folder, await opening);
   return { ...result, announced, withdrawn };
+}
+
+/** Announces the due mail that has to wait. Returns the mail that is ready to be removed, and the mail that is held. */
+function announceDueMail(
+  { store, cover }: DataFolder,
+  grace: GracePeriod,
+  due: readonly DueMessage[],
+): Promise<{ ready: string[]; held: string[]; newlyAnnounced: number }> {
+  const { announcements } = store;
+  const needsNoWait = ({ key, isSurplus }: DueMessage): boolean =>
+    isSurplus || grace.length === 0 || grace.isOverFor(announcements.since(key));
+  const readyIds = new Set(idsOf(due.filter(needsNoWait)));
+  return cover.splitByHolds(idsOf(due), ({ unheld, held }) => {
+    // Held mail leaves the announcement, so its wait starts anew if its hold is lifted.
+    announcements.withdraw(held);
+    const waiting = unheld.filter((id) => !readyIds.has(id));
+    const newlyAnnounced = announcements.add(waiting, grace.runningTime());
+    return { ready: unheld.filter((id) => readyIds.has(id)), held, newlyAnnounced };
+  });
 }

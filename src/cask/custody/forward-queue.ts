@@ -1,8 +1,10 @@
-// What the relay needs of a data folder: its queue, its mark, and its audit log.
+// Gives the relay what it needs of a data folder: its queue, its mark, and its audit log.
 import { sha256 } from '../../base/sha256.js';
+import type { AuditTrail } from '../store/audit-trail.js';
 import type { DueMessage, ForwardQueueTable } from '../store/forward-queue-table.js';
 import type { Store } from '../store/store.js';
-import type { AuditTrail } from '../store/audit-trail.js';
+
+const MARK_LENGTH = 24;
 
 export class ForwardQueue {
   constructor(
@@ -10,20 +12,20 @@ export class ForwardQueue {
     private readonly trail: AuditTrail,
   ) {}
 
-  /** Stands in all mail that is relayed from this folder, and says nothing else about it. */
+  /** Returns the mark that is put in all mail relayed from this folder. It reveals nothing else about the folder. */
   get mark(): string {
-    return sha256(`relay ${this.store.fact('storeId') ?? ''}`).slice(0, 24);
+    return sha256(`relay ${this.store.fact('storeId') ?? ''}`).slice(0, MARK_LENGTH);
   }
 
   noteRelease(id: string, to: string[]): void {
     this.trail.note({ action: 'release', messages: [id], to });
   }
 
-  /** `also` is part of the same commit. */
-  add(matches: readonly { id: string; address: string }[], time: number, also: () => void): void {
+  /** Queues each message for its address, and calls `inSameCommit` as part of the same commit. */
+  add(matches: readonly { id: string; address: string }[], time: number, inSameCommit: () => void): void {
     this.store.commit(() => {
       for (const { id, address } of matches) this.store.forwardQueue.add(id, address, time);
-      also();
+      inSameCommit();
     });
   }
 
@@ -31,8 +33,8 @@ export class ForwardQueue {
     return this.store.forwardQueue.due(time, limit);
   }
 
-  postpone(...row: Parameters<ForwardQueueTable['postpone']>): void {
-    this.store.forwardQueue.postpone(...row);
+  postpone(id: string, address: string, dueAt: number, error: string): void {
+    this.store.forwardQueue.postpone(id, address, dueAt, error);
   }
 
   remove(id: string, address: string): void {

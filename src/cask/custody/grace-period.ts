@@ -1,10 +1,13 @@
-// The wait between announcing that mail is due and removing it. It gives an operator time to notice a wrong clock, a
-// mistyped `retention.maxAge` or an import of old mail. Only time for which a server runs is counted, by a timer that
-// setting the clock does not move.
+// The grace period is the wait between announcing that mail is due and removing it. It gives an operator time to notice
+// a wrong clock, a mistyped `retention.maxAge` or an import of old mail. Only time for which a server runs is counted,
+// by a timer that setting the clock does not move.
 import type { Announcements } from '../store/announcements.js';
 
-/** A longer gap between two readings means that the machine slept, which no operator could use. */
-const LONGEST_STEP = 10_000;
+/** A longer gap between two readings means that the machine slept, and an operator cannot use such time. */
+const LONGEST_STEP_MS = 10_000;
+/**
+ * The running time is saved after this share of the grace period, or after `longest` milliseconds if that is sooner.
+ */
 const SAVE_EVERY = { share: 0.1, longest: 60_000 };
 
 /** @internal */
@@ -24,12 +27,12 @@ export class GracePeriod {
   /** Returns the milliseconds for which servers have run on this folder. Call it every few seconds. */
   runningTime(): number {
     const reading = this.timer();
-    this.#runningTime += Math.min(reading - this.#readAt, LONGEST_STEP);
+    this.#runningTime += Math.min(reading - this.#readAt, LONGEST_STEP_MS);
     this.#readAt = reading;
     return Math.floor(this.#runningTime);
   }
 
-  /** Whether the wait is over for an announcement that was made at this running time. */
+  /** Returns whether the wait is over for an announcement that was made at this running time. */
   isOverFor(announcedAt: number | undefined): boolean {
     return announcedAt !== undefined && this.runningTime() - announcedAt >= this.length;
   }
@@ -41,7 +44,8 @@ export class GracePeriod {
   /** Saves the running time now and then. What a crash loses of it only makes mail stay longer. */
   tick(): void {
     const unsaved = this.runningTime() - this.announcements.clock().runningTime;
-    if (unsaved >= Math.min(this.length * SAVE_EVERY.share, SAVE_EVERY.longest)) this.save();
+    const saveInterval = Math.min(this.length * SAVE_EVERY.share, SAVE_EVERY.longest);
+    if (unsaved >= saveInterval) this.save();
   }
 
   save(): void {

@@ -9,7 +9,7 @@ import type { HoldRecord } from '../store/hold-identity.js';
 const LIMITS = { holds: 1000, reason: 1000 };
 
 export interface Hold extends HoldRecord {
-  /** How many messages its query finds now. */
+  /** The hold's query finds this many messages now. */
   count: number;
 }
 
@@ -21,10 +21,10 @@ export class Holds {
     this.#view = view;
   }
 
-  /** Oldest first. */
+  /** Returns the holds in force, oldest first. */
   async list(): Promise<Hold[]> {
     const { store, cover } = this.#view.folder;
-    const holds = await Promise.all(store.holds.list().map((hold) => this.#counted(hold)));
+    const holds = await Promise.all(store.holds.list().map((hold) => this.#withCount(hold)));
     // What has been counted stays held. If the disk is full, the list is still given, and a later call pins it.
     await cover.pinNewMatches({ awaitIndex: false }).catch(() => undefined);
     return holds;
@@ -35,7 +35,7 @@ export class Holds {
     const { folder, trail } = this.#view;
     const { store, cover } = folder;
     const label = checkLabel('hold', name);
-    // Such a name would not survive in a URL.
+    // A name of only dots would not survive in a URL.
     if (/^\.+$/.test(label))
       throw new MailcaskError('INVALID_NAME', 'The name of a hold needs more than dots');
     assertUnambiguous(query, 'hold');
@@ -57,7 +57,7 @@ export class Holds {
         error,
       );
     }
-    return this.#counted(hold);
+    return this.#withCount(hold);
   }
 
   async lift(name: string, { reason = '' } = {}): Promise<void> {
@@ -76,15 +76,16 @@ export class Holds {
     });
   }
 
-  /** The names of the holds that keep this message. */
+  /** Returns the names of the holds that keep this message. */
   async on(id: string): Promise<string[]> {
     const { store, cover } = this.#view.folder;
+    // This throws `NOT_FOUND` unless the caller may see the message.
     await this.#view.reader.summary(id);
-    // Only its own node can keep it.
+    // No hold here keeps another node's message, as only its own node can.
     return store.foreign.nodeOf(id) === undefined ? cover.holdsOn(id) : [];
   }
 
-  async #counted(hold: HoldRecord): Promise<Hold> {
+  async #withCount(hold: HoldRecord): Promise<Hold> {
     const { folder, reader } = this.#view;
     return { ...hold, count: await reader.count(folder.cover.queryOf(hold)) };
   }

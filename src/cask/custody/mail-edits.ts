@@ -23,7 +23,8 @@ export class MailEdits {
     await cover.pinMatches(askedIds);
     const ids = store.commit(() => {
       const messages = askedIds.filter((id) => store.update(id, changes));
-      if (messages.length > 0 && (tags ?? mailbox)) trail.note({ action: 'change', messages, ...labels });
+      const changesLabels = Boolean(tags ?? mailbox);
+      if (messages.length > 0 && changesLabels) trail.note({ action: 'change', messages, ...labels });
       return messages;
     });
     const mailboxes = ids.map((id) => store.get(id)?.receipt.mailbox ?? '');
@@ -45,9 +46,10 @@ export class MailEdits {
   /** Renames a tag on every message that has it. Without a new name, it takes the tag off. */
   async renameTag(tag: string, newName?: string): Promise<void> {
     const replacement = newName === undefined ? [] : [checkLabel('tag', newName)];
-    const renameIn = (tags: string[]): string[] => [
-      ...new Set(tags.flatMap((old) => (fold(old) === fold(tag) ? replacement : old))),
-    ];
+    const renameIn = (tags: string[]): string[] => {
+      const renamed = tags.flatMap((old) => (fold(old) === fold(tag) ? replacement : old));
+      return [...new Set(renamed)];
+    };
     for await (const page of await this.view.reader.pages(`tag:${quoteValue(tag)}`)) {
       // Messages that end up with the same tags share one commit.
       const groups = groupBy(page, (message) => JSON.stringify(renameIn(message.tags)));

@@ -1,25 +1,29 @@
-// Expires the oldest of a folder's own mail. Held mail stays on top of the limits, so a large hold never pushes new mail out.
+// Expires the oldest of a folder's own mail. Held mail stays on top of the limits, so a large hold never pushes new
+// mail out.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import type { Config } from '../../config/schema.js';
-import type { AgedMessage } from '../store/message-table.js';
 import { KEYS_PER_MILLISECOND } from '../../message/ids.js';
+import type { AgedMessage } from '../store/message-table.js';
 import type { Store } from '../store/store.js';
 import { REMOVED_AT_ONCE } from './remove-mail.js';
 
+/** The scan for due mail starts after this key, which is lower than that of any message. */
+const BEFORE_FIRST_KEY = -1;
+
 export interface Expiry {
-  /** The messages that were expired, and their size. */
+  /** This many messages were expired, and `size` is their size in bytes. */
   count: number;
   size: number;
-  /** Messages that were due, and that a hold has kept. */
+  /** This many messages were due, but a hold has kept them. */
   held: number;
-  /** The bags that lost their last message, and with it their payload. */
+  /** These bags lost their last message, and with it their payload. */
   bags: string[];
   dryRun: boolean;
 }
 
 /** @internal */
 export interface DueMessage extends AgedMessage {
-  /** It is over the limit of count or size, whatever its age. */
+  /** A surplus message is over the limit of count or size, whatever its age. */
   isSurplus: boolean;
 }
 
@@ -28,7 +32,7 @@ export interface Retention {
   store: Store;
   limits: Config['retention'];
   now: number;
-  /** Whether mail that arrived while the clock was behind counts as no older than the mail before it. */
+  /** If this is true, mail that arrived while the clock was behind counts as no older than the mail before it. */
   distrustsClock: boolean;
   signal: AbortSignal;
 }
@@ -41,79 +45,87 @@ export type ExpirePage = (
   due: readonly DueMessage[],
 ) => Promise<{ gone: readonly string[]; held: readonly string[] }>;
 
-/** @internal */
+/**
+ * Hands all due mail to `expirePage`, oldest first, and adds up what became of it.
+ * @internal
+ */
 export async function expireMail(
   retention: Retention,
   expirePage: ExpirePage,
 ): Promise<Omit<Expiry, 'dryRun'>> {
   const { store } = retention;
   const result = { count: 0, size: 0, held: 0 };
-  const leftIn = new Map<number, number>();
+  const messagesLeftByBag = new Map<number, number>();
   for await (const due of duePages(retention)) {
-    for (const { bag } of due)
-      if (bag !== null && !leftIn.has(bag)) leftIn.set(bag, store.messages.countIn(bag));
+    for (const { bag } of due) {
+      if (bag !== null && !messagesLeftByBag.has(bag))
+        messagesLeftByBag.set(bag, store.messages.countIn(bag));
+    }
     const { gone, held } = await expirePage(due);
     result.held += held.length;
     const goneIds = new Set(gone);
     for (const { size, bag } of due.filter(({ id }) => goneIds.has(id))) {
       result.count++;
       result.size += size;
-      if (bag !== null) leftIn.set(bag, (leftIn.get(bag) ?? 0) - 1);
+      if (bag !== null) messagesLeftByBag.set(bag, (messagesLeftByBag.get(bag) ?? 0) - 1);
     }
   }
-  const bags = [...leftIn].flatMap(([bag, left]) => (left === 0 ? (store.bags.get(bag)?.path ?? []) : []));
-  return { ...result, bags };
+  const emptiedBags = [...messagesLeftByBag]
+    .filter(([, messagesLeft]) => messagesLeft === 0)
+    .map(([bag]) => store.bags.get(bag)?.path)
+    .filter((path) => path !== undefined);
+  return { ...result, bags: emptiedBags };
 }
 
 /**
- * Mail whose age counts from before this time is due. It is 0 if mail is kept for ever.
+ * Returns the cutoff: mail whose age counts from before this time is due. It is 0 if mail is kept for ever.
  * @internal
  */
-export const cutoffOf = ({ limits: { maxAge = Infinity }, now }: Pick<Retention, 'limits' | 'now'>): number =>
-  Math.max(now - maxAge, 0);
+export function cutoffOf({ limits, now }: Pick<Retention, 'limits' | 'now'>): number {
+  if (limits.maxAge === undefined) return 0;
+  return Math.max(now - limits.maxAge, 0);
+}
 
 /**
- * Words the limits for the audit log.
+ * Returns the limits in words, for the audit log.
  * @internal
  */
 export function ruleOf(retention: Retention): string {
   const { maxAge, maxMessages, maxBytes } = retention.limits;
-  return [
-    maxAge && `received before ${new Date(cutoffOf(retention)).toISOString()}`,
-    maxMessages && `beyond ${maxMessages} messages`,
-    maxBytes && `beyond ${maxBytes} bytes`,
-  ]
-    .filter(Boolean)
-    .join(', or ');
+  const rules: string[] = [];
+  if (maxAge) rules.push(`received before ${new Date(cutoffOf(retention)).toISOString()}`);
+  if (maxMessages) rules.push(`beyond ${maxMessages} messages`);
+  if (maxBytes) rules.push(`beyond ${maxBytes} bytes`);
+  return rules.join(', or ');
 }
 
 async function* duePages(retention: Retention): AsyncGenerator<DueMessage[]> {
   const { store, limits, distrustsClock, signal } = retention;
   const totals = store.totals();
   const cutoff = cutoffOf(retention);
+  // A limit of 0 in the config means that there is none.
   let surplusMessages = totals.messages - totals.foreignMessages - (limits.maxMessages || Infinity);
   let surplusBytes = totals.bytes - totals.foreignBytes - (limits.maxBytes || Infinity);
   const hasSurplus = (): boolean => surplusMessages > 0 || surplusBytes > 0;
   // Stop at the newest key that can be due. Without this bound, each pass would scan all other nodes' mail.
   const endOfAged = cutoff * KEYS_PER_MILLISECOND + totals.keyDrift;
-  for (let after = -1; ;) {
-    const page = store.messages.oldest(
-      after,
-      hasSurplus() ? Number.MAX_SAFE_INTEGER : endOfAged,
-      REMOVED_AT_ONCE,
-    );
+  let afterKey = BEFORE_FIRST_KEY;
+  for (;;) {
+    const beforeKey = hasSurplus() ? Number.MAX_SAFE_INTEGER : endOfAged;
+    const page = store.messages.oldest(afterKey, beforeKey, REMOVED_AT_ONCE);
     const last = page.at(-1);
     if (!last) return;
     const due: DueMessage[] = [];
     for (const message of page) {
       const isSurplus = hasSurplus();
-      const isAged = (distrustsClock ? message.agesFrom : message.receivedAt) < cutoff;
+      const agesFrom = distrustsClock ? message.agesFrom : message.receivedAt;
+      const isAged = agesFrom < cutoff;
       if (isSurplus || isAged) due.push({ ...message, isSurplus });
       surplusMessages--;
       surplusBytes -= message.size;
     }
     if (due.length > 0) yield due;
-    after = last.key;
+    afterKey = last.key;
     await yieldToIo(undefined, { signal });
   }
 }

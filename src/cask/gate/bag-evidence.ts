@@ -4,20 +4,26 @@ import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { AUDIT_FILE } from '../../bag/bag-format.js';
 import type { ListedBag } from '../../bag/bag-listing.js';
-import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
-import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import { counted } from '../../base/units.js';
+import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
+import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
 import type { Store } from '../store/store.js';
 import { surveyMonths } from './month-survey.js';
 import { giveUpCure, type Evidence, type Obstacle } from './obstacles.js';
+
+interface ChainGap extends BagNumbers {
+  /** This is true if the gap reaches into the signed part of the chain. */
+  isSigned: boolean;
+}
 
 export function surveyBags(store: Store): Evidence {
   try {
     return compareWithLedger(store);
   } catch (error) {
     // Only an error of the file system is about the bags.
-    if (!/^E[A-Z]+$/.test(errorCode(error))) throw error;
+    const isFileSystemError = /^E[A-Z]+$/.test(errorCode(error));
+    if (!isFileSystemError) throw error;
     const cause = `archive/ cannot be read: ${formatErrorForUser(error)}.`;
     const cure = 'Mend the disk, or give the account that runs Mailcask the right to read all of it.';
     return { obstacles: [{ code: 'DAMAGED_LOG', cause, cure, bag: null }], mayHideHolds: true };
@@ -25,7 +31,7 @@ export function surveyBags(store: Store): Evidence {
 }
 
 function compareWithLedger(store: Store): Evidence {
-  // A roll names its bag in this file only after it has added it to the ledger.
+  // The expected bags are read first, as a roll lists its bag there only after it has added it to the ledger.
   const expected = readExpectedBags(store.folder);
   const { unread, mislaid } = surveyMonths(store);
   const lost = new LostBags(store.excused.lost());
@@ -33,48 +39,51 @@ function compareWithLedger(store: Store): Evidence {
   const absent = (expected ?? []).filter(
     (bag) => !hasRead(store, bag) && !lost.has(bag.name) && !unreadNames.has(bag.name),
   );
+  // A number that is reported as an unread or an absent bag is not reported again as a gap.
   const reportedNumbers = new Set(
     [...unreadNames, ...absent.map(({ name }) => name)].map((name) => parseInt(name, 10)),
   );
   const gaps = gapsIn(store, (sequence) => reportedNumbers.has(sequence) || lost.explainsGapAt(sequence));
   const absentNames = new Set([...absent.map(({ name }) => name), ...gaps.map(nameOfNumbers)]);
 
-  return {
-    obstacles: [
-      ...unreadObstacle(unread),
-      ...mislaid.filter((path) => !lost.has(path)).map(mislaidObstacle),
-      ...[...absentNames].map(absentObstacle),
-      ...(expected ? [] : [DAMAGED_EXPECTATIONS]),
-    ],
-    mayHideHolds:
-      !expected ||
-      unread.some(({ path }) => existsSync(join(store.folder, 'archive', path, AUDIT_FILE))) ||
-      absent.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
-      // An unsigned chain rightly has gaps where all mail of a bag was deleted.
-      gaps.some(({ isSigned }) => isSigned || store.audit.mentionsHolds()),
-  };
+  const obstacles = [
+    ...unreadObstacles(unread),
+    ...mislaid.filter((path) => !lost.has(path)).map(mislaidObstacle),
+    ...[...absentNames].map(absentObstacle),
+  ];
+  const isExpectedFileDamaged = expected === undefined;
+  if (isExpectedFileDamaged) obstacles.push(DAMAGED_EXPECTATIONS);
+
+  const mayHideHolds =
+    isExpectedFileDamaged ||
+    unread.some(({ path }) => existsSync(join(store.folder, 'archive', path, AUDIT_FILE))) ||
+    absent.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
+    // An unsigned chain rightly has gaps where all mail of a bag was deleted.
+    gaps.some(({ isSigned }) => isSigned || store.audit.mentionsHolds());
+  return { obstacles, mayHideHolds };
 }
 
-function gapsIn(
-  store: Store,
-  isExplained: (sequence: number) => boolean,
-): (BagNumbers & { isSigned: boolean })[] {
-  const gaps: (BagNumbers & { isSigned: boolean })[] = [];
+/** Returns the runs of numbers that the ledger lacks and that nothing explains. */
+function gapsIn(store: Store, isExplained: (sequence: number) => boolean): ChainGap[] {
+  const gaps: ChainGap[] = [];
   for (const { first, last, signedSince } of store.bags.gaps()) {
     for (let sequence = first; sequence <= last; sequence++) {
       if (isExplained(sequence)) continue;
-      const gap = gaps.at(-1)?.last === sequence - 1 ? gaps.pop() : undefined;
-      gaps.push({
-        first: gap?.first ?? sequence,
-        last: sequence,
-        isSigned: sequence >= (signedSince ?? Infinity),
-      });
+      const isSigned = signedSince !== null && sequence >= signedSince;
+      const previous = gaps.at(-1);
+      if (previous?.last === sequence - 1) {
+        previous.last = sequence;
+        previous.isSigned = isSigned;
+      } else {
+        gaps.push({ first: sequence, last: sequence, isSigned });
+      }
     }
   }
   return gaps;
 }
 
-function unreadObstacle([first, ...others]: readonly ListedBag[]): Obstacle[] {
+/** Returns one obstacle for all of the unread bags together, or none if there are none. */
+function unreadObstacles([first, ...others]: readonly ListedBag[]): Obstacle[] {
   if (!first) return [];
   const more = others.length > 0 ? ` and ${counted(others.length, 'more bag')}` : '';
   return [

@@ -1,38 +1,46 @@
 // Asks the bucket whether another folder has carried this node's chain further, as it may have placed holds since.
 import { basename } from 'node:path';
+import { bucketFiles } from '../../bag/bag-files.js';
 import { AUDIT_FILE, BAG_KEY_FILE } from '../../bag/bag-format.js';
 import { bagsUnder, nodesIn, type BagInBucket } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import { ownerOf, recentBagsUnder, unknownAmong, type Prefix } from '../archive/prefix-owner.js';
 import { formatErrorForUser, isDamage } from '../../base/errors.js';
 import { splitLines } from '../../base/lines.js';
 import type { Bucket } from '../../base/s3/bucket.js';
 import { isBucketFailure } from '../../base/s3/client.js';
+import { ownerOf, recentBagsUnder, unknownAmong, type Prefix } from '../archive/prefix-owner.js';
 import type { AuditEntry } from '../store/audit-entries.js';
-import { bucketFiles } from '../../bag/bag-files.js';
 import { BUCKET_NOTE, pathUnder } from '../store/bag-places.js';
 import { HoldHistory } from '../store/hold-history.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 import { giveUpCure, type Obstacle } from './obstacles.js';
 
+/** If an audit log is damaged, there is no telling which holds it places. */
+type UnknownHolds = HoldRecord[] | 'damaged-log';
+
 export interface BucketCheck {
-  /** Lists all of the node's bags, and also looks for its chain under other node names. */
+  /** A thorough check lists all of the node's bags, and also looks for its chain under other node names. */
   thorough?: boolean;
+  /** With this, another folder's claim on the prefix is no obstacle. */
   ignoreClaim?: boolean;
 }
 
-/** The first prefix is the one that the folder writes to. Who has claimed one that it is leaving does not matter. */
+/**
+ * Returns the obstacles that the bucket shows. The first prefix is the one that the folder writes to. The folder is
+ * leaving any other, so it does not matter who has claimed that.
+ */
 export async function checkBucket(
   store: Store,
   prefixes: readonly Prefix[],
   check: BucketCheck = {},
 ): Promise<Obstacle[]> {
   const obstacles: Obstacle[] = [];
-  for (const prefix of prefixes)
-    obstacles.push(
-      ...(await checkPrefix(store, prefix, prefix === prefixes[0] ? check : { ...check, ignoreClaim: true })),
-    );
+  for (const prefix of prefixes) {
+    const isWrittenTo = prefix === prefixes[0];
+    const found = await checkPrefix(store, prefix, isWrittenTo ? check : { ...check, ignoreClaim: true });
+    obstacles.push(...found);
+  }
   return obstacles;
 }
 
@@ -45,7 +53,8 @@ async function checkPrefix(
     const owner = ignoreClaim ? undefined : await ownerOf(prefix);
     const listed = await (thorough ? bagsUnder(prefix.bucket, prefix.node) : recentBagsUnder(store, prefix));
     const obstacles: Obstacle[] = [];
-    if (owner !== undefined && owner !== store.places.note()?.owner) obstacles.push(claimedObstacle(prefix));
+    const isClaimedByAnother = owner !== undefined && owner !== store.places.note()?.owner;
+    if (isClaimedByAnother) obstacles.push(claimedObstacle(prefix));
     for (const bag of unknownAmong(store, prefix.node, listed)) {
       if (bag.isFinished) obstacles.push(newerObstacle(prefix.bucket, bag));
       else if (await mayPlaceUnknownHold(store, prefix.bucket, bag))
@@ -59,62 +68,73 @@ async function checkPrefix(
   }
 }
 
-/** A bag's audit log goes up before its key file, so a key file without a log shows that the bag has none. */
+/** Returns whether a bag whose upload was cut short may place a hold that this folder lacks. */
 async function mayPlaceUnknownHold(store: Store, bucket: Bucket, { path }: BagInBucket): Promise<boolean> {
   const names = await bucketFiles(bucket, path).list();
+  // A bag's audit log is uploaded before its key file, so a key file without a log shows that the bag has none.
   if (!names.has(AUDIT_FILE)) return !names.has(BAG_KEY_FILE);
   const holds = await unknownHoldsIn(store, bucket, [path]);
-  return holds === undefined || holds.length > 0;
+  return holds === 'damaged-log' || holds.length > 0;
 }
 
-/** A node that was renamed after a backup was made has carried the same chain on under its new name. */
+/**
+ * Looks for this chain under other node names, with holds that this folder lacks. A node that was renamed after a
+ * backup was made has carried the same chain on under its new name.
+ */
 async function checkOtherNames(store: Store, { bucket, node }: Prefix): Promise<Obstacle[]> {
-  const [first] = store.bags.where('sequence = (SELECT min(sequence) FROM bags WHERE keeps_tags)');
+  const [firstKept] = store.bags.where('sequence = (SELECT min(sequence) FROM bags WHERE keeps_tags)');
+  if (!firstKept) return [];
   const obstacles: Obstacle[] = [];
-  if (!first) return obstacles;
-  for (const other of (await nodesIn(bucket)).filter((name) => name !== node)) {
-    const twin = await BagReader.open(bucketFiles(bucket, pathUnder(other, first.path))).catch(unlessDamage);
-    if (twin?.tagManifestSha256 !== first.tagManifestSha256) continue;
-    const paths = unknownAmong(store, other, await bagsUnder(bucket, other)).map(({ path }) => path);
+  const otherNodes = (await nodesIn(bucket)).filter((name) => name !== node);
+  for (const other of otherNodes) {
+    const twinFiles = bucketFiles(bucket, pathUnder(other, firstKept.path));
+    const twin = await BagReader.open(twinFiles).catch(ignoreDamage);
+    const isSameChain = twin?.tagManifestSha256 === firstKept.tagManifestSha256;
+    if (!isSameChain) continue;
+    const unknownBags = unknownAmong(store, other, await bagsUnder(bucket, other));
+    const paths = unknownBags.map(({ path }) => path);
     const holds = await unknownHoldsIn(store, bucket, paths);
-    if (holds?.length === 0) continue;
-    const which = holds
-      ? holds.map(({ name, query }) => `"${name}" (${query})`).join(', ')
-      : 'which cannot be read';
-    obstacles.push({
-      code: 'BUCKET_NEWER',
-      cause: `This chain goes on under ${bucket.url(`${other}/`)}, with holds that this folder lacks: ${which}.`,
-      cure: `To replace that node, run "mailcask sync --take-over --node ${other}". To go on beside it, place the same holds here.`,
-      bag: null,
-    });
+    if (holds === 'damaged-log' || holds.length > 0)
+      obstacles.push(renamedObstacle({ bucket, node: other }, holds));
   }
   return obstacles;
 }
 
-/** Returns the holds that these bags leave in force and this folder lacks, or undefined if a log is damaged. */
-async function unknownHoldsIn(
-  store: Store,
-  bucket: Bucket,
-  paths: readonly string[],
-): Promise<HoldRecord[] | undefined> {
+/** Returns the holds that these bags leave in force and this folder lacks. */
+async function unknownHoldsIn(store: Store, bucket: Bucket, paths: readonly string[]): Promise<UnknownHolds> {
   const history = new HoldHistory();
   try {
     for (const path of paths) {
       const files = bucketFiles(bucket, path);
-      if (!(await files.list()).has(AUDIT_FILE)) continue;
+      const names = await files.list();
+      if (!names.has(AUDIT_FILE)) continue;
       for await (const { bytes } of splitLines(files.stream(AUDIT_FILE)))
         history.follow(JSON.parse(bytes.toString()) as AuditEntry);
     }
   } catch (error) {
     if (!isDamage(error)) throw error;
-    return undefined;
+    return 'damaged-log';
   }
   const knownQueries = new Set(store.holds.list().map(({ query }) => query));
-  return history.inForce().flatMap(({ hold }) => (knownQueries.has(hold.query) ? [] : hold));
+  const holdsInForce = history.inForce().map(({ hold }) => hold);
+  return holdsInForce.filter(({ query }) => !knownQueries.has(query));
 }
 
-function unlessDamage(error: unknown): undefined {
+function ignoreDamage(error: unknown): undefined {
   if (!isDamage(error)) throw error;
+}
+
+function renamedObstacle({ bucket, node }: Prefix, holds: UnknownHolds): Obstacle {
+  const which =
+    holds === 'damaged-log'
+      ? 'which cannot be read'
+      : holds.map(({ name, query }) => `"${name}" (${query})`).join(', ');
+  return {
+    code: 'BUCKET_NEWER',
+    cause: `This chain goes on under ${bucket.url(`${node}/`)}, with holds that this folder lacks: ${which}.`,
+    cure: `To replace that node, run "mailcask sync --take-over --node ${node}". To go on beside it, place the same holds here.`,
+    bag: null,
+  };
 }
 
 function claimedObstacle({ bucket, node }: Prefix): Obstacle {

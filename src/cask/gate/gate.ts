@@ -1,5 +1,5 @@
-// The one gate for all that destroys mail or weakens its protection. The acts themselves are in `open-gate.ts`, and the
-// only way to them is `Gate.open`.
+// All that destroys mail or weakens its protection goes through this gate. The acts themselves are in `open-gate.ts`,
+// and only `Gate.open` and `Gate.tryOpen` lead to them.
 //
 // The gate is shut until there is evidence that this folder knows every hold:
 //
@@ -10,9 +10,9 @@
 //
 // A catch-all in which no hold exists, and none can be hidden, needs no evidence. An error while gathering evidence
 // reaches the caller, so it keeps the gate shut too.
-import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
-import type { Config } from '../../config/schema.js';
 import { addressIn } from '../../base/s3/client.js';
+import type { Config } from '../../config/schema.js';
+import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
 import type { Store } from '../store/store.js';
 import { surveyBags } from './bag-evidence.js';
 import { checkBucket } from './bucket-evidence.js';
@@ -24,7 +24,8 @@ import { OpenGate } from './open-gate.js';
 const SOURCES = ['bags', 'logs', 'bucket'] as const;
 type Source = (typeof SOURCES)[number];
 
-const MOST_NOTED = 20;
+/** At most this many obstacles from each source are saved for `status`. */
+const MAX_SAVED_OBSTACLES = 20;
 /** A catch-all without holds spends at most one part in so many of its time on comparing bags with the ledger. */
 const SURVEY_PAUSE_FACTOR = 20;
 
@@ -50,39 +51,50 @@ export class Gate {
     return this.#opened();
   }
 
-  /** As `open`, for work that can wait. With `offline`, the gate stays shut if it would have to ask a bucket. */
+  /**
+   * Opens the gate, or returns undefined if it is shut. With `offline`, it stays shut if it would have to ask a
+   * bucket.
+   */
   async tryOpen({ offline = false } = {}): Promise<OpenGate | undefined> {
     const obstacles = await this.inspect({ offline });
     const needsBucket = offline && this.#prefixesToAsk().length > 0;
     return obstacles.length > 0 || needsBucket ? undefined : this.#opened();
   }
 
-  /** Gathers the evidence anew, notes it where `status` finds it, and returns what keeps the gate shut. */
+  /** Gathers the evidence anew, saves it where `status` finds it, and returns what keeps the gate shut. */
   async inspect({ offline = false } = {}): Promise<Obstacle[]> {
     const { store, signal } = this.parts;
     store.assertCurrent();
     if (this.needsEvidence() || performance.now() >= this.#nextSurveyAt) this.survey();
     // A standby may have been rebuilt from a damaged log, and so not know that it ever had a hold.
-    if (this.needsEvidence() || !store.role.isPrimary) this.#note('logs', await checkLogs(store, signal));
-    return offline && this.#prefixesToAsk().length > 0 ? this.obstacles() : this.inspectBucket();
+    if (this.needsEvidence() || !store.role.isPrimary)
+      this.#saveEvidence('logs', await checkLogs(store, signal));
+    const skipsBucket = offline && this.#prefixesToAsk().length > 0;
+    return skipsBucket ? this.obstacles() : this.inspectBucket();
   }
 
-  /** The part of `inspect` that asks the bucket. */
+  /** Does the part of `inspect` that asks the bucket. */
   async inspectBucket(): Promise<Obstacle[]> {
     const prefixes = this.#prefixesToAsk();
     // A gate that is shut for another reason cannot be opened by anything that the bucket says.
-    if (prefixes.length === 0 || this.obstacles(['bags', 'logs']).length === 0)
-      this.#note('bucket', { obstacles: await checkBucket(this.parts.store, prefixes), mayHideHolds: false });
+    if (prefixes.length === 0 || this.obstacles(['bags', 'logs']).length === 0) {
+      const obstacles = await checkBucket(this.parts.store, prefixes);
+      this.#saveEvidence('bucket', { obstacles, mayHideHolds: false });
+    }
     return this.obstacles();
   }
 
-  /** The part of `inspect` that only compares names. A folder that finds bags which it does not know becomes a standby. */
+  /**
+   * Does the part of `inspect` that only compares names. A folder that finds bags which it does not know becomes a
+   * standby.
+   */
   survey(): void {
     const { store } = this.parts;
     const startedAt = performance.now();
     const evidence = surveyBags(store);
-    this.#nextSurveyAt = startedAt + (performance.now() - startedAt) * SURVEY_PAUSE_FACTOR;
-    this.#note('bags', evidence);
+    const duration = performance.now() - startedAt;
+    this.#nextSurveyAt = startedAt + duration * SURVEY_PAUSE_FACTOR;
+    this.#saveEvidence('bags', evidence);
     if (this.needsEvidence() && evidence.obstacles.some(({ code }) => code === 'UNREAD_BAG'))
       store.role.demote('unknown-bags');
   }
@@ -91,15 +103,15 @@ export class Gate {
   obstacles(sources: readonly Source[] = SOURCES): Obstacle[] {
     if (!this.needsEvidence()) return [];
     const reason = this.parts.store.role.standbyReason();
-    const noted = sources.flatMap((source) => this.#noted(source).obstacles);
-    return reason ? [...noted, standbyObstacle(reason)] : noted;
+    const saved = sources.flatMap((source) => this.#savedEvidence(source).obstacles);
+    return reason ? [...saved, standbyObstacle(reason)] : saved;
   }
 
-  /** True for a journal, and for a folder that has a hold or may have one that it has not read. */
+  /** Returns true for a journal, and for a folder that has a hold or may have one that it has not read. */
   needsEvidence(): boolean {
     const { store, config } = this.parts;
     if (config.profile === 'journal' || store.isJournal() || store.holds.hasAny()) return true;
-    return SOURCES.some((source) => this.#noted(source).mayHideHolds);
+    return SOURCES.some((source) => this.#savedEvidence(source).mayHideHolds);
   }
 
   /** Returns the prefix of the config and the one that the folder remembers. They differ until a move is synced. */
@@ -116,23 +128,23 @@ export class Gate {
   }
 
   #opened(): OpenGate {
-    return new OpenGate(this.parts, () => {
-      this.parts.store.assertCurrent();
-      const obstacles = this.obstacles();
-      if (obstacles.length > 0) throw refusalToRemove(obstacles);
-    });
+    return new OpenGate(this.parts, () => this.#assertStillOpen());
   }
 
-  #noted(source: Source): Evidence {
-    const noted = this.parts.store.fact(`obstacles:${source}`);
-    return noted === undefined ? { obstacles: [], mayHideHolds: false } : (JSON.parse(noted) as Evidence);
+  #assertStillOpen(): void {
+    this.parts.store.assertCurrent();
+    const obstacles = this.obstacles();
+    if (obstacles.length > 0) throw refusalToRemove(obstacles);
   }
 
-  #note(source: Source, { obstacles, mayHideHolds }: Evidence): void {
-    const evidence = { obstacles: obstacles.slice(0, MOST_NOTED), mayHideHolds };
-    this.parts.store.setFact(
-      `obstacles:${source}`,
-      obstacles.length > 0 ? JSON.stringify(evidence) : undefined,
-    );
+  #savedEvidence(source: Source): Evidence {
+    const saved = this.parts.store.fact(`obstacles:${source}`);
+    return saved === undefined ? { obstacles: [], mayHideHolds: false } : (JSON.parse(saved) as Evidence);
+  }
+
+  #saveEvidence(source: Source, { obstacles, mayHideHolds }: Evidence): void {
+    const evidence = { obstacles: obstacles.slice(0, MAX_SAVED_OBSTACLES), mayHideHolds };
+    const value = obstacles.length > 0 ? JSON.stringify(evidence) : undefined;
+    this.parts.store.setFact(`obstacles:${source}`, value);
   }
 }

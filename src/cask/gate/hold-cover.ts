@@ -1,4 +1,4 @@
-// Which mail the legal holds keep. A hold keeps a message for any of three reasons:
+// Works out which mail the legal holds keep. A hold keeps a message for any of three reasons:
 //
 //   1. Its query finds the message now.
 //   2. Its query has found the message before. Every match is pinned to the hold by its id, in the audit log. So no
@@ -9,14 +9,15 @@ import type { IndexReader } from '../search/index-reader.js';
 import { conjuncts } from '../search/query/query-plan.js';
 import { parseQuery, type Query } from '../search/query/query.js';
 import type { SearchIndex } from '../search/search-index.js';
-import { MAILCASK } from '../store/audit-entries.js';
+import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
 import { givingWay } from '../store/give-way.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 
-const AT_ONCE = 2000;
-/** Pinning lets other work in after this many milliseconds. */
-const LONGEST_STEP = 30;
+const MESSAGES_AT_ONCE = 2000;
+const BATCH_LIMITS = { items: MESSAGES_AT_ONCE, bytes: Infinity };
+/** Pinning lets other work in after this long. */
+const LONGEST_STEP_MS = 30;
 
 /** These terms ask only what mail.db knows without reading the message. */
 const RECEIPT_TERMS = ['mailbox', 'tag', 'is', 'before', 'after', 'larger', 'smaller'];
@@ -29,8 +30,17 @@ function readsContent(query: Query): boolean {
 interface Matches {
   hold: HoldRecord;
   found: string[];
-  /** The messages of which the hold's query cannot tell. */
+  /** These messages could not be read in full, so the hold's query cannot tell whether they match. */
   unread: string[];
+}
+
+const keepsAny = ({ found, unread }: Matches): boolean => found.length > 0 || unread.length > 0;
+
+/** A window is the next stretch of mail that a hold has been asked about. It ends with the seq `end`. */
+interface MatchedWindow {
+  hold: HoldRecord;
+  end: number;
+  found: string[];
 }
 
 /** @internal */
@@ -49,11 +59,9 @@ export class HoldCover {
 
   /** Returns the names of the holds that keep a message. */
   async holdsOn(id: string): Promise<string[]> {
-    const matches = await this.#match(this.store.holds.list(), [id]);
+    const matches = await this.#matchAndPin(this.store.holds.list(), [id]);
     return matches
-      .filter(
-        ({ hold, found, unread }) => found.length + unread.length > 0 || this.store.holds.pins(id, hold.name),
-      )
+      .filter((match) => keepsAny(match) || this.store.holds.pins(id, match.hold.name))
       .map(({ hold }) => hold.name);
   }
 
@@ -65,36 +73,39 @@ export class HoldCover {
     const { store } = this;
     for (;;) {
       const holds = store.holds.list();
-      const matches = await this.#match(holds, ids);
+      const matches = await this.#matchAndPin(holds, ids);
       const matched = new Set(matches.flatMap(({ found, unread }) => [...found, ...unread]));
       const isHeld = (id: string): boolean => matched.has(id) || store.holds.pins(id);
       const outcome = store.commit(() => {
-        // A hold that was placed while the index was being asked has not been matched yet.
+        // If a hold was placed while the index was being asked, it has not been matched yet, so the loop starts again.
         if (JSON.stringify(store.holds.list()) !== JSON.stringify(holds)) return undefined;
-        return { result: act({ unheld: ids.filter((id) => !isHeld(id)), held: ids.filter(isHeld) }) };
+        const unheld = ids.filter((id) => !isHeld(id));
+        const held = ids.filter(isHeld);
+        return { result: act({ unheld, held }) };
       });
       if (outcome) return outcome.result;
     }
   }
 
-  /** Whether a hold keeps any message of this bag. */
+  /** Returns whether a hold keeps any message of this bag. */
   async keepsAnyOf(bag: number): Promise<boolean> {
     const { store } = this;
     const holds = store.holds.list();
     if (holds.length === 0) return false;
     if (store.bags.isPartial(bag) || store.holds.pinsAnyIn(bag)) return true;
-    const pageAfter = (seq = 0): { seq: number; id: string }[] => store.messages.idsIn(bag, seq, AT_ONCE);
-    for (let page = pageAfter(); page.length > 0; page = pageAfter(page.at(-1)?.seq)) {
+    let page = store.messages.idsIn(bag, 0, MESSAGES_AT_ONCE);
+    while (page.length > 0) {
       const ids = page.map(({ id }) => id);
-      const matches = await this.#match(holds, ids);
-      if (matches.some(({ found, unread }) => found.length + unread.length > 0)) return true;
+      const matches = await this.#matchAndPin(holds, ids);
+      if (matches.some(keepsAny)) return true;
+      page = store.messages.idsIn(bag, page.at(-1)?.seq ?? 0, MESSAGES_AT_ONCE);
     }
     return false;
   }
 
   /** Pins those of these messages that the holds find. Call it before and after changing them. */
   async pinMatches(ids: readonly string[]): Promise<void> {
-    await this.#match(this.store.holds.list(), ids);
+    await this.#matchAndPin(this.store.holds.list(), ids);
   }
 
   /**
@@ -110,21 +121,14 @@ export class HoldCover {
     while (await index.read(upToSeq, (reader) => this.#pinNextWindow(reader, upToSeq))) await giveWay();
   }
 
-  /** Returns false once there is nothing left to ask. */
+  /** Pins each hold's matches in its next window of mail. Returns false once there is nothing left to ask. */
   #pinNextWindow(reader: IndexReader, upToSeq: number): boolean {
     const { store } = this;
-    const deadline = performance.now() + LONGEST_STEP;
-    let asked = 0;
-    const windows = store.holds.list().flatMap((hold) => {
-      const after = store.holds.pinnedUpTo(hold.name, reader.id);
-      if (after >= upToSeq || (asked > 0 && performance.now() > deadline)) return [];
-      asked++;
-      const end = Math.min(store.messages.endOfBatch(after, { messages: AT_ONCE, bytes: Infinity }), upToSeq);
-      return { hold, end, found: reader.idsArrived(this.queryOf(hold), after, end) };
-    });
+    const windows = this.#matchNextWindows(reader, upToSeq);
     if (windows.length === 0) return false;
     store.commit(() => {
-      for (const { hold, end, found } of windows.filter((window) => store.holds.isInForce(window.hold))) {
+      const windowsInForce = windows.filter(({ hold }) => store.holds.isInForce(hold));
+      for (const { hold, end, found } of windowsInForce) {
         this.#pin(hold, found);
         store.holds.setPinnedUpTo(hold.name, reader.id, end);
       }
@@ -132,46 +136,68 @@ export class HoldCover {
     return true;
   }
 
-  /** Asks the index and pins what it finds. It waits however long indexing takes, as unindexed mail would pass for unheld. */
-  async #match(holds: readonly HoldRecord[], asked: readonly string[]): Promise<Matches[]> {
+  /** Asks as many holds about their next window as fit into one step, and at least one if any is behind. */
+  #matchNextWindows(reader: IndexReader, upToSeq: number): MatchedWindow[] {
+    const { store } = this;
+    const deadline = performance.now() + LONGEST_STEP_MS;
+    const windows: MatchedWindow[] = [];
+    for (const hold of store.holds.list()) {
+      const after = store.holds.pinnedUpTo(hold.name, reader.id);
+      if (after >= upToSeq) continue;
+      if (windows.length > 0 && performance.now() > deadline) break;
+      const endOfBatch = store.messages.endOfBatch(after, { messages: MESSAGES_AT_ONCE, bytes: Infinity });
+      const end = Math.min(endOfBatch, upToSeq);
+      windows.push({ hold, end, found: reader.idsArrived(this.queryOf(hold), after, end) });
+    }
+    return windows;
+  }
+
+  /**
+   * Asks the index and pins what it finds. It waits however long indexing takes, as unindexed mail would pass for
+   * unheld.
+   */
+  async #matchAndPin(holds: readonly HoldRecord[], askedIds: readonly string[]): Promise<Matches[]> {
     const { store, index } = this;
     const all: Matches[] = [];
     if (holds.length === 0) return all;
-    for await (const batch of inBatches(asked, () => 0, { items: AT_ONCE, bytes: Infinity })) {
-      const stored = batch.flatMap((id) => store.get(id) ?? []);
+    for await (const batch of inBatches(askedIds, () => 0, BATCH_LIMITS)) {
+      const stored = batch.map((id) => store.get(id)).filter((message) => message !== undefined);
       const ids = stored.map(({ receipt }) => receipt.id);
-      const matches = await index.read(Math.max(0, ...stored.map(({ seq }) => seq)), (reader) => {
-        const unread = reader.unread(ids);
-        return holds.map((hold): Matches => {
-          const query = this.queryOf(hold);
-          const doubtful = unread.filter(({ extent }) => extent === 'nothing' || readsContent(query));
-          return { hold, found: reader.idsAmong(query, ids), unread: doubtful.map(({ id }) => id) };
-        });
-      });
+      const newestSeq = Math.max(0, ...stored.map(({ seq }) => seq));
+      const matches = await index.read(newestSeq, (reader) => this.#matchesAmong(reader, holds, ids));
       for (const { hold, found } of matches) this.#pin(hold, found);
       all.push(...matches);
     }
     return all;
   }
 
+  #matchesAmong(reader: IndexReader, holds: readonly HoldRecord[], ids: string[]): Matches[] {
+    const unread = reader.unread(ids);
+    return holds.map((hold) => {
+      const query = this.queryOf(hold);
+      const doubtful = unread.filter(({ extent }) => extent === 'nothing' || readsContent(query));
+      return { hold, found: reader.idsAmong(query, ids), unread: doubtful.map(({ id }) => id) };
+    });
+  }
+
   #pin(hold: HoldRecord, ids: readonly string[]): void {
     const { store } = this;
-    // Only its own node can keep a message.
+    // Another node's message is not pinned, as only its own node can keep it.
     const messages = ids.filter(
       (id) => !store.holds.pins(id, hold.name) && store.foreign.nodeOf(id) === undefined,
     );
     if (messages.length === 0) return;
     store.commit(() => {
-      if (store.holds.isInForce(hold))
-        store.audit.append(
-          MAILCASK,
-          { action: 'pin', hold: hold.name, placedAt: hold.placedAt, messages },
-          this.now(),
-        );
+      if (!store.holds.isInForce(hold)) return;
+      const event: AuditEvent = { action: 'pin', hold: hold.name, placedAt: hold.placedAt, messages };
+      store.audit.append(MAILCASK, event, this.now());
     });
   }
 
-  /** A thread is named after its first message. If that had gone before the hold, a pinned one stands in for it. */
+  /**
+   * Returns a term that still finds its thread. A thread is named after its first message. If that message is no longer
+   * there, a message that is pinned to the hold stands in for it.
+   */
   #withLivingThread(hold: HoldRecord, term: Query): Query {
     if (term.kind !== 'thread' || this.store.get(term.name)) return term;
     const [pinned] = this.store.holds.pinnedTo(hold.name, 1);

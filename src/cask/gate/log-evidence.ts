@@ -5,8 +5,8 @@ import { basename, join } from 'node:path';
 import { setImmediate as yieldToIo } from 'node:timers/promises';
 import { AUDIT_FILE, SIGNATURE_FILE, TAG_MANIFEST } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import { LostBags } from '../archive/lost-bags.js';
 import { formatErrorForUser } from '../../base/errors.js';
+import { LostBags } from '../archive/lost-bags.js';
 import type { AuditEntry } from '../store/audit-entries.js';
 import type { BagOutline } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
@@ -17,43 +17,59 @@ const PAGE_SIZE = 500;
 export async function checkLogs(store: Store, signal: AbortSignal): Promise<Evidence> {
   const lost = new LostBags(store.excused.lost());
   const obstacles: Obstacle[] = [];
-  const pageAfter = (sequence = 0): BagOutline[] => store.bags.outlineWithTags(sequence, PAGE_SIZE);
-  for (let page = pageAfter(); page.length > 0; page = pageAfter(page.at(-1)?.sequence)) {
-    const sound = new Map<number, string>();
-    for (const bag of page) {
-      const folder = join(store.folder, 'archive', bag.path);
-      try {
-        // The stamp is taken first, so that a change during the check has the bag checked again.
-        const stamp = stampOf(folder);
-        if (stamp === bag.checkedAs) continue;
-        const reader = await openWhole(store, bag, lost);
-        // Giving a bag up excuses only what cannot be read.
-        if (await hasUnreadHold(store, reader)) obstacles.push(unreadObstacle(bag));
-        else sound.set(bag.sequence, stamp);
-      } catch (error) {
-        signal.throwIfAborted();
-        // The survey of names reports a bag that is not there.
-        if (existsSync(folder) && !lost.has(bag.path)) obstacles.push(damageObstacle(bag, error));
-      }
-    }
-    if (sound.size > 0)
-      store.commit(() => {
-        for (const [sequence, stamp] of sound) store.bags.setCheckedAs(sequence, stamp);
-      });
+  let page = store.bags.outlineWithTags(0, PAGE_SIZE);
+  while (page.length > 0) {
+    obstacles.push(...(await checkPage(store, page, lost, signal)));
     await yieldToIo(undefined, { signal });
+    page = store.bags.outlineWithTags(page.at(-1)?.sequence ?? 0, PAGE_SIZE);
   }
   return { obstacles, mayHideHolds: obstacles.length > 0 };
 }
 
+/** Returns the obstacles among these bags, and saves the stamps of the sound ones in one commit. */
+async function checkPage(
+  store: Store,
+  page: readonly BagOutline[],
+  lost: LostBags,
+  signal: AbortSignal,
+): Promise<Obstacle[]> {
+  const obstacles: Obstacle[] = [];
+  const soundStamps = new Map<number, string>();
+  for (const bag of page) {
+    const folder = join(store.folder, 'archive', bag.path);
+    try {
+      // The stamp is taken first, so that a change during the check has the bag checked again.
+      const stamp = stampOf(folder);
+      if (stamp === bag.checkedAs) continue;
+      const reader = await openWhole(store, bag, lost);
+      // Giving a bag up excuses only what cannot be read, so a hold that can be read counts even then.
+      if (await hasUnreadHold(store, reader)) obstacles.push(unreadObstacle(bag));
+      else soundStamps.set(bag.sequence, stamp);
+    } catch (error) {
+      signal.throwIfAborted();
+      // A bag that is not there at all is reported by `surveyBags`.
+      if (existsSync(folder) && !lost.has(bag.path)) obstacles.push(damageObstacle(bag, error));
+    }
+  }
+  if (soundStamps.size > 0) {
+    store.commit(() => {
+      for (const [sequence, stamp] of soundStamps) store.bags.setCheckedAs(sequence, stamp);
+    });
+  }
+  return obstacles;
+}
+
+/** Returns a text that changes when the bag's folder, its tag manifest, its signature or its audit log does. */
 function stampOf(folder: string): string {
-  const stamps = ['', TAG_MANIFEST, SIGNATURE_FILE, AUDIT_FILE].map((name) => {
-    const stats = statSync(join(folder, name), { throwIfNoEntry: false });
+  const tagFiles = [TAG_MANIFEST, SIGNATURE_FILE, AUDIT_FILE].map((name) => join(folder, name));
+  const stamps = [folder, ...tagFiles].map((path) => {
+    const stats = statSync(path, { throwIfNoEntry: false });
     return stats && `${stats.size}@${stats.ctimeMs}`;
   });
   return stamps.join();
 }
 
-/** Throws unless the bag's tag files are those that the chain has. */
+/** Opens a bag, and throws unless its tag files are those that the chain has. */
 async function openWhole(store: Store, { path, sequence }: BagOutline, lost: LostBags): Promise<BagReader> {
   const bag = await BagReader.open(join(store.folder, 'archive', path));
   await bag.verifyFiles({ payload: false });

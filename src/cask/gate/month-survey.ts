@@ -3,19 +3,22 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { listBagsOfMonth, listMonths, type ListedBag } from '../../bag/bag-listing.js';
-import { isGone } from '../store/bag-ledger.js';
+import { isGone, type BagOutline } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 
 /** Listing a month with fewer bags costs less than the commit that would remember it. */
-const REMEMBERED_FROM = 200;
+const MIN_BAGS_TO_REMEMBER = 200;
 
 export interface Mismatches {
   unread: ListedBag[];
-  /** The paths of recorded bags that are not on the disk. */
+  /** These are the paths of recorded bags that are not on the disk. */
   mislaid: string[];
 }
 
-/** It takes no lock. The order of its looks keeps a bag that is being rolled or dropped from showing as a mismatch. */
+/**
+ * Compares every month with the ledger. It takes no lock: the order of its reads keeps a bag that is being rolled or
+ * dropped from showing as a mismatch.
+ */
 export function surveyMonths(store: Store): Mismatches {
   const months = new Set([...listMonths(join(store.folder, 'archive')), ...store.bags.months()]);
   const found = [...months].map((month) => surveyMonth(store, month));
@@ -27,24 +30,27 @@ export function surveyMonths(store: Store): Mismatches {
 
 function surveyMonth(store: Store, month: string): Mismatches {
   const archive = join(store.folder, 'archive');
-  const stats = existsSync(join(archive, month)) ? statSync(join(archive, month)) : undefined;
-  const stamp = stats ? `${stats.ino} ${stats.nlink} ${stats.ctimeMs}` : 'absent';
+  const stamp = stampOf(join(archive, month));
   if (stamp === store.bags.monthMatchedAs(month)) return { unread: [], mislaid: [] };
 
   const onDisk = listBagsOfMonth(archive, month);
-  // A roll clears this note only after it has added the bag to the ledger.
+  // A roll clears this fact only after it has added the bag to the ledger.
   const beingRolled = store.fact('pendingBag');
   const recorded = store.bags.outlineOfMonth(month);
   const recordedPaths = new Set(recorded.map(({ path }) => path));
   const pathsOnDisk = new Set(onDisk.map(({ path }) => path));
   const unrecorded = onDisk.filter(({ path }) => !recordedPaths.has(path));
-  const mislaid = recorded.flatMap(({ sequence, path, keepsTags }) => {
-    if (pathsOnDisk.has(path) || (!keepsTags && isGone(store.bags.get(sequence)))) return [];
-    // It may have been rolled since the disk was listed.
-    return existsSync(join(archive, path)) ? [] : path;
-  });
+  const isMislaid = ({ sequence, path, keepsTags }: BagOutline): boolean => {
+    if (pathsOnDisk.has(path)) return false;
+    const mayBeDropped = !keepsTags && isGone(store.bags.get(sequence));
+    if (mayBeDropped) return false;
+    // The bag may have been rolled since the disk was listed.
+    return !existsSync(join(archive, path));
+  };
+  const mislaid = recorded.filter(isMislaid).map(({ path }) => path);
 
-  if (unrecorded.length + mislaid.length === 0 && recorded.length >= REMEMBERED_FROM) {
+  const matchesLedger = unrecorded.length === 0 && mislaid.length === 0;
+  if (matchesLedger && recorded.length >= MIN_BAGS_TO_REMEMBER) {
     try {
       store.bags.setMonthMatchedAs(month, stamp);
     } catch {
@@ -52,4 +58,11 @@ function surveyMonth(store: Store, month: string): Mismatches {
     }
   }
   return { unread: unrecorded.filter(({ path }) => path !== beingRolled), mislaid };
+}
+
+/** Returns a text that changes when a bag is added to a month's folder or taken out of it. */
+function stampOf(monthFolder: string): string {
+  if (!existsSync(monthFolder)) return 'absent';
+  const { ino, nlink, ctimeMs } = statSync(monthFolder);
+  return `${ino} ${nlink} ${ctimeMs}`;
 }

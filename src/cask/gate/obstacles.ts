@@ -1,4 +1,4 @@
-// What keeps the gate shut, worded for an operator: each obstacle has its cause, and what to do about it.
+// Describes what keeps the gate shut, in words for an operator. Each obstacle has a cause and a cure.
 import { MailcaskError } from '../../base/errors.js';
 import { counted } from '../../base/units.js';
 import type { StandbyReason } from '../store/role.js';
@@ -13,21 +13,21 @@ export const OBSTACLE_CODES = [
   'BUCKET_NEWER',
 ] as const;
 
-/** A reason why no mail may be removed. */
+/** An obstacle is a reason why no mail may be removed. */
 export interface Obstacle {
   code: (typeof OBSTACLE_CODES)[number];
-  /** One sentence that says what is wrong. */
+  /** The cause is one sentence that says what is wrong. */
   cause: string;
-  /** What to do about it. */
+  /** The cure says what to do about it. */
   cure: string;
-  /** The name for `mailcask promote --lost`, if giving a bag up would clear this obstacle. */
+  /** This is the name for `mailcask promote --lost`, if giving a bag up would clear the obstacle. */
   bag: string | null;
 }
 
 /** @internal */
 export interface Evidence {
   obstacles: Obstacle[];
-  /** Whether a hold may lie behind the obstacles. If none can, a catch-all without holds need not heed them. */
+  /** This says whether the obstacles may hide a hold. If they cannot, a catch-all without holds need not heed them. */
   mayHideHolds: boolean;
 }
 
@@ -53,18 +53,18 @@ export function standbyObstacle(reason: StandbyReason): Obstacle {
 export const giveUpCure = (name: string): string =>
   `If it is lost for good, place its holds again and run "mailcask promote --lost ${name} --reason TEXT".`;
 
-const OBSTACLES_WORDED = 3;
+const MAX_OBSTACLES_IN_MESSAGE = 3;
 
 /** @internal */
 export function wordObstacles(obstacles: readonly Obstacle[]): string {
-  const worded = obstacles.slice(0, OBSTACLES_WORDED).map(({ cause, cure }) => `${cause} ${cure}`);
+  const worded = obstacles.slice(0, MAX_OBSTACLES_IN_MESSAGE).map(({ cause, cure }) => `${cause} ${cure}`);
   const more = obstacles.length - worded.length;
   if (more > 0) worded.push(`"mailcask status" lists ${counted(more, 'more obstacle')}.`);
   return worded.join(' ');
 }
 
 /**
- * The code is that of a legal hold, as the folder may have one that it does not know of.
+ * Returns the error for a shut gate. Its code is that of a legal hold, as the folder may have one that it does not know.
  * @internal
  */
 export const refusalToRemove = (obstacles: readonly Obstacle[]): MailcaskError =>

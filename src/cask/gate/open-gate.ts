@@ -1,13 +1,13 @@
-// Every act that destroys mail or weakens its protection. ESLint forbids the calls in this file anywhere outside
-// `gate/`. Each act first makes sure that the gate has not been shut since it was opened, and then checks what only
+// Every act that destroys mail or weakens its protection is here. ESLint forbids the calls in this file anywhere
+// outside `gate/`. Each act makes sure that the gate has not been shut since it was opened, and also checks what only
 // that act depends on.
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MailcaskError } from '../../base/errors.js';
-import { removeScratch } from '../../base/scratch.js';
 import type { Bucket, ObjectVersion } from '../../base/s3/bucket.js';
 import { objectUrl, setLegalHold } from '../../base/s3/object-lock.js';
+import { removeScratch } from '../../base/scratch.js';
 import type { Config } from '../../config/schema.js';
 import { bagFolder, stagingFolder } from '../archive/archive-folder.js';
 import { MAILCASK } from '../store/audit-entries.js';
@@ -17,7 +17,7 @@ import type { Store } from '../store/store.js';
 import type { HoldCover } from './hold-cover.js';
 import { refusalToRemove, standbyObstacle } from './obstacles.js';
 
-/** The calls of an IMAP client that take mail out of a folder. */
+/** These are the calls of an IMAP client that take mail out of a folder. */
 export interface MailSource {
   messageDelete(range: string, options: { uid: true }): Promise<unknown>;
   messageMove(range: string, folder: string, options: { uid: true }): Promise<unknown>;
@@ -50,7 +50,10 @@ export class OpenGate {
     });
   }
 
-  /** Takes a bag whose last message has gone off the disk, but for tag files that must stay. Call it with the roll lock. */
+  /**
+   * Removes an emptied bag from the disk. If its tag files must stay, only its payload is removed. Call it with the
+   * roll lock.
+   */
   async dropPayload(sequence: number): Promise<void> {
     const { store } = this.parts;
     this.assertStillOpen();
@@ -59,14 +62,15 @@ export class OpenGate {
     if (!isEmpty || store.bags.isPartial(sequence)) throw notProven(`bag ${sequence} may still have mail`);
     if (bag.signedSince !== null && !store.audit.expiryNotice(sequence)?.sealedIn)
       throw notProven(`no later bag says that bag ${sequence} has expired`);
-    await rm(join(bagFolder(store, bag.path), bag.keepsTags ? 'data' : ''), {
-      recursive: true,
-      force: true,
-    });
+    const folder = bagFolder(store, bag.path);
+    const removable = bag.keepsTags ? join(folder, 'data') : folder;
+    await rm(removable, { recursive: true, force: true });
     store.bags.setState(sequence, 'removed');
   }
 
-  /** Takes a payload off the disk, all at once. Call it with the roll lock, just after reading the bucket's copy back. */
+  /**
+   * Takes a payload off the disk, all at once. Call it with the roll lock, just after reading the bucket's copy back.
+   */
   async evictPayload(sequence: number): Promise<void> {
     const { store } = this.parts;
     this.#assertPrimary();
@@ -94,7 +98,9 @@ export class OpenGate {
     await bucket.deleteObject(key, versionId);
   }
 
-  /** Releases those legal holds on a bag's objects that Mailcask has set itself, unless a hold keeps any of its mail. */
+  /**
+   * Releases those legal holds on a bag's objects that Mailcask has set itself, unless a hold keeps any of its mail.
+   */
   async releaseLegalHolds(
     sequence: number,
     bucket: Bucket,
@@ -137,7 +143,10 @@ export class OpenGate {
       : source.messageMove(range, moveTo, { uid: true });
   }
 
-  /** Has mail whose age counts from the future count from now, and so expire sooner. Returns false if there is none. */
+  /**
+   * Makes mail whose age counts from a future time count from now instead, so that it expires sooner. Returns false if
+   * there is no such time.
+   */
   trustClock(today: string, trail: AuditTrail): boolean {
     const { store, now } = this.parts;
     assertClockShows(today, now());
@@ -149,7 +158,10 @@ export class OpenGate {
     });
   }
 
-  /** The bucket is shared with the primary, so even a catch-all without holds leaves it alone as a standby. */
+  /**
+   * Throws unless the gate is open and the folder is the primary. The bucket is shared with the primary, so even a
+   * catch-all without holds leaves it alone as a standby.
+   */
   #assertPrimary(): void {
     this.assertStillOpen();
     const reason = this.parts.store.role.standbyReason();
@@ -166,8 +178,9 @@ export function assertUsersMayDelete({ store, config }: { store: Store; config: 
     throw new MailcaskError('FORBIDDEN', 'This data folder is a journal, and its mail cannot be deleted');
 }
 
+const HOUR = 3_600_000;
 /** Somewhere on earth a date lasts from 14 hours before its start in UTC until 36 hours after. */
-const DATE_LASTS = { from: -14 * 3_600_000, until: 36 * 3_600_000 };
+const DATE_LASTS = { from: -14 * HOUR, until: 36 * HOUR };
 
 /** The clock cannot vouch for itself, so the operator has to say which day it is. */
 function assertClockShows(today: string, now: number): void {

@@ -1,9 +1,9 @@
 // Makes a standby the primary. It asks for the gate's evidence, and shuts the earlier primary out of the bucket.
 import { randomUUID } from 'node:crypto';
 import { basename } from 'node:path';
+import { MailcaskError } from '../../base/errors.js';
 import { numbersOf } from '../archive/lost-bags.js';
 import { ownerOf, writeClaim } from '../archive/prefix-owner.js';
-import { MailcaskError } from '../../base/errors.js';
 import type { AuditTrail } from '../store/audit-trail.js';
 import type { Store } from '../store/store.js';
 import { surveyBags } from './bag-evidence.js';
@@ -12,22 +12,27 @@ import type { Gate, GateParts } from './gate.js';
 import { checkLogs } from './log-evidence.js';
 import { wordObstacles, type Obstacle } from './obstacles.js';
 
+const MAX_BAGS_IN_MESSAGE = 20;
+
 export interface PromoteOptions {
-  /** Bags that are lost for good, with any holds in them: numbers, ranges such as `3-17`, or names of folders. */
+  /**
+   * These bags are lost for good, with any holds in them. Each is a number, a range such as `3-17`, or a folder's
+   * name.
+   */
   lost?: readonly (string | number)[] | undefined;
-  /** Why they are given up, for the audit log. It is needed with `lost`. */
+  /** The reason for giving them up goes into the audit log. It is needed with `lost`. */
   reason?: string | undefined;
   /**
-   * Also replaces a folder that has claimed the node's name in the bucket since this one last had it.
+   * With this, the folder also replaces one that has claimed the node's name in the bucket since this one last had it.
    * @internal
    */
   takeOver?: boolean | undefined;
 }
 
 export interface Promotion {
-  /** False if the folder was the primary already. */
+  /** This is false if the folder was the primary already. */
   promoted: boolean;
-  /** The names of the bags that were given up. */
+  /** These are the names of the bags that were given up. */
   lost: string[];
 }
 
@@ -37,7 +42,7 @@ export interface PromotionParts extends GateParts {
 }
 
 /**
- * Throws `CANNOT_PROMOTE`, with the cause and the cure, while evidence is missing.
+ * Promotes the folder. Throws `CANNOT_PROMOTE`, with the cause and the cure, while evidence is missing.
  * @internal
  */
 export async function promote(
@@ -52,26 +57,28 @@ export async function promote(
     throw new MailcaskError('INVALID_USAGE', 'Giving a bag up needs a reason, for the audit log');
 
   await gate.inspect({ offline: true });
-  const obstacles = [...(await localObstacles(parts)), ...(await bucketObstacles(parts, takeOver))];
+  const local = await localObstacles(parts);
+  const inBucket = await bucketObstacles(parts, { ignoreClaim: takeOver });
+  const obstacles = [...local, ...inBucket];
   const lost = bagsToGiveUp(asked, obstacles);
   assertNoneLeft(obstacles, lost);
 
-  const promoted = !store.role.isPrimary;
-  if (promoted || takeOver) {
+  const wasStandby = !store.role.isPrimary;
+  if (wasStandby || takeOver) {
     await shutOutOthers(parts);
     // The earlier primary may have uploaded a bag until that moment.
-    assertNoneLeft(await bucketObstacles(parts, false), lost);
+    assertNoneLeft(await bucketObstacles(parts, { ignoreClaim: false }), lost);
   }
   store.commit(() => {
     for (const name of lost)
       trail.record({ action: 'lost-bag', name, leavesGap: leavesGap(store, name), reason });
-    if (!promoted) return;
+    if (!wasStandby) return;
     if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();
     store.announcements.withdrawAll();
   });
   await gate.inspect();
-  return { promoted, lost };
+  return { promoted: wasStandby, lost };
 }
 
 function toLostName(given: string | number): string {
@@ -83,38 +90,50 @@ function toLostName(given: string | number): string {
   );
 }
 
-/** Unlike the gate's notes for `status`, this lists every one of them. */
+/** Returns every obstacle on the disk. The gate saves only the first few for `status`, so they are gathered again. */
 async function localObstacles({ store, gate, signal }: PromotionParts): Promise<Obstacle[]> {
   if (!gate.needsEvidence()) return [];
-  return [...surveyBags(store).obstacles, ...(await checkLogs(store, signal)).obstacles];
+  const ofBags = surveyBags(store);
+  const ofLogs = await checkLogs(store, signal);
+  return [...ofBags.obstacles, ...ofLogs.obstacles];
 }
 
-function bucketObstacles({ store, gate }: PromotionParts, ignoreClaim: boolean): Promise<Obstacle[]> {
+function bucketObstacles(
+  { store, gate }: PromotionParts,
+  { ignoreClaim }: { ignoreClaim: boolean },
+): Promise<Obstacle[]> {
   // The primary is asked for just what its gate asks. A copy of it under another name has become a node of its own.
   return checkBucket(store, gate.prefixes(), { thorough: !store.role.isPrimary, ignoreClaim });
 }
 
-/** A bag that is no obstacle cannot be given up, so that a mistyped number excuses nothing in the future. */
+/**
+ * Returns the names of the bags that the operator means. A bag that is no obstacle cannot be given up, so that a
+ * mistyped number excuses nothing in the future.
+ */
 function bagsToGiveUp(asked: readonly string[], obstacles: readonly Obstacle[]): string[] {
-  const candidates = obstacles.flatMap(({ bag }) => bag ?? []);
+  const candidates = obstacles.map(({ bag }) => bag).filter((bag) => bag !== null);
   const names = asked.flatMap((name) => {
-    const { first, last } = numbersOf(name);
-    const isMeant = (candidate: string): boolean =>
-      name.endsWith('Z')
-        ? candidate === name
-        : first <= numbersOf(candidate).first && numbersOf(candidate).last <= last;
-    const meant = candidates.filter(isMeant);
+    const meant = candidates.filter((candidate) => isMeantBy(name, candidate));
     if (meant.length > 0) return meant;
     const others =
       candidates.length > 0
-        ? `; these are: ${[...new Set(candidates)].slice(0, 20).join(', ')}`
+        ? `; these are: ${[...new Set(candidates)].slice(0, MAX_BAGS_IN_MESSAGE).join(', ')}`
         : `. ${wordObstacles(obstacles)}`.trimEnd();
     throw new MailcaskError('INVALID_USAGE', `Bag ${name} is not among the missing or damaged ones${others}`);
   });
   return [...new Set(names)];
 }
 
-/** Whether the chain has gone past this bag, and so no other bag has its number or will get it. */
+/** The name of a folder means only that bag. A number or a range means every candidate whose numbers lie within it. */
+function isMeantBy(asked: string, candidate: string): boolean {
+  const isFolderName = asked.endsWith('Z');
+  if (isFolderName) return candidate === asked;
+  const range = numbersOf(asked);
+  const { first, last } = numbersOf(candidate);
+  return range.first <= first && last <= range.last;
+}
+
+/** Returns whether the chain has gone past this bag, so that no other bag has its number or will get it. */
 function leavesGap({ bags }: Store, name: string): boolean {
   const { first, last } = numbersOf(name);
   const recorded = bags.get(first);
@@ -122,13 +141,14 @@ function leavesGap({ bags }: Store, name: string): boolean {
   return last < (bags.last()?.sequence ?? 0);
 }
 
+/** Throws `CANNOT_PROMOTE` unless giving up the `lost` bags clears every obstacle. */
 function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[]): void {
   const left = obstacles.filter(({ bag }) => bag === null || !lost.includes(bag));
   if (left.length > 0)
     throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${wordObstacles(left)}`);
 }
 
-/** A backup has the owner id of its original. A new id in the claim shuts the gate of every other copy. */
+/** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */
 async function shutOutOthers({ store, config, gate }: PromotionParts): Promise<void> {
   const owner = randomUUID();
   const note = store.places.note();

@@ -1,4 +1,4 @@
-// The removals that need no open gate, because they destroy nothing that this folder answers for. Each function says
+// These removals need no open gate, because they destroy nothing that this folder answers for. Each function says
 // where the original is.
 import { existsSync, rmSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
@@ -6,7 +6,10 @@ import { basename, join } from 'node:path';
 import type { RemovedMessage } from '../store/removals.js';
 import type { Store } from '../store/store.js';
 
-/** Forgets mail that another node has removed through its own gate. This folder only pointed at it. Call inside a commit. */
+/**
+ * Forgets mail that another node has removed through its own gate. This folder only pointed at it. Call inside a
+ * commit.
+ */
 export function forgetForeignMail(store: Store, node: string, ids: readonly string[]): RemovedMessage[] {
   return store.removals.deleteMessages(ids.filter((id) => store.foreign.nodeOf(id) === node));
 }
@@ -25,7 +28,7 @@ export function discardReplacedWal(folder: string, copy: string | null): void {
   for (const suffix of ['-wal', '-shm']) rmSync(join(folder, `mail.db${suffix}`), { force: true });
 }
 
-/** Removes a damaged bag that mail.db never recorded, so that all of its mail still has its bytes in mail.db. */
+/** Removes a damaged bag that mail.db never recorded. All of its mail therefore still has its bytes in mail.db. */
 export async function discardUnfinishedBag(store: Store, path: string): Promise<void> {
   if (store.bags.where('path = ?', path).length > 0) throw new Error(`The bag ${path} is recorded`);
   await rm(join(store.folder, 'archive', path), { recursive: true });
