@@ -1,4 +1,4 @@
-// The places under `archive/` in a data folder.
+// Names the places under `archive/` in a data folder, and finds the bags that lie there.
 import { join } from 'node:path';
 import { listBags, type BagSource } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
@@ -17,13 +17,14 @@ export const stagingFolder = (store: Store): string => join(archiveFolder(store)
 /** Returns the paths of a node's bags on disk that come after the last one that mail.db has recorded, in order. */
 export function unrecordedBags(store: Store, node: string): string[] {
   const last = store.bags.last();
+  // A bag's path is `node/year/month/name`, and `fromMonth` is `year/month`.
   const fromMonth = last?.path.split('/').slice(1, 3).join('/') ?? '';
   return listBags(archiveFolder(store), { node, fromMonth })
     .filter(({ sequence }) => sequence > (last?.sequence ?? 0))
     .map(({ path }) => path);
 }
 
-/** Returns undefined for a bag whose tag files are missing or cannot be parsed, as while it is being copied in. */
+/** Opens a bag. Returns undefined if its tag files are missing or cannot be parsed, as while it is being copied in. */
 export async function openUnlessDamaged(store: Store, path: string): Promise<BagReader | undefined> {
   try {
     return await BagReader.open(bagFolder(store, path));

@@ -1,24 +1,30 @@
-// The bags of a folder, as the library and the API list them.
+// Lists the bags of a folder in the form that the library and the API give.
 import { existsSync } from 'node:fs';
 import { isGone, type RecordedBag } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import { bagFolder } from './archive-folder.js';
 
 export interface Archive {
-  /** The bag's path under `archive/`, as a message's `archive` has it. */
+  /** The id is the bag's path under `archive/`, as a message's `archive` has it. */
   id: string;
   sequence: number;
   createdAt: string;
   count: number;
-  /** Bytes in the payload files. */
+  /** This counts the bytes in the payload files. */
   size: number;
   firstReceivedAt: string;
   lastReceivedAt: string;
   files: string[];
-  /** `recording` while a roll is finishing; `expired` once only its tag files are left; `missing` if its folder is gone. */
+  /**
+   * A bag is `recording` while a roll is finishing, `expired` once only its tag files are left, and `missing` if its
+   * folder is gone.
+   */
   state: 'sealed' | 'recording' | 'expired' | 'missing';
   signed: boolean;
-  /** `uploaded` once the bucket has it, and `evicted` once only the bucket has its payload. Otherwise null. */
+  /**
+   * This is `uploaded` once the bucket has the bag, `evicted` once only the bucket has its payload, and otherwise
+   * null.
+   */
   copy: 'uploaded' | 'evicted' | null;
 }
 

@@ -9,16 +9,17 @@ import type { Store } from '../store/store.js';
 import { bagFolder } from './archive-folder.js';
 
 export interface BagDownload {
-  /** The bag's path under `archive/`. */
+  /** The path is relative to `archive/`. */
   path: string;
   tar: AsyncIterable<Buffer>;
 }
 
-/** Checks the bag first and refuses a damaged one, so that it cannot pass for a whole one. */
+/** Returns a bag as a tar stream. It checks the bag first, so that a damaged one cannot pass for a whole one. */
 export async function downloadBag(store: Store, sequence: number): Promise<BagDownload> {
   const record = store.bags.get(sequence);
   const isExpired = isGone(record);
-  if (!record || (isExpired && !record.keepsTags) || !existsSync(bagFolder(store, record.path)))
+  const wasDropped = isExpired && !record?.keepsTags;
+  if (!record || wasDropped || !existsSync(bagFolder(store, record.path)))
     throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
   const files = isExpired ? folderFiles(bagFolder(store, record.path)) : store.places.own(record.path);
   try {

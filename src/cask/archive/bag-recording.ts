@@ -1,18 +1,18 @@
 // Tells mail.db of a bag, in commits so short that arriving mail never waits long for one.
 import { dirname } from 'node:path';
+import { placeOf } from '../../bag/bag-format.js';
+import type { BagReader } from '../../bag/bag-reader.js';
 import { inBatches } from '../../base/batches.js';
 import { syncFolder } from '../../base/durable-files.js';
 import { MB } from '../../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import { givingWay } from '../store/give-way.js';
 import type { Store } from '../store/store.js';
-import { placeOf } from '../../bag/bag-format.js';
-import type { BagReader } from '../../bag/bag-reader.js';
 import { archiveFolder } from './archive-folder.js';
 import { expectRecordedBags } from './expected-bags.js';
 import { KEY_FILE } from './signing-keys.js';
 
-const AT_ONCE = { items: 100, bytes: MB };
+const COMMIT_LIMITS = { items: 100, bytes: MB };
 
 /** Adds a bag that is whole and in its place to the ledger, and points its messages at it. */
 export async function recordBag(store: Store, path: string, bag: BagReader): Promise<void> {
@@ -26,34 +26,27 @@ export async function recordBag(store: Store, path: string, bag: BagReader): Pro
   await finishRecording(store, bag);
 }
 
-/** The second half of `recordBag`, which is done again if a crash cuts it short. */
+/** Does the second half of `recordBag`. It is called again if a crash cuts it short. */
 export async function finishRecording(store: Store, bag: BagReader): Promise<void> {
   await placeContents(store, bag);
   store.bags.seal(bag.info.sequence);
   expectRecordedBags(store);
 }
 
+/** Returns the ledger's record for a bag that has been opened. */
 export function recordOf(
   path: string,
   { info, files, mbox, tagManifestSha256, hasAudit }: BagReader,
 ): BagRecord {
-  const {
-    sequence,
-    createdAt,
-    count,
-    firstReceivedAt,
-    lastReceivedAt,
-    payloadSize: size,
-    signedSince = null,
-  } = info;
+  const signedSince = info.signedSince ?? null;
   return {
-    sequence,
+    sequence: info.sequence,
     path,
-    createdAt,
-    count,
-    size,
-    firstReceivedAt,
-    lastReceivedAt,
+    createdAt: info.createdAt,
+    count: info.count,
+    size: info.payloadSize,
+    firstReceivedAt: info.firstReceivedAt,
+    lastReceivedAt: info.lastReceivedAt,
     files,
     mbox,
     tagManifestSha256,
@@ -73,13 +66,11 @@ export function rememberBag(store: Store, { info, publicKey }: BagReader): void 
 export async function placeContents(store: Store, bag: BagReader): Promise<void> {
   const { sequence } = bag.info;
   const giveWay = givingWay(store);
-  for await (const lines of inBatches(bag.lines(), ({ size }) => size, AT_ONCE)) {
-    store.bags.place(
-      sequence,
-      lines.map((line) => ({ id: line.id, place: placeOf(line) })),
-    );
+  for await (const lines of inBatches(bag.lines(), ({ size }) => size, COMMIT_LIMITS)) {
+    const messages = lines.map((line) => ({ id: line.id, place: placeOf(line) }));
+    store.bags.place(sequence, messages);
     await giveWay();
   }
-  for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, AT_ONCE))
+  for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, COMMIT_LIMITS))
     store.audit.adopt(lines, sequence);
 }

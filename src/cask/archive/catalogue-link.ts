@@ -1,19 +1,22 @@
-// Hive and its heirs read whole folders, so they get folders of files that each name one bag's catalogue.
-// Paths are those of bags in the bucket.
-import { sha256, sha256Of } from '../../base/sha256.js';
+// Hive and the query engines that follow it read whole folders. So the bucket gets folders of link files, each of which
+// names one bag's Parquet catalogue. Every `path` here is that of a bag in the bucket.
 import { ignoreMissing, type Bucket } from '../../base/s3/bucket.js';
+import { sha256, sha256Of } from '../../base/sha256.js';
 
 export const CATALOGUE = 'messages.parquet';
 
-/** Its key. */
+/** Returns the object key of the file that points query engines at this bag's Parquet catalogue. */
 export function catalogueLink(path: string): string {
   const [node = '', year = '', month = '', name = ''] = path.split('/');
   return `${node}/.catalogue/${year}-${month}/${name}.txt`;
 }
 
+/** Returns the content of a bag's link file, which is the URL of its catalogue. */
 export const linkText = (bucket: Bucket, path: string): Buffer =>
   Buffer.from(`${bucket.url(`${path}/data/${CATALOGUE}`)}\n`);
 
-export const isLinked = async (bucket: Bucket, path: string): Promise<boolean> =>
-  (await sha256Of(bucket.stream(catalogueLink(path))).catch(ignoreMissing)) ===
-  sha256(linkText(bucket, path));
+/** Returns whether the bucket has the bag's link file, with the right content. */
+export async function isLinked(bucket: Bucket, path: string): Promise<boolean> {
+  const storedHash = await sha256Of(bucket.stream(catalogueLink(path))).catch(ignoreMissing);
+  return storedHash === sha256(linkText(bucket, path));
+}

@@ -10,12 +10,15 @@ import type { Store } from '../store/store.js';
 
 export const EXPECTED_BAGS_FILE = 'archive/_expected.json';
 
+/** The file has this for the hash of a bag whose hash is not known. */
+export const UNKNOWN_HASH = '';
+
 export interface ExpectedBag {
-  /** The name of its folder, or only its number if the name is not known. */
+  /** This is the name of the bag's folder, or only its number if the name is not known. */
   name: string;
-  /** The hash of its tag manifest. It is empty if that is not known. */
+  /** This is the hash of the bag's tag manifest, or `UNKNOWN_HASH`. */
   sha256: string;
-  /** False only if the bag is known to place none. */
+  /** This is false only if the bag is known to place no hold. */
   mayPlaceHolds: boolean;
 }
 
@@ -25,7 +28,7 @@ function isExpectedBag(value: unknown): value is ExpectedBag {
   return isNamed && typeof sha256 === 'string' && typeof mayPlaceHolds === 'boolean';
 }
 
-/** Returns undefined if the file is damaged. */
+/** Returns the bags in the file. A missing file has none, and for a damaged one the result is undefined. */
 export function readExpectedBags(folder: string): ExpectedBag[] | undefined {
   try {
     const bags: unknown = JSON.parse(readFileSync(join(folder, EXPECTED_BAGS_FILE), 'utf8'));
@@ -37,12 +40,13 @@ export function readExpectedBags(folder: string): ExpectedBag[] | undefined {
   }
 }
 
-/** Whether mail.db has read this bag, in its own chain or from another branch. */
+/** Returns whether mail.db has read this bag, in its own chain or from another branch. */
 export function hasRead(store: Store, { name, sha256 }: ExpectedBag): boolean {
   const recorded = store.bags.get(parseInt(name, 10));
-  const read = store.excused.merged();
-  if (recorded) read.push({ name: basename(recorded.path), sha256: recorded.tagManifestSha256 });
-  return read.some((bag) => (sha256 ? bag.sha256 === sha256 : bag.name === name));
+  const readBags = store.excused.merged();
+  if (recorded) readBags.push({ name: basename(recorded.path), sha256: recorded.tagManifestSha256 });
+  if (sha256 === UNKNOWN_HASH) return readBags.some((bag) => bag.name === name);
+  return readBags.some((bag) => bag.sha256 === sha256);
 }
 
 /** Adds bags to the file, and takes out those that `isDone`. A damaged file is left for the gate to report. */
@@ -54,32 +58,37 @@ export function expectBags(
   const earlier = readExpectedBags(folder);
   if (!earlier) return;
   const kept = earlier.filter((bag) => !isDone(bag));
-  const lines = new Set([...kept, ...bags].map((bag) => JSON.stringify(bag)));
-  if (JSON.stringify([...lines]) === JSON.stringify(earlier.map((bag) => JSON.stringify(bag)))) return;
+  const lines = [...new Set([...kept, ...bags].map((bag) => JSON.stringify(bag)))];
+  const earlierLines = earlier.map((bag) => JSON.stringify(bag));
+  const isUnchanged = JSON.stringify(lines) === JSON.stringify(earlierLines);
+  if (isUnchanged) return;
   makeFolder(join(folder, 'archive'));
-  replaceFile(join(folder, EXPECTED_BAGS_FILE), `[\n${[...lines].join(',\n')}\n]\n`);
+  replaceFile(join(folder, EXPECTED_BAGS_FILE), `[\n${lines.join(',\n')}\n]\n`);
   matchOwner(folder, [join(folder, EXPECTED_BAGS_FILE)]);
 }
 
-/** Brings the file up to date with the ledger. An unsigned bag without an audit log may go altogether, and is not noted. */
+/**
+ * Brings the file up to date with the ledger. An unsigned bag without an audit log may go altogether, and is not
+ * noted.
+ */
 export function expectRecordedBags(store: Store): void {
   const withHolds = store.audit.bagsWithHolds();
   const last = store.bags.last();
-  const numbers = new Set([...withHolds, ...(last?.keepsTags ? [last.sequence] : [])]);
+  const numbers = new Set(withHolds);
+  if (last?.keepsTags) numbers.add(last.sequence);
   const bags = [...numbers]
-    .flatMap((sequence) => store.bags.get(sequence) ?? [])
+    .map((sequence) => store.bags.get(sequence))
+    .filter((bag) => bag !== undefined)
     .map(({ path, sequence, tagManifestSha256: sha256 }) => ({
       name: basename(path),
       sha256,
       mayPlaceHolds: withHolds.includes(sequence),
     }));
   if (bags.length === 0) return;
-  const isCurrent = (earlier: ExpectedBag): boolean =>
+  const isCurrentEnd = (earlier: ExpectedBag): boolean =>
     bags.some(({ sha256, mayPlaceHolds }) => sha256 === earlier.sha256 && !mayPlaceHolds);
-  // An earlier end of the chain is needed no longer once it has been read.
-  expectBags(
-    store.folder,
-    bags,
-    (earlier) => !earlier.mayPlaceHolds && !isCurrent(earlier) && hasRead(store, earlier),
-  );
+  // An earlier end of the chain is no longer needed once it has been read.
+  const isDone = (earlier: ExpectedBag): boolean =>
+    !earlier.mayPlaceHolds && !isCurrentEnd(earlier) && hasRead(store, earlier);
+  expectBags(store.folder, bags, isDone);
 }

@@ -1,4 +1,4 @@
-// The names under which an operator gives bags up: that of a bag's folder, a number, or a range such as `3-17`.
+// An operator gives a bag up under the name of its folder, its number, or a range such as `3-17`. This reads such names.
 import { basename } from 'node:path';
 import type { LostBag } from '../store/excused-bags.js';
 
@@ -7,6 +7,7 @@ export interface BagNumbers {
   last: number;
 }
 
+/** Returns the first and last number that a name stands for. They are the same unless the name is a range. */
 export function numbersOf(name: string): BagNumbers {
   const [, first = '', last = first] = /^(\d+)(?:-(\d+)$)?/.exec(name) ?? [];
   return { first: parseInt(first, 10), last: parseInt(last, 10) };
@@ -18,12 +19,18 @@ export const nameOfNumbers = ({ first, last }: BagNumbers): string =>
 export class LostBags {
   constructor(private readonly bags: readonly LostBag[]) {}
 
-  /** Whether the bag at this path, or with this name, was given up. Another bag with its number was not. */
+  /**
+   * Returns whether the bag at this path, or with this name, was given up. Another bag with its number does not
+   * count.
+   */
   has(path: string): boolean {
     return this.bags.some(({ name }) => name === basename(path));
   }
 
-  /** Whether the bag that the chain has under this number was given up. Giving up a rival of it does not count. */
+  /**
+   * Returns whether the bag that the chain has under this number was given up. A bag of another branch does not
+   * count.
+   */
   explainsGapAt(sequence: number): boolean {
     const gaps = this.bags.filter(({ leavesGap }) => leavesGap).map(({ name }) => numbersOf(name));
     return gaps.some(({ first, last }) => first <= sequence && sequence <= last);

@@ -1,16 +1,16 @@
-// Which data folder a node's prefix in the bucket belongs to. There are two proofs, as not every server can refuse a
-// second writer: the claim names the folder, and every bag under the prefix is one that the folder knows.
+// Finds out which data folder a node's prefix in the bucket belongs to. There are two proofs, as not every S3 server can
+// refuse a second writer: the claim names the folder, and every bag under the prefix is one that the folder knows.
+import { bucketFiles } from '../../bag/bag-files.js';
+import { bagsUnder, type BagInBucket } from '../../bag/bag-listing.js';
+import { readTagFile } from '../../bag/bag-reader.js';
 import { ignoreMissing, type Bucket } from '../../base/s3/bucket.js';
 import { bucketFailure } from '../../base/s3/client.js';
 import { putBytes, type Encryption } from '../../base/s3/upload.js';
-import { bucketFiles } from '../../bag/bag-files.js';
 import { pathUnder } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
-import { bagsUnder, type BagInBucket } from '../../bag/bag-listing.js';
-import { readTagFile } from '../../bag/bag-reader.js';
 import { LostBags } from './lost-bags.js';
 
-/** It sorts before the bags, and so is in no listing of new ones. */
+/** The name of the claim sorts before the bags, so it is in no listing of new ones. */
 const CLAIM = '.node.json';
 
 export interface Prefix {
@@ -23,14 +23,16 @@ export async function writeClaim(
   owner: string,
   settings: Encryption & { replace?: boolean },
 ): Promise<void> {
-  await putBytes(bucket, `${node}/${CLAIM}`, Buffer.from(`${JSON.stringify({ node, owner })}\n`), settings);
+  const claim = Buffer.from(`${JSON.stringify({ node, owner })}\n`);
+  await putBytes(bucket, `${node}/${CLAIM}`, claim, settings);
 }
 
-/** Returns undefined if no folder has claimed the prefix. */
+/** Returns the id of the folder that has claimed the prefix, or undefined if none has. */
 export async function ownerOf({ bucket, node }: Prefix): Promise<string | undefined> {
   const claim = await readTagFile(bucketFiles(bucket, node), CLAIM).catch(ignoreMissing);
-  const owner = claim && /"owner"\s*:\s*"([^"]+)"/.exec(claim.toString())?.[1];
-  if (claim && owner === undefined)
+  if (!claim) return undefined;
+  const owner = /"owner"\s*:\s*"([^"]+)"/.exec(claim.toString())?.[1];
+  if (owner === undefined)
     throw bucketFailure(
       bucket.url(`${node}/${CLAIM}`),
       'that is not what Mailcask wrote; if it stays so, remove it',
@@ -38,7 +40,7 @@ export async function ownerOf({ bucket, node }: Prefix): Promise<string | undefi
   return owner;
 }
 
-/** Whether this is the place that the folder remembers having its bags in. */
+/** Returns whether this is the place that the folder remembers having its bags in. */
 export function isRememberedPrefix(store: Store, { bucket, node }: Prefix): boolean {
   const place = store.places.note()?.place;
   const here = { ...bucket.address, node };
@@ -58,7 +60,8 @@ export function unknownAmong(store: Store, node: string, bags: readonly BagInBuc
   const lost = new LostBags(store.excused.lost());
   const merged = store.excused.merged();
   return bags.filter(({ path, sequence }) => {
-    const isRecorded = pathUnder(node, store.bags.get(sequence)?.path ?? '') === path;
+    const recorded = store.bags.get(sequence);
+    const isRecorded = recorded !== undefined && pathUnder(node, recorded.path) === path;
     return !isRecorded && !lost.has(path) && !merged.some(({ name }) => path.endsWith(`/${name}`));
   });
 }

@@ -2,13 +2,13 @@
 // Every later rebuild reads them too, so their mail is safe even before it has been rolled into the chain.
 import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { listBags, type ListedBag } from '../../bag/bag-listing.js';
 import { makeFolder, syncFolder } from '../../base/durable-files.js';
 import { matchOwner } from '../../base/ownership.js';
-import { listBags, type ListedBag } from '../../bag/bag-listing.js';
 
 export const SET_ASIDE = '_set-aside';
 
-/** The paths are those under `archive/`. */
+/** Returns the bags that have been set aside, with their paths under `archive/`. */
 export function listSetAside(archive: string): ListedBag[] {
   const root = join(archive, SET_ASIDE);
   if (!existsSync(root)) return [];
@@ -20,15 +20,14 @@ export function listSetAside(archive: string): ListedBag[] {
   );
 }
 
+/** Moves these bags out of the chain, into the set-aside folder for this time. */
 export function setAside(archive: string, time: string, paths: readonly string[]): void {
   for (const path of paths) {
     const names = [SET_ASIDE, time, ...path.split('/')];
     const target = join(archive, ...names);
     makeFolder(dirname(target));
-    matchOwner(
-      archive,
-      names.map((_name, depth) => join(archive, ...names.slice(0, depth))),
-    );
+    const foldersAbove = names.map((_name, depth) => join(archive, ...names.slice(0, depth)));
+    matchOwner(archive, foldersAbove);
     renameSync(join(archive, path), target);
     syncFolder(dirname(target));
     syncFolder(dirname(join(archive, path)));

@@ -3,65 +3,79 @@
 import { INDEX_FILE } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { NO_PAYLOAD } from '../../bag/bag-writer.js';
-import type { DataFolder } from '../data-folder.js';
 import { isDamage } from '../../base/errors.js';
+import type { DataFolder } from '../data-folder.js';
+import type { OpenGate } from '../gate/open-gate.js';
 import { MAILCASK } from '../store/audit-entries.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
-import type { OpenGate } from '../gate/open-gate.js';
 import { tryWithRollLock, withRollLock } from './roll-lock.js';
 import { addBag } from './roll.js';
 
 /** @internal */
 export interface BagExpiryOptions {
-  /** The index of an evicted bag is only in the bucket. Without this, such a bag is left for a sync. */
+  /** The index of an evicted bag is only in the bucket. Without this option, such a bag is left for a sync. */
   readEvicted?: boolean;
-  /** Without this, all is left for a later call if a roll or a backup is under way. */
+  /** Without this option, all is left for a later call if a roll or a backup is under way. */
   wait?: boolean;
 }
 
-/** As `dropEmptiedBags`, but does nothing if the gate is shut or would have to ask the bucket. */
+/** Calls `dropEmptiedBags`, unless the gate is shut or would have to ask the bucket. */
 export async function tryDroppingEmptiedBags(folder: DataFolder): Promise<void> {
   if (folder.store.bags.unsettled('emptied').length === 0) return;
   const gate = await folder.gate.tryOpen({ offline: true });
   if (gate) await dropEmptiedBags(folder, gate);
 }
 
+/** Removes the payloads of the bags whose last message has gone. */
 export async function dropEmptiedBags(
   folder: DataFolder,
   gate: OpenGate,
   { readEvicted = false, wait = false }: BagExpiryOptions = {},
 ): Promise<void> {
   const { store, now } = folder;
-  const { bags, audit } = store;
-  const isEvicted = ({ path }: BagRecord): boolean => store.places.own(path).isRemote();
   // The bucket is asked before the roll lock is taken, as no roll may wait for it.
-  if (readEvicted)
-    for (const bag of bags.unsettled('emptied').filter(isEvicted)) await giveNotice(store, bag, now);
-  if (bags.unsettled('emptied').length === 0) return;
-  const drop = async (): Promise<void> => {
-    const due: number[] = [];
-    for (const bag of bags.unsettled('emptied')) {
-      if (needsNotice(store, bag) && isEvicted(bag)) continue;
-      if (await giveNotice(store, bag, now)) due.push(bag.sequence);
-    }
-    if (due.some((sequence) => audit.expiryNotice(sequence)?.sealedIn === null))
-      await addBag(folder, NO_PAYLOAD);
-    for (const sequence of due) await gate.dropPayload(sequence);
-  };
+  if (readEvicted) {
+    const evictedBags = store.bags.unsettled('emptied').filter((bag) => isEvicted(store, bag));
+    for (const bag of evictedBags) await approveDropping(store, bag, now);
+  }
+  if (store.bags.unsettled('emptied').length === 0) return;
+  const drop = (): Promise<void> => dropUnderRollLock(folder, gate);
   if (wait) await withRollLock(folder, drop);
   else await tryWithRollLock(folder, drop);
 }
 
+async function dropUnderRollLock(folder: DataFolder, gate: OpenGate): Promise<void> {
+  const { store, now } = folder;
+  const approved: number[] = [];
+  for (const bag of store.bags.unsettled('emptied')) {
+    const needsBucket = needsNotice(store, bag) && isEvicted(store, bag);
+    if (needsBucket) continue;
+    if (await approveDropping(store, bag, now)) approved.push(bag.sequence);
+  }
+  // A notice must be in a later bag before the payload goes.
+  const hasUnsealedNotice = approved.some(
+    (sequence) => store.audit.expiryNotice(sequence)?.sealedIn === null,
+  );
+  if (hasUnsealedNotice) await addBag(folder, NO_PAYLOAD);
+  for (const sequence of approved) await gate.dropPayload(sequence);
+}
+
+const isEvicted = ({ places }: Store, { path }: BagRecord): boolean => places.own(path).isRemote();
+
+/** Returns whether the bag is signed, and the audit log does not yet say that it expires. */
 const needsNotice = ({ audit }: Store, { signedSince, sequence }: BagRecord): boolean =>
   signedSince !== null && !audit.expiryNotice(sequence);
 
-/** Has the audit log say that an emptied bag expires. False if it may not. */
-async function giveNotice(store: Store, bag: BagRecord, now: () => number): Promise<boolean> {
+/**
+ * Returns whether an emptied bag may lose its payload. If it may and it needs a notice, this writes the notice to the
+ * audit log. If it may not, the bag counts as sealed again.
+ */
+async function approveDropping(store: Store, bag: BagRecord, now: () => number): Promise<boolean> {
   const isPartial = store.bags.isPartial(bag.sequence);
   if (!isPartial && !needsNotice(store, bag)) return true;
   if (isPartial || !(await isAccountedFor(store, bag.path))) {
-    // Its rows were lost, or it is damaged. It stays for `verify` to report and `rebuild` to read.
+    // The bag's rows were lost, or it is damaged. It stays for `verify` to report and `rebuild` to read.
     store.bags.setState(bag.sequence, 'sealed');
     return false;
   }
@@ -69,6 +83,7 @@ async function giveNotice(store: Store, bag: BagRecord, now: () => number): Prom
   return true;
 }
 
+/** Returns whether the bag's index is whole, and the audit log has the removal of every message in it. */
 async function isAccountedFor(store: Store, path: string): Promise<boolean> {
   try {
     const bag = await BagReader.open(store.places.own(path));

@@ -5,7 +5,10 @@ import type { OpenGate } from '../gate/open-gate.js';
 import { givingWay } from '../store/give-way.js';
 import { dropEmptiedBags, tryDroppingEmptiedBags } from './emptied-bags.js';
 
-/** It never fails. What it leaves undone harms nothing, and the next call picks it up. */
+/**
+ * Drops emptied bags and shrinks the databases. It never fails: what it leaves undone harms nothing, and the next call
+ * picks it up.
+ */
 export async function freeSpace(folder: DataFolder, gate?: OpenGate): Promise<void> {
   const { store, index, log } = folder;
   try {

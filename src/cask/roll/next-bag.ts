@@ -7,7 +7,7 @@ import type { DataFolder } from '../data-folder.js';
 import type { BagRecord } from '../store/bag-ledger.js';
 
 /** When the clock is behind the last bag, a copy's first bag is named up to this many seconds after that one. */
-const NAME_SPREAD = 3600;
+const NAME_SPREAD_SECONDS = 3600;
 
 export async function nextBagIdentity(
   folder: DataFolder,
@@ -28,8 +28,9 @@ export async function nextBagIdentity(
 }
 
 /**
- * Bags that mail.db does not know, as when it was lost, are never touched, and the chain goes on after them. One that
- * cannot be opened is passed over, so that it stops no roll. If it is mended, a rebuild merges it as a fork.
+ * Returns the bag that the next one follows. Bags that mail.db does not know, as when it was lost, are never touched,
+ * and the chain goes on after them. One that cannot be opened is passed over, so that it stops no roll. If it is
+ * mended, a rebuild merges it as a fork.
  */
 async function lastBag({ store, config }: DataFolder): Promise<BagRecord | undefined> {
   for (const path of unrecordedBags(store, config.node).reverse()) {
@@ -39,10 +40,14 @@ async function lastBag({ store, config }: DataFolder): Promise<BagRecord | undef
   return store.bags.last();
 }
 
-/** Bags are looked for from the last one's name on, so their times must not go back when the clock does. */
+/**
+ * Returns the time for the next bag's name. Bags are looked for from the last one's name on, so their times must not go
+ * back when the clock does.
+ */
 function nextTime({ store, now }: DataFolder, lastTime: number): number {
   const time = now();
   if (time >= lastTime) return time;
+  if (store.role.madeLastBag()) return lastTime;
   // Two copies of a folder would otherwise give different bags the same name, and copying would mix them up.
-  return store.role.madeLastBag() ? lastTime : lastTime + randomInt(1, NAME_SPREAD) * 1000;
+  return lastTime + randomInt(1, NAME_SPREAD_SECONDS) * 1000;
 }

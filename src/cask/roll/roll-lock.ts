@@ -13,7 +13,7 @@ export function withRollLock<Result>(folder: DataFolder, work: () => Promise<Res
   return folder.track(waiting.then((lock) => runAndRelease(folder, lock, work)));
 }
 
-/** As `withRollLock`, but does nothing if the lock is taken. */
+/** Does the work under the lock if that is free, and otherwise does nothing. */
 export async function tryWithRollLock(folder: DataFolder, work: () => unknown): Promise<void> {
   const lock = tryLock(lockPath(folder));
   if (lock) await folder.track(runAndRelease(folder, lock, work));

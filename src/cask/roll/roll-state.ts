@@ -1,15 +1,15 @@
-// What a server needs to know to decide when to roll and when to upload.
+// Gathers what a server needs to know to decide when to roll and when to upload.
 import type { Amounts } from '../store/message-table.js';
 import type { Store } from '../store/store.js';
 
 export interface RollState extends Amounts {
-  /** Whether the audit log has entries that are in no bag. */
+  /** This is true if the audit log has entries that are in no bag. */
   unsealed: boolean;
-  /** When the data folder was made. */
+  /** The data folder was made at this time. */
   createdAt: number;
-  /** When the last bag was rolled. Before the first one, it is `createdAt`. */
+  /** The last bag was rolled at this time. Before the first roll, it is `createdAt`. */
   lastRollAt: number;
-  /** The sequence number of the last bag that is fully recorded, or 0. */
+  /** This is the sequence number of the last bag that is fully recorded, or 0. */
   lastBag: number;
 }
 

@@ -11,7 +11,7 @@ import type { DataFolder } from '../data-folder.js';
 import { discardUnfinishedBag } from '../gate/spare-copies.js';
 import type { Store } from '../store/store.js';
 
-/** Call it with the roll lock. */
+/** Brings the ledger and `archive/` into agreement after an interrupted roll. Call it with the roll lock. */
 export async function finishPendingBagChanges(folder: DataFolder): Promise<void> {
   const { store, config } = folder;
   store.assertCurrent();
@@ -20,7 +20,8 @@ export async function finishPendingBagChanges(folder: DataFolder): Promise<void>
     await finishRecording(store, await BagReader.open(bagFolder(store, path)));
 
   const pending = store.fact('pendingBag');
-  const unrecorded = unrecordedBags(store, pending?.split('/')[0] ?? config.node);
+  const node = pending?.split('/')[0] ?? config.node;
+  const unrecorded = unrecordedBags(store, node);
   if (pending !== undefined && unrecorded.includes(pending)) await recordOwnBag(folder, pending);
   else await recordFoundBags(folder, unrecorded);
   store.setFact('pendingBag', undefined);
@@ -30,9 +31,12 @@ export async function finishPendingBagChanges(folder: DataFolder): Promise<void>
 /** Records the bag that this folder had renamed into place when it was stopped. */
 async function recordOwnBag({ store, signal }: DataFolder, path: string): Promise<void> {
   const bag = await openUnlessDamaged(store, path);
-  if (bag && (await isWhole(bag, signal))) await recordBag(store, path, bag);
-  // All of its mail is still in mail.db, and goes into the next bag.
-  else await discardUnfinishedBag(store, path);
+  if (bag && (await isWhole(bag, signal))) {
+    await recordBag(store, path, bag);
+  } else {
+    // All of the bag's mail is still in mail.db, and goes into the next bag.
+    await discardUnfinishedBag(store, path);
+  }
 }
 
 /** Records bags of which mail.db has no note, as long as they continue the chain with mail that it has. */
@@ -40,14 +44,14 @@ async function recordFoundBags({ store, signal }: DataFolder, paths: readonly st
   for (const path of paths) {
     const bag = await openUnlessDamaged(store, path);
     if (!bag) return;
-    // A recorded bag goes with its last known message, so one that may have unknown mail is not recorded.
+    // A recorded bag is removed with its last known message, so one that may have unknown mail is not recorded.
     if (!continuesChain(store, bag) || !(await hasOnlyUnrolledMail(store, bag))) return;
     if (!(await isWhole(bag, signal))) {
-      // mail.db has all of its mail, but not an audit log or a signature.
+      // mail.db has all of the bag's mail, but could not replace an audit log or a signature.
       if (!bag.hasAudit && !bag.publicKey) await discardUnfinishedBag(store, path);
       return;
     }
-    // Another folder has rolled it, and may have gone on to place holds.
+    // Another folder has rolled this bag, and may have gone on to place holds.
     if (bag.hasAudit || bag.info.journal) store.role.demote('unknown-bags');
     await recordBag(store, path, bag);
   }
@@ -64,18 +68,19 @@ async function isWhole(bag: BagReader, signal: AbortSignal): Promise<boolean> {
 }
 
 function continuesChain(store: Store, { info, publicKey }: BagReader): boolean {
-  const isOurs =
+  const hasOurKey =
     publicKey === undefined
       ? store.fact('signingKey') === undefined
       : ownPublicKeys(store.folder).includes(publicKey);
-  return isOurs && info.previous === store.bags.last()?.tagManifestSha256;
+  return hasOurKey && info.previous === store.bags.last()?.tagManifestSha256;
 }
 
 async function hasOnlyUnrolledMail(store: Store, bag: BagReader): Promise<boolean> {
   let count = 0;
   try {
     for await (const { id } of bag.lines()) {
-      if (store.get(id)?.receipt.archive !== null) return false;
+      const isUnrolled = store.get(id)?.receipt.archive === null;
+      if (!isUnrolled) return false;
       count++;
     }
   } catch (error) {

@@ -1,4 +1,4 @@
-// The mail that one roll takes, in the form in which a bag is written.
+// Offers the mail that one roll takes, in the form from which a bag is written.
 import { NO_PAYLOAD, type BagPayload } from '../../bag/bag-writer.js';
 import { formatErrorForUser } from '../../base/errors.js';
 import { streamExtension, type FormatRun } from '../../formats/write/format-run.js';
@@ -24,11 +24,10 @@ export class UnrolledMail {
     const mboxRun = this.runs.find(({ formatter }) => formatter instanceof MboxFormatter);
     const mboxKind = config.archive.compress ? 'gzip' : 'plain';
     const messages = this.#read(lastSeq);
+    const validated =
+      mboxRun?.formatter instanceof MboxFormatter ? mboxRun.validated(messages, mboxRun.formatter) : messages;
     return {
-      messages:
-        mboxRun?.formatter instanceof MboxFormatter
-          ? mboxRun.validated(messages, mboxRun.formatter)
-          : messages,
+      messages: validated,
       mbox: mboxRun ? mboxKind : 'none',
       otherFormats: this.runs
         .filter((run) => run !== mboxRun)
