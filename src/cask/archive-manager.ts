@@ -14,58 +14,60 @@ import { viewOfCask, type FolderView } from './folder-view.js';
 import { freeSpace } from './roll/free-space.js';
 import { previewRoll, roll } from './roll/roll.js';
 
+/** No export may be written to these paths in the data folder. */
 const OWN_FILES =
   /^((mail|index)\.db(-wal|-shm)?|(roll|serve|upload|follow)\.lock|signing\.(key|pub)|(archive|incoming)([/\\].*)?)$/;
 
-/** A `Cask`, as `openCask` returns it. */
+/** The source is a `Cask`, as `openCask` returns it. */
 export interface ArchiveSource {
   readonly folder: string;
 }
 
 export interface RollOptions {
-  /** Default: `archive.formats` of the config. */
+  /** The default is `archive.formats` of the config. */
   formats?: readonly string[];
-  /** Reports what would be written, and writes nothing. */
+  /** A dry run reports what would be written, and writes nothing. */
   dryRun?: boolean;
 }
 
 export interface StreamOptions extends FormatterOptions {
-  /** Default: all mail. */
+  /** The default is all mail. */
   query?: string;
-  /** Default: the registry's. */
+  /** The default is the registry's default format. */
   format?: string;
 }
 
 export interface ExportOptions extends StreamOptions {
-  /** A file, or a folder to put `archive_<timestamp>.<extension>` in. Default: the working folder. */
+  /** This is a file, or a folder to put `archive_<timestamp>.<extension>` in. The default is the working folder. */
   output?: string;
   dryRun?: boolean;
 }
 
 export interface ArchiveResult {
   count: number;
-  /** The bag, or the export's (first) file. Null if there was neither mail nor an audit log to roll. */
+  /** This is the bag, or the export's first file. It is null if there was neither mail nor an audit log to roll. */
   location: string | null;
   size: number;
   files: ExportedFile[];
-  /** The formats that were used. */
+  /** These are the formats that were used. */
   formats: string[];
-  /** The first 100; `warningCount` counts all. */
+  /** Only the first 100 warnings are listed, but `warningCount` counts all. */
   warnings: ValidationIssue[];
   warningCount: number;
   dryRun: boolean;
 }
 
 export interface ExportStream {
-  /** `archive_<timestamp>.<extension>` */
+  /** The name has the form `archive_<timestamp>.<extension>`. */
   filename: string;
   chunks: AsyncIterable<Uint8Array | string>;
-  /** Complete once `chunks` has been read. */
+  /** Returns the counts and warnings, which are complete once `chunks` has been read. */
   result(): Pick<ArchiveResult, 'count' | 'formats' | 'warnings' | 'warningCount'>;
 }
 
 /**
- * Asked for a format that the registry lacks, it uses the default and says so with an `UNSUPPORTED_FORMAT` warning.
+ * Rolls and exports the mail of a data folder. If it is asked for a format that the registry lacks, it uses the default
+ * and says so with an `UNSUPPORTED_FORMAT` warning.
  *
  * @example
  * const manager = new ArchiveManager(createRegistry(), await openCask({ data: './data' }));
@@ -84,15 +86,16 @@ export class ArchiveManager {
   /** Rolls all unrolled mail into one bag. */
   async archiveEmails({ formats, dryRun = false }: RollOptions = {}): Promise<ArchiveResult> {
     const { folder } = this.#view;
-    const { formatters, notices } = this.#choose(formats?.length ? formats : folder.config.archive.formats);
+    const requested = formats?.length ? formats : folder.config.archive.formats;
+    const { formatters, notices } = this.#chooseFormatters(requested);
     const runs = formatters.map((formatter) => this.#startRun(formatter));
     const bag = dryRun ? await previewRoll(folder, runs) : await roll(folder, runs);
     if (bag && !dryRun) await freeSpace(folder);
     return {
-      ...report(runs, notices),
+      ...summarizeRuns(runs, notices),
       count: bag?.count ?? 0,
       location: bag?.folder ?? null,
-      ...sized(bag?.files ?? []),
+      ...withTotalSize(bag?.files ?? []),
       dryRun,
     };
   }
@@ -109,24 +112,29 @@ export class ArchiveManager {
     if (maxSizeBytes !== undefined && !(maxSizeBytes >= 1)) {
       throw new FormatterError('maxSizeBytes must be a number above zero', 'INVALID_OPTION');
     }
-    const { run, notices } = this.#exportRun(format, options);
+    const { run, notices } = this.#startExportRun(format, options);
     const path = this.#outputPath(output, run.formatter);
     const emails = await this.#view.readMatches(
       dryRun ? { action: 'search', query } : { action: 'export', query, format: extensionOf(run.formatter) },
     );
-    const files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity }).catch(
-      (error: unknown) => {
-        throw error instanceof MailcaskError
-          ? error
-          : failure('EXPORT_FAILED', `Cannot write ${path}`, error);
-      },
-    );
-    return { ...report([run], notices), location: files[0]?.path ?? path, ...sized(files), dryRun };
+    let files: ExportedFile[];
+    try {
+      files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity });
+    } catch (error) {
+      if (error instanceof MailcaskError) throw error;
+      throw failure('EXPORT_FAILED', `Cannot write ${path}`, error);
+    }
+    return {
+      ...summarizeRuns([run], notices),
+      location: files[0]?.path ?? path,
+      ...withTotalSize(files),
+      dryRun,
+    };
   }
 
-  /** The same as one stream of bytes, which is never split. */
+  /** Returns a query's result as one stream of bytes, oldest message first. Unlike an export, it is never split. */
   async streamEmails({ query = '', format, ...options }: StreamOptions = {}): Promise<ExportStream> {
-    const { run, notices } = this.#exportRun(format, options);
+    const { run, notices } = this.#startExportRun(format, options);
     const emails = await this.#view.readMatches({
       action: 'export',
       query,
@@ -136,15 +144,15 @@ export class ArchiveManager {
     return {
       filename: this.#defaultName(streamExtension(run.formatter)),
       chunks,
-      result: () => report([run], notices),
+      result: () => summarizeRuns([run], notices),
     };
   }
 
-  #exportRun(
+  #startExportRun(
     format: string | undefined,
     options: FormatterOptions,
   ): { run: FormatRun; notices: ValidationIssue[] } {
-    const { formatters, notices } = this.#choose(format === undefined ? [] : [format]);
+    const { formatters, notices } = this.#chooseFormatters(format === undefined ? [] : [format]);
     const formatter = formatters[0] ?? this.registry.getDefaultFormatter();
     return { run: this.#startRun(formatter, options), notices };
   }
@@ -153,7 +161,10 @@ export class ArchiveManager {
     return new FormatRun(formatter, (email) => this.#view.reader.expand(email), options);
   }
 
-  #choose(formats: readonly string[]): { formatters: IFileFormatter[]; notices: ValidationIssue[] } {
+  #chooseFormatters(formats: readonly string[]): {
+    formatters: IFileFormatter[];
+    notices: ValidationIssue[];
+  } {
     const notices: ValidationIssue[] = [];
     const formatters = formats.map((requested) => {
       if (this.registry.hasFormatter(requested)) return this.registry.getFormatter(requested);
@@ -167,8 +178,9 @@ export class ArchiveManager {
 
   #outputPath(output: string, formatter: IFileFormatter): string {
     const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
-    const inside = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
-    const path = resolve(inside ? join(output, this.#defaultName(extensionOf(formatter))) : output);
+    // A Maildir is a folder itself, so any folder but the working folder is taken to be the Maildir.
+    const needsName = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
+    const path = resolve(needsName ? join(output, this.#defaultName(extensionOf(formatter))) : output);
     if (OWN_FILES.test(relative(this.#view.folder.store.folder, path))) {
       throw new MailcaskError(
         'INVALID_OUTPUT',
@@ -180,19 +192,25 @@ export class ArchiveManager {
 
   #defaultName(extension: string): string {
     const now = this.#view.folder.now();
-    return `archive_${compactTime(now).slice(0, -1)}${String(now % 1000).padStart(3, '0')}Z.${extension}`;
+    const upToSeconds = compactTime(now).slice(0, -1);
+    const milliseconds = String(now % 1000).padStart(3, '0');
+    return `archive_${upToSeconds}${milliseconds}Z.${extension}`;
   }
 }
 
-function sized(files: ExportedFile[]): Pick<ArchiveResult, 'size' | 'files'> {
+function withTotalSize(files: ExportedFile[]): Pick<ArchiveResult, 'size' | 'files'> {
   return { size: files.reduce((sum, { size }) => sum + size, 0), files };
 }
 
-function report(runs: readonly FormatRun[], notices: ValidationIssue[]): ReturnType<ExportStream['result']> {
-  // The built-in formats all find the same, and saying it once is enough.
-  const distinct = [
-    ...new Map(runs.map((run) => [`${run.warningCount} ${run.warnings[0]?.message ?? ''}`, run])).values(),
-  ];
+function summarizeRuns(
+  runs: readonly FormatRun[],
+  notices: ValidationIssue[],
+): ReturnType<ExportStream['result']> {
+  // The built-in formats all give the same warnings, and reporting them once is enough.
+  const runsByWarnings = new Map(
+    runs.map((run) => [`${run.warningCount} ${run.warnings[0]?.message ?? ''}`, run]),
+  );
+  const distinct = [...runsByWarnings.values()];
   return {
     count: runs[0]?.count ?? 0,
     formats: runs.map(({ formatter }) => extensionOf(formatter)),

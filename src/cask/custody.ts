@@ -1,4 +1,4 @@
-// `cask.custody`: what makes a folder accountable. That is its audit log, its retention, its role, its proofs, its backups
+// `cask.custody` offers what makes a folder accountable: its audit log, its retention, its role, its proofs, its backups
 // and its bucket.
 import { MailcaskError } from '../base/errors.js';
 import type { SyncOptions, SyncResult } from './bucket/bucket-sync.js';
@@ -35,7 +35,8 @@ export class Custody {
     checkLimit(limit);
     if (cursor && !/^\d{1,15}$/.test(cursor))
       throw new MailcaskError('INVALID_CURSOR', 'The cursor is not one that the audit log gave');
-    return this.#view.trail.page(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit);
+    const before = cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER;
+    return this.#view.trail.page(before, limit);
   }
 
   /**
@@ -54,7 +55,7 @@ export class Custody {
     const { folder, trail } = this.#view;
     checkReason(options.reason ?? '');
     const promotion = await folder.withLock('upload', () => promote(folder, trail, options));
-    // A later rebuild must find the override, and the holds that were merged from another branch, in a bag.
+    // A later rebuild must find in a bag which bags were given up, and the holds that were merged from another branch.
     if (promotion.promoted || promotion.lost.length > 0) await sealAuditLog(folder);
     return promotion;
   }
@@ -103,7 +104,8 @@ export class Custody {
     trail.note({ action: 'backup', to: location });
     const copied = await withRollLock(folder, () => copyFolder(store, location, signal));
     const options = { folder: location, publicKeys: config.archive.publicKeys, now: now(), offline: true };
-    return { location, ...copied, verification: await verifyInThread(options, signal) };
+    const verification = await verifyInThread(options, signal);
+    return { location, ...copied, verification };
   }
 
   /** Uploads this node's bags to the bucket of `archive.s3`, and indexes those of other nodes. */
@@ -112,7 +114,7 @@ export class Custody {
     return new BucketSync(this.#view.folder).once(options);
   }
 
-  /** Brings evicted payloads back to this disk, and returns of how many bags. */
+  /** Brings evicted payloads back to this disk. Returns how many bags it fetched. */
   async fetchEvicted(): Promise<number> {
     const { folder } = this.#view;
     const { fetchEvicted } = await import('./bucket/fetch-evicted.js');

@@ -49,8 +49,8 @@ export class DataFolder {
   readonly changes = new EventEmitter<{ change: [MailChange, mailboxes: readonly string[]] }>();
   /** How many messages this process has removed. */
   deletedCount = 0;
-  /** When each recent search or read was written to the audit log. */
-  readonly recentLooks = new Map<string, number>();
+  /** This says when each recent search or read was written to the audit log. */
+  readonly recentReads = new Map<string, number>();
   readonly #onClose: () => void;
   readonly #working = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();

@@ -1,17 +1,22 @@
 // Drafts are ordinary messages in the mailbox Drafts. They have no envelope, and nothing ever sends them by itself.
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
-import type { FrontEndCask } from './front-end-cask.js';
 import { NO_ENVELOPE } from '../message/derived.js';
+import type { FrontEndCask } from './front-end-cask.js';
 
 export const DRAFTS = 'Drafts';
 
+/** RFC 5322, section 2.1.1, allows this many characters in a line. */
+const MAX_LINE_LENGTH = 998;
+const MAX_LIST_LENGTH = 100;
+const MAX_BODY_LENGTH = 200_000;
+
 const line = z
   .string()
-  .max(998)
+  .max(MAX_LINE_LENGTH)
   .regex(/^[^\r\n]*$/, 'expected one line');
 const person = line.regex(/[^\s@]@[^\s@]/, 'expected an address');
-const people = z.array(person).max(100);
+const people = z.array(person).max(MAX_LIST_LENGTH);
 
 export const draftFields = z.strictObject({
   from: person.optional().describe('Such as: Ann <ann@example.com>'),
@@ -19,10 +24,10 @@ export const draftFields = z.strictObject({
   cc: people.optional(),
   bcc: people.optional(),
   subject: line.optional(),
-  text: z.string().max(200_000).optional(),
-  html: z.string().max(200_000).optional(),
+  text: z.string().max(MAX_BODY_LENGTH).optional(),
+  html: z.string().max(MAX_BODY_LENGTH).optional(),
   inReplyTo: line.optional().describe('A Message-ID'),
-  references: z.array(line).max(100).optional().describe('Message-IDs, oldest first'),
+  references: z.array(line).max(MAX_LIST_LENGTH).optional().describe('Message-IDs, oldest first'),
 });
 
 export type DraftFields = z.infer<typeof draftFields>;
@@ -35,7 +40,7 @@ export function assertNoJournal(profile: string): void {
     );
 }
 
-/** Resolves with the draft's id. */
+/** Stores a draft, and resolves with its id. */
 export async function saveDraft(cask: FrontEndCask, fields: DraftFields): Promise<string> {
   assertNoJournal(cask.status().profile);
   const { default: MailComposer } = await import('nodemailer/lib/mail-composer');

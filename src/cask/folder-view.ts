@@ -23,7 +23,7 @@ export class FolderView {
     const foldedMailboxes = mailboxes?.map((name) => name.toLowerCase());
     this.reader = new MailReader(store, index, now, signal, foldedMailboxes);
     this.feed = new MailFeed(store, index, this.reader, now);
-    this.trail = new AuditTrail(store, actor, now, folder.recentLooks);
+    this.trail = new AuditTrail(store, actor, now, folder.recentReads);
     this.isConfined = mailboxes !== undefined;
   }
 

@@ -1,5 +1,5 @@
-// A `Cask` with the further operations that Mailcask's own front ends use: the HTTP API, the commands, MCP and the
-// clients. None of them is part of the library, so they may change.
+// This is a `Cask` with the further operations that Mailcask's own front ends use: the HTTP API, the commands, MCP and
+// the clients. None of them is part of the library, so they may change.
 import type { RawEmail } from '../formats/write/formatter.js';
 import { downloadBag, type BagDownload } from './archive/bag-download.js';
 import { Cask } from './cask.js';
@@ -94,7 +94,7 @@ export class FrontEndCask extends Cask {
     return deleteMail(this.#view, selection);
   }
 
-  /** Throws `HELD` if the gate is shut. */
+  /** Opens the gate for removing mail. Throws `HELD` if it is shut. */
   openGate(): Promise<OpenGate> {
     return this.#view.folder.gate.open();
   }
@@ -105,7 +105,10 @@ export class FrontEndCask extends Cask {
     return download;
   }
 
-  /** Returns the age at which mail expires: that of this config, or else the one that the folder's server was last given. */
+  /**
+   * Returns the age at which mail expires: that of this config, or else the one that the folder's server was last
+   * given.
+   */
   maxAge(): number | undefined {
     const { store, config } = this.#view.folder;
     const remembered = store.fact('maxAge');

@@ -2,16 +2,16 @@
 import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
 import { MB } from '../base/units.js';
-import { isStorableTime } from '../message/ids.js';
-import type { FrontEndCask } from './front-end-cask.js';
-import type { NewMessage } from './store/store.js';
-import { NO_ENVELOPE } from '../message/derived.js';
-import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
 import type { FoundMessage, Origin } from '../formats/read/items.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
 import { Walk } from '../formats/read/walk.js';
+import { NO_ENVELOPE } from '../message/derived.js';
+import { isStorableTime } from '../message/ids.js';
+import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
+import type { FrontEndCask } from './front-end-cask.js';
+import type { NewMessage } from './store/store.js';
 
-const BATCH = { items: 200, bytes: 2 * MB };
+const BATCH_LIMITS = { items: 200, bytes: 2 * MB };
 const MAX_NOTES_KEPT = 1000;
 
 export interface ImportNote extends Origin {
@@ -24,14 +24,14 @@ export interface ImportSummary {
   duplicate: number;
   skipped: number;
   failed: number;
-  /** Imported messages that are older than `retention.maxAge` already. It is left out if there are none. */
+  /** This many imported messages are older than `retention.maxAge` already. It is left out if there are none. */
   overdue?: number;
-  /** The first 1,000 of each kind. */
+  /** Only the first 1,000 notes of each kind are kept. */
   notes: ImportNote[];
 }
 
 export interface ImportOptions {
-  /** Overrides the mailboxes that the source names. */
+  /** This mailbox is used in place of those that the source names. */
   mailbox?: string | undefined;
   dialect?: MboxDialect | undefined;
   onNote?: (note: ImportNote) => void;
@@ -44,7 +44,7 @@ export interface ImportOptions {
 export class Importer {
   readonly summary: ImportSummary = { imported: 0, duplicate: 0, skipped: 0, failed: 0, notes: [] };
   readonly mailbox: string | undefined;
-  readonly #noted = { failed: 0, skipped: 0, warning: 0 };
+  readonly #noteCounts = { failed: 0, skipped: 0, warning: 0 };
   #bytesRead = 0;
 
   constructor(
@@ -56,11 +56,12 @@ export class Importer {
 
   note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void {
     if (kind !== 'warning') this.summary[kind]++;
-    if (++this.#noted[kind] <= MAX_NOTES_KEPT) this.summary.notes.push({ kind, file, offset, reason });
+    this.#noteCounts[kind]++;
+    if (this.#noteCounts[kind] <= MAX_NOTES_KEPT) this.summary.notes.push({ kind, file, offset, reason });
     this.options.onNote?.({ kind, file, offset, reason });
   }
 
-  /** When it returns, all of them are on disk. */
+  /** Stores the messages and counts them in the summary. When it returns, all of them are on disk. */
   store(messages: readonly FoundMessage[]): void {
     const { now = Date.now, onProgress } = this.options;
     const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
@@ -69,24 +70,25 @@ export class Importer {
     const overdue = newMessages.filter(({ receivedAt }, at) => ids[at] && receivedAt < cutoff).length;
     if (overdue > 0) this.summary.overdue = (this.summary.overdue ?? 0) + overdue;
     for (const [at, message] of messages.entries()) {
-      this.summary[ids[at] ? 'imported' : 'duplicate']++;
-      if (ids[at] && message.warning) this.note(message, 'warning', message.warning);
+      const isDuplicate = !ids[at];
+      if (isDuplicate) {
+        this.summary.duplicate++;
+      } else {
+        this.summary.imported++;
+        if (message.warning) this.note(message, 'warning', message.warning);
+      }
     }
     onProgress?.(this.#bytesRead, this.summary);
   }
 
-  /** Stops if the store fails, after which reading on would only fail more. */
+  /** Imports all mail in these files and folders. It stops if the store fails, as reading on would only fail more. */
   async readFiles(paths: readonly string[]): Promise<ImportSummary> {
-    for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH)) {
+    for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH_LIMITS)) {
       try {
         this.store(batch);
       } catch (error) {
-        for (const message of batch)
-          this.note(
-            message,
-            'failed',
-            `not stored, and the import stopped here: ${formatErrorForUser(error)}`,
-          );
+        const reason = `not stored, and the import stopped here: ${formatErrorForUser(error)}`;
+        for (const message of batch) this.note(message, 'failed', reason);
         break;
       }
     }
@@ -98,7 +100,9 @@ export class Importer {
     const walk = new Walk({
       dialect,
       exclude: this.cask.folder,
-      onProgress: (bytes) => (this.#bytesRead += bytes),
+      onProgress: (bytes) => {
+        this.#bytesRead += bytes;
+      },
     });
     for (const path of paths) {
       for await (const item of walk.items(path)) {

@@ -1,4 +1,4 @@
-// The two ways to get a `Cask`: the library's, and that of Mailcask's own commands.
+// There are two ways to get a `Cask`: the library's, and that of Mailcask's own commands.
 import { accountName } from '../base/account.js';
 import type { Log } from '../base/log.js';
 import { GivenConfig } from '../config/load.js';
@@ -11,9 +11,9 @@ import { FrontEndCask } from './front-end-cask.js';
 import { openDataFolder, type Opening } from './open-folder.js';
 
 export interface CaskOptions extends ConfigInput {
-  /** Default: the built-in formats. */
+  /** The default is a registry of the built-in formats. */
   registry?: FileFormatterRegistry;
-  /** Default: silent. */
+  /** By default nothing is logged. */
   logger?: Log;
 }
 

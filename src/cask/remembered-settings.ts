@@ -1,5 +1,5 @@
-// The settings that a data folder remembers. Commands on the folder must act as its server does, whether or not they
-// are given its config.
+// A data folder remembers some of its settings, because commands on the folder must act as its server does, whether or
+// not they are given its config.
 import { hostname } from 'node:os';
 import { MailcaskError } from '../base/errors.js';
 import { checkForFolder } from '../config/cross-checks.js';
@@ -23,20 +23,29 @@ export function reconcileSettings(given: GivenConfig, store: Store): Config & { 
     );
   }
   // A container gets a new host name each time, and its bags should stay one chain in one place.
-  const node =
-    config.node ??
-    store.fact('node') ??
-    (/[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0] ?? 'mailcask').toLowerCase();
+  const node = config.node ?? store.fact('node') ?? nodeNameOfHost();
   checkForFolder(given, config);
+  assertHoldsKeepTheirMeaning(given, config, store);
+  // The key is read here only so that an unusable one is refused at once.
+  if (config.archive.signingKey) readSigningKey(config.archive.signingKey);
+  return { ...config, node };
+}
+
+function nodeNameOfHost(): string {
+  const usablePart = /[a-z\d][\w-]{0,62}/i.exec(hostname())?.[0];
+  return usablePart?.toLowerCase() ?? 'mailcask';
+}
+
+/** Throws if the config changes whether journal reports are believed while there is a hold. */
+function assertHoldsKeepTheirMeaning(given: GivenConfig, config: Config, store: Store): void {
   const origin = given.originOf('index.journalReports');
-  if (origin && config.index.journalReports !== store.believesReports() && store.holds.list().length > 0)
+  if (!origin || config.index.journalReports === store.believesReports()) return;
+  if (store.holds.hasAny())
     throw badSetting(
       'index.journalReports',
       origin,
       'it would change what the legal holds cover; lift them first, and place them again',
     );
-  if (config.archive.signingKey) readSigningKey(config.archive.signingKey);
-  return { ...config, node };
 }
 
 export function rememberSettings(
@@ -54,12 +63,17 @@ export function rememberSettings(
   store.setFact('node', config.node);
   if (config.profile === 'journal') store.setFact('journal', 'yes');
   if (role === 'server') store.setFact('maxAge', config.retention.maxAge?.toString());
-  for (const [fact, key, on] of [
-    ['journalReports', 'index.journalReports', config.index.journalReports],
-    ['audit', 'audit.enabled', config.audit.enabled],
-  ] as const) {
-    if (fact === 'journalReports' && store.holds.list().length > 0) continue;
-    if (given.originOf(key)) store.setFact(fact, on ? 'yes' : 'no');
+
+  // A switch that is given is remembered. One that a server is not given is forgotten.
+  const rememberSwitch = (fact: 'journalReports' | 'audit', isGiven: boolean, isOn: boolean): void => {
+    if (isGiven) store.setFact(fact, isOn ? 'yes' : 'no');
     else if (role === 'server') store.setFact(fact, undefined);
+  };
+  // Whether reports are believed decides what a hold finds, so it stays as it is while there is one.
+  if (!store.holds.hasAny()) {
+    const isReportsGiven = Boolean(given.originOf('index.journalReports'));
+    rememberSwitch('journalReports', isReportsGiven, config.index.journalReports);
   }
+  const isAuditGiven = Boolean(given.originOf('audit.enabled'));
+  rememberSwitch('audit', isAuditGiven, config.audit.enabled);
 }

@@ -1,4 +1,4 @@
-// What `mailcask status` and `/v1/status` say about a data folder. Nothing here waits for the index or asks a bucket.
+// Gathers what `mailcask status` and `/v1/status` say. Nothing here waits for the index or asks a bucket.
 import { formatErrorForUser } from '../base/errors.js';
 import type { Config } from '../config/schema.js';
 import { bucketStatus, type BucketStatus } from './bucket/bucket-status.js';
@@ -16,20 +16,20 @@ export interface Status extends Amounts, RemovalStatus {
   bags: number;
   holds: number;
   lastRollAt: string | null;
-  /** When the message that has waited longest for a roll was received. */
+  /** The message that has waited longest for a roll was received at this time. */
   oldestUnrolledAt: string | null;
-  /** Messages that were damaged or missing when they were indexed. Only their envelopes are searchable. */
+  /** This many messages were damaged or missing when they were indexed. Only their envelopes are searchable. */
   unsearchable: number;
-  /** The free space on the data folder's disk. */
+  /** This is the free space on the data folder's disk. */
   freeBytes: number;
   lastVerify: Pick<Verification, 'at' | 'ok' | 'problemCount'> | null;
-  /** How the last roll failed. It is null once a roll has succeeded. */
+  /** This says how the last roll failed. It is null once a roll has succeeded. */
   rollError: Failure | null;
-  /** Why this process cannot store mail. */
+  /** This says why this process cannot store mail. */
   storeError: string | null;
-  /** Why this process could not index mail the last time that it tried. */
+  /** This says why this process could not index mail the last time that it tried. */
   indexError: string | null;
-  /** It is null for a folder without a bucket. */
+  /** This is null for a folder without a bucket. */
   bucket: BucketStatus | null;
 }
 
