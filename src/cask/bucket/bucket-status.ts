@@ -1,25 +1,25 @@
-// How a folder stands with its bucket, from what it has noted. No request is made.
+// Says how a folder stands with its bucket, from what the folder has noted. It makes no request.
 import type { Config } from '../../config/schema.js';
 import type { Failure, FailureNote } from '../store/failure-note.js';
 import type { Store } from '../store/store.js';
 
 export interface BucketStatus {
-  /** With the prefix. */
+  /** The URL of the bucket, with the prefix. */
   url: string;
-  /** Bags that wait for their upload, and when the oldest was rolled. */
+  /** These four describe the bags that wait for their upload, and say when the oldest was rolled. */
   pendingBags: number;
   pendingMessages: number;
   pendingBytes: number;
   oldestPendingAt: string | null;
   evictedBags: number;
-  /** Expired bags whose payload is still in the bucket, as under a lock. */
+  /** The number of expired bags whose payload is still in the bucket, as under a lock. */
   unpurgedBags: number;
-  /** Each is null once that work has succeeded since. */
+  /** The last failure of uploading and of following. Each is null if that work has succeeded since. */
   uploadError: Failure | null;
   followError: Failure | null;
   /** When other nodes' bags were last looked for. */
   followedAt: string | null;
-  /** Of `messages`, those that other nodes have received. */
+  /** How many of the folder's messages were received by other nodes. */
   foreignMessages: number;
   /** The other nodes, each with the latest of its bags that was read. */
   nodes: { node: string; sequence: number; lastRollAt: string }[];
@@ -31,20 +31,22 @@ export function bucketStatus(
   { archive: { s3 } }: Config,
   failures: Record<'upload' | 'follow', FailureNote>,
 ): BucketStatus | null {
-  const { bucket, prefix = '' } = s3.bucket ? s3 : (store.places.note()?.place ?? s3);
+  // A command that is run without the config reports on the bucket that the folder remembers.
+  const place = s3.bucket ? s3 : (store.places.note()?.place ?? s3);
+  const { bucket, prefix = '' } = place;
   if (!bucket) return null;
-  const iso = (time: number): string => new Date(time).toISOString();
+  const toIso = (time: number): string => new Date(time).toISOString();
   const { oldestPendingAt, ...backlog } = store.copies.backlog();
   return {
     url: `s3://${bucket}/${prefix}`,
     ...backlog,
-    oldestPendingAt: oldestPendingAt === null ? null : iso(oldestPendingAt),
+    oldestPendingAt: oldestPendingAt === null ? null : toIso(oldestPendingAt),
     evictedBags: store.copies.evictedCount(),
     unpurgedBags: store.copies.unpurgedCount(),
     uploadError: failures.upload.get(),
     followError: failures.follow.get(),
     followedAt: store.fact('followedAt') ?? null,
     foreignMessages: store.totals().foreignMessages,
-    nodes: store.foreign.nodes().map(({ createdAt, ...node }) => ({ ...node, lastRollAt: iso(createdAt) })),
+    nodes: store.foreign.nodes().map(({ createdAt, ...node }) => ({ ...node, lastRollAt: toIso(createdAt) })),
   };
 }

@@ -1,5 +1,7 @@
 // Makes sure that a node's prefix in the bucket is this folder's own, before anything is written there.
 import { randomUUID } from 'node:crypto';
+import { MailcaskError } from '../../base/errors.js';
+import { ignoreExisting, type Encryption } from '../../base/s3/upload.js';
 import {
   isRememberedPrefix,
   ownerOf,
@@ -8,47 +10,56 @@ import {
   writeClaim,
   type Prefix,
 } from '../archive/prefix-owner.js';
-import { MailcaskError } from '../../base/errors.js';
-import { ignoreExisting, type Encryption } from '../../base/s3/upload.js';
 import type { Store } from '../store/store.js';
 import { assertNothingLeftBehind } from './move.js';
 
-function nameTaken({ bucket, node }: Prefix, evidence: string): MailcaskError {
+/**
+ * Throws `NAME_TAKEN` if the prefix is another folder's, and otherwise remembers it. It writes nothing to the
+ * bucket.
+ */
+export function assertOwnPrefix(store: Store, prefix: Prefix): Promise<void> {
+  return settlePrefix(store, prefix, { claimIfFree: false });
+}
+
+/** Does what `assertOwnPrefix` does, and also claims the prefix for this folder if no folder has claimed it. */
+export function claimPrefix(store: Store, prefix: Prefix, encryption: Encryption): Promise<void> {
+  return settlePrefix(store, prefix, { claimIfFree: true, encryption });
+}
+
+type Claiming = { claimIfFree: false } | { claimIfFree: true; encryption: Encryption };
+
+async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): Promise<void> {
+  const { bucket, node } = prefix;
+  const { owner = randomUUID(), place } = store.places.note() ?? {};
+  const claimant = await ownerOf(prefix);
+  assertNoOtherClaimant(prefix, claimant, owner);
+
+  const finishedBags = (await recentBagsUnder(store, prefix)).filter(({ isFinished }) => isFinished);
+  const [unknown] = unknownAmong(store, node, finishedBags);
+  if (unknown) throw nameTakenError(prefix, `bag ${unknown.sequence} there is not this folder's`);
+
+  const isMoving = place !== undefined && !isRememberedPrefix(store, prefix);
+  // A bucket that was emptied looks like a new one, except that it lacks the last upload, whose tag files should stay.
+  const wasEmptied = store.copies.lastUploaded()?.keepsTags === true && finishedBags.length === 0;
+  if (isMoving) await assertNothingLeftBehind(store, bucket, node);
+  if (isMoving || wasEmptied) store.copies.distrust();
+
+  if (claimant === undefined && claiming.claimIfFree) {
+    // The owner's id goes to the disk first. Otherwise a crash would leave a claim that is no folder's.
+    store.places.remember(place ? { owner, place } : { owner });
+    await writeClaim(prefix, owner, claiming.encryption).catch(ignoreExisting);
+    assertNoOtherClaimant(prefix, await ownerOf(prefix), owner);
+  }
+  store.places.remember({ owner, place: { ...bucket.address, node } });
+}
+
+function assertNoOtherClaimant(prefix: Prefix, claimant: string | undefined, owner: string): void {
+  if (claimant !== undefined && claimant !== owner) throw nameTakenError(prefix, 'it has claimed it');
+}
+
+function nameTakenError({ bucket, node }: Prefix, evidence: string): MailcaskError {
   return new MailcaskError(
     'NAME_TAKEN',
     `Another data folder uses the node name "${node}" in ${bucket.url()} (${evidence}); give this one another name with --node, or if it replaces that one, run "mailcask sync --take-over"`,
   );
-}
-
-/** Throws `NAME_TAKEN`. With `claim`, a prefix that is free becomes this folder's. */
-export async function assertOwnPrefix(
-  store: Store,
-  prefix: Prefix,
-  claim: Encryption | undefined,
-): Promise<void> {
-  const { bucket, node } = prefix;
-  const { owner = randomUUID(), place } = store.places.note() ?? {};
-  const assertOwner = (found: string | undefined): void => {
-    if (found !== undefined && found !== owner) throw nameTaken(prefix, 'it has claimed it');
-  };
-  const found = await ownerOf(prefix);
-  assertOwner(found);
-
-  const listed = (await recentBagsUnder(store, prefix)).filter(({ isFinished }) => isFinished);
-  const [unknown] = unknownAmong(store, node, listed);
-  if (unknown) throw nameTaken(prefix, `bag ${unknown.sequence} there is not this folder's`);
-
-  const moves = place !== undefined && !isRememberedPrefix(store, prefix);
-  // A bucket that was emptied looks like a new one.
-  const isLost = store.copies.lastUploaded()?.keepsTags === true && listed.length === 0;
-  if (moves) await assertNothingLeftBehind(store, bucket, node);
-  if (moves || isLost) store.copies.distrust();
-
-  if (found === undefined && claim) {
-    // On disk first, or a crash would leave a claim that is no one's.
-    store.places.remember({ owner, ...(place && { place }) });
-    await writeClaim(prefix, owner, claim).catch(ignoreExisting);
-    assertOwner(await ownerOf(prefix));
-  }
-  store.places.remember({ owner, place: { ...bucket.address, node } });
 }

@@ -1,38 +1,33 @@
 // Brings the payloads of a node's own evicted bags back from the bucket.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { isPayload } from '../../bag/bag-files.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { failure, isDamage } from '../../base/errors.js';
 import { counted } from '../../base/units.js';
 import { archiveFolder } from '../archive/archive-folder.js';
 import type { DataFolder } from '../data-folder.js';
-import { isPayload } from '../../bag/bag-files.js';
-import { downloadWhole } from './bag-transfer.js';
+import type { Store } from '../store/store.js';
+import { downloadIntoArchive } from './bag-transfer.js';
 
-/** Returns how many bags came back. A damaged one is reported once the others have. */
+/** Returns how many bags came back. If any is damaged, it throws once the others have been fetched. */
 export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<number> {
-  let count = 0;
-  const damaged = new Map<number, unknown>();
+  let fetched = 0;
+  const damaged: { sequence: number; error: unknown }[] = [];
   for (const { sequence, path, size } of store.copies.evicted()) {
-    if (!existsSync(join(archiveFolder(store), path, 'data'))) {
+    const hasPayload = existsSync(join(archiveFolder(store), path, 'data'));
+    if (!hasPayload) {
       writer.assertRoom(size);
       try {
-        const bag = await BagReader.open(store.places.own(path));
-        await downloadWhole(
-          bag,
-          [...bag.hashes.keys()].filter(isPayload),
-          archiveFolder(store),
-          path,
-          'data',
-        );
+        await fetchPayload(store, path);
       } catch (error) {
         if (!isDamage(error)) throw error;
-        damaged.set(sequence, error);
+        damaged.push({ sequence, error });
         continue;
       }
-      // It has expired meanwhile, and is to be removed again.
+      // If the bag has expired meanwhile, its payload is to be removed again.
       if (store.bags.get(sequence)?.state === 'removed') store.bags.setState(sequence, 'emptied');
-      count++;
+      fetched++;
     }
     store.copies.set(sequence, 'uploaded', now());
   }
@@ -40,8 +35,14 @@ export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<
   if (first)
     throw failure(
       'DAMAGED',
-      `${counted(count, 'bag')} came back and ${damaged.size} did not, the first of them bag ${first[0]}`,
-      first[1],
+      `${counted(fetched, 'bag')} came back and ${damaged.length} did not, the first of them bag ${first.sequence}`,
+      first.error,
     );
-  return count;
+  return fetched;
+}
+
+async function fetchPayload(store: Store, path: string): Promise<void> {
+  const bag = await BagReader.open(store.places.own(path));
+  const names = [...bag.hashes.keys()].filter(isPayload);
+  await downloadIntoArchive(bag, names, { archive: archiveFolder(store), path, part: 'payload' });
 }

@@ -3,102 +3,134 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { bucketFiles, isPayload } from '../../bag/bag-files.js';
 import { BAG_KEY_FILE, bagPath } from '../../bag/bag-format.js';
 import { bucketSource, listBags } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import type { Prefix } from '../archive/prefix-owner.js';
-import { fingerprint } from '../archive/signing-keys.js';
 import { makeFolder } from '../../base/durable-files.js';
 import { MailcaskError } from '../../base/errors.js';
-import { Chain } from '../proof/verify/chain.js';
-import { rebuildStore, type Rebuild, type RebuildOptions } from '../proof/rebuild/rebuild.js';
-import { Findings, ignoreDamage } from '../proof/verify/verification.js';
-import { keysForOthers, leftovers } from '../proof/verify/verify-bucket.js';
-import { trustedKeys } from '../proof/verify/verify.js';
 import { Bucket } from '../../base/s3/bucket.js';
 import type { BucketAddress } from '../../base/s3/client.js';
-import { bucketFiles, isPayload } from '../../bag/bag-files.js';
+import type { Prefix } from '../archive/prefix-owner.js';
+import { fingerprint } from '../archive/signing-keys.js';
+import {
+  rebuildUnderLocks,
+  takeRebuildLocks,
+  type Rebuild,
+  type RebuildOptions,
+} from '../proof/rebuild/rebuild.js';
+import { hasIntactTagFiles } from '../proof/verify/bag-checks.js';
+import { Chain } from '../proof/verify/chain.js';
+import { keysForOthers, readTrustedKeys } from '../proof/verify/trusted-keys.js';
+import { Findings, describeProblem, ignoreDamage } from '../proof/verify/verification.js';
+import { abandonedUploadWarnings } from '../proof/verify/verify-bucket.js';
 import { BagPlaces, pathUnder } from '../store/bag-places.js';
-import { downloadWhole } from './bag-transfer.js';
+import { downloadIntoArchive } from './bag-transfer.js';
 
 export interface TakeOverOptions extends RebuildOptions {
   address: BucketAddress;
   node: string;
 }
 
-/** It can be run again after a crash. It changes nothing if the bucket has another chain, or bags of unknown keys. */
+/**
+ * Fetches the node's bags and rebuilds the folder. It can be run again after a crash. It changes nothing if the bucket
+ * has another chain, or bags with unknown keys.
+ */
 export async function rebuildFromBucket(options: TakeOverOptions): Promise<Rebuild> {
   const { folder, address, node } = options;
   const prefix = { bucket: new Bucket(address), node };
-  const archive = join(folder, 'archive');
   makeFolder(folder, 0o700);
   try {
-    const rebuilt = await rebuildStore({ ...options, anyKey: true }, async () => {
-      const inBucket = await soundBagsIn(prefix, options);
-      await assertSameChain(prefix, folder, inBucket);
-      const places = new BagPlaces(folder);
-      places.remember({ owner: places.note()?.owner ?? randomUUID(), place: { ...address, node } });
-      for (const bag of inBucket) await fetchIfMissing(bag, archive);
-      return new Set(inBucket.map(({ folder: url }) => basename(url)));
-    });
-    const own = new Set(listBags(archive).map(({ path }) => pathUnder(node, path)));
-    rebuilt.warnings.push(...(await leftovers(prefix.bucket, node, ({ path }) => own.has(path))));
+    const rebuilt = await fetchAndRebuild(prefix, options);
+    const ownPaths = new Set(listBags(join(folder, 'archive')).map(({ path }) => pathUnder(node, path)));
+    const warnings = await abandonedUploadWarnings(prefix, ({ path }) => ownPaths.has(path));
+    rebuilt.warnings.push(...warnings);
     return rebuilt;
   } finally {
     prefix.bucket.close();
   }
 }
 
-const refusal = (node: string, reason: string): MailcaskError =>
-  new MailcaskError('CANNOT_TAKE_OVER', `This folder cannot take over the node "${node}": ${reason}`);
-
-/** Returns the bags whose tag files are whole. The promotion refuses as long as any other is not given up. */
-async function soundBagsIn({ bucket, node }: Prefix, options: TakeOverOptions): Promise<BagReader[]> {
-  await assertKnownSigners({ bucket, node }, options);
-  const listed = await bucketSource(bucket, node).list();
-  if (listed.length === 0 && !(await bucket.folders()).includes(node))
-    throw refusal(node, `${bucket.url()} has no such node`);
-  const sound: BagReader[] = [];
-  for (const { path } of listed) {
-    const bag = await BagReader.open(bucketFiles(bucket, path)).catch(ignoreDamage);
-    const isWhole = await bag?.verifyFiles({ payload: false }).then(() => true, ignoreDamage);
-    if (bag && isWhole && pathUnder(node, pathOf(bag)) === path) sound.push(bag);
+/**
+ * Holds the rebuild's locks from the first check on, so that no server or roll uses the folder while bags are
+ * added.
+ */
+async function fetchAndRebuild(prefix: Prefix, options: TakeOverOptions): Promise<Rebuild> {
+  const { folder } = options;
+  const locks = await takeRebuildLocks(folder);
+  try {
+    await assertKnownSigners(prefix, options);
+    const bags = await intactBagsUnder(prefix);
+    await assertSameChain(prefix, folder, bags);
+    rememberPlace(options);
+    for (const bag of bags) await fetchIfMissing(bag, join(folder, 'archive'));
+    const inBucket = new Set(bags.map(({ folder: url }) => basename(url)));
+    return await rebuildUnderLocks({ ...options, trustsAnyKey: true }, { inBucket });
+  } finally {
+    await locks.release();
   }
-  return sound;
 }
 
+function refusal(node: string, reason: string): MailcaskError {
+  return new MailcaskError('CANNOT_TAKE_OVER', `This folder cannot take over the node "${node}": ${reason}`);
+}
+
+/** Throws if a bag in the bucket has a bad signature, or one by a key that this folder has reason to doubt. */
 async function assertKnownSigners({ bucket, node }: Prefix, options: TakeOverOptions): Promise<void> {
   const findings = new Findings();
   const signers = new Set<string>();
-  const trusted = trustedKeys(options.folder, options.publicKeys);
-  const links = new Chain({
+  const trusted = readTrustedKeys(options.folder, options.publicKeys);
+  const chain = new Chain({
     source: bucketSource(bucket, node),
     ledger: undefined,
     trusted: keysForOthers(trusted),
     findings,
-    keys: signers,
-    // The rebuild reads them.
+    signers,
+    // The payloads are left to the rebuild, which reads them.
     checkPayload: () => Promise.resolve(),
-  }).links();
-  const bagsByKey = new Map<string | undefined, string>();
-  for await (const { bag } of links) bagsByKey.set(bag.publicKey, bag.folder);
+  });
+  const bagUrlByKey = new Map<string | undefined, string>();
+  for await (const { bag } of chain.links()) bagUrlByKey.set(bag.publicKey, bag.folder);
+
   const problem = findings.problems.find(({ code }) => code === 'SIGNATURE');
   // A bag with a damaged signature is not fetched, and the promotion checks that it is among the lost ones.
   if (problem && !options.lost)
     throw refusal(
       node,
-      `${[problem.bag, problem.detail].filter(Boolean).join(': ')}; name its key with --archive-public-keys, or if it is damaged for good, give it up with --lost`,
+      `${describeProblem(problem)}; name its key with --archive-public-keys, or if it is damaged for good, give it up with --lost`,
     );
+
   // A folder whose key has signed the chain is that node's, as a backup is, and knows which keys to expect.
-  const unknown = [...signers].filter((key) => !trusted.keys.includes(key));
-  if (unknown[0] && unknown.length < signers.size)
+  const hasKnownSigner = [...signers].some((key) => trusted.keys.includes(key));
+  const unknownKey = [...signers].find((key) => !trusted.keys.includes(key));
+  if (unknownKey && hasKnownSigner)
     throw refusal(
       node,
-      `it has bags with the unknown key ${fingerprint(unknown[0])}; if that is right, download ${bagsByKey.get(unknown[0]) ?? ''}/${BAG_KEY_FILE}, and name that file and this folder's signing.pub with --archive-public-keys`,
+      `it has bags with the unknown key ${fingerprint(unknownKey)}; if that is right, download ${bagUrlByKey.get(unknownKey) ?? ''}/${BAG_KEY_FILE}, and name that file and this folder's signing.pub with --archive-public-keys`,
     );
 }
 
-/** A folder that shares a bag with the node has forked from it, which the rebuild mends. Any other has its own chain. */
+/**
+ * Returns the bags whose tag files are intact and fit their path. The promotion refuses until any other is
+ * given up.
+ */
+async function intactBagsUnder({ bucket, node }: Prefix): Promise<BagReader[]> {
+  const listed = await bucketSource(bucket, node).list();
+  const nodeExists = listed.length > 0 || (await bucket.folders()).includes(node);
+  if (!nodeExists) throw refusal(node, `${bucket.url()} has no such node`);
+  const intact: BagReader[] = [];
+  for (const { path } of listed) {
+    const bag = await BagReader.open(bucketFiles(bucket, path)).catch(ignoreDamage);
+    if (!bag || !(await hasIntactTagFiles(bag))) continue;
+    if (pathUnder(node, bagPath(bag.info)) === path) intact.push(bag);
+  }
+  return intact;
+}
+
+/**
+ * Throws if the folder has a chain of its own that stands in the way. A folder that has one of the node's bags, or a
+ * bag that follows one, has at most forked from the node's chain, which the rebuild mends.
+ */
 async function assertSameChain(
   { node }: Prefix,
   folder: string,
@@ -107,27 +139,36 @@ async function assertSameChain(
   const places = new BagPlaces(folder);
   const hashes = new Set(inBucket.map(({ tagManifestSha256 }) => tagManifestSha256));
   const numbers = new Set(inBucket.map(({ info }) => info.sequence));
-  const own = listBags(join(folder, 'archive'));
-  for (const { path } of own) {
+  const ownBags = listBags(join(folder, 'archive'));
+  for (const { path } of ownBags) {
     const bag = await BagReader.open(join(folder, 'archive', path)).catch(ignoreDamage);
-    if (hashes.has(bag?.tagManifestSha256 ?? '') || hashes.has(bag?.info.previous ?? '')) return;
+    if (!bag) continue;
+    const followsBagInBucket = bag.info.previous !== undefined && hashes.has(bag.info.previous);
+    if (hashes.has(bag.tagManifestSha256) || followsBagInBucket) return;
   }
-  const rival = own.find(({ sequence }) => numbers.has(sequence));
+  const rival = ownBags.find(({ sequence }) => numbers.has(sequence));
   if (rival)
     throw refusal(
       node,
       `it has made a bag ${rival.sequence} of its own; use an empty folder, or give this one another name`,
     );
-  if (own.some(({ path }) => places.own(path).isRemote()))
+  if (ownBags.some(({ path }) => places.own(path).isRemote()))
     throw refusal(node, 'it has evicted bags of its own; use an empty folder');
 }
 
-const pathOf = ({ info }: BagReader): string => bagPath(info);
+/** Notes the bucket in the folder, so that the rebuild reads from there the payloads that are not fetched. */
+function rememberPlace({ folder, address, node }: TakeOverOptions): void {
+  const places = new BagPlaces(folder);
+  const owner = places.note()?.owner ?? randomUUID();
+  places.remember({ owner, place: { ...address, node } });
+}
 
 async function fetchIfMissing(bag: BagReader, archive: string): Promise<void> {
-  if (existsSync(join(archive, pathOf(bag)))) return;
-  // The payload stays in the bucket, if it can be read there.
-  const payload = bag.mbox ? undefined : await bag.source.list();
-  const names = [...(await bag.allHashes()).keys()].filter((name) => !isPayload(name) || payload?.has(name));
-  await downloadWhole(bag, names, archive, pathOf(bag), '');
+  const path = bagPath(bag.info);
+  if (existsSync(join(archive, path))) return;
+  // A payload with an mbox can be read in the bucket, and stays there. Of any other, what the bucket has is fetched.
+  const fetchablePayload = bag.mbox ? new Set<string>() : await bag.source.list();
+  const hashes = await bag.allHashes();
+  const names = [...hashes.keys()].filter((name) => !isPayload(name) || fetchablePayload.has(name));
+  await downloadIntoArchive(bag, names, { archive, path, part: 'bag' });
 }

@@ -1,51 +1,45 @@
-// Keeps a primary's prefix level with its own bags: uploads, locks, evicts and purges. It touches no other prefix, and
-// holds the roll lock only for local steps, so that a slow bucket never delays a roll.
-import { bagFolder } from '../archive/archive-folder.js';
-import { dropEmptiedBags } from '../roll/emptied-bags.js';
-import { withRollLock } from '../roll/roll-lock.js';
+// The half of a sync that uploads, locks, evicts and purges a primary's own bags. It touches no other node's prefix,
+// and holds the roll lock only for local steps, so that a slow bucket never delays a roll.
+import { isPayload } from '../../bag/bag-files.js';
 import { TAG_MANIFEST } from '../../bag/bag-format.js';
+import { errorCode } from '../../base/errors.js';
+import type { ObjectVersion } from '../../base/s3/bucket.js';
+import { bagFolder } from '../archive/archive-folder.js';
 import { catalogueLink } from '../archive/catalogue-link.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
-import { errorCode } from '../../base/errors.js';
-import { wordObstacles } from '../gate/obstacles.js';
+import { standbyObstacle } from '../gate/obstacles.js';
 import type { OpenGate } from '../gate/open-gate.js';
 import type { Findings } from '../proof/verify/verification.js';
-import type { ObjectVersion } from '../../base/s3/bucket.js';
-import { isPayload } from '../../bag/bag-files.js';
+import { dropEmptiedBags } from '../roll/emptied-bags.js';
+import { withRollLock } from '../roll/roll-lock.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
 import { uploadBag } from './bag-transfer.js';
-import { assertOwnPrefix } from './claim.js';
+import { assertOwnPrefix, claimPrefix } from './claim.js';
+import { openGateOrWarn } from './gate-warning.js';
 import { BagLocks } from './locks.js';
 
-/** A copy that was read back longer ago than this is read again before the original goes. */
-const TRUSTED_FOR = 600_000;
-/** A legal hold that someone else has set may be lifted at any time. */
-const HELD_ELSEWHERE_FOR = 86_400_000;
+/** A copy that was read back longer ago than this is read again before the original is evicted. */
+const READ_BACK_VALID_MS = 600_000;
+/** A purge that meets a legal hold is tried again after this time, as someone else may lift their hold at any time. */
+const HELD_PURGE_PAUSE_MS = 86_400_000;
 
 export interface UploadCounts {
-  /** Bags, and the bytes that were sent for them. */
+  /** The number of bags that were uploaded, and the bytes that were sent for them. */
   uploaded: number;
   uploadedBytes: number;
-  /** Bags whose Object Lock was set or changed. */
+  /** The number of bags whose Object Lock was set or changed. */
   locked: number;
-  /** Bags whose payload has left this disk, and expired ones whose payload has left the bucket. */
+  /** The number of bags whose payload has left this disk. */
   evicted: number;
+  /** The number of expired bags whose payload has left the bucket. */
   purged: number;
 }
 
-export const noUploads = (): UploadCounts => ({
-  uploaded: 0,
-  uploadedBytes: 0,
-  locked: 0,
-  evicted: 0,
-  purged: 0,
-});
-
 /** @internal */
 export class Uploader {
-  readonly counts = noUploads();
+  readonly #counts: UploadCounts = { uploaded: 0, uploadedBytes: 0, locked: 0, evicted: 0, purged: 0 };
   /** When each bag was last read back from the bucket in this run, by a timer that setting the clock does not move. */
   readonly #readBackAt = new Map<number, number>();
 
@@ -55,95 +49,184 @@ export class Uploader {
     private readonly findings: Findings,
   ) {}
 
-  async run(): Promise<void> {
-    const { store, config, now } = this.folder;
-    const { evictAfter } = config.archive.s3;
+  async run({ recheck }: { recheck: boolean }): Promise<UploadCounts> {
+    const mayWrite = await this.#confirmRightToWrite();
+    if (!mayWrite) return this.#counts;
+    if (recheck) this.folder.store.copies.distrust();
     await this.#finishExpiries();
-    // One bad bag must not keep later mail out of the bucket.
-    for (const bag of store.copies.pending()) if (await this.#upload(bag)) this.counts.uploaded++;
+    await this.#uploadPendingBags();
+    await this.#recheckEvictedBags();
+    await this.#updateLocks();
+    await this.#evictAndPurge();
+    await this.#refreshBucketObstacles();
+    return this.#counts;
+  }
+
+  /**
+   * Throws if another folder has this node's prefix. Returns false for a standby, which may not write to the
+   * bucket.
+   */
+  async #confirmRightToWrite(): Promise<boolean> {
+    const { store, config } = this.folder;
+    const standbyReason = store.role.standbyReason();
+    if (standbyReason) {
+      await assertOwnPrefix(store, this.prefix);
+      const { cause, cure } = standbyObstacle(standbyReason);
+      if (store.bags.last())
+        this.findings.add('BUCKET', null, `Nothing is written to the bucket. ${cause} ${cure}`);
+      return false;
+    }
+    // A folder without bags claims nothing, and so needs only the right to read.
+    if (store.bags.last()) await claimPrefix(store, this.prefix, config.archive.s3);
+    else await assertOwnPrefix(store, this.prefix);
+    return true;
+  }
+
+  /** Drops the emptied bags. Only a sync can do that for an evicted bag, as its index is in the bucket. */
+  async #finishExpiries(): Promise<void> {
+    if (this.folder.store.bags.unsettled('emptied').length === 0) return;
+    const gate = await openGateOrWarn(this.folder, this.findings);
+    if (gate) await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
+  }
+
+  async #uploadPendingBags(): Promise<void> {
+    for (const bag of this.folder.store.copies.pending()) {
+      // A bag that fails is reported and passed over, as it must not keep later mail out of the bucket.
+      const isUploaded = await this.#tryUpload(bag);
+      if (isUploaded) this.#counts.uploaded++;
+    }
+  }
+
+  /** Compares the evicted bags that are in doubt with the bucket. */
+  async #recheckEvictedBags(): Promise<void> {
+    const { store, now } = this.folder;
     for (const bag of store.copies.doubted()) {
-      // Once only: no upload can mend its payload, and `verify` goes on telling.
-      await this.#upload(bag);
+      await this.#tryUpload(bag);
+      // The doubt is cleared even after a failure. No upload can mend an evicted payload, and `verify` goes on
+      // reporting it.
       store.copies.set(bag.sequence, 'evicted', now());
     }
-    const locks = new BagLocks(this.folder, this.prefix, this.findings, () => this.#openGate());
-    this.counts.locked = await locks.follow();
+  }
+
+  async #updateLocks(): Promise<void> {
+    const locks = new BagLocks(this.folder, this.prefix, this.findings);
+    this.#counts.locked = await locks.update();
+  }
+
+  async #evictAndPurge(): Promise<void> {
+    const { store, config, now } = this.folder;
+    const { evictAfter } = config.archive.s3;
     const evictable = evictAfter === undefined ? [] : store.copies.evictable(now() - evictAfter);
     const purgeable = store.copies.purgeable(now());
-    const gate = evictable.length + purgeable.length > 0 ? await this.#openGate() : undefined;
+    if (evictable.length === 0 && purgeable.length === 0) return;
+    const gate = await openGateOrWarn(this.folder, this.findings);
     if (!gate) return;
     for (const bag of evictable) await this.#evict(gate, bag);
     for (const bag of purgeable) await this.#purge(gate, bag);
   }
 
-  /** Uploads go on while the gate is shut, so that is only a warning. */
-  async #openGate(): Promise<OpenGate | undefined> {
+  /** Has the gate look again if the bucket was in its way. The bucket has just answered, so that may be out of date. */
+  async #refreshBucketObstacles(): Promise<void> {
     const { gate } = this.folder;
-    const opened = await gate.tryOpen();
-    if (!opened)
-      this.findings.warn(`Nothing is evicted, purged or released. ${wordObstacles(gate.obstacles())}`);
-    return opened;
+    if (gate.obstacles(['bucket']).length > 0) await gate.inspect();
   }
 
-  /** Only a sync can finish the expiry of an evicted bag, whose index is in the bucket. */
-  async #finishExpiries(): Promise<void> {
-    const gate = this.folder.store.bags.unsettled('emptied').length > 0 ? await this.#openGate() : undefined;
-    if (gate) await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
+  /** Uploads what the bucket lacks of a bag, and reads all of it back. If that fails, reports it and returns false. */
+  #tryUpload({ sequence, path }: RecordedBag): Promise<boolean> {
+    return this.findings.check(
+      'CHANGED',
+      path,
+      () => this.#upload(sequence, path),
+      'it is not safe in the bucket: ',
+    );
   }
 
-  #upload({ sequence, path }: RecordedBag): Promise<boolean> {
+  async #upload(sequence: number, path: string): Promise<void> {
     const { store, config, now } = this.folder;
-    const attempt = async (): Promise<void> => {
-      const bag = store.bags.get(sequence);
-      if (!bag) return;
-      try {
-        // An unsigned bag goes altogether, and may have left a part of itself in the bucket.
-        if (bag.state !== 'removed' || bag.keepsTags)
-          this.counts.uploadedBytes += await uploadBag(bag, {
-            ...this.prefix,
-            folder: bagFolder(store, path),
-            settings: config.archive.s3,
-            confirm: () => assertOwnPrefix(store, this.prefix, config.archive.s3),
-          });
-      } catch (error) {
-        // It has expired meanwhile.
-        if (errorCode(error) === 'ENOENT' && store.bags.get(sequence)?.state !== bag.state) return attempt();
-        throw error;
-      }
-      this.#readBackAt.set(sequence, performance.now());
-      if (bag.copy !== 'evicted') store.copies.set(sequence, 'uploaded', now());
-    };
-    return this.findings.check('CHANGED', path, attempt, 'it is not safe in the bucket: ');
+    const bag = store.bags.get(sequence);
+    if (!bag) return;
+    // An expired bag that keeps no tag files has nothing to upload. It still counts as uploaded, so that a purge
+    // removes any part of it that has reached the bucket.
+    const hasFiles = bag.state !== 'removed' || bag.keepsTags;
+    try {
+      if (hasFiles)
+        this.#counts.uploadedBytes += await uploadBag(bag, {
+          ...this.prefix,
+          folder: bagFolder(store, path),
+          encryption: config.archive.s3,
+          beforeCommit: () => claimPrefix(store, this.prefix, config.archive.s3),
+        });
+    } catch (error) {
+      const hasExpiredMeanwhile =
+        errorCode(error) === 'ENOENT' && store.bags.get(sequence)?.state !== bag.state;
+      if (hasExpiredMeanwhile) return this.#upload(sequence, path);
+      throw error;
+    }
+    this.#readBackAt.set(sequence, performance.now());
+    if (bag.copy !== 'evicted') store.copies.set(sequence, 'uploaded', now());
   }
 
+  /** Removes a bag's payload from this disk, but only if the bucket's copy has just been read back. */
   async #evict(gate: OpenGate, bag: RecordedBag): Promise<void> {
-    const isTrusted = performance.now() - (this.#readBackAt.get(bag.sequence) ?? -Infinity) <= TRUSTED_FOR;
-    if (!isTrusted && !(await this.#upload(bag))) return;
+    const isSafeInBucket = this.#wasReadBackLately(bag) || (await this.#tryUpload(bag));
+    if (!isSafeInBucket) return;
     await withRollLock(this.folder, () => gate.evictPayload(bag.sequence));
-    this.counts.evicted++;
+    this.#counts.evicted++;
   }
 
-  async #purge(gate: OpenGate, { sequence, path: localPath, keepsTags }: RecordedBag): Promise<void> {
+  #wasReadBackLately({ sequence }: RecordedBag): boolean {
+    const readBackAt = this.#readBackAt.get(sequence);
+    return readBackAt !== undefined && performance.now() - readBackAt <= READ_BACK_VALID_MS;
+  }
+
+  /**
+   * Removes an expired bag's payload from the bucket. It stops at the first locked object, and goes on in a
+   * later sync.
+   */
+  async #purge(gate: OpenGate, bag: RecordedBag): Promise<void> {
     const { store, now } = this.folder;
-    const { bucket, node } = this.prefix;
-    // Until the bucket has the bag that tells of the expiry, other nodes would take it for a theft.
-    const toldIn = store.audit.expiryNotice(sequence)?.sealedIn;
-    if (toldIn !== undefined && !(toldIn && store.bags.get(toldIn)?.copy)) return;
-    const path = pathUnder(node, localPath);
-    const isManifest = ({ key }: ObjectVersion): number => Number(key === `${path}/${TAG_MANIFEST}`);
-    const files = (await bucket.versions(`${path}/`))
-      .filter(({ key }) => !keepsTags || isPayload(key.slice(path.length + 1)))
-      // Readers stop seeing a bag when its manifest goes. A marker goes last, or what it hides would show again.
-      .sort((a, b) => Number(a.isDeleteMarker) - Number(b.isDeleteMarker) || isManifest(b) - isManifest(a));
-    for (const version of [...(await bucket.versions(catalogueLink(path))), ...files]) {
-      const state = version.isDeleteMarker ? undefined : await bucket.state(version.key, version.versionId);
-      if (state && (state.held || state.lockedUntil > now())) {
-        store.copies.putOffPurge(sequence, state.held ? now() + HELD_ELSEWHERE_FOR : state.lockedUntil);
+    const { bucket } = this.prefix;
+    const { sequence } = bag;
+    // Until the bucket has the bag that tells of the expiry, other nodes would take the purge for a theft.
+    if (this.#isExpiryNoticePending(sequence)) return;
+    for (const version of await this.#versionsToPurge(bag)) {
+      const lock = version.isDeleteMarker ? undefined : await bucket.state(version.key, version.versionId);
+      if (lock && (lock.held || lock.lockedUntil > now())) {
+        store.copies.putOffPurge(sequence, lock.held ? now() + HELD_PURGE_PAUSE_MS : lock.lockedUntil);
         return;
       }
       await gate.purgeObject(sequence, bucket, version);
     }
     store.copies.set(sequence, 'purged', now());
-    this.counts.purged++;
+    this.#counts.purged++;
+  }
+
+  /** Returns whether the audit log has a notice of this bag's expiry that is not in an uploaded bag yet. */
+  #isExpiryNoticePending(sequence: number): boolean {
+    const { store } = this.folder;
+    const notice = store.audit.expiryNotice(sequence);
+    if (!notice) return false;
+    if (!notice.sealedIn) return true;
+    return !store.bags.get(notice.sealedIn)?.copy;
+  }
+
+  /**
+   * Returns the versions of an expired bag's objects in the order in which they are to go, the catalogue link
+   * first.
+   */
+  async #versionsToPurge({ path: localPath, keepsTags }: RecordedBag): Promise<ObjectVersion[]> {
+    const { bucket, node } = this.prefix;
+    const path = pathUnder(node, localPath);
+    const all = await bucket.versions(`${path}/`);
+    const files = keepsTags ? all.filter(({ key }) => isPayload(key.slice(path.length + 1))) : all;
+    // The tag manifest goes before the other files, as readers then stop seeing the bag. Delete markers go last,
+    // because what a marker hides would show again once it is gone.
+    const rankOf = ({ key, isDeleteMarker }: ObjectVersion): number => {
+      const isManifest = key === `${path}/${TAG_MANIFEST}`;
+      if (isDeleteMarker) return isManifest ? 2 : 3;
+      return isManifest ? 0 : 1;
+    };
+    const links = await bucket.versions(catalogueLink(path));
+    return [...links, ...files.toSorted((a, b) => rankOf(a) - rankOf(b))];
   }
 }

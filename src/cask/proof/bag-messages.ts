@@ -1,4 +1,4 @@
-// The messages of a bag, as mail.db takes them in.
+// Reads the messages of a bag in the form in which mail.db takes them in.
 import { join } from 'node:path';
 import type { IndexLine } from '../../bag/bag-format.js';
 import type { BagReader } from '../../bag/bag-reader.js';
@@ -6,27 +6,37 @@ import { sha256 } from '../../base/sha256.js';
 import { LOSSLESS_PAYLOADS } from '../../formats/read/bag-items.js';
 import { Walk } from '../../formats/read/walk.js';
 
-export interface Losses {
-  brokenLine: (number: number) => void;
-  noBytes: (id: string) => void;
+/** These functions are told of the messages that cannot be read. */
+export interface LossHandlers {
+  onBrokenLine: (lineNumber: number) => void;
+  onMissingBytes: (id: string) => void;
 }
 
-/** With their bytes if the bag has no mbox, as mail.db must then keep those. Such a bag must be in a folder. */
-export async function* messagesIn(
-  bag: BagReader,
-  losses: Losses,
-): AsyncGenerator<{ line: IndexLine; raw?: Buffer | undefined }> {
-  const wanted = new Map<string, IndexLine[]>();
-  for await (const line of bag.lines(losses.brokenLine)) {
+export interface BagMessage {
+  line: IndexLine;
+  /** The bytes are given only if the bag has no mbox, as mail.db must then keep them itself. */
+  raw?: Buffer | undefined;
+}
+
+/** Yields the messages of a bag. A bag that has no mbox must be in a folder, and not in a bucket. */
+export async function* messagesIn(bag: BagReader, losses: LossHandlers): AsyncGenerator<BagMessage> {
+  // The lines that still need their bytes are kept by the hash of those bytes.
+  const waiting = new Map<string, IndexLine[]>();
+  for await (const line of bag.lines(losses.onBrokenLine)) {
     if (bag.mbox) yield { line };
-    else wanted.set(line.sha256, [...(wanted.get(line.sha256) ?? []), line]);
+    else waiting.set(line.sha256, [...(waiting.get(line.sha256) ?? []), line]);
   }
-  const payload = LOSSLESS_PAYLOADS.find((name) => wanted.size > 0 && bag.files.includes(name));
-  const walk = new Walk({ dialect: undefined, exclude: bag.folder, onProgress: () => undefined });
-  for await (const item of payload ? walk.items(join(bag.folder, 'data', payload)) : []) {
-    if (item.kind !== 'message') continue;
-    for (const line of wanted.get(sha256(item.raw)) ?? []) yield { line, raw: item.raw };
-    wanted.delete(sha256(item.raw));
+  if (waiting.size === 0) return;
+
+  const payload = LOSSLESS_PAYLOADS.find((name) => bag.files.includes(name));
+  if (payload) {
+    const walk = new Walk({ dialect: undefined, exclude: bag.folder, onProgress: () => undefined });
+    for await (const item of walk.items(join(bag.folder, 'data', payload))) {
+      if (item.kind !== 'message') continue;
+      const hash = sha256(item.raw);
+      for (const line of waiting.get(hash) ?? []) yield { line, raw: item.raw };
+      waiting.delete(hash);
+    }
   }
-  for (const { id } of [...wanted.values()].flat()) losses.noBytes(id);
+  for (const { id } of [...waiting.values()].flat()) losses.onMissingBytes(id);
 }

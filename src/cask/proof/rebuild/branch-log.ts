@@ -5,15 +5,19 @@ import type { Actor, AuditEntry } from '../../store/audit-entries.js';
 import type { PinnedHold } from '../../store/hold-history.js';
 import { freeHoldName, isSameBaseName, type HoldRecord } from '../../store/hold-identity.js';
 import type { Store } from '../../store/store.js';
-import type { LogReplay } from './log-replay.js';
 import type { Findings } from '../verify/verification.js';
+import type { LogReplay } from './log-replay.js';
 
-const PINNED_AT_ONCE = 2000;
-const KEPT_FOR_THE_RECORD = /^(hold|lift|delete|expire|expire-bag|lost-bag)$/;
+const MESSAGES_PER_PIN_ENTRY = 2000;
+/** An entry of another branch with one of these actions is kept for the record, and has no effect. */
+const ACTIONS_WITHOUT_EFFECT = /^(hold|lift|delete|expire|expire-bag|lost-bag)$/;
+
+/** Returns whether the bag with this number is from before the fork, and has lost its payload to an expiry. */
+type ExpiryCheck = (sequence: number) => boolean;
 
 export class BranchLog {
-  /** The number of the first bag that was made without knowing a hold of another branch. */
-  unawareFrom = Infinity;
+  /** The number of the first bag that was made without knowing a hold of another branch, if there is such a hold. */
+  #firstUnawareBag: number | undefined;
 
   constructor(
     private readonly store: Store,
@@ -21,38 +25,23 @@ export class BranchLog {
     private readonly findings: Findings,
   ) {}
 
-  /**
-   * Adds the entries as unsealed ones, so that the next bag has them. `hasExpired` says whether a bag from before the
-   * fork has lost its payload. The entry that tells of that keeps its effect, or the loss would pass for a theft.
-   */
+  /** Adds the entries as unsealed ones, so that the next bag has them. */
   async adopt(
     entries: AsyncIterable<AuditEntry> | Iterable<AuditEntry>,
-    hasExpired: (bag: number) => boolean,
+    hasExpired: ExpiryCheck,
   ): Promise<void> {
     for await (const batch of inBatches(entries, () => 0)) {
       const lines = batch
         .filter(({ id }) => !this.store.audit.find(id))
-        .map((entry) => {
-          const keepsEffect =
-            !KEPT_FOR_THE_RECORD.test(entry.action) ||
-            (entry.action === 'expire-bag' && hasExpired(entry.bag));
-          if (keepsEffect) return JSON.stringify(entry);
-          const { id, at, actor, via, address, ...event } = entry;
-          return JSON.stringify({
-            id: `${id}-branch`,
-            at,
-            actor,
-            via,
-            address,
-            action: 'branch-entry',
-            entry: event,
-          });
-        });
+        .map((entry) => (keepsEffect(entry, hasExpired) ? JSON.stringify(entry) : lineWithoutEffect(entry)));
       await this.replay.adopt(lines, null);
     }
   }
 
-  /** Places the holds of a branch that left the chain at the bag `forkedAt`, unless they are in force. */
+  /**
+   * Places the holds of a branch that left the chain at the bag `forkedAt`, unless they are in force, and pins
+   * their mail.
+   */
   keepHolds(holds: readonly PinnedHold[], forkedAt: number, now: number): void {
     const { store } = this;
     for (const { hold, pinned } of holds) {
@@ -61,11 +50,20 @@ export class BranchLog {
         .find(({ name, query }) => query === hold.query && isSameBaseName(name, hold.name));
       const { name, placedAt } = inForce ?? this.#placeAgain(hold, forkedAt);
       const unpinned = pinned.filter((id) => !store.holds.pins(id, name));
-      for (let at = 0; at < unpinned.length; at += PINNED_AT_ONCE) {
-        const messages = unpinned.slice(at, at + PINNED_AT_ONCE);
+      for (let start = 0; start < unpinned.length; start += MESSAGES_PER_PIN_ENTRY) {
+        const messages = unpinned.slice(start, start + MESSAGES_PER_PIN_ENTRY);
         store.audit.append(placerOf(hold), { action: 'pin', hold: name, placedAt, messages }, now);
       }
     }
+  }
+
+  /**
+   * Returns whether an entry in this bag, or with null an unsealed one, was made without knowing another
+   * branch's hold.
+   */
+  wasUnawareOfHold(sealedIn: number | null): boolean {
+    if (this.#firstUnawareBag === undefined) return false;
+    return sealedIn === null || sealedIn >= this.#firstUnawareBag;
   }
 
   #placeAgain(hold: HoldRecord, forkedAt: number): HoldRecord {
@@ -74,10 +72,31 @@ export class BranchLog {
     // The entry has the time of the first placing, as `newer:` and `older:` count from there.
     const event = { action: 'hold', hold: name, query: hold.query, reason: hold.reason } as const;
     store.audit.append(placerOf(hold), event, Date.parse(hold.placedAt));
-    this.unawareFrom = Math.min(this.unawareFrom, forkedAt);
+    this.#firstUnawareBag = Math.min(this.#firstUnawareBag ?? forkedAt, forkedAt);
     this.findings.warn(`The hold "${name}" was in force on another branch of the chain, and is kept.`);
     return { ...hold, name };
   }
 }
 
-const placerOf = ({ placedBy }: HoldRecord): Actor => ({ actor: placedBy, via: 'cli' });
+function keepsEffect(entry: AuditEntry, hasExpired: ExpiryCheck): boolean {
+  // The notice of an expiry that has happened keeps its effect. Without it, the lost payload would pass for a theft.
+  if (entry.action === 'expire-bag') return hasExpired(entry.bag);
+  return !ACTIONS_WITHOUT_EFFECT.test(entry.action);
+}
+
+/** Returns the line of a `branch-entry`, which quotes the entry and changes nothing when it is replayed. */
+function lineWithoutEffect({ id, at, actor, via, address, ...event }: AuditEntry): string {
+  return JSON.stringify({
+    id: `${id}-branch`,
+    at,
+    actor,
+    via,
+    address,
+    action: 'branch-entry',
+    entry: event,
+  });
+}
+
+function placerOf({ placedBy }: HoldRecord): Actor {
+  return { actor: placedBy, via: 'cli' };
+}

@@ -1,13 +1,15 @@
-// Two folders that both rolled from the same bag have forked the chain. This picks one line of bags to be the chain
-// from now on. All other bags are side bags, whose mail and holds `branch-merge.ts` takes into it.
-import { BagReader } from '../../../bag/bag-reader.js';
-import type { ListedBag } from '../../../bag/bag-listing.js';
+// Two folders that both rolled from the same bag have forked the chain. This picks one line of bags to go on as the
+// chain. All other bags are side bags, whose mail and holds `branch-merge.ts` takes into that chain.
 import type { BagFiles } from '../../../bag/bag-files.js';
+import type { ListedBag } from '../../../bag/bag-listing.js';
+import { BagReader } from '../../../bag/bag-reader.js';
+import { hasIntactTagFiles } from '../verify/bag-checks.js';
+import { isTrustedKey, type TrustedKeys } from '../verify/trusted-keys.js';
 import { ignoreDamage } from '../verify/verification.js';
 
 export interface FoundBag extends ListedBag {
   files: BagFiles;
-  /** An earlier rebuild has moved it out of the chain. */
+  /** Whether an earlier rebuild has moved it out of the chain. */
   isSetAside: boolean;
 }
 
@@ -15,9 +17,9 @@ export interface BranchBag extends FoundBag {
   /** The hashes of its tag manifest and of the one before. Both are undefined if it cannot be opened. */
   sha256: string | undefined;
   previous: string | undefined;
-  /** Its tag files match one another and its name, so its link to the bag before can be believed. */
+  /** Whether its tag files match one another and its name, so its link to the bag before can be believed. */
   isIntact: boolean;
-  /** It is intact, and not signed with an unknown key. */
+  /** Whether it is intact, and not signed with an unknown key. */
   isTrusted: boolean;
 }
 
@@ -27,8 +29,7 @@ export interface Branches {
 }
 
 export interface BranchPreferences {
-  /** In PEM. Without any, every key is trusted. */
-  keys: readonly string[];
+  trusted: TrustedKeys;
   /** The bucket cannot be changed, so the branch that it has must win. */
   isInBucket: (bag: BranchBag) => boolean;
   /** A primary keeps its own branch when the bags of a standby are copied in. */
@@ -37,94 +38,131 @@ export interface BranchPreferences {
   merged: ReadonlySet<string>;
 }
 
-/** A run of bags that ends in `tip`. Its score is compared number by number. */
+/** Lines are compared by how many bags they have of each of these kinds. The first kind that differs decides. */
+const SCORED_KINDS = ['inBucket', 'ofPrimary', 'trusted', 'intact', 'all'] as const;
+
+type Score = Record<(typeof SCORED_KINDS)[number], number>;
+
+const NO_SCORE: Score = { inBucket: 0, ofPrimary: 0, trusted: 0, intact: 0, all: 0 };
+
+/** A run of bags that ends in `tip`. */
 interface Line {
   tip: BranchBag;
   before: Line | undefined;
-  score: number[];
+  score: Score;
 }
 
-/** `found` is in the order of the bags' numbers. */
+/** Returns whether a hash is known and is among the hashes. */
+export function isAmong(hashes: ReadonlySet<string>, hash: string | undefined): boolean {
+  return hash !== undefined && hashes.has(hash);
+}
+
+/** Splits the bags into the chain and the side bags. `found` must be in the order of the bags' numbers. */
 export async function splitBranches(
   found: readonly FoundBag[],
   preferences: BranchPreferences,
 ): Promise<Branches> {
   const bags: BranchBag[] = [];
-  for (const bag of found) bags.push(await readLinks(bag, preferences.keys));
-  const line = bestLine(bags, preferences);
-  const main: BranchBag[] = [];
-  for (let part = line; part; part = part.before) main.push(part.tip);
-  main.reverse();
+  for (const bag of found) bags.push(await inspectBag(bag, preferences.trusted));
+  const main = bagsOf(bestLine(bags, preferences));
   const mainBags = new Set(main);
-  const mainHashes = new Set(main.flatMap(({ sha256 }) => sha256 ?? []));
-  const isCopyOfMain = (bag: BranchBag): boolean => bag.isSetAside && mainHashes.has(bag.sha256 ?? '');
+  const mainHashes = new Set(main.map(({ sha256 }) => sha256).filter((hash) => hash !== undefined));
+  const isCopyOfMain = (bag: BranchBag): boolean => bag.isSetAside && isAmong(mainHashes, bag.sha256);
   return { main, side: bags.filter((bag) => !mainBags.has(bag) && !isCopyOfMain(bag)) };
 }
 
-async function readLinks(found: FoundBag, keys: readonly string[]): Promise<BranchBag> {
+async function inspectBag(found: FoundBag, trusted: TrustedKeys): Promise<BranchBag> {
   const bag = await BagReader.open(found.files).catch(ignoreDamage);
-  const isWhole = await bag?.verifyFiles({ payload: false }).then(() => true, ignoreDamage);
-  const isIntact = isWhole === true && bag?.info.sequence === found.sequence;
-  const hasKnownKey = bag?.publicKey === undefined || keys.length === 0 || keys.includes(bag.publicKey);
+  if (!bag) return { ...found, sha256: undefined, previous: undefined, isIntact: false, isTrusted: false };
+  const isIntact = (await hasIntactTagFiles(bag)) && bag.info.sequence === found.sequence;
+  const hasUnknownKey = bag.publicKey !== undefined && !isTrustedKey(trusted, bag.publicKey);
   return {
     ...found,
-    sha256: bag?.tagManifestSha256,
-    previous: bag?.info.previous,
+    sha256: bag.tagManifestSha256,
+    previous: bag.info.previous,
     isIntact,
-    isTrusted: isIntact && hasKnownKey,
+    isTrusted: isIntact && !hasUnknownKey,
   };
+}
+
+/** Returns the bags of a line, oldest first. */
+function bagsOf(line: Line | undefined): BranchBag[] {
+  const bags: BranchBag[] = [];
+  for (let part = line; part; part = part.before) bags.push(part.tip);
+  return bags.reverse();
 }
 
 function bestLine(bags: readonly BranchBag[], preferences: BranchPreferences): Line | undefined {
   const excluded = new Set(preferences.merged);
   for (const { isSetAside, sha256 } of bags) if (isSetAside && sha256) excluded.add(sha256);
-  const byHash = new Map<string, Line>();
-  const byNumber = new Map<number, Line[]>();
-  /** Has the best line so far after each number of bag, so that a line can be continued across a gap. */
-  const bestUpTo: { sequence: number; line: Line }[] = [];
-  const bestBelow = (sequence: number): Line | undefined =>
-    bestUpTo.findLast((best) => best.sequence < sequence)?.line;
-
-  const lineBefore = ({ sequence, previous, isIntact }: BranchBag): Line | undefined => {
-    const parent = byHash.get(previous ?? '');
-    if (parent && parent.tip.sequence < sequence) return parent;
-    if (!isIntact) return bestBelow(sequence);
-    // Its parent is damaged beyond recognition, or missing. An intact bag with the parent's number is a rival.
-    const damagedParent = byNumber.get(sequence - 1)?.find(({ tip }) => !tip.isIntact);
-    return damagedParent ?? bestBelow(sequence - 1);
-  };
-
+  const lines = new Lines();
   for (const bag of bags) {
     if (bag.isSetAside) continue;
     // A branch that was set aside does not come back because its folder has gone on rolling.
-    const followsExcluded = excluded.has(bag.previous ?? '') && !byHash.has(bag.previous ?? '');
-    if ((excluded.has(bag.sha256 ?? '') || followsExcluded) && !preferences.isInBucket(bag)) {
+    const followsExcluded = isAmong(excluded, bag.previous) && !lines.endingInHash(bag.previous);
+    const isExcluded = isAmong(excluded, bag.sha256) || followsExcluded;
+    if (isExcluded && !preferences.isInBucket(bag)) {
       if (bag.sha256) excluded.add(bag.sha256);
       continue;
     }
-    const before = lineBefore(bag);
-    const points = [
-      preferences.isInBucket(bag),
-      preferences.isOfPrimary(bag),
-      bag.isTrusted,
-      bag.isIntact,
-      true,
-    ];
-    const line = {
-      tip: bag,
-      before,
-      score: points.map((point, at) => Number(point) + (before?.score[at] ?? 0)),
-    };
-    if (bag.sha256 && !byHash.get(bag.sha256)?.tip.isIntact) byHash.set(bag.sha256, line);
-    byNumber.set(bag.sequence, [...(byNumber.get(bag.sequence) ?? []), line]);
-    if (isBetter(line, bestUpTo.at(-1)?.line)) bestUpTo.push({ sequence: bag.sequence, line });
+    const before = lines.continuedBy(bag);
+    lines.add({ tip: bag, before, score: scoreWith(bag, before?.score ?? NO_SCORE, preferences) });
   }
-  return bestUpTo.at(-1)?.line;
+  return lines.best();
 }
 
-/** Of two equal lines, the one that was found first stays. */
+/** The lines that have been found so far. They must be added in the order of the numbers of their tips. */
+class Lines {
+  readonly #byHash = new Map<string, Line>();
+  readonly #byNumber = new Map<number, Line[]>();
+  /** Each line that was the best when it was added is kept, so that a line can be continued across a gap. */
+  readonly #bestSoFar: Line[] = [];
+
+  add(line: Line): void {
+    const { sha256, sequence } = line.tip;
+    if (sha256 && !this.#byHash.get(sha256)?.tip.isIntact) this.#byHash.set(sha256, line);
+    const withSameNumber = this.#byNumber.get(sequence) ?? [];
+    this.#byNumber.set(sequence, [...withSameNumber, line]);
+    if (isBetter(line, this.best())) this.#bestSoFar.push(line);
+  }
+
+  best(): Line | undefined {
+    return this.#bestSoFar.at(-1);
+  }
+
+  endingInHash(hash: string | undefined): Line | undefined {
+    return hash === undefined ? undefined : this.#byHash.get(hash);
+  }
+
+  /** Returns the line that this bag goes on from. */
+  continuedBy({ sequence, previous, isIntact }: BranchBag): Line | undefined {
+    const parent = this.endingInHash(previous);
+    if (parent && parent.tip.sequence < sequence) return parent;
+    if (!isIntact) return this.#bestBelow(sequence);
+    // The bag's parent is damaged beyond recognition, or missing. An intact bag with the parent's number is a rival.
+    const damagedParent = this.#byNumber.get(sequence - 1)?.find(({ tip }) => !tip.isIntact);
+    return damagedParent ?? this.#bestBelow(sequence - 1);
+  }
+
+  #bestBelow(sequence: number): Line | undefined {
+    return this.#bestSoFar.findLast(({ tip }) => tip.sequence < sequence);
+  }
+}
+
+/** Returns the score that a line has once this bag is added to it. */
+function scoreWith(bag: BranchBag, before: Score, preferences: BranchPreferences): Score {
+  const score = { ...before };
+  if (preferences.isInBucket(bag)) score.inBucket++;
+  if (preferences.isOfPrimary(bag)) score.ofPrimary++;
+  if (bag.isTrusted) score.trusted++;
+  if (bag.isIntact) score.intact++;
+  score.all++;
+  return score;
+}
+
+/** Returns false for two equal lines, so that the one that was found first stays the best. */
 function isBetter(line: Line, other: Line | undefined): boolean {
   if (!other) return true;
-  const difference = line.score.map((points, at) => points - (other.score[at] ?? 0)).find((one) => one !== 0);
-  return difference !== undefined && difference > 0;
+  const deciding = SCORED_KINDS.find((kind) => line.score[kind] !== other.score[kind]);
+  return deciding !== undefined && line.score[deciding] > other.score[deciding];
 }

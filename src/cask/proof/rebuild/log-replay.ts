@@ -12,12 +12,12 @@ export interface LoggedRemoval {
 }
 
 export class LogReplay {
-  /** By the id of the message. */
+  /** The removals that wait to be carried out, by the id of the message. */
   readonly #removals = new Map<string, LoggedRemoval>();
 
   constructor(private readonly store: Store) {}
 
-  /** Passes over entries that the log has already. */
+  /** Adds entries to the new audit log and applies them. It passes over those that the log has already. */
   async adopt(lines: AsyncIterable<string> | Iterable<string>, sealedIn: number | null): Promise<void> {
     const { store } = this;
     for await (const batch of inBatches(lines, ({ length }) => length)) {
@@ -27,21 +27,25 @@ export class LogReplay {
     }
   }
 
-  /** Carries out the removals, but none of held mail and none that `isDoubtful`. Returns how many it has undone. */
-  async finish(isDoubtful: (removal: LoggedRemoval) => boolean, actor: Actor, now: number): Promise<number> {
+  /** Carries out the removals, except those of held mail and the doubtful ones. Returns how many it has left undone. */
+  async carryOutRemovals(
+    isDoubtful: (removal: LoggedRemoval) => boolean,
+    actor: Actor,
+    now: number,
+  ): Promise<number> {
     const { store } = this;
     let undone = 0;
     for await (const batch of inBatches(this.#removals, () => 0)) {
-      const kept = new Set(
-        batch.flatMap(([id, removal]) => (store.holds.pins(id) || isDoubtful(removal) ? id : [])),
-      );
-      leaveOutOfRebuild(
-        store,
-        batch.flatMap(([id]) => (kept.has(id) ? [] : id)),
-      );
+      const kept: string[] = [];
+      const removed: string[] = [];
+      for (const [id, removal] of batch) {
+        if (store.holds.pins(id) || isDoubtful(removal)) kept.push(id);
+        else removed.push(id);
+      }
+      leaveOutOfRebuild(store, removed);
       // Without this entry, a later rebuild would carry the removal out.
-      if (kept.size > 0) store.audit.append(actor, { action: 'undo-removal', messages: [...kept] }, now);
-      undone += kept.size;
+      if (kept.length > 0) store.audit.append(actor, { action: 'undo-removal', messages: kept }, now);
+      undone += kept.length;
     }
     return undone;
   }

@@ -1,95 +1,126 @@
-// Holds what mail.db says of a bag against the bag.
+// Compares what mail.db says of a bag, its audit log and its messages with the bag itself.
 import { isDeepStrictEqual } from 'node:util';
-import { placeOf } from '../../../bag/bag-format.js';
+import { placeOf, type IndexLine } from '../../../bag/bag-format.js';
+import type { Location } from '../../store/raw-reader.js';
 import type { Store } from '../../store/store.js';
 import type { Link } from './chain.js';
 import type { Findings } from './verification.js';
 
-/** The mailbox that the audit log last moved each message to. The log is read only as far as needed. */
-export function movesIn(store: Store): (id: string, mailbox: string) => boolean {
-  const moved = new Map<string, string>();
-  let read = 0;
+const COMPARED_FIELDS = ['sha256', 'size', 'envelope', 'receivedAt'] as const;
+
+/** Returns whether it is accounted for that a message has moved to this mailbox. */
+export type MoveCheck = (id: string, mailbox: string) => boolean;
+
+type ReportDifference = (detail: string) => void;
+
+/**
+ * Returns a check of whether the audit log last moved a message to a mailbox. It reads the log only as far as
+ * needed.
+ */
+export function loggedMoveCheck(store: Store): MoveCheck {
+  const mailboxes = new Map<string, string>();
+  let lastEntryRead = 0;
   return (id, mailbox) => {
-    if (moved.get(id) === mailbox) return true;
-    for (const entry of store.audit.withAction(['change'], read)) {
-      read = entry.number;
+    if (mailboxes.get(id) === mailbox) return true;
+    for (const entry of store.audit.withAction(['change'], lastEntryRead)) {
+      lastEntryRead = entry.number;
       if (entry.action === 'change' && entry.mailbox)
-        for (const one of entry.messages) moved.set(one, entry.mailbox);
+        for (const movedId of entry.messages) mailboxes.set(movedId, entry.mailbox);
     }
-    return moved.get(id) === mailbox;
+    return mailboxes.get(id) === mailbox;
   };
 }
 
-export async function compareOwn(
+/** Compares a bag of the folder's own chain with mail.db. */
+export async function compareOwnBag(
   store: Store,
   link: Link,
-  wasMoved: ReturnType<typeof movesIn>,
+  wasMoved: MoveCheck,
   findings: Findings,
 ): Promise<void> {
-  const { path, sequence, bag, whole } = link;
-  const differs = (detail: string): void => findings.add('DATABASE', path, detail);
-  // In this order, as a roll clears the one after it has added the other.
-  const [pending, record] = [store.fact('pendingBag'), store.bags.get(sequence)];
-  if (!record && pending !== path)
+  const { path, sequence, bag, isWhole } = link;
+  const report: ReportDifference = (detail) => findings.add('DATABASE', path, detail);
+  // The pending bag is read first, as a roll clears that note after it has added the record.
+  const pendingPath = store.fact('pendingBag');
+  const record = store.bags.get(sequence);
+  if (!record && pendingPath !== path)
     findings.add('UNRECORDED', path, 'mail.db does not know this bag; "mailcask rebuild" reads it in');
-  if (!record || record.state === 'recording' || !whole) return;
+  if (!record || record.state === 'recording' || !isWhole) return;
   if (store.bags.isPartial(sequence)) {
-    differs('it was damaged when it was read in; "mailcask rebuild" reads the rest');
+    report('it was damaged when it was read in; "mailcask rebuild" reads the rest');
     return;
   }
 
-  let [sameAudit, unmatched] = [true, [...store.audit.sealedIn(sequence)].length];
-  for await (const line of bag.auditLines()) {
-    // After a restore, an entry may have been sealed a second time.
-    const row = store.audit.find((JSON.parse(line) as { id: string }).id);
-    sameAudit &&= row?.line === line;
-    if (row?.sealedIn === sequence) unmatched--;
-  }
-  if (!sameAudit || unmatched !== 0) differs('its audit log is not the same in mail.db');
+  if (!(await hasSameAuditLog(store, link))) report('its audit log is not the same in mail.db');
 
-  const absent = await compareMessages(store, link, sequence, wasMoved, differs).catch((error: unknown) => {
-    // It has expired in the meantime.
-    if (store.bags.get(sequence)?.state !== 'sealed') return [];
+  const absent = await compareMessages(store, link, sequence, wasMoved, report).catch((error: unknown) => {
+    const hasExpiredMeanwhile = store.bags.get(sequence)?.state !== 'sealed';
+    if (hasExpiredMeanwhile) return [];
     throw error;
   });
-  // Mail leaves an unsigned bag without a record.
-  for (const id of bag.publicKey ? store.audit.unaccounted(sequence, absent) : [])
-    differs(`message ${id} is gone from mail.db, and the audit log does not say why`);
+  // Mail leaves an unsigned bag without an audit entry.
+  if (!bag.publicKey) return;
+  for (const id of store.audit.unaccounted(sequence, absent))
+    report(`message ${id} is gone from mail.db, and the audit log does not say why`);
 }
 
-/** `number` is the bag's in mail.db. Returns the ids of those of its messages that mail.db does not have. */
+async function hasSameAuditLog(store: Store, { sequence, bag }: Link): Promise<boolean> {
+  let areLinesEqual = true;
+  let unmatchedRows = [...store.audit.sealedIn(sequence)].length;
+  for await (const line of bag.auditLines()) {
+    // The row is found by its id, as a folder that went on from a backup may have sealed an entry a second time.
+    const { id } = JSON.parse(line) as { id: string };
+    const row = store.audit.find(id);
+    if (row?.line !== line) areLinesEqual = false;
+    if (row?.sealedIn === sequence) unmatchedRows--;
+  }
+  return areLinesEqual && unmatchedRows === 0;
+}
+
+/**
+ * Compares the messages of a bag with mail.db, which knows the bag by `bagNumber`. Returns the ids of those that
+ * mail.db does not have.
+ */
 export async function compareMessages(
   store: Store,
-  { bag, expired }: Link,
-  number: number,
-  wasMoved: ReturnType<typeof movesIn>,
-  differs: (detail: string) => void,
+  { bag, isExpired }: Link,
+  bagNumber: number,
+  wasMoved: MoveCheck,
+  report: ReportDifference,
 ): Promise<string[]> {
+  const readFromStore = (line: IndexLine): StoredView => {
+    const stored = store.get(line.id);
+    const location = store.raw.locate(line.id);
+    const mailbox = stored?.receipt.mailbox ?? line.mailbox;
+    const hasUnloggedMove = bag.info.journal && mailbox !== line.mailbox && !wasMoved(line.id, mailbox);
+    return { stored, location, hasUnloggedMove };
+  };
   const absent: string[] = [];
-  let present = 0;
-  for await (const line of expired ? [] : bag.lines()) {
-    const [stored, location, isMoved] = store.snapshot(() => {
-      const found = store.get(line.id);
-      const { mailbox = line.mailbox } = found?.receipt ?? {};
-      return [
-        found,
-        store.raw.locate(line.id),
-        bag.info.journal && mailbox !== line.mailbox && !wasMoved(line.id, mailbox),
-      ] as const;
-    });
+  let presentCount = 0;
+  const lines = isExpired ? [] : bag.lines();
+  for await (const line of lines) {
+    const { stored, location, hasUnloggedMove } = store.snapshot(() => readFromStore(line));
     if (!stored || !location) {
       absent.push(line.id);
       continue;
     }
-    const changed: string[] = (['sha256', 'size', 'envelope', 'receivedAt'] as const).filter(
+    const isInThisBag = location.bag === bagNumber;
+    const changed: string[] = COMPARED_FIELDS.filter(
       (field) => !isDeepStrictEqual(stored.receipt[field], line[field]),
     );
-    if (location.bag === number && !isDeepStrictEqual(location.place, placeOf(line))) changed.push('place');
-    if (isMoved) changed.push('mailbox');
-    if (changed.length > 0) differs(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
-    if (location.bag === number) present++;
+    if (isInThisBag && !isDeepStrictEqual(location.place, placeOf(line))) changed.push('place');
+    if (hasUnloggedMove) changed.push('mailbox');
+    if (changed.length > 0) report(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
+    if (isInThisBag) presentCount++;
   }
-  if (store.messages.countIn(number) > present)
-    differs('mail.db has messages in this bag that the bag does not have');
+  if (store.messages.countIn(bagNumber) > presentCount)
+    report('mail.db has messages in this bag that the bag does not have');
   return absent;
+}
+
+/** What mail.db says of one message, read in one snapshot. */
+interface StoredView {
+  stored: ReturnType<Store['get']>;
+  location: Location | undefined;
+  hasUnloggedMove: boolean;
 }

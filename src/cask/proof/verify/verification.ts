@@ -4,9 +4,11 @@ import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/erro
 import { isBucketFailure, type BucketAddress } from '../../../base/s3/client.js';
 import type { Store } from '../../store/store.js';
 
-/** The same file from src/ and from dist/: a thread needs compiled JavaScript. */
+/** This URL names the same file from src/ and from dist/, as a thread needs compiled JavaScript. */
 const WORKER = new URL('../../../../dist/cask/proof/verify/verify-worker.js', import.meta.url);
 const MAX_LISTED = 200;
+/** Errors with these codes say nothing about the bag that was being read. */
+const UNRELATED_ERROR_CODES = /^(NEWER_FORMAT|CLOSED|DISK_FULL|NAME_TAKEN)$/;
 
 export const PROBLEM_CODES = [
   'DATABASE',
@@ -29,51 +31,60 @@ export interface Problem {
 export interface Verification {
   at: string;
   ok: boolean;
-  /** How many were checked. */
+  /** How many bags and messages were checked. */
   bags: number;
   messages: number;
   /** The last bag, and the SHA-256 of its tag manifest, which stands for the whole chain. */
   head: { sequence: number; sha256: string } | null;
   /** The fingerprints of the keys that signed. */
   keys: string[];
-  /** The first 200; `problemCount` counts all. */
+  /** This lists the first 200 problems, and `problemCount` counts them all. */
   problems: Problem[];
   problemCount: number;
-  /** What could not be checked. */
+  /** These say what could not be checked. */
   warnings: string[];
 }
 
+export type FindingsReport = Pick<Verification, 'problems' | 'problemCount' | 'warnings'>;
+
 export interface VerifyOptions {
   folder: string;
-  /** Files. Without any, the folder's own are trusted. */
+  /** The files with the keys to trust. If there are none, the folder's own keys are trusted. */
   publicKeys: readonly string[];
   /** A head from an earlier verification, which must still be in the chain. */
   head?: string | undefined;
   bagsOnly?: boolean | undefined;
-  /** From the config. It counts where there is no mail.db to say which nodes matter, and then all are checked. */
+  /**
+   * The bucket in the config. It is used when there is no mail.db to say which nodes matter, and all are then
+   * checked.
+   */
   bucket?: (BucketAddress & { node: string | undefined }) | undefined;
-  /** Asks nothing of the bucket. */
+  /** If this is true, no request goes to the bucket. */
   offline?: boolean | undefined;
   now: number;
 }
 
-/** These say nothing about the bag. */
-const isNoFinding = (error: unknown): boolean =>
-  /^(NEWER_FORMAT|CLOSED|DISK_FULL|NAME_TAKEN)$/.test(errorCode(error)) || isBucketFailure(error);
-
-/** For `.catch`, where a bag that cannot be read is reported in its own turn. */
-export function ignoreDamage(error: unknown): undefined {
-  if (isNoFinding(error)) throw error;
+function isUnrelatedToBag(error: unknown): boolean {
+  return UNRELATED_ERROR_CODES.test(errorCode(error)) || isBucketFailure(error);
 }
 
-/** Gathers what is wrong. */
+/**
+ * Swallows an error that comes from a damaged bag, and throws any other. Use it where the damage is reported
+ * elsewhere.
+ */
+export function ignoreDamage(error: unknown): undefined {
+  if (isUnrelatedToBag(error)) throw error;
+}
+
+/** Collects the problems and the warnings of a verification, a rebuild or a sync. */
 export class Findings {
   readonly problems: Problem[] = [];
   problemCount = 0;
   readonly warnings: string[] = [];
 
   add(code: Problem['code'], bag: string | null, detail: string): void {
-    if (++this.problemCount <= MAX_LISTED) this.problems.push({ code, bag, detail });
+    this.problemCount++;
+    if (this.problemCount <= MAX_LISTED) this.problems.push({ code, bag, detail });
   }
 
   warn(warning: string): void {
@@ -86,7 +97,12 @@ export class Findings {
     for (const warning of warnings) this.warn(warning);
   }
 
-  /** False if the check threw, which is then a problem. */
+  /** Returns the findings as they appear in a result. The lists are not copied. */
+  report(): FindingsReport {
+    return { problems: this.problems, problemCount: this.problemCount, warnings: this.warnings };
+  }
+
+  /** Runs a check and returns whether it passed. If it throws, the error is added as a problem, after `prefix`. */
   async check(
     code: Problem['code'],
     bag: string | null,
@@ -97,15 +113,21 @@ export class Findings {
       await check();
       return true;
     } catch (error) {
-      if (isNoFinding(error)) throw error;
+      if (isUnrelatedToBag(error)) throw error;
       this.add(errorCode(error) === 'ENOENT' ? 'MISSING' : code, bag, prefix + formatErrorForUser(error));
       return false;
     }
   }
 }
 
+/** Returns a problem as one line, which starts with its bag if it has one. */
+export function describeProblem({ bag, detail }: Problem): string {
+  return [bag, detail].filter(Boolean).join(': ');
+}
+
 export function lastVerification(store: Store): Verification | null {
-  return JSON.parse(store.fact('verification') ?? 'null') as Verification | null;
+  const noted = store.fact('verification');
+  return noted === undefined ? null : (JSON.parse(noted) as Verification);
 }
 
 export function verifyInThread(options: VerifyOptions, signal: AbortSignal): Promise<Verification> {
@@ -116,11 +138,12 @@ export function verifyInThread(options: VerifyOptions, signal: AbortSignal): Pro
     signal.addEventListener('abort', stop);
     let result: Verification | undefined;
     let cause = new MailcaskError('CLOSED', 'The verification was stopped');
-    worker.on('message', (message: Verification) => (result = message));
-    worker.on(
-      'error',
-      (error) => (cause = new MailcaskError(errorCode(error) || 'VERIFY_FAILED', formatErrorForUser(error))),
-    );
+    worker.on('message', (message: Verification) => {
+      result = message;
+    });
+    worker.on('error', (error) => {
+      cause = new MailcaskError(errorCode(error) || 'VERIFY_FAILED', formatErrorForUser(error));
+    });
     worker.on('exit', () => {
       signal.removeEventListener('abort', stop);
       if (result) resolve(result);

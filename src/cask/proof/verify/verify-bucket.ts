@@ -1,125 +1,153 @@
 // Checks what a folder has in the bucket: the copies of its own bags, and the chains of the nodes that it follows.
 import { bagsUnder, bucketSource, nodesIn, type ListedBag } from '../../../bag/bag-listing.js';
+import type { Bucket } from '../../../base/s3/bucket.js';
 import { CATALOGUE, catalogueLink, isLinked } from '../../archive/catalogue-link.js';
 import { LostBags } from '../../archive/lost-bags.js';
-import type { Bucket } from '../../../base/s3/bucket.js';
+import type { Prefix } from '../../archive/prefix-owner.js';
 import type { ChainLedger, ChainRecord, RecordedBag } from '../../store/bag-ledger.js';
 import { pathUnder, type BagPlaces } from '../../store/bag-places.js';
 import type { Store } from '../../store/store.js';
 import { checkPayload } from './bag-checks.js';
-import { Chain, type ChainOptions, type Link } from './chain.js';
-import { compareMessages } from './comparison.js';
+import { Chain, type Link } from './chain.js';
+import { compareMessages, type MoveCheck } from './comparison.js';
+import type { Tally } from './tally.js';
+import { keysForOthers, type TrustedKeys } from './trusted-keys.js';
+import type { Findings } from './verification.js';
 
-/** Is told of each bag that the folder itself does not have. */
-export type Tally = (link: Link) => void;
-
-interface BucketCheck extends Required<Pick<ChainOptions, 'trusted' | 'findings' | 'keys'>> {
+/** What the steps of one verification share. */
+export interface VerifyContext {
   places: BagPlaces;
+  /** The folder's mail.db, unless it is missing, damaged or not to be used. */
   store: Store | undefined;
+  trusted: TrustedKeys;
+  findings: Findings;
   tally: Tally;
 }
 
-/** The folder's own keys say nothing about another node. */
-export const keysForOthers = (trusted: ChainOptions['trusted']): ChainOptions['trusted'] =>
-  trusted.given ? trusted : { keys: [], given: false };
+/** A chain that has no ledger reports a prefix without bags as a loss. With this ledger, it passes over the prefix. */
+const EMPTY_LEDGER: ChainLedger = { get: () => undefined, last: () => undefined };
 
-export async function checkBucket(check: BucketCheck): Promise<void> {
-  const { places, store, findings, keys, tally } = check;
-  const { bucket, node: own } = places.remote() ?? {};
-  if (!bucket || own === undefined) return;
-  if (store) await checkCopies(bucket, own, store, check);
-  let isEmpty = true;
-  for (const node of store?.foreign.nodes().map((followed) => followed.node) ?? (await nodesIn(bucket))) {
+/** The mailbox of another node's message is not compared, as this folder's audit log does not have its moves. */
+const acceptAnyMove: MoveCheck = () => true;
+
+export async function checkBucket(context: VerifyContext): Promise<void> {
+  const { places, store, findings, tally } = context;
+  const remote = places.remote();
+  if (remote?.node === undefined) return;
+  const { bucket } = remote;
+  if (store) await checkOwnCopies(remote, store, context);
+
+  const nodes = store ? store.foreign.nodes().map(({ node }) => node) : await nodesIn(bucket);
+  const trusted = keysForOthers(context.trusted);
+  let hasSeenBag = false;
+  for (const node of nodes) {
     const source = bucketSource(bucket, node);
-    const trusted = keysForOthers(check.trusted);
-    // Folders of the bucket that hold no bag are passed over, where a ledger of none would call that a loss.
-    const ledger = store?.foreign.chainOf(node) ?? { get: () => undefined, last: () => undefined };
-    for await (const link of new Chain({ source, ledger, trusted, findings, keys }).links()) {
-      isEmpty = false;
-      if (node !== own) tally(link);
-      const known = store?.foreign.get(node, link.sequence);
-      if (!store || known?.state !== 'sealed' || !link.whole || link.expired) continue;
-      const name = source.name(link.path);
-      await findings.check('DATABASE', name, () =>
-        compareMessages(
-          store,
-          link,
-          known.number,
-          () => true,
-          (detail) => findings.add('DATABASE', name, detail),
-        ),
-      );
+    const ledger = store?.foreign.chainOf(node) ?? EMPTY_LEDGER;
+    const chain = new Chain({ source, ledger, trusted, findings, signers: tally.signers });
+    for await (const link of chain.links()) {
+      hasSeenBag = true;
+      // The folder's own bags were counted with its own chain.
+      if (node !== remote.node) tally.count(link);
+      if (store) await compareForeignBag(store, { bucket, node }, link, findings);
     }
   }
-  if (!store && isEmpty) findings.add('MISSING', bucket.url(), 'there is no bag at all');
+  if (!store && !hasSeenBag) findings.add('MISSING', bucket.url(), 'there is no bag at all');
 }
 
-/** Of the bags whose upload was cut short, those that this folder will not finish. */
-export async function leftovers(
-  bucket: Bucket,
-  node: string,
-  isOwn: (bag: ListedBag) => boolean,
+/** Compares another node's bag with what mail.db has read of it. */
+async function compareForeignBag(
+  store: Store,
+  { bucket, node }: Prefix,
+  link: Link,
+  findings: Findings,
+): Promise<void> {
+  const record = store.foreign.get(node, link.sequence);
+  if (record?.state !== 'sealed' || !link.isWhole || link.isExpired) return;
+  const url = bucket.url(link.path);
+  const report = (detail: string): void => findings.add('DATABASE', url, detail);
+  await findings.check('DATABASE', url, () =>
+    compareMessages(store, link, record.number, acceptAnyMove, report),
+  );
+}
+
+/** Returns a warning for each bag whose upload was cut short, unless the folder has accounted for that bag. */
+export async function abandonedUploadWarnings(
+  { bucket, node }: Prefix,
+  isAccountedFor: (bag: ListedBag) => boolean,
 ): Promise<string[]> {
-  return (await bagsUnder(bucket, node))
-    .filter((bag) => !bag.isFinished && !isOwn(bag))
+  const bags = await bagsUnder(bucket, node);
+  return bags
+    .filter((bag) => !bag.isFinished && !isAccountedFor(bag))
     .map(
       ({ path }) =>
         `The upload of ${bucket.url(path)} was cut short. It may be the only copy of its mail and of the holds in its audit.jsonl: import the one and place the others again before you remove it.`,
     );
 }
 
-async function checkCopies(
-  bucket: Bucket,
-  node: string,
+/** Checks the bucket's copies of the folder's own bags. */
+async function checkOwnCopies(
+  prefix: Prefix,
   store: Store,
-  { trusted, findings }: BucketCheck,
+  { trusted, findings }: VerifyContext,
 ): Promise<void> {
-  const inBucket = (record: RecordedBag | undefined): ChainRecord | undefined =>
-    record && { ...record, path: pathUnder(node, record.path) };
-  const ledger: ChainLedger = {
-    get: (sequence) => inBucket(store.bags.get(sequence)),
-    last: () => inBucket(store.copies.lastUploaded()),
-  };
+  const { bucket, node } = prefix;
+  const ledger = ledgerOfCopies(store, node);
   const lost = new LostBags(store.excused.lost());
-  const all = bucketSource(bucket, node);
+  const isRecorded = ({ path, sequence }: ListedBag): boolean => ledger.get(sequence)?.path === path;
   // The chain may have gone on with a new bag under the number of one that was given up.
-  const isReplaced = ({ path, sequence }: ListedBag): boolean =>
-    lost.has(path) && ledger.get(sequence)?.path !== path;
-  const source = { ...all, list: async () => (await all.list()).filter((bag) => !isReplaced(bag)) };
+  const isReplaced = (bag: ListedBag): boolean => lost.has(bag.path) && !isRecorded(bag);
+  const allBags = bucketSource(bucket, node);
+  const source = { ...allBags, list: async () => (await allBags.list()).filter((bag) => !isReplaced(bag)) };
   const chain = new Chain({
-    ...{ source, ledger, findings, lost },
-    // Whether the last bag is signed has been asked of the folder.
-    trusted: { ...trusted, given: false },
-    async checkPayload(bag, path, found) {
+    source,
+    ledger,
+    findings,
+    lost,
+    // The check of the folder's own chain has already asked whether the last bag is signed.
+    trusted: { ...trusted, requiresSignatures: false },
+    async checkPayload(bag, path, payloadFindings) {
       const record = store.bags.get(bag.info.sequence);
       // An evicted payload was read with the folder's own chain, and an expired one may be on its way out.
       if (!record || (record.state === 'sealed' && !store.places.own(record.path).isRemote()))
-        await checkPayload(bag, path, found);
+        await checkPayload(bag, path, payloadFindings);
     },
   });
-  for await (const { path, sequence } of chain.links()) {
-    const record = store.bags.get(sequence);
+  for await (const link of chain.links()) {
+    const record = store.bags.get(link.sequence);
     if (!record)
       findings.add(
         'UNRECORDED',
-        source.name(path),
+        source.name(link.path),
         'this folder did not make it, so another has its node name',
       );
-    else if (
-      record.files.includes(CATALOGUE) &&
-      !(await isLinked(bucket, path)) &&
-      store.bags.get(sequence)?.state === 'sealed'
-    )
-      findings.add(
-        'CHANGED',
-        bucket.url(catalogueLink(path)),
-        'it does not name its catalogue; "mailcask sync --recheck" mends it',
-      );
+    else if (record.files.includes(CATALOGUE)) await checkCatalogueLink(bucket, link, store, findings);
   }
-  for (const warning of await leftovers(
-    bucket,
-    node,
-    ({ path, sequence }) => ledger.get(sequence)?.path === path || lost.has(path),
-  ))
-    findings.warn(warning);
+  const warnings = await abandonedUploadWarnings(prefix, (bag) => isRecorded(bag) || lost.has(bag.path));
+  for (const warning of warnings) findings.warn(warning);
+}
+
+/** Returns the folder's ledger with the paths that its bags have in the bucket. It ends at the last uploaded bag. */
+function ledgerOfCopies(store: Store, node: string): ChainLedger {
+  const withBucketPath = (record: RecordedBag | undefined): ChainRecord | undefined =>
+    record && { ...record, path: pathUnder(node, record.path) };
+  return {
+    get: (sequence) => withBucketPath(store.bags.get(sequence)),
+    last: () => withBucketPath(store.copies.lastUploaded()),
+  };
+}
+
+async function checkCatalogueLink(
+  bucket: Bucket,
+  { path, sequence }: ListedBag,
+  store: Store,
+  findings: Findings,
+): Promise<void> {
+  if (await isLinked(bucket, path)) return;
+  // The state is read after the request, as the bag may have expired and lost its link meanwhile.
+  if (store.bags.get(sequence)?.state !== 'sealed') return;
+  findings.add(
+    'CHANGED',
+    bucket.url(catalogueLink(path)),
+    'it does not name its catalogue; "mailcask sync --recheck" mends it',
+  );
 }

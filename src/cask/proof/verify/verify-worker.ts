@@ -3,4 +3,5 @@ import { parentPort, workerData } from 'node:worker_threads';
 import type { VerifyOptions } from './verification.js';
 import { verifyFolder } from './verify.js';
 
-parentPort?.postMessage(await verifyFolder(workerData as VerifyOptions));
+const verification = await verifyFolder(workerData as VerifyOptions);
+parentPort?.postMessage(verification);
