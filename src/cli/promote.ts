@@ -1,9 +1,10 @@
+// The `promote` command, and the options for giving up bags that it shares with `sync --take-over`.
 import type { Command } from 'commander';
 import type { PromoteOptions, Promotion } from '../cask/gate/promotion.js';
 import { addCommand, withCask } from './command.js';
 import { print, printJson } from './terminal/output.js';
 
-export function takeLostBags(command: Command): Command {
+export function addLostBagOptions(command: Command): Command {
   return command
     .option(
       '--lost <BAG>',
@@ -13,8 +14,10 @@ export function takeLostBags(command: Command): Command {
     .option('--reason <TEXT>', 'Why it is given up, for the audit log.');
 }
 
-export const lostBagsText = ({ lost }: Promotion): string =>
-  lost.map((name) => `Gave up bag ${name}.\n`).join('');
+/** Returns one line for each bag that the promotion gave up. */
+export function lostBagsText({ lost }: Promotion): string {
+  return lost.map((name) => `Gave up bag ${name}.\n`).join('');
+}
 
 export function addPromote(program: Command): void {
   const command = addCommand(
@@ -23,7 +26,7 @@ export function addPromote(program: Command): void {
     'Make a standby the primary, which removes mail and writes to the bucket.',
     /^(node|archive\.(signingKey|s3\.(bucket|prefix|region|endpoint|encryption|kmsKey|timeout)))$/,
   );
-  takeLostBags(command)
+  addLostBagOptions(command)
     .option('--json', 'Print JSON.')
     .action(({ lost, reason, json }: PromoteOptions & { json?: true }) =>
       withCask(command, 'reader', async (cask) => {

@@ -1,14 +1,15 @@
+// The `sync` command, which also takes over a lost node and fetches evicted payloads.
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { MailcaskError } from '../base/errors.js';
 import { counted, formatSize } from '../base/units.js';
+import type { SyncResult } from '../cask/bucket/bucket-sync.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { Rebuild } from '../cask/proof/rebuild/rebuild.js';
-import type { SyncResult } from '../cask/bucket/bucket-sync.js';
 import { addCommand, readConfig, withCask } from './command.js';
+import { addLostBagOptions, lostBagsText } from './promote.js';
 import { print, printJson, printNote } from './terminal/output.js';
-import { lostBagsText, takeLostBags } from './promote.js';
 import { printProblems } from './verify.js';
 
 interface Flags {
@@ -21,37 +22,42 @@ interface Flags {
   json?: true;
 }
 
-function summaryOf(result: SyncResult, followed: boolean): string {
-  const bags = (count: number, text: string): string[] =>
-    count > 0 ? [text.replace('N', counted(count, 'bag'))] : [];
-  const { uploaded, uploadedBytes, readMessages, readBags, removedMessages } = result;
-  return [
-    uploaded > 0 && uploadedBytes === 0
-      ? `Found ${counted(uploaded, 'bag')} whole in ${result.bucket}`
-      : `Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${result.bucket}`,
-    ...bags(result.locked, 'Set Object Lock on N.'),
-    ...bags(result.evicted, 'Evicted N.'),
-    ...bags(result.purged, 'Purged the expired payload of N.'),
-    ...(followed
-      ? [`Read ${counted(readMessages, 'message')} in ${counted(readBags, 'bag')} of other nodes.`]
-      : []),
-    ...(removedMessages > 0
-      ? [`Dropped ${counted(removedMessages, 'message')} that their nodes have removed.`]
-      : []),
-    '',
-  ].join('\n');
+function summaryOf(result: SyncResult, { uploadOnly }: Flags): string {
+  const {
+    bucket,
+    uploaded,
+    uploadedBytes,
+    locked,
+    evicted,
+    purged,
+    readMessages,
+    readBags,
+    removedMessages,
+  } = result;
+  const lines: string[] = [];
+  if (uploaded > 0 && uploadedBytes === 0) lines.push(`Found ${counted(uploaded, 'bag')} whole in ${bucket}`);
+  else lines.push(`Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${bucket}`);
+  if (locked > 0) lines.push(`Set Object Lock on ${counted(locked, 'bag')}.`);
+  if (evicted > 0) lines.push(`Evicted ${counted(evicted, 'bag')}.`);
+  if (purged > 0) lines.push(`Purged the expired payload of ${counted(purged, 'bag')}.`);
+  if (!uploadOnly)
+    lines.push(`Read ${counted(readMessages, 'message')} in ${counted(readBags, 'bag')} of other nodes.`);
+  if (removedMessages > 0)
+    lines.push(`Dropped ${counted(removedMessages, 'message')} that their nodes have removed.`);
+  return `${lines.join('\n')}\n`;
 }
 
-async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise<Rebuild> {
+/** Runs the first half of a take-over, which rebuilds the folder from the node's bags in the bucket. */
+async function startTakeOver(command: Command, { lost, json }: Flags): Promise<Rebuild> {
   const config = (await readConfig(command)).resolve();
-  const [{ rebuildFromBucket }, { addressIn }] = await Promise.all([
-    import('../cask/bucket/take-over.js'),
-    import('../base/s3/client.js'),
-  ]);
+  const { rebuildFromBucket } = await import('../cask/bucket/take-over.js');
+  const { addressIn } = await import('../base/s3/client.js');
   const { node, data, archive } = config;
   if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
   const rebuilt = await rebuildFromBucket({
-    ...{ node, folder: resolve(data), address: addressIn(archive.s3) },
+    node,
+    folder: resolve(data),
+    address: addressIn(archive.s3),
     lost,
     publicKeys: archive.publicKeys,
     actor: { actor: accountName(), via: 'cli' },
@@ -61,6 +67,7 @@ async function fetchAndRebuild(command: Command, { lost, json }: Flags): Promise
   return rebuilt;
 }
 
+/** Runs the second half of a take-over, which promotes the rebuilt folder. */
 async function finishTakeOver(
   cask: FrontEndCask,
   { messages, holds, bags }: Rebuild,
@@ -77,6 +84,39 @@ async function finishTakeOver(
     await print(
       `${lostBagsText(promotion)}This folder is now the node ${cask.status().node}, with ${contents}.\n`,
     );
+}
+
+async function fetchEvicted(cask: FrontEndCask, { json }: Flags): Promise<void> {
+  const fetched = await cask.custody.fetchEvicted();
+  if (json) await printJson({ fetched });
+  else await print(`Fetched ${counted(fetched, 'bag')}.\n`);
+  if (cask.config.archive.s3.evictAfter !== undefined)
+    printNote('They are evicted again unless archive.s3.evictAfter is taken out.');
+}
+
+async function assertBucketIsConfigured(command: Command): Promise<void> {
+  const { addressIn } = await import('../base/s3/client.js');
+  const config = (await readConfig(command)).resolve();
+  addressIn(config.archive.s3);
+}
+
+async function runSync(command: Command, flags: Flags): Promise<void> {
+  const { uploadOnly, recheck, takeOver, fetch, lost, reason, json } = flags;
+  if (lost && !(takeOver && reason?.trim()))
+    throw new MailcaskError('INVALID_USAGE', '--lost goes with --take-over, and needs a --reason');
+  if (fetch) return withCask(command, 'reader', (cask) => fetchEvicted(cask, flags));
+
+  // This is checked first, so that a command without a bucket does not make a data folder.
+  await assertBucketIsConfigured(command);
+  const tookOver = takeOver ? await startTakeOver(command, flags) : undefined;
+  await withCask(command, 'writer', async (cask) => {
+    if (tookOver) await finishTakeOver(cask, tookOver, flags);
+    const result = await cask.custody.sync({ follow: !uploadOnly, recheck });
+    await cask.indexed();
+    await printProblems(result, json);
+    if (json) await printJson({ ...result, tookOver });
+    else await print(summaryOf(result, flags));
+  });
 }
 
 export function addSync(program: Command): void {
@@ -100,28 +140,7 @@ export function addSync(program: Command): void {
         'takeOver',
       ]),
     );
-  takeLostBags(command)
+  addLostBagOptions(command)
     .option('--json', 'Print JSON.')
-    .action(async (flags: Flags) => {
-      const { uploadOnly, recheck, takeOver, fetch, lost, reason, json } = flags;
-      if (lost && !(takeOver && reason?.trim()))
-        throw new MailcaskError('INVALID_USAGE', '--lost goes with --take-over, and needs a --reason');
-      if (fetch)
-        return withCask(command, 'reader', async (cask) => {
-          const fetched = await cask.custody.fetchEvicted();
-          await (json ? printJson({ fetched }) : print(`Fetched ${counted(fetched, 'bag')}.\n`));
-          if (cask.config.archive.s3.evictAfter !== undefined)
-            printNote('They are evicted again unless archive.s3.evictAfter is taken out.');
-        });
-      // Before a folder is made.
-      (await import('../base/s3/client.js')).addressIn((await readConfig(command)).resolve().archive.s3);
-      const tookOver = takeOver && (await fetchAndRebuild(command, flags));
-      await withCask(command, 'writer', async (cask) => {
-        if (tookOver) await finishTakeOver(cask, tookOver, flags);
-        const result = await cask.custody.sync({ follow: !uploadOnly, recheck });
-        await cask.indexed();
-        await printProblems(result, json);
-        await (json ? printJson({ ...result, tookOver }) : print(summaryOf(result, !uploadOnly)));
-      });
-    });
+    .action((flags: Flags) => runSync(command, flags));
 }

@@ -1,3 +1,4 @@
+// The `trust-clock` command. It has mail that arrived while the clock was ahead age from the present.
 import type { Command } from 'commander';
 import { addCommand, withCask } from './command.js';
 import { print, printJson } from './terminal/output.js';
