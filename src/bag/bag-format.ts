@@ -5,7 +5,7 @@ import { compactTime } from '../base/units.js';
 import type { EntryShape } from '../message/mbox-entry.js';
 import type { Receipt } from '../message/types.js';
 import { isStorableTime } from '../message/ids.js';
-import type { EntryPlace } from './mbox-file.js';
+import type { EntryPlace } from './mbox-file-reader.js';
 
 export const BAG_FORMAT = 1;
 export const INDEX_FILE = 'messages.index.jsonl';

@@ -7,7 +7,7 @@ import { splitLines } from '../base/lines.js';
 import { sha256, sha256Of } from '../base/sha256.js';
 import { MB } from '../base/units.js';
 import { folderFiles, isPayload, type BagFiles } from './bag-files.js';
-import { MboxFileReader } from './mbox-file.js';
+import { MboxFileReader } from './mbox-file-reader.js';
 import {
   AUDIT_FILE,
   BAG_KEY_FILE,

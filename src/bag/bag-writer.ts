@@ -27,7 +27,7 @@ import {
   type BagPosition,
   type IndexLine,
 } from './bag-format.js';
-import { toIndexLine, writeMbox } from './bag-mbox.js';
+import { toIndexLine, writeMbox } from './mbox-writer.js';
 import { publicPem } from './public-key.js';
 
 const INDEX_PATH = `data/${INDEX_FILE}`;

@@ -1,7 +1,7 @@
 // Drafts are ordinary messages in the mailbox Drafts. They have no envelope, and nothing ever sends them by itself.
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
-import { NO_ENVELOPE } from '../message/derived.js';
+import { NO_ENVELOPE } from '../message/derived-fields.js';
 import type { FrontEndCask } from './front-end-cask.js';
 
 export const DRAFTS = 'Drafts';

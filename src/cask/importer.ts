@@ -5,7 +5,7 @@ import { MB } from '../base/units.js';
 import type { FoundMessage, Origin } from '../formats/read/items.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
 import { Walk } from '../formats/read/walk.js';
-import { NO_ENVELOPE } from '../message/derived.js';
+import { NO_ENVELOPE } from '../message/derived-fields.js';
 import { isStorableTime } from '../message/ids.js';
 import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
 import type { FrontEndCask } from './front-end-cask.js';

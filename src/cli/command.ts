@@ -4,7 +4,7 @@ import { MailcaskError } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import { GivenConfig } from '../config/load.js';
-import { SETTINGS, type Setting } from '../config/settings.js';
+import { SETTINGS, type Setting } from '../config/setting-list.js';
 import { printNote } from './terminal/output.js';
 
 /** Every command has the flags of these settings. */

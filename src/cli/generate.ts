@@ -8,7 +8,7 @@ import { sha256 } from '../base/sha256.js';
 import { counted } from '../base/units.js';
 import type { GeneratedMail } from '../testing/generate/generate-mail.js';
 import type { MailKind } from '../testing/generate/kinds.js';
-import { NO_ENVELOPE } from '../message/derived.js';
+import { NO_ENVELOPE } from '../message/derived-fields.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
 import { addCommand, readConfig } from './command.js';
 import { withSmtpDestination } from './smtp-destination.js';

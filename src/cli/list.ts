@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { counted, formatSize } from '../base/units.js';
-import { recipientsOf } from '../message/derived.js';
+import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import {
   addCommand,

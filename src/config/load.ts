@@ -5,7 +5,7 @@ import { dirname, resolve } from 'node:path';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { decodeText, readConfigFile } from './config-file.js';
 import { configSchema, type Config } from './schema.js';
-import { SETTINGS, type Setting } from './settings.js';
+import { SETTINGS, type Setting } from './setting-list.js';
 
 const MIN_SIMILARITY_TO_SUGGEST = 0.65;
 

@@ -1,6 +1,6 @@
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from './address-text.js';
-import { journalRecipientsOf } from './derived.js';
+import { journalRecipientsOf } from './derived-fields.js';
 import type { FullMessage } from './types.js';
 
 /** Returns labelled lines that describe a message to a person. The values are not escaped, and none is empty. */

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { MailcaskError } from '../base/errors.js';
 import { quoteValue } from '../base/query-value.js';
-import { recipientsOf } from '../message/derived.js';
+import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import { createMailView } from './mail-view.js';
 import { comparableAddress } from './patterns.js';

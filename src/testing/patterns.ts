@@ -5,7 +5,7 @@ import { isRegExp } from 'node:util/types';
 import { MailcaskError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { formatAddresses } from '../message/address-text.js';
-import { blindCopiesAmong, recipientsOf } from '../message/derived.js';
+import { blindCopiesAmong, recipientsOf } from '../message/derived-fields.js';
 import type { Address, FullMessage, Message } from '../message/types.js';
 import type { MailFilter, MailPattern, Pattern } from './types.js';
 

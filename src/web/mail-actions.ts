@@ -1,7 +1,7 @@
 // The changes that the user can make to mail. An action that resolves to a boolean gives false if the user
 // cancelled it.
 import { counted } from '../base/units.js';
-import { recipientsOf } from '../message/derived.js';
+import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import { apiUrl, messageUrl, request } from './api.js';
 

@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
-import { blindCopiesOf, journalRecipientsOf } from '../message/derived.js';
+import { blindCopiesOf, journalRecipientsOf } from '../message/derived-fields.js';
 import type { FullMessage } from '../message/types.js';
 import { messageUrl } from './api.js';
 import { CopyButton } from './copy-button.js';

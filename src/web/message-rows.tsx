@@ -1,7 +1,7 @@
 // Shows the list of messages. Only the rows in view are in the page, so a long list is as fast as a short one.
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { isAttached, recipientsOf } from '../message/derived.js';
+import { isAttached, recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import { Highlighted } from './highlight.js';
 import { Icon } from './icons.js';

@@ -6,7 +6,7 @@ import { inBatches } from '../../base/batches.js';
 import { syncFolder } from '../../base/durable-files.js';
 import { MB } from '../../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
-import { givingWay } from '../store/give-way.js';
+import { givingWay } from '../store/commit-pauses.js';
 import type { Store } from '../store/store.js';
 import { archiveFolder } from './archive-folder.js';
 import { expectRecordedBags } from './expected-bags.js';

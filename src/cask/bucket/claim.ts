@@ -11,7 +11,7 @@ import {
   type Prefix,
 } from '../archive/prefix-owner.js';
 import type { Store } from '../store/store.js';
-import { assertNothingLeftBehind } from './move.js';
+import { assertNothingLeftBehind } from './prefix-move.js';
 
 /**
  * Throws `NAME_TAKEN` if the prefix is another folder's, and otherwise remembers it. It writes nothing to the

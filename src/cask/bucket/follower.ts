@@ -23,7 +23,7 @@ import type { AuditEntry } from '../store/audit-entries.js';
 import type { ChainRecord } from '../store/bag-ledger.js';
 import { INCOMING } from '../store/bag-places.js';
 import type { Fact } from '../store/facts.js';
-import { givingWay } from '../store/give-way.js';
+import { givingWay } from '../store/commit-pauses.js';
 import type { RemovedMessage } from '../store/removals.js';
 import { downloadFiles } from './bag-transfer.js';
 

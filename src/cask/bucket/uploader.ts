@@ -18,7 +18,7 @@ import { pathUnder } from '../store/bag-places.js';
 import { uploadBag } from './bag-transfer.js';
 import { assertOwnPrefix, claimPrefix } from './claim.js';
 import { openGateOrWarn } from './gate-warning.js';
-import { BagLocks } from './locks.js';
+import { BagLocks } from './bag-locks.js';
 
 /** A copy that was read back longer ago than this is read again before the original is evicted. */
 const READ_BACK_VALID_MS = 600_000;

@@ -10,7 +10,7 @@ import { conjuncts } from '../search/query/query-plan.js';
 import { parseQuery, type Query } from '../search/query/query.js';
 import type { SearchIndex } from '../search/search-index.js';
 import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
-import { givingWay } from '../store/give-way.js';
+import { givingWay } from '../store/commit-pauses.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 

@@ -2,7 +2,7 @@
 import { formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
 import type { DataFolder } from '../data-folder.js';
 import type { OpenGate } from '../gate/open-gate.js';
-import { givingWay } from '../store/give-way.js';
+import { givingWay } from '../store/commit-pauses.js';
 import { dropEmptiedBags, tryDroppingEmptiedBags } from './emptied-bags.js';
 
 /**

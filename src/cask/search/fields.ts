@@ -1,7 +1,7 @@
 // Defines the text that each header operator searches, and how an address is written down so that it can be matched
 // whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
-import { blindCopiesAmong } from '../../message/derived.js';
+import { blindCopiesAmong } from '../../message/derived-fields.js';
 import type { Wrapper } from '../../message/parse.js';
 import type { Address, Envelope, Summary } from '../../message/types.js';
 import { fold } from '../../base/fold.js';

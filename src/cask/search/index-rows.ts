@@ -1,6 +1,6 @@
 // Turns a parsed message into the row that index.db keeps of it, and a stored summary back into a `Summary`.
 import { foldWords } from '../../base/fold.js';
-import { isAttached } from '../../message/derived.js';
+import { isAttached } from '../../message/derived-fields.js';
 import type { ParsedMessage } from '../../message/parse.js';
 import type { Address, Attachment, Envelope, Journal, Summary } from '../../message/types.js';
 import { FIELDS, mentionWords, searchFields } from './fields.js';

@@ -1,6 +1,6 @@
 // The ledger is mail.db's record of this folder's own bags, and of each message's place in one.
 import type { Database } from 'better-sqlite3';
-import type { EntryPlace } from '../../bag/mbox-file.js';
+import type { EntryPlace } from '../../bag/mbox-file-reader.js';
 import type { Prepare } from './statements.js';
 
 /**

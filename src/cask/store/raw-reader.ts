@@ -1,6 +1,6 @@
 // Reads a message's bytes from wherever they are, mail.db or a bag. It never returns bytes with the wrong hash.
 import type { Database } from 'better-sqlite3';
-import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file.js';
+import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file-reader.js';
 import { MailcaskError, failure, isDamage } from '../../base/errors.js';
 import { isBucketFailure } from '../../base/s3/client.js';
 import { sha256 } from '../../base/sha256.js';

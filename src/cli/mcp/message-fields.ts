@@ -1,6 +1,6 @@
 // Chooses the fields of a message that a tool answers with, and limits the length of each.
 import { formatAddresses } from '../../message/address-text.js';
-import { recipientsOf } from '../../message/derived.js';
+import { recipientsOf } from '../../message/derived-fields.js';
 import type { FullMessage, Message } from '../../message/types.js';
 import type { Fields } from './answers.js';
 

@@ -2,7 +2,7 @@
 import { MailcaskError, failure } from '../../base/errors.js';
 import { Random } from '../../base/random.js';
 import type { Address } from '../../message/types.js';
-import { pickLanguage, pickPeople } from './cast.js';
+import { pickLanguage, pickPeople } from './people-and-firms.js';
 import { BUILT_IN_KINDS, type Draft, type KindContext, type MailKind } from './kinds.js';
 
 const DEFAULT_START = Date.UTC(2026, 0, 5, 8);

@@ -3,7 +3,7 @@
 import type { Random } from '../../base/random.js';
 import { formatAddresses } from '../../message/address-text.js';
 import type { Address } from '../../message/types.js';
-import { ENGLISH, FIRMS, domainOf, pickLanguage, pickPeople } from './cast.js';
+import { ENGLISH, FIRMS, domainOf, pickLanguage, pickPeople } from './people-and-firms.js';
 import { csv, pdf, png } from './sample-files.js';
 
 type Recipients = Address | string | (Address | string)[];

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
-import { isAttached } from '../../../message/derived.js';
+import { isAttached } from '../../../message/derived-fields.js';
 import { readFields } from '../../../message/header-block.js';
 import type { FullMessage } from '../../../message/types.js';
 import { required } from '../../../clients/relay/open-relay.js';

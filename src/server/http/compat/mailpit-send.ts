@@ -3,7 +3,7 @@ import type { Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
 import { MB, formatSize } from '../../../base/units.js';
-import { NO_ENVELOPE } from '../../../message/derived.js';
+import { NO_ENVELOPE } from '../../../message/derived-fields.js';
 import { DEFAULT_MAILBOX, checkTags } from '../../../message/labels.js';
 import { caskOf } from '../callers.js';
 import type { ServerContext } from '../context.js';

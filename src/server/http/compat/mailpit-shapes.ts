@@ -1,5 +1,5 @@
 // Puts Mailcask's messages into Mailpit's JSON.
-import { blindCopiesOf, isAttached } from '../../../message/derived.js';
+import { blindCopiesOf, isAttached } from '../../../message/derived-fields.js';
 import type { Address, Message } from '../../../message/types.js';
 
 const toAddress = ({ name, address }: Address): object => ({ Name: name, Address: address });
