@@ -7,8 +7,9 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { importMail } from '../dist/cask/importer.js';
-import { Walk } from '../dist/formats/read/walk.js';
-import { openCask } from '../dist/index.js';
+import { MailFinder } from '../dist/formats/read/walk.js';
+import { openForFrontEnd } from '../dist/cask/open-cask.js';
+import { GivenConfig } from '../dist/config/load.js';
 
 const [folder] = process.argv.slice(2);
 assert.ok(folder, 'Usage: node scripts/check-folder.js FOLDER');
@@ -32,7 +33,10 @@ async function hashesOf(cask) {
 }
 
 async function withImported(name, path, use) {
-  const cask = await openCask({ data: join(scratch, name), archive: { compress: true } });
+  const cask = await openForFrontEnd(
+    await GivenConfig.read({ options: { data: join(scratch, name), archive: { compress: true } } }),
+    { role: 'writer' },
+  );
   try {
     await use(cask, await importMail(cask, [path]));
   } finally {
@@ -42,7 +46,7 @@ async function withImported(name, path, use) {
 
 try {
   const expected = new Set();
-  for await (const item of new Walk({ exclude: scratch, onProgress() {} }).items(folder)) {
+  for await (const item of new MailFinder({ exclude: scratch, onProgress() {} }).items(folder)) {
     if (item.kind !== 'message') {
       const notMail =
         item.offset === 0 && /not mail|empty|own file/.test(item.reason) && !looksLikeMail(item.file);

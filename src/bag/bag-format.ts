@@ -2,9 +2,9 @@
 // docs/reference/bags.md describes them.
 import { MailcaskError } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
+import { isStorableTime } from '../message/ids.js';
 import type { EntryShape } from '../message/mbox-entry.js';
 import type { Receipt } from '../message/types.js';
-import { isStorableTime } from '../message/ids.js';
 import type { EntryPlace } from './mbox-file-reader.js';
 
 export const BAG_FORMAT = 1;
@@ -14,7 +14,7 @@ export const BAG_KEY_FILE = 'signing-key.pem';
 export const TAG_MANIFEST = 'tagmanifest-sha256.txt';
 export const SIGNATURE_FILE = `${TAG_MANIFEST}.sig`;
 export const MBOX_FILES = ['messages.mbox', 'messages.mbox.gz'];
-export const DECLARATION = 'BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n';
+export const BAGIT_DECLARATION = 'BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n';
 
 export interface BagInfo {
   node: string;
@@ -76,7 +76,7 @@ export function parseIndexLine(text: string): IndexLine | undefined {
     const line = JSON.parse(text) as IndexLine;
     const { id, sha256, size, receivedAt, mailbox, envelope, tags } = line;
     const texts: unknown[] = [id, sha256, mailbox, envelope.from, ...envelope.to, ...tags];
-    const place = placeOf(line);
+    const place = entryPlaceOf(line);
     const numbers = place
       ? [size, place.blockOffset, place.blockLength, place.entryOffset, place.entryLength]
       : [size];
@@ -91,7 +91,7 @@ export function parseIndexLine(text: string): IndexLine | undefined {
 }
 
 /** Returns where the mbox file has a line's message, or undefined if the bag has no mbox. */
-export function placeOf(line: IndexLine): EntryPlace | undefined {
+export function entryPlaceOf(line: IndexLine): EntryPlace | undefined {
   if (line.offset === undefined) return undefined;
   const { offset, length, eol, addedNewline } = line;
   // In a plain mbox, each entry is a block of its own.

@@ -2,8 +2,8 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode } from '../base/errors.js';
-import { NODE_NAME } from '../config/values.js';
 import type { Bucket } from '../base/s3/bucket.js';
+import { NODE_NAME } from '../config/values.js';
 import { bucketFiles, type BagFiles } from './bag-files.js';
 import { TAG_MANIFEST } from './bag-format.js';
 
@@ -24,9 +24,9 @@ export interface BagSource {
    * Returns the name under which a problem with the bag is reported. For null, it returns the name of the whole
    * chain.
    */
-  name(path: string | null): string | null;
+  nameInReports(path: string | null): string | null;
   /** This is true if paths start with the node's present name, and not with the name that each bag records. */
-  renames: boolean;
+  usesPresentNodeName: boolean;
 }
 
 const byChainOrder = (a: ListedBag, b: ListedBag): number =>
@@ -91,7 +91,7 @@ export interface BagInBucket extends ListedBag {
 }
 
 /** Lists a node's bags in the order of the chain. With `after`, the listing starts after that object key. */
-export async function bagsUnder(bucket: Bucket, node: string, after?: string): Promise<BagInBucket[]> {
+export async function listBagsInBucket(bucket: Bucket, node: string, after?: string): Promise<BagInBucket[]> {
   const bags = new Map<string, BagInBucket>();
   for await (const { file, path, sequence } of bagObjects(bucket, node, after)) {
     const isFinished = file === TAG_MANIFEST || bags.get(path)?.isFinished === true;
@@ -103,14 +103,14 @@ export async function bagsUnder(bucket: Bucket, node: string, after?: string): P
 /** Returns a node's chain in a bucket, without unfinished bags. With `after`, it starts after that object key. */
 export function bucketSource(bucket: Bucket, node: string, after?: string): BagSource {
   return {
-    list: async () => (await bagsUnder(bucket, node, after)).filter(({ isFinished }) => isFinished),
+    list: async () => (await listBagsInBucket(bucket, node, after)).filter(({ isFinished }) => isFinished),
     files: (path) => bucketFiles(bucket, path),
-    name: (path) => bucket.url(path ?? `${node}/`),
-    renames: true,
+    nameInReports: (path) => bucket.url(path ?? `${node}/`),
+    usesPresentNodeName: true,
   };
 }
 
 /** Returns the names of the nodes that have a folder in the bucket. */
-export async function nodesIn(bucket: Bucket): Promise<string[]> {
+export async function listNodesInBucket(bucket: Bucket): Promise<string[]> {
   return (await bucket.folders()).filter((name) => NODE_NAME.test(name));
 }

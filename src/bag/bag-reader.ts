@@ -4,10 +4,9 @@ import { basename } from 'node:path';
 import { inBatches } from '../base/batches.js';
 import { MailcaskError } from '../base/errors.js';
 import { splitLines } from '../base/lines.js';
-import { sha256, sha256Of } from '../base/sha256.js';
+import { sha256, sha256OfStream } from '../base/sha256.js';
 import { MB } from '../base/units.js';
 import { folderFiles, isPayload, type BagFiles } from './bag-files.js';
-import { MboxFileReader } from './mbox-file-reader.js';
 import {
   AUDIT_FILE,
   BAG_KEY_FILE,
@@ -18,10 +17,11 @@ import {
   parseBagInfo,
   parseIndexLine,
   parseManifest,
-  placeOf,
+  entryPlaceOf,
   type BagInfo,
   type IndexLine,
 } from './bag-format.js';
+import { MboxFileReader } from './mbox-file-reader.js';
 
 const VERIFIED_AT_ONCE = { items: 2000, bytes: 3 * MB };
 /** This limits the tag files that are read whole. Those that Mailcask writes have a few hundred bytes. */
@@ -40,7 +40,7 @@ export async function readTagFile(files: BagFiles, name: string): Promise<Buffer
 
 export class BagReader {
   /** These are the names of the payload files, without `data/`. */
-  readonly files: string[];
+  readonly payloadNames: string[];
   readonly tagManifestSha256: string;
   readonly hasAudit: boolean;
   readonly #mbox = new MboxFileReader();
@@ -54,7 +54,7 @@ export class BagReader {
     /** The bag claims to be signed with this key. An unsigned bag has none. */
     readonly publicKey: string | undefined,
   ) {
-    this.files = [...hashes.keys()].filter(isPayload).map((path) => basename(path));
+    this.payloadNames = [...hashes.keys()].filter(isPayload).map((path) => basename(path));
     this.tagManifestSha256 = sha256(tagManifest);
     this.hasAudit = hashes.has(AUDIT_FILE);
   }
@@ -74,12 +74,12 @@ export class BagReader {
   }
 
   /** Returns a reader of the same bag that takes its files from another copy. */
-  at(source: BagFiles): BagReader {
+  withSource(source: BagFiles): BagReader {
     return new BagReader(source, this.info, this.tagManifest, this.hashes, this.publicKey);
   }
 
   /** Returns the bag's folder, or its URL if it is in a bucket. */
-  get folder(): string {
+  get location(): string {
     return this.source.location;
   }
 
@@ -94,15 +94,15 @@ export class BagReader {
   }
 
   /** Returns the file name of the bag's mbox, or null if it has none. */
-  get mbox(): string | null {
-    return this.files.find((name) => MBOX_FILES.includes(name)) ?? null;
+  get mboxName(): string | null {
+    return this.payloadNames.find((name) => MBOX_FILES.includes(name)) ?? null;
   }
 
   /**
    * Yields the lines of the index. It throws at a broken line, unless `onBroken` is given to take that line's
    * number.
    */
-  async *lines(onBroken?: (number: number) => void): AsyncGenerator<IndexLine> {
+  async *indexLines(onBroken?: (number: number) => void): AsyncGenerator<IndexLine> {
     let number = 0;
     for await (const { bytes } of splitLines(this.source.stream(`data/${INDEX_FILE}`))) {
       const line = parseIndexLine(bytes.toString());
@@ -119,9 +119,9 @@ export class BagReader {
   }
 
   /** Returns the bytes of a message, checked against its SHA-256, or undefined if the bag has no mbox. */
-  async message(line: IndexLine, reader = this.#mbox): Promise<Buffer | undefined> {
-    const place = placeOf(line);
-    const { mbox } = this;
+  async readMessage(line: IndexLine, reader = this.#mbox): Promise<Buffer | undefined> {
+    const place = entryPlaceOf(line);
+    const { mboxName: mbox } = this;
     if (!place || !mbox) return undefined;
     const bytes = await reader.read(this.source, mbox, place);
     if (sha256(bytes) !== line.sha256)
@@ -130,7 +130,7 @@ export class BagReader {
   }
 
   async verifyFile(path: string): Promise<void> {
-    if ((await sha256Of(this.source.stream(path))) !== this.hashes.get(path))
+    if ((await sha256OfStream(this.source.stream(path))) !== this.hashes.get(path))
       throw new MailcaskError('DAMAGED', `${path} does not match its manifest`);
   }
 
@@ -157,14 +157,14 @@ export class BagReader {
   async verify(signal?: AbortSignal): Promise<void> {
     const readAll = async (lines: IndexLine[]): Promise<void> => {
       const reader = new MboxFileReader();
-      for (const line of lines) await this.message(line, reader);
+      for (const line of lines) await this.readMessage(line, reader);
     };
     // While one batch waits for its bytes to be read and unpacked, the other is hashed.
     let previousBatch = Promise.resolve();
     let count = 0;
     await this.verifyFiles();
     try {
-      for await (const lines of inBatches(this.lines(), ({ size }) => size, VERIFIED_AT_ONCE)) {
+      for await (const lines of inBatches(this.indexLines(), ({ size }) => size, VERIFIED_AT_ONCE)) {
         signal?.throwIfAborted();
         count += lines.length;
         const batchToAwait = previousBatch;

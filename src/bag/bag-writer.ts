@@ -15,7 +15,7 @@ import { splitLines } from '../base/lines.js';
 import {
   AUDIT_FILE,
   BAG_KEY_FILE,
-  DECLARATION,
+  BAGIT_DECLARATION,
   INDEX_FILE,
   SIGNATURE_FILE,
   TAG_MANIFEST,
@@ -178,7 +178,7 @@ async function writeTagFiles(
     tagHashes.push([name, sha256]);
   };
   const payloadHashes = Array.from(files, ([path, { sha256 }]) => [path, sha256] as const);
-  await add('bagit.txt', [DECLARATION]);
+  await add('bagit.txt', [BAGIT_DECLARATION]);
   await add('bag-info.txt', [formatBagInfo(info)]);
   await add('manifest-sha256.txt', [formatManifest(payloadHashes)]);
   if (auditLines) await add(AUDIT_FILE, withLineEnds(auditLines));

@@ -53,7 +53,7 @@ export class MboxFileReader {
   }
 
   /** Empties the cache. */
-  forget(): void {
+  clearCache(): void {
     this.#range = undefined;
     this.#member = undefined;
   }

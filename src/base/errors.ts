@@ -39,7 +39,7 @@ export function errorCode(error: unknown): string {
 }
 
 /** Returns an error whose message says what was being done when `cause` was thrown, and why it failed. */
-export function failure(code: string, doing: string, cause: unknown): MailcaskError {
+export function wrapError(code: string, doing: string, cause: unknown): MailcaskError {
   return new MailcaskError(code, `${doing}: ${formatErrorForUser(cause)}`, { cause });
 }
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import { failure } from './errors.js';
+import { wrapError } from './errors.js';
 import { networkMatcher } from './networks.js';
 
 /** This is Node's default length for the queue of connections that wait to be accepted. */
@@ -30,13 +30,16 @@ export async function listen(
     server.listen({ host, port, backlog: boundedBacklog });
     await once(server, 'listening');
   } catch (error) {
-    throw failure('LISTEN_FAILED', `Cannot listen for ${protocol} on ${hostAndPort(host, port)}`, error);
+    throw wrapError('LISTEN_FAILED', `Cannot listen for ${protocol} on ${hostAndPort(host, port)}`, error);
   }
   return server.address() as AddressInfo;
 }
 
 /** Returns the address at which a client on this machine reaches a listener that is bound to the given address. */
-export function reachable({ host, port }: { host: string; port: number }): { host: string; port: number } {
+export function reachableAddress({ host, port }: { host: string; port: number }): {
+  host: string;
+  port: number;
+} {
   if (host === '0.0.0.0') return { host: '127.0.0.1', port };
   if (host === '::') return { host: '::1', port };
   return { host, port };

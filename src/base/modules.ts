@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { failure } from './errors.js';
+import { wrapError } from './errors.js';
 
 /** Loads a user's module, and returns its default export as a list. The caller must check the items. */
 export async function importDefault<Item>(path: string): Promise<Item[]> {
@@ -10,6 +10,6 @@ export async function importDefault<Item>(path: string): Promise<Item[]> {
     if (!exported) throw new Error('it has no default export');
     return Array.isArray(exported) ? exported : [exported];
   } catch (error) {
-    throw failure('INVALID_MODULE', `The module ${path} cannot be loaded`, error);
+    throw wrapError('INVALID_MODULE', `The module ${path} cannot be loaded`, error);
   }
 }

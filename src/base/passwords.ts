@@ -25,7 +25,7 @@ export async function hashPassword(password: string): Promise<string> {
 }
 
 /** Returns true if `hash` was made from `password`. The comparison takes constant time. */
-export async function isPassword(password: string, hash: string): Promise<boolean> {
+export async function matchesPasswordHash(password: string, hash: string): Promise<boolean> {
   const [, salt = '', key = ''] = hash.split('.');
   return timingSafeEqual(await deriveKey(password, salt), Buffer.from(key, 'base64url'));
 }

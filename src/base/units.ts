@@ -70,7 +70,7 @@ export function parseTimeout(text: string): number | undefined {
 }
 
 /** Returns a count with its noun, such as `1 message` or `6,046 messages`. */
-export function counted(count: number, noun: string): string {
+export function formatCount(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 }
 

@@ -1,7 +1,7 @@
 // Rolls and exports, in whichever formats the registry has.
 import { statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
-import { MailcaskError, failure } from '../base/errors.js';
+import { MailcaskError, wrapError } from '../base/errors.js';
 import { compactTime } from '../base/units.js';
 import { FormatterError } from '../formats/write/errors.js';
 import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';
@@ -122,7 +122,7 @@ export class ArchiveManager {
       files = await exportToPath(run, emails, path, { dryRun, maxSize: maxSizeBytes ?? Infinity });
     } catch (error) {
       if (error instanceof MailcaskError) throw error;
-      throw failure('EXPORT_FAILED', `Cannot write ${path}`, error);
+      throw wrapError('EXPORT_FAILED', `Cannot write ${path}`, error);
     }
     return {
       ...summarizeRuns([run], notices),

@@ -12,7 +12,7 @@ import { MailEdits } from './custody/mail-edits.js';
 import { deleteMail } from './custody/remove-mail.js';
 import { rememberViewOf, type FolderView } from './folder-view.js';
 import type { WaitOptions, WaitResult } from './search/mail-feed.js';
-import { notFound, type ListOptions, type MessagePage } from './search/mail-reader.js';
+import { messageNotFoundError, type ListOptions, type MessagePage } from './search/mail-reader.js';
 import { confinedStatusOf, statusOf, type Status } from './status.js';
 import type { MessageChanges } from './store/store.js';
 
@@ -72,8 +72,8 @@ export class Cask {
   /** Returns the names of the mailboxes in use, sorted. */
   mailboxes(): string[] {
     const { messages } = this.#view.folder.store;
-    const names = new Set([...messages.names('mailbox'), ...messages.madeMailboxes()]);
-    return [...names].sort().filter((name) => this.#view.reader.sees(name));
+    const names = new Set([...messages.names('mailbox'), ...messages.createdMailboxes()]);
+    return [...names].sort().filter((name) => this.#view.reader.canSee(name));
   }
 
   /** Returns the tags in use, sorted. */
@@ -116,7 +116,7 @@ export class Cask {
     }
     const node = this.#view.folder.store.foreign.nodeOf(id);
     if (node) throw new MailcaskError('FORBIDDEN', `Message ${id} can be deleted only on its node, ${node}`);
-    throw notFound(id);
+    throw messageNotFoundError(id);
   }
 
   /** Deletes every match that no hold keeps, and returns how many those were. The empty query matches all mail. */

@@ -99,10 +99,10 @@ export class Custody {
   async backup(to: string): Promise<Backup> {
     const { folder, trail } = this.#view;
     const { store, config, now, signal } = folder;
-    const { checkTarget, copyFolder } = await import('./proof/backup.js');
-    const location = checkTarget(store.folder, to);
+    const { resolveBackupTarget, writeBackup } = await import('./proof/backup.js');
+    const location = resolveBackupTarget(store.folder, to);
     trail.note({ action: 'backup', to: location });
-    const copied = await withRollLock(folder, () => copyFolder(store, location, signal));
+    const copied = await withRollLock(folder, () => writeBackup(store, location, signal));
     const options = { folder: location, publicKeys: config.archive.publicKeys, now: now(), offline: true };
     const verification = await verifyInThread(options, signal);
     return { location, ...copied, verification };
@@ -111,7 +111,7 @@ export class Custody {
   /** Uploads this node's bags to the bucket of `archive.s3`, and indexes those of other nodes. */
   async sync(options: SyncOptions = {}): Promise<SyncResult> {
     const { BucketSync } = await import('./bucket/bucket-sync.js');
-    return new BucketSync(this.#view.folder).once(options);
+    return new BucketSync(this.#view.folder).syncOnce(options);
   }
 
   /** Brings evicted payloads back to this disk. Returns how many bags it fetched. */

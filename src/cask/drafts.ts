@@ -32,7 +32,7 @@ export const draftFields = z.strictObject({
 
 export type DraftFields = z.infer<typeof draftFields>;
 
-export function assertNoJournal(profile: string): void {
+export function assertNotJournal(profile: string): void {
   if (profile === 'journal')
     throw new MailcaskError(
       'FORBIDDEN',
@@ -42,7 +42,7 @@ export function assertNoJournal(profile: string): void {
 
 /** Stores a draft, and resolves with its id. */
 export async function saveDraft(cask: FrontEndCask, fields: DraftFields): Promise<string> {
-  assertNoJournal(cask.status().profile);
+  assertNotJournal(cask.status().profile);
   const { default: MailComposer } = await import('nodemailer/lib/mail-composer');
   const given = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
   const message = new MailComposer({

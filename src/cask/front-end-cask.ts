@@ -72,7 +72,7 @@ export class FrontEndCask extends Cask {
     const { folder, reader, trail } = this.#view;
     trail.note({ action: 'search', query });
     const passOnVisiblePart = (change: MailChange, mailboxes: readonly string[]): void => {
-      const ids = change.ids.filter((_id, at) => reader.sees(mailboxes[at] ?? ''));
+      const ids = change.ids.filter((_id, at) => reader.canSee(mailboxes[at] ?? ''));
       if (ids.length > 0) onChange({ ...change, ids });
     };
     if (!signal.aborted) folder.changes.on('change', passOnVisiblePart);

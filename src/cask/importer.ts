@@ -4,7 +4,7 @@ import { formatErrorForUser } from '../base/errors.js';
 import { MB } from '../base/units.js';
 import type { FoundMessage, Origin } from '../formats/read/items.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
-import { Walk } from '../formats/read/walk.js';
+import { MailFinder } from '../formats/read/walk.js';
 import { NO_ENVELOPE } from '../message/derived-fields.js';
 import { isStorableTime } from '../message/ids.js';
 import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
@@ -97,7 +97,7 @@ export class Importer {
 
   async *#messagesIn(paths: readonly string[]): AsyncGenerator<FoundMessage> {
     const { dialect, onProgress } = this.options;
-    const walk = new Walk({
+    const walk = new MailFinder({
       dialect,
       exclude: this.cask.folder,
       onProgress: (bytes) => {

@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { listBags } from '../bag/bag-listing.js';
 import { BagReader } from '../bag/bag-reader.js';
 import { makeFolder } from '../base/durable-files.js';
-import { MailcaskError, failure, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
+import { MailcaskError, wrapError, formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import { silentLog, type Log } from '../base/log.js';
 import { matchOwner } from '../base/ownership.js';
 import { checkBucket } from '../config/cross-checks.js';
@@ -13,7 +13,7 @@ import type { Config } from '../config/schema.js';
 import { registerModule } from '../formats/write/formatter-modules.js';
 import { createRegistry } from '../formats/write/formatters/built-in.js';
 import type { FileFormatterRegistry } from '../formats/write/registry.js';
-import { rememberBag } from './archive/bag-recording.js';
+import { rememberSettingsOfBag } from './archive/bag-recording.js';
 import { currentSigningKey } from './archive/signing-keys.js';
 import { DataFolder } from './data-folder.js';
 import { reconcileSettings, rememberSettings, type OpenAs } from './remembered-settings.js';
@@ -69,7 +69,7 @@ export async function openDataFolder(given: GivenConfig, opening: Opening): Prom
     store?.close();
     serverLock?.release();
     const code = error instanceof MailcaskError ? error.code : 'UNUSABLE_FOLDER';
-    throw failure(code, `Cannot use the data folder ${path}`, error);
+    throw wrapError(code, `Cannot use the data folder ${path}`, error);
   }
 }
 
@@ -125,7 +125,7 @@ async function resumeFromBags(store: Store, log: Log): Promise<void> {
   store.role.demote('new-store');
   log.warn({}, 'mail.db is new and does not know the bags beside it; "mailcask rebuild" reads them in');
   const bag = await BagReader.open(join(archive, last.path)).catch(() => undefined);
-  if (bag) rememberBag(store, bag);
+  if (bag) rememberSettingsOfBag(store, bag);
 }
 
 /**

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import { addCommand, withCask } from './command.js';
-import { print, printJson } from './terminal/output.js';
 import { printObstacles } from './status.js';
+import { print, printJson } from './terminal/output.js';
 
 export function addExpire(program: Command): void {
   const command = addCommand(program, 'expire', 'Apply the retention settings now.', /^retention\.max/);
@@ -24,9 +24,9 @@ export function addExpire(program: Command): void {
         const { count, size, held, bags } = expiry;
         const verb = dryRun ? 'Would expire' : 'Expired';
         await print(
-          `${verb} ${counted(count, 'message')} (${formatSize(size)}), emptying ${counted(bags.length, 'bag')}.\n`,
+          `${verb} ${formatCount(count, 'message')} (${formatSize(size)}), emptying ${formatCount(bags.length, 'bag')}.\n`,
         );
-        if (held > 0) await print(`Holds keep ${counted(held, 'message')} that would be due.\n`);
+        if (held > 0) await print(`Holds keep ${formatCount(held, 'message')} that would be due.\n`);
       }),
     );
 }

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { ArchiveResult, StreamOptions } from '../cask/archive-manager.js';
 import { MailcaskError } from '../base/errors.js';
-import { counted, formatSize, parseSize } from '../base/units.js';
+import { formatCount, formatSize, parseSize } from '../base/units.js';
+import type { ArchiveResult, StreamOptions } from '../cask/archive-manager.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
 import { print, printJson, printNote, printWarnings } from './terminal/output.js';
@@ -92,7 +92,7 @@ async function exportToStdout(cask: FrontEndCask, options: StreamOptions, flags:
   const stream = await cask.archives.streamEmails(options);
   for await (const chunk of stream.chunks) await print(chunk);
   printWarnings(stream.result());
-  printNote(`Exported ${counted(stream.result().count, 'message')}`);
+  printNote(`Exported ${formatCount(stream.result().count, 'message')}`);
 }
 
 async function exportToFiles(cask: FrontEndCask, options: StreamOptions, flags: Flags): Promise<void> {
@@ -107,7 +107,7 @@ async function exportToFiles(cask: FrontEndCask, options: StreamOptions, flags: 
   printWarnings(result);
   const verb = dryRun ? 'Would export' : 'Exported';
   await print(
-    `${verb} ${counted(result.count, 'message')} (${formatSize(result.size)}) to ${describeFiles(result)}\n`,
+    `${verb} ${formatCount(result.count, 'message')} (${formatSize(result.size)}) to ${describeFiles(result)}\n`,
   );
 }
 

@@ -1,15 +1,15 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import type { CopiedEmail } from '../formats/write/formatter.js';
 import { MailcaskError } from '../base/errors.js';
 import { importDefault } from '../base/modules.js';
 import { sha256 } from '../base/sha256.js';
-import { counted } from '../base/units.js';
-import type { GeneratedMail } from '../testing/generate/generate-mail.js';
-import type { MailKind } from '../testing/generate/kinds.js';
+import { formatCount } from '../base/units.js';
+import type { CopiedEmail } from '../formats/write/formatter.js';
 import { NO_ENVELOPE } from '../message/derived-fields.js';
 import { DEFAULT_MAILBOX } from '../message/labels.js';
+import type { GeneratedMail } from '../testing/generate/generate-mail.js';
+import type { MailKind } from '../testing/generate/kinds.js';
 import { addCommand, readConfig } from './command.js';
 import { withSmtpDestination } from './smtp-destination.js';
 import { print, printJson } from './terminal/output.js';
@@ -91,7 +91,7 @@ async function runGenerate(command: Command, flags: Flags): Promise<void> {
   // A report on standard output would become part of the mbox.
   if (output === '-') return;
   if (flags.json) return printJson({ count, seed, output: output ?? null });
-  await print(`${output ? 'Wrote' : 'Sent'} ${counted(count, 'message')} from seed ${seed}\n`);
+  await print(`${output ? 'Wrote' : 'Sent'} ${formatCount(count, 'message')} from seed ${seed}\n`);
 }
 
 async function importKinds(modulePaths: readonly string[]): Promise<MailKind[]> {

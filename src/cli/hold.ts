@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Status } from '../cask/cask.js';
 import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
 import { print, printJson, printNote, printTable } from './terminal/output.js';
@@ -39,7 +39,7 @@ function addPlace(hold: Command): void {
         noteOtherFoldersToHold(cask.status());
         if (flags.json) return printJson(placed);
         await print(
-          `"${printable(placed.name)}" holds ${counted(placed.count, 'message')}, and any later ones that match.\n`,
+          `"${printable(placed.name)}" holds ${formatCount(placed.count, 'message')}, and any later ones that match.\n`,
         );
       });
     });

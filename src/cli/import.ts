@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
-import { counted, formatDuration, formatSize } from '../base/units.js';
+import { formatCount, formatDuration, formatSize } from '../base/units.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { ImportNote, ImportSummary, Importer } from '../cask/importer.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
@@ -115,7 +115,7 @@ function warnOfOverdueMail(cask: FrontEndCask, { overdue }: ImportSummary): void
   const maxAge = formatDuration(cask.maxAge() ?? 0);
   const when = cask.config.retention.grace > 0 ? 'after retention.grace' : 'soon';
   printNote(
-    `Warning: retention.maxAge is ${maxAge}, so a server will expire ${counted(overdue, 'imported message')} ${when}. To keep that mail, raise retention.maxAge or place a hold.`,
+    `Warning: retention.maxAge is ${maxAge}, so a server will expire ${formatCount(overdue, 'imported message')} ${when}. To keep that mail, raise retention.maxAge or place a hold.`,
   );
 }
 
@@ -125,21 +125,21 @@ async function importFromImap(
   importer: Importer,
   flags: Flags,
 ): Promise<void> {
-  const [{ ImapAccount }, { follow, pull }] = await Promise.all([
+  const [{ ImapAccount }, { followImapFolders, pullImapFolders }] = await Promise.all([
     import('../clients/imap/account.js'),
     import('../clients/imap/pull.js'),
   ]);
   const options = { ...flags, cask, importer, account: new ImapAccount(url, cask.config.imap) };
-  if (!flags.follow) return pull(options);
+  if (!flags.follow) return pullImapFolders(options);
   const stopping = new AbortController();
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stopping.abort());
-  return follow(options, stopping.signal, printNote);
+  return followImapFolders(options, stopping.signal, printNote);
 }
 
 async function finishIndexing(cask: FrontEndCask, bar: ProgressBar): Promise<void> {
   const redrawTimer = setInterval(() => {
     const { messages, indexed } = cask.status();
-    bar.draw(indexed / messages, () => `indexing, ${counted(messages - indexed, 'message')} to go`);
+    bar.draw(indexed / messages, () => `indexing, ${formatCount(messages - indexed, 'message')} to go`);
   }, INDEX_PROGRESS_EVERY_MS);
   const error = await cask.indexed().catch((thrown: unknown) => thrown);
   clearInterval(redrawTimer);

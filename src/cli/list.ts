@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import {
@@ -59,7 +59,9 @@ export function addList(program: Command): void {
         else printNote(query ? 'No message matches.' : 'There is no mail.');
         if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
         if (page.behind)
-          printNote(`The index is behind by ${counted(page.behind, 'message')}, which this list leaves out.`);
+          printNote(
+            `The index is behind by ${formatCount(page.behind, 'message')}, which this list leaves out.`,
+          );
       });
     });
 }

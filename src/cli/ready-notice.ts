@@ -1,6 +1,6 @@
 // Builds what `serve` prints once the server is ready: a banner for a terminal, or an entry for a JSON log.
 import { hostAndPort } from '../base/listen.js';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { RunningServer } from '../server/start-server.js';
 
 function acceptsAnyMail({ cask }: RunningServer): boolean {
@@ -56,7 +56,7 @@ export function readyBanner(server: RunningServer): string {
 
   Send mail to   smtp://${smtp}${loginHint}${otherLines.join('')}
   Read it at     ${server.url}/
-  It is kept in  ${server.cask.folder}  (${profile}, ${counted(messages, 'message')})
+  It is kept in  ${server.cask.folder}  (${profile}, ${formatCount(messages, 'message')})
 
 ${examples}`;
 }

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { accountName } from '../base/account.js';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { Rebuild } from '../cask/proof/rebuild/rebuild.js';
 import { addCommand, readConfig, withCask } from './command.js';
-import { print, printJson, printNote } from './terminal/output.js';
 import { printObstacles, describeUnsearchable } from './status.js';
+import { print, printJson, printNote } from './terminal/output.js';
 import { printProblems } from './verify.js';
 
 const PROGRESS_EVERY_MS = 5000;
@@ -68,7 +68,7 @@ async function rebuildStoreAndIndex(command: Command, json: boolean): Promise<vo
  */
 async function indexAllMail(cask: FrontEndCask): Promise<IndexCounts> {
   const progressTimer = setInterval(
-    () => printNote(`Indexed ${counted(cask.status().indexed, 'message')} so far…`),
+    () => printNote(`Indexed ${formatCount(cask.status().indexed, 'message')} so far…`),
     PROGRESS_EVERY_MS,
   );
   await cask.indexed().finally(() => clearInterval(progressTimer));
@@ -82,12 +82,14 @@ async function indexAllMail(cask: FrontEndCask): Promise<IndexCounts> {
 
 async function printRebuilt({ messages, bags, holds, carriedOver, kept }: Rebuild): Promise<void> {
   await print(
-    `Restored ${counted(messages, 'message')} and ${counted(holds, 'hold')} from ${counted(bags, 'bag')}.\n`,
+    `Restored ${formatCount(messages, 'message')} and ${formatCount(holds, 'hold')} from ${formatCount(bags, 'bag')}.\n`,
   );
   if (kept)
-    await print(`The old mail.db gave ${counted(carriedOver, 'message')} of those, and is kept as ${kept}\n`);
+    await print(
+      `The old mail.db gave ${formatCount(carriedOver, 'message')} of those, and is kept as ${kept}\n`,
+    );
 }
 
 function printIndexed({ indexed }: IndexCounts): Promise<void> {
-  return print(`Indexed ${counted(indexed, 'message')}.\n`);
+  return print(`Indexed ${formatCount(indexed, 'message')}.\n`);
 }

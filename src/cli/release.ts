@@ -20,8 +20,8 @@ export function addRelease(program: Command): void {
     .option('--json', 'Print JSON.')
     .action((id: string, { to, json }: { to: string[]; json?: true }) =>
       withCask(command, 'reader', async (cask) => {
-        const { openRelay, required } = await import('../clients/relay/open-relay.js');
-        const relay = required(await openRelay(cask.config.relay));
+        const { openRelay, requireRelay } = await import('../clients/relay/open-relay.js');
+        const relay = requireRelay(await openRelay(cask.config.relay));
         const recipients = await relay.release(cask, id, to).finally(() => relay.close());
         if (json) return printJson({ to: recipients });
         await print(`Released to ${printable(recipients.join(', '))}\n`);

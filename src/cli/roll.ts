@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import type { ArchiveResult } from '../cask/archive-manager.js';
 import { addCommand, withCask } from './command.js';
 import { print, printJson, printWarnings } from './terminal/output.js';
@@ -29,5 +29,5 @@ function describeRoll({ location, count, size }: ArchiveResult, dryRun: boolean)
   if (count === 0)
     return `No mail to roll. ${dryRun ? 'Would seal' : 'Sealed'} the audit log into ${location}`;
   const verb = dryRun ? 'Would roll' : 'Rolled';
-  return `${verb} ${counted(count, 'message')} (${formatSize(size)}) into ${location}`;
+  return `${verb} ${formatCount(count, 'message')} (${formatSize(size)}) into ${location}`;
 }

@@ -5,7 +5,7 @@ import { userInfo } from 'node:os';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { Option, type Command } from 'commander';
-import { MailcaskError, failure } from '../base/errors.js';
+import { MailcaskError, wrapError } from '../base/errors.js';
 import { splitLines } from '../base/lines.js';
 import { hostAndPort } from '../base/listen.js';
 import type { ListenAddress } from '../config/values.js';
@@ -133,7 +133,7 @@ async function pipeSmtpSession({ host, port }: ListenAddress): Promise<void> {
   try {
     await once(socket, 'close');
   } catch (error) {
-    throw failure('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error);
+    throw wrapError('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error);
   } finally {
     process.stdin.destroy();
   }

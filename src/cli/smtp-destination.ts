@@ -1,5 +1,5 @@
 // Decides where `sendmail` and `generate` send their mail.
-import { reachable } from '../base/listen.js';
+import { reachableAddress } from '../base/listen.js';
 import { silentLog } from '../base/log.js';
 import type { GivenConfig } from '../config/load.js';
 import type { ListenAddress } from '../config/values.js';
@@ -14,7 +14,7 @@ export async function withSmtpDestination(
 ): Promise<void> {
   const namesOnlyFolder = !given.originOf('smtp.listen') && given.originOf('data');
   if (namesOnlyFolder) return withTemporaryListener(given, use);
-  return use(reachable(given.resolve().smtp.listen));
+  return use(reachableAddress(given.resolve().smtp.listen));
 }
 
 /** Listens on a free port for the data folder, so that the mail gets the same limits and envelope as from a server. */

@@ -1,19 +1,20 @@
 import type { Command } from 'commander';
 import { clockNotice } from '../base/clock-notice.js';
-import { counted, formatSize } from '../base/units.js';
-import type { Status } from '../cask/cask.js';
-import { wordObstacles } from '../cask/gate/obstacles.js';
+import { formatCount, formatSize } from '../base/units.js';
 import type { BucketStatus } from '../cask/bucket/bucket-status.js';
+import type { Status } from '../cask/cask.js';
+import { describeObstacles } from '../cask/gate/obstacles.js';
 import { addCommand, withCask } from './command.js';
 import { printFacts, printJson, printNote, type Fact } from './terminal/output.js';
 
 export function describeUnsearchable(count: number): string {
-  return `${counted(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+  return `${formatCount(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
 }
 
 /** Says on standard error why no mail is removed, if there is a reason. */
 export function printObstacles({ removalBlocked }: Status): void {
-  if (removalBlocked.length > 0) printNote(`No mail is removed for now. ${wordObstacles(removalBlocked)}`);
+  if (removalBlocked.length > 0)
+    printNote(`No mail is removed for now. ${describeObstacles(removalBlocked)}`);
 }
 
 function removalFacts({ role, removalBlocked, expiring, clockBehind }: Status): Fact[] {
@@ -24,7 +25,10 @@ function removalFacts({ role, removalBlocked, expiring, clockBehind }: Status): 
   if (role === 'standby' && removalBlocked.length === 0)
     facts.push(['To do', 'A standby uploads nothing. If it is to be the primary, run "mailcask promote".']);
   if (expiring)
-    facts.push(['Due to expire', `${counted(expiring.messages, 'message')}, starting ${expiring.firstAt}`]);
+    facts.push([
+      'Due to expire',
+      `${formatCount(expiring.messages, 'message')}, starting ${expiring.firstAt}`,
+    ]);
   if (clockBehind) facts.push(['Clock', clockNotice(clockBehind)]);
   return facts;
 }
@@ -39,19 +43,19 @@ function bucketFacts(bucket: BucketStatus): Fact[] {
     uploadError,
     followError,
   } = bucket;
-  const waiting = `${counted(pendingBags, 'bag')} with ${counted(pendingMessages, 'message')} (${formatSize(pendingBytes)})`;
+  const waiting = `${formatCount(pendingBags, 'bag')} with ${formatCount(pendingMessages, 'message')} (${formatSize(pendingBytes)})`;
   const facts: Fact[] = [
     ['Bucket', bucket.url],
     ['To upload', oldestPendingAt === null ? 'nothing' : `${waiting}, since ${oldestPendingAt}`],
-    ['Evicted', counted(bucket.evictedBags, 'bag')],
+    ['Evicted', formatCount(bucket.evictedBags, 'bag')],
   ];
   if (bucket.unpurgedBags > 0)
-    facts.push(['To purge', `${counted(bucket.unpurgedBags, 'expired bag')}, once no lock keeps them`]);
+    facts.push(['To purge', `${formatCount(bucket.unpurgedBags, 'expired bag')}, once no lock keeps them`]);
   if (followedAt) {
     const nodeNames = bucket.nodes.map(({ node }) => node).join(', ') || 'none';
     facts.push([
       'Other nodes',
-      `${counted(bucket.foreignMessages, 'message')} of ${nodeNames}, as of ${followedAt}`,
+      `${formatCount(bucket.foreignMessages, 'message')} of ${nodeNames}, as of ${followedAt}`,
     ]);
   }
   if (uploadError) facts.push(['Upload error', `${uploadError.at} ${uploadError.message}`]);
@@ -59,7 +63,7 @@ function bucketFacts(bucket: BucketStatus): Fact[] {
   return facts;
 }
 
-const formatCount = (count: number): string => count.toLocaleString('en-US');
+const formatNumber = (count: number): string => count.toLocaleString('en-US');
 
 function folderFacts(folder: string, status: Status): Fact[] {
   const { lastVerify, rollError } = status;
@@ -67,16 +71,19 @@ function folderFacts(folder: string, status: Status): Fact[] {
   const ownArchived = status.archived - (status.bucket?.foreignMessages ?? 0);
   const facts: Fact[] = [
     ['Folder', `${folder} (${status.profile}, node ${status.node}${standbyMark})`],
-    ['Messages', `${formatCount(status.messages)} (${formatSize(status.bytes)})`],
-    ['Indexed', formatCount(status.indexed)],
+    ['Messages', `${formatNumber(status.messages)} (${formatSize(status.bytes)})`],
+    ['Indexed', formatNumber(status.indexed)],
   ];
   if (status.unsearchable > 0) facts.push(['Unsearchable', describeUnsearchable(status.unsearchable)]);
   facts.push(
-    ['Archived', `${formatCount(ownArchived)} in ${counted(status.bags, 'bag')}`],
-    ['Unrolled', `${formatCount(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
+    ['Archived', `${formatNumber(ownArchived)} in ${formatCount(status.bags, 'bag')}`],
+    ['Unrolled', `${formatNumber(status.unrolled)} (${formatSize(status.unrolledBytes)})`],
     ['Last roll', status.lastRollAt ?? 'never'],
-    ['Verified', lastVerify ? `${lastVerify.at} (${counted(lastVerify.problemCount, 'problem')})` : 'never'],
-    ['Holds', formatCount(status.holds)],
+    [
+      'Verified',
+      lastVerify ? `${lastVerify.at} (${formatCount(lastVerify.problemCount, 'problem')})` : 'never',
+    ],
+    ['Holds', formatNumber(status.holds)],
     ['Free disk', formatSize(status.freeBytes)],
   );
   if (rollError) facts.push(['Roll error', `${rollError.at} ${rollError.message}`]);

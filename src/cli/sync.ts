@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { accountName } from '../base/account.js';
 import { MailcaskError } from '../base/errors.js';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import type { SyncResult } from '../cask/bucket/bucket-sync.js';
 import type { FrontEndCask } from '../cask/front-end-cask.js';
 import type { Rebuild } from '../cask/proof/rebuild/rebuild.js';
@@ -35,15 +35,18 @@ function summaryOf(result: SyncResult, { uploadOnly }: Flags): string {
     removedMessages,
   } = result;
   const lines: string[] = [];
-  if (uploaded > 0 && uploadedBytes === 0) lines.push(`Found ${counted(uploaded, 'bag')} whole in ${bucket}`);
-  else lines.push(`Uploaded ${counted(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${bucket}`);
-  if (locked > 0) lines.push(`Set Object Lock on ${counted(locked, 'bag')}.`);
-  if (evicted > 0) lines.push(`Evicted ${counted(evicted, 'bag')}.`);
-  if (purged > 0) lines.push(`Purged the expired payload of ${counted(purged, 'bag')}.`);
+  if (uploaded > 0 && uploadedBytes === 0)
+    lines.push(`Found ${formatCount(uploaded, 'bag')} whole in ${bucket}`);
+  else lines.push(`Uploaded ${formatCount(uploaded, 'bag')} (${formatSize(uploadedBytes)}) to ${bucket}`);
+  if (locked > 0) lines.push(`Set Object Lock on ${formatCount(locked, 'bag')}.`);
+  if (evicted > 0) lines.push(`Evicted ${formatCount(evicted, 'bag')}.`);
+  if (purged > 0) lines.push(`Purged the expired payload of ${formatCount(purged, 'bag')}.`);
   if (!uploadOnly)
-    lines.push(`Read ${counted(readMessages, 'message')} in ${counted(readBags, 'bag')} of other nodes.`);
+    lines.push(
+      `Read ${formatCount(readMessages, 'message')} in ${formatCount(readBags, 'bag')} of other nodes.`,
+    );
   if (removedMessages > 0)
-    lines.push(`Dropped ${counted(removedMessages, 'message')} that their nodes have removed.`);
+    lines.push(`Dropped ${formatCount(removedMessages, 'message')} that their nodes have removed.`);
   return `${lines.join('\n')}\n`;
 }
 
@@ -51,13 +54,13 @@ function summaryOf(result: SyncResult, { uploadOnly }: Flags): string {
 async function startTakeOver(command: Command, { lost, json }: Flags): Promise<Rebuild> {
   const config = (await readConfig(command)).resolve();
   const { rebuildFromBucket } = await import('../cask/bucket/take-over.js');
-  const { addressIn } = await import('../base/s3/client.js');
+  const { bucketAddressOf } = await import('../base/s3/client.js');
   const { node, data, archive } = config;
   if (!node) throw new MailcaskError('INVALID_USAGE', 'Name the node to take over with --node');
   const rebuilt = await rebuildFromBucket({
     node,
     folder: resolve(data),
-    address: addressIn(archive.s3),
+    address: bucketAddressOf(archive.s3),
     lost,
     publicKeys: archive.publicKeys,
     actor: { actor: accountName(), via: 'cli' },
@@ -73,7 +76,7 @@ async function finishTakeOver(
   { messages, holds, bags }: Rebuild,
   { lost, reason, json }: Flags,
 ): Promise<void> {
-  const contents = `${counted(messages, 'message')} and ${counted(holds, 'hold')} from ${counted(bags, 'bag')}`;
+  const contents = `${formatCount(messages, 'message')} and ${formatCount(holds, 'hold')} from ${formatCount(bags, 'bag')}`;
   const promotion = await cask.custody.promote({ lost, reason, takeOver: true }).catch((error: unknown) => {
     printNote(
       `The take-over is not finished. This folder is a standby with ${contents}; run it again as said below.`,
@@ -89,15 +92,15 @@ async function finishTakeOver(
 async function fetchEvicted(cask: FrontEndCask, { json }: Flags): Promise<void> {
   const fetched = await cask.custody.fetchEvicted();
   if (json) await printJson({ fetched });
-  else await print(`Fetched ${counted(fetched, 'bag')}.\n`);
+  else await print(`Fetched ${formatCount(fetched, 'bag')}.\n`);
   if (cask.config.archive.s3.evictAfter !== undefined)
     printNote('They are evicted again unless archive.s3.evictAfter is taken out.');
 }
 
 async function assertBucketIsConfigured(command: Command): Promise<void> {
-  const { addressIn } = await import('../base/s3/client.js');
+  const { bucketAddressOf } = await import('../base/s3/client.js');
   const config = (await readConfig(command)).resolve();
-  addressIn(config.archive.s3);
+  bucketAddressOf(config.archive.s3);
 }
 
 async function runSync(command: Command, flags: Flags): Promise<void> {

@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import { printable } from '../base/printable.js';
-import { counted } from '../base/units.js';
+import { bucketAddressOf } from '../base/s3/client.js';
+import { formatCount } from '../base/units.js';
 import type { Verification } from '../cask/proof/verify/verification.js';
-import { addressIn } from '../base/s3/client.js';
 import { addCommand, readConfig } from './command.js';
 import { print, printJson, printNote } from './terminal/output.js';
 
@@ -24,12 +24,12 @@ export async function printProblems(
   for (const warning of warnings) printNote(`Warning: ${warning}`);
   for (const problem of problems) await print(`${printable(describeProblem(problem))}\n`);
   if (problemCount > problems.length)
-    await print(`… and ${counted(problemCount - problems.length, 'more problem')}\n`);
+    await print(`… and ${formatCount(problemCount - problems.length, 'more problem')}\n`);
 }
 
 export function verdictOf({ bags, messages, problemCount }: Verification): string {
-  const outcome = problemCount === 0 ? 'all is in order' : counted(problemCount, 'problem');
-  return `${counted(bags, 'bag')} and ${counted(messages, 'message')} checked: ${outcome}.`;
+  const outcome = problemCount === 0 ? 'all is in order' : formatCount(problemCount, 'problem');
+  return `${formatCount(bags, 'bag')} and ${formatCount(messages, 'message')} checked: ${outcome}.`;
 }
 
 function parseHashArgument(text: string): string {
@@ -61,7 +61,7 @@ export function addVerify(program: Command): void {
         publicKeys: archive.publicKeys,
         head,
         bagsOnly,
-        bucket: archive.s3.bucket ? { ...addressIn(archive.s3), node } : undefined,
+        bucket: archive.s3.bucket ? { ...bucketAddressOf(archive.s3), node } : undefined,
         now: Date.now(),
       });
       await printProblems(result, json);

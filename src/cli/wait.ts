@@ -30,10 +30,10 @@ export function addWait(program: Command): void {
         const view = await connectSink(url, { token: process.env.MAILCASK_HTTP_TOKEN });
         return waitAndPrint(view, query, flags);
       }
-      const { createMailView, mailOf } = await import('../testing/mail-view.js');
+      const { createMailView, mailSourceOf } = await import('../testing/mail-view.js');
       return withCask(command, 'reader', (cask) => {
         const neverAborted = new AbortController().signal;
-        const view = createMailView(mailOf(cask), { query: '', description: '' }, neverAborted);
+        const view = createMailView(mailSourceOf(cask), { query: '', description: '' }, neverAborted);
         return waitAndPrint(view, query, flags);
       });
     });

@@ -2,15 +2,19 @@
 import { z } from 'zod';
 import { url } from './remote-settings.js';
 import { optional, setting } from './setting.js';
-import { ageOrZero, choice, duration, kind, text, typed, yesOrNo } from './values.js';
+import { ageOrZero, choice, duration, defineKind, text, toTrimmedText, yesOrNo } from './values.js';
 
 /** Reads a path in the bucket. Whatever slashes were typed at its ends, the result is empty or ends in one. */
-const prefix = kind<string, string>('PATH', 'a path such as mail/eu, without . or .. in it', (input) => {
-  const names = typed(input).split('/').filter(Boolean);
-  const hasBadName = names.some((name) => /^\.\.?$|\p{C}/u.test(name));
-  if (typeof input === 'object' || hasBadName) return undefined;
-  return names.map((name) => `${name}/`).join('');
-});
+const prefix = defineKind<string, string>(
+  'PATH',
+  'a path such as mail/eu, without . or .. in it',
+  (input) => {
+    const names = toTrimmedText(input).split('/').filter(Boolean);
+    const hasBadName = names.some((name) => /^\.\.?$|\p{C}/u.test(name));
+    if (typeof input === 'object' || hasBadName) return undefined;
+    return names.map((name) => `${name}/`).join('');
+  },
+);
 
 export const bucketSettings = z.object({
   bucket: optional(text('NAME', 'the name of a bucket, without s3:// or a path', /^[a-z\d][\w.-]{0,254}$/i), {

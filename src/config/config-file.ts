@@ -1,11 +1,11 @@
 // This file reads a YAML or JSON config file, in UTF-8 or UTF-16 and with any line ends.
 import { isUtf8 } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
-import { MailcaskError, failure } from '../base/errors.js';
+import { MailcaskError, wrapError } from '../base/errors.js';
 
 export async function readConfigFile(path: string): Promise<unknown> {
   const bytes = await readFile(path).catch((error: unknown) => {
-    throw failure('INVALID_CONFIG', 'Cannot read the config file', error);
+    throw wrapError('INVALID_CONFIG', 'Cannot read the config file', error);
   });
   const refuse = (problem: string): never => {
     throw new MailcaskError('INVALID_CONFIG', `The config file ${path} ${problem}`);
@@ -26,7 +26,7 @@ export async function readConfigFile(path: string): Promise<unknown> {
   try {
     return document.toJS();
   } catch (cause) {
-    throw failure('INVALID_CONFIG', `The config file ${path} is not valid YAML`, cause);
+    throw wrapError('INVALID_CONFIG', `The config file ${path} is not valid YAML`, cause);
   }
 }
 

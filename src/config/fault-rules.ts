@@ -2,7 +2,17 @@
 import { z } from 'zod';
 import { MailcaskError } from '../base/errors.js';
 import { parseTimeout } from '../base/units.js';
-import { choice, count, kind, objectList, problemOf, text, typed, yesOrNo, within } from './values.js';
+import {
+  choice,
+  count,
+  defineKind,
+  objectList,
+  problemOf,
+  text,
+  toTrimmedText,
+  yesOrNo,
+  within,
+} from './values.js';
 
 export const FAULT_STAGES = ['connect', 'auth', 'mail', 'rcpt', 'data', 'stored'] as const;
 export type FaultStage = (typeof FAULT_STAGES)[number];
@@ -50,13 +60,13 @@ const faultRule: z.ZodType<CheckedFaultRule, FaultRule> = z
     to: text('', 'an address or a pattern', /^.{1,300}$/).optional(),
     code: count(400, 599).optional(),
     message: text('', 'one line', /^.{1,400}$/).optional(),
-    delay: kind<number, number | string>('', 'milliseconds or a time such as 2s, up to 1h', (input) =>
-      within(parseTimeout(typed(input)), 0, MAX_DELAY),
+    delay: defineKind<number, number | string>('', 'milliseconds or a time such as 2s, up to 1h', (input) =>
+      within(parseTimeout(toTrimmedText(input)), 0, MAX_DELAY),
     ).optional(),
     drop: yesOrNo().optional(),
     times: count().optional(),
-    probability: kind<number, number>('', 'a number from 0 to 1', (input) =>
-      within(Number(typed(input) || NaN), 0, 1),
+    probability: defineKind<number, number>('', 'a number from 0 to 1', (input) =>
+      within(Number(toTrimmedText(input) || NaN), 0, 1),
     ).optional(),
     seed: count(0).optional(),
   })

@@ -1,6 +1,6 @@
 // The IMAP client and the relay share this code. It turns their settings into a login and TLS options, and their
 // failures into errors for a user.
-import { MailcaskError, errorCode, failure, formatErrorForUser } from '../base/errors.js';
+import { MailcaskError, errorCode, wrapError, formatErrorForUser } from '../base/errors.js';
 import { readPem } from '../base/pem.js';
 import type { Config } from './schema.js';
 
@@ -45,7 +45,7 @@ export function tlsOptions({ ca, verifyTls }: Remote): { rejectUnauthorized: boo
   try {
     return { rejectUnauthorized: verifyTls, ...(ca && { ca: readPem(ca, 'CERTIFICATE') }) };
   } catch (error) {
-    throw failure('INVALID_CONFIG', 'Cannot use the certificate authority', error);
+    throw wrapError('INVALID_CONFIG', 'Cannot use the certificate authority', error);
   }
 }
 
@@ -61,11 +61,11 @@ export class RemoteErrors {
     const { password, proxy, oauth } = config;
     const proxyPassword = proxy && new URL(proxy).password;
     for (const secret of [password, proxyPassword, oauth.accessToken, oauth.refreshToken, oauth.clientSecret])
-      this.hide(secret);
+      this.addSecret(secret);
   }
 
   /** Keeps a secret out of later errors. Its encoded forms on the wire are kept out too, as a server may echo them. */
-  hide(secret: string | undefined): void {
+  addSecret(secret: string | undefined): void {
     if (!secret || this.#secrets.includes(secret)) return;
     const wire = [secret, `\0${this.user}\0${secret}`, `user=${this.user}\x01auth=Bearer ${secret}\x01\x01`];
     this.#secrets.push(
@@ -76,7 +76,7 @@ export class RemoteErrors {
   }
 
   /** Returns the error to show for a failure. The original error is not kept as its cause, as it may hold a secret. */
-  word(doing: string, error: unknown): MailcaskError {
+  toUserError(doing: string, error: unknown): MailcaskError {
     const { code, reason } = this.#diagnose(error);
     let safeReason = reason;
     for (const secret of this.#secrets) safeReason = safeReason.replaceAll(secret, '[secret]');

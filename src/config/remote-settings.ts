@@ -2,7 +2,17 @@
 import { z } from 'zod';
 import { isLoopback } from '../base/listen.js';
 import { optional, setting } from './setting.js';
-import { addressPatterns, count, duration, kind, list, objectList, text, typed, yesOrNo } from './values.js';
+import {
+  addressPatterns,
+  count,
+  duration,
+  defineKind,
+  list,
+  objectList,
+  text,
+  toTrimmedText,
+  yesOrNo,
+} from './values.js';
 
 /**
  * This matches one mailbox and nothing else. It allows no list, name, route or quoting that a later hop could
@@ -12,15 +22,15 @@ export const PLAIN_ADDRESS = /^[^\s\p{C}"(),:;<>@[\\\]%!]{1,64}@[\p{L}\p{N}\p{M}
 
 const credential = (description: string): z.ZodOptional<z.ZodType<string, string>> =>
   optional(
-    kind<string, string>('TEXT', 'some text', (input) =>
+    defineKind<string, string>('TEXT', 'some text', (input) =>
       typeof input === 'string' && input !== '' ? input : undefined,
     ),
     { secret: true, credential: true, description },
   );
 
 export const url = (expected: string, isAllowed: (url: URL) => boolean): z.ZodType<string, string> =>
-  kind('URL', expected, (input) => {
-    const given = typed(input);
+  defineKind('URL', expected, (input) => {
+    const given = toTrimmedText(input);
     return URL.canParse(given) && isAllowed(new URL(given)) ? given : undefined;
   });
 

@@ -22,7 +22,7 @@ type Kind<Value, Input> = z.ZodType<Value, Input>;
  * Defines a kind of value. `read` returns undefined for input that it refuses, and the error then says what was
  * `expected`. `placeholder` stands for the value in the help.
  */
-export function kind<Value, Input>(
+export function defineKind<Value, Input>(
   placeholder: string,
   expected: string,
   read: (input: unknown) => Value | undefined,
@@ -38,7 +38,7 @@ export function kind<Value, Input>(
 }
 
 /** Returns a string, number or boolean as trimmed text. For anything else it returns `''`. */
-export const typed = (input: unknown): string =>
+export const toTrimmedText = (input: unknown): string =>
   typeof input === 'string' || typeof input === 'number' || typeof input === 'boolean'
     ? String(input).trim()
     : '';
@@ -48,25 +48,27 @@ export const within = (value: number | undefined, least: number, most: number): 
   value !== undefined && value >= least && value <= most ? value : undefined;
 
 export const text = (placeholder: string, expected = 'some text', pattern = /./): Kind<string, string> =>
-  kind(placeholder, expected, (input) => (pattern.test(typed(input)) ? typed(input) : undefined));
+  defineKind(placeholder, expected, (input) =>
+    pattern.test(toTrimmedText(input)) ? toTrimmedText(input) : undefined,
+  );
 
 export const choice = <Choice extends string>(...choices: Choice[]): Kind<Choice, Choice> =>
-  kind(choices.join('|'), `one of ${choices.join(', ')}`, (input) =>
-    choices.find((one) => one === typed(input).toLowerCase()),
+  defineKind(choices.join('|'), `one of ${choices.join(', ')}`, (input) =>
+    choices.find((one) => one === toTrimmedText(input).toLowerCase()),
   );
 
 export const yesOrNo = (): Kind<boolean, boolean> =>
-  kind('', 'true or false', (input) => {
-    if (/^(true|yes|on|1)$/i.test(typed(input))) return true;
-    if (/^(false|no|off|0)$/i.test(typed(input))) return false;
+  defineKind('', 'true or false', (input) => {
+    if (/^(true|yes|on|1)$/i.test(toTrimmedText(input))) return true;
+    if (/^(false|no|off|0)$/i.test(toTrimmedText(input))) return false;
     return undefined;
   });
 
 /** Reads a whole number, whose thousands may be set apart by commas or underscores. */
 export function count(least = 1, most = Number.MAX_SAFE_INTEGER): Kind<number, number> {
   const upperBound = most < Number.MAX_SAFE_INTEGER ? `to ${most}` : 'up';
-  return kind('N', `a whole number from ${least} ${upperBound}`, (input) => {
-    const given = typed(input);
+  return defineKind('N', `a whole number from ${least} ${upperBound}`, (input) => {
+    const given = toTrimmedText(input);
     if (!/^(\d+|\d{1,3}([,_]\d{3})+)$/.test(given)) return undefined;
     return within(Number(given.replace(/\D/g, '')), least, most);
   });
@@ -74,34 +76,36 @@ export function count(least = 1, most = Number.MAX_SAFE_INTEGER): Kind<number, n
 
 export function size(most = Infinity): Kind<number, string | number> {
   const upperBound = most < Infinity ? ` and at most ${formatSize(most)}` : '';
-  return kind('SIZE', `a size such as 50MB, above zero${upperBound}`, (input) =>
-    within(parseSize(typed(input)), 1, most),
+  return defineKind('SIZE', `a size such as 50MB, above zero${upperBound}`, (input) =>
+    within(parseSize(toTrimmedText(input)), 1, most),
   );
 }
 
 export const sizeOrZero = (): Kind<number, string | number> =>
-  kind('SIZE', 'a size such as 50MB, or 0', (input) => parseSize(typed(input)));
+  defineKind('SIZE', 'a size such as 50MB, or 0', (input) => parseSize(toTrimmedText(input)));
 
 export const age = (): Kind<number, string> =>
-  kind('AGE', 'an age with its unit, such as 30min, 12h, 30d, 6mo or 7y', (input) =>
+  defineKind('AGE', 'an age with its unit, such as 30min, 12h, 30d, 6mo or 7y', (input) =>
     // The unit `m` is refused. Whoever types 6m for six months must not lose all mail older than six minutes.
-    /\d ?m\b/i.test(typed(input)) ? undefined : within(parseDuration(typed(input)), 1, Infinity),
+    /\d ?m\b/i.test(toTrimmedText(input))
+      ? undefined
+      : within(parseDuration(toTrimmedText(input)), 1, Infinity),
   );
 
 export const ageOrZero = (): Kind<number, string | 0> =>
-  kind('AGE', 'an age with its unit, such as 12h or 30d, or 0', (input) =>
-    /^0\s*[a-z]*$/i.test(typed(input)) ? 0 : age().safeParse(input).data,
+  defineKind('AGE', 'an age with its unit, such as 12h or 30d, or 0', (input) =>
+    /^0\s*[a-z]*$/i.test(toTrimmedText(input)) ? 0 : age().safeParse(input).data,
   );
 
 export const duration = (): Kind<number, string> =>
-  kind('TIME', 'a time with its unit, such as 30s or 15m, of at most 24d', (input) =>
-    within(parseDuration(typed(input)), 1, MAX_DURATION),
+  defineKind('TIME', 'a time with its unit, such as 30s or 15m, of at most 24d', (input) =>
+    within(parseDuration(toTrimmedText(input)), 1, MAX_DURATION),
   );
 
 /** Returns the items of an array or of a comma-separated string, or undefined for any other input. */
 function listItemsOf(input: unknown): string[] | undefined {
-  if (Array.isArray(input)) return input.map(typed);
-  if (typeof input === 'string') return input.split(',').map(typed).filter(Boolean);
+  if (Array.isArray(input)) return input.map(toTrimmedText);
+  if (typeof input === 'string') return input.split(',').map(toTrimmedText).filter(Boolean);
   return undefined;
 }
 
@@ -113,7 +117,7 @@ export const list = (
     expected = 'a list',
   }: { least?: number; each?: Pick<RegExp, 'test'>; expected?: string } = {},
 ): Kind<string[], string | readonly string[]> =>
-  kind(`${placeholder},…`, least > 0 ? `${expected} that is not empty` : expected, (input) => {
+  defineKind(`${placeholder},…`, least > 0 ? `${expected} that is not empty` : expected, (input) => {
     const items = listItemsOf(input);
     if (!items || items.length < least) return undefined;
     return items.every((item) => each.test(item)) ? items : undefined;
@@ -159,15 +163,16 @@ export const objectList = <Value, Input>(
 
 /** Reads `HOST:PORT`, or a port alone, which means that port on loopback. */
 export const listenAddress = (): Kind<ListenAddress, string | number> =>
-  kind('HOST:PORT', 'HOST:PORT or a port, such as 127.0.0.1:1025', (input) => {
-    const [, v6, host, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(typed(input)) ?? [];
+  defineKind('HOST:PORT', 'HOST:PORT or a port, such as 127.0.0.1:1025', (input) => {
+    const [, v6, host, port] =
+      /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(toTrimmedText(input)) ?? [];
     if (port === undefined || Number(port) > MAX_PORT) return undefined;
     return { host: v6 ?? (host || '127.0.0.1'), port: Number(port) };
   });
 
 export const schedule = (): Kind<string, string | false> =>
-  kind('WHEN', 'a time such as 15m, a cron expression such as "0 3 * * *", or off', (input) => {
-    const every = typed(input).toLowerCase();
+  defineKind('WHEN', 'a time such as 15m, a cron expression such as "0 3 * * *", or off', (input) => {
+    const every = toTrimmedText(input).toLowerCase();
     if (/^(off|never|false)$/.test(every)) return 'off';
     if (parseDuration(every)) return every;
     try {

@@ -52,7 +52,7 @@ export function blindCopiesOf(message: Message): Address[] {
 }
 
 /** Returns the journal's recipients for people to read, as in `dev@example.com (cc, member of team@example.com)`. */
-export function journalRecipientsOf({ journal }: Pick<Message, 'journal'>): string {
+export function formatJournalRecipients({ journal }: Pick<Message, 'journal'>): string {
   return journal?.recipients.map(describeRecipient).join(', ') ?? '';
 }
 

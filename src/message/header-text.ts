@@ -66,7 +66,7 @@ function toRuns(value: string): Run[] {
 const isPlain = (value: string): boolean => !value.includes('=?') && !EIGHT_BIT_OR_ESCAPE.test(value);
 
 /** Returns the text of a header value. `value` has one character for each byte, and `what` names it in warnings. */
-export function decodeText(value: string, what: string, charsets: CharsetReader): string {
+export function decodeHeaderText(value: string, what: string, charsets: CharsetReader): string {
   if (isPlain(value)) return value;
   return toRuns(value)
     .map(({ charset, pieces }) => charsets.decode(Buffer.concat(pieces), what, charset))
@@ -137,7 +137,9 @@ export function decodeParameter(value: string, name: string, charsets: CharsetRe
   const found = params[name];
   if (found === undefined) return undefined;
   if (!decodedParams.includes(name)) {
-    return found.includes('=?') ? decodeText(Buffer.from(found).toString('latin1'), what, charsets) : found;
+    return found.includes('=?')
+      ? decodeHeaderText(Buffer.from(found).toString('latin1'), what, charsets)
+      : found;
   }
   if (!found.includes('\ufffd')) return found;
   // The RFC 2231 form names the wrong charset. With each `%` escaped, libmime joins the pieces without decoding them.

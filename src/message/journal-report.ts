@@ -66,7 +66,7 @@ function addRestOfReport(
 }
 
 /** Returns the bytes of the message inside a report, or the report itself if it has none. */
-export async function originalIn(report: Buffer): Promise<Buffer> {
+export async function extractOriginal(report: Buffer): Promise<Buffer> {
   const parsed = await parseMessage(report, report.length);
   return originalOf(parsed)?.bytes ?? report;
 }

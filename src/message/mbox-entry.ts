@@ -99,7 +99,7 @@ export function lfToCrlf(lines: Buffer): Buffer {
 }
 
 /** Yields, for each line that matches `^>*From `, where it starts and how many quote marks it has. */
-export function* fromLines(lines: Buffer): Generator<{ start: number; depth: number }> {
+export function* findFromLines(lines: Buffer): Generator<{ start: number; depth: number }> {
   for (let at = lines.indexOf(FROM); at >= 0; at = lines.indexOf(FROM, at + FROM.length)) {
     let start = at;
     while (lines[start - 1] === QUOTE) start--;
@@ -110,7 +110,7 @@ export function* fromLines(lines: Buffer): Generator<{ start: number; depth: num
 function quoteFromLines(lines: Buffer): Buffer[] {
   const pieces: Buffer[] = [];
   let copiedUpTo = 0;
-  for (const { start } of fromLines(lines)) {
+  for (const { start } of findFromLines(lines)) {
     pieces.push(lines.subarray(copiedUpTo, start), QUOTE_MARK);
     copiedUpTo = start;
   }
@@ -122,7 +122,7 @@ function quoteFromLines(lines: Buffer): Buffer[] {
 export function unquote(lines: Buffer, maxDepth = Infinity): Buffer {
   const pieces: Buffer[] = [];
   let copiedUpTo = 0;
-  for (const { start, depth } of fromLines(lines)) {
+  for (const { start, depth } of findFromLines(lines)) {
     if (depth === 0 || depth > maxDepth) continue;
     pieces.push(lines.subarray(copiedUpTo, start));
     copiedUpTo = start + 1;

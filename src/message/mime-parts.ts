@@ -2,7 +2,7 @@
 // It is the only file that relies on mailparser's internals, which is why mailparser's version is pinned.
 import type { Readable, Writable } from 'node:stream';
 import { MailParser, type AttachmentStream, type MessageText } from 'mailparser';
-import { KB, counted } from '../base/units.js';
+import { KB, formatCount } from '../base/units.js';
 import { withEssentialHeader } from './framing.js';
 import { FIELD_START, MAIL_FIELD_START, toField, type HeaderField } from './header-block.js';
 import { isUndecodedEncoding } from './sealed-content.js';
@@ -203,7 +203,7 @@ export class MimeParts {
     if (parser.root) this.header ??= fieldsOf(parser.root);
     if (parser.isTruncated) {
       this.complete = false;
-      this.warn(`The message has more than ${counted(MAX_PARTS, 'part')}; the rest were skipped.`);
+      this.warn(`The message has more than ${formatCount(MAX_PARTS, 'part')}; the rest were skipped.`);
       return;
     }
     for (const [node, chunks] of parser.unsplit)

@@ -1,6 +1,6 @@
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from './address-text.js';
-import { journalRecipientsOf } from './derived-fields.js';
+import { formatJournalRecipients } from './derived-fields.js';
 import type { FullMessage } from './types.js';
 
 /** Returns labelled lines that describe a message to a person. The values are not escaped, and none is empty. */
@@ -23,7 +23,7 @@ export function overviewOf(
     ],
     ['Sender', message.journal?.sender ?? null],
     ['On behalf of', message.journal?.onBehalfOf ?? null],
-    ['Delivered to', journalRecipientsOf(message)],
+    ['Delivered to', formatJournalRecipients(message)],
     ['Mailbox', message.mailbox],
     ['Tags', message.tags.join(', ')],
     ['Id', message.id],

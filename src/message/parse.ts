@@ -10,7 +10,7 @@ import { parseDate } from './date.js';
 import { mayHaveBeenCut } from './file-names.js';
 import { repairFraming } from './framing.js';
 import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './header-block.js';
-import { charsetsNamedIn, decodeAddresses, decodeText } from './header-text.js';
+import { charsetsNamedIn, decodeAddresses, decodeHeaderText } from './header-text.js';
 import { collectLinks } from './links.js';
 import { MimeParts } from './mime-parts.js';
 import { readPlainMessage } from './plain-message.js';
@@ -126,7 +126,7 @@ class ParseState {
     const summary: Summary = {
       messageId: messageIds(firstValue(fields, 'message-id'))[0] ?? null,
       date: this.#readDate(firstValue(fields, 'date')),
-      subject: decodeText(firstValue(fields, 'subject') ?? '', 'The subject', charsets).trim(),
+      subject: decodeHeaderText(firstValue(fields, 'subject') ?? '', 'The subject', charsets).trim(),
       snippet: snippetOf(bodies.text),
       from: senders.find(({ address }) => address.includes('@')) ?? senders[0] ?? null,
       to: addresses('to'),
@@ -162,7 +162,7 @@ class ParseState {
 
   #readDate(value: string | undefined): string | null {
     if (value === undefined) return null;
-    const text = decodeText(value, 'The date', this.charsets);
+    const text = decodeHeaderText(value, 'The date', this.charsets);
     const time = parseDate(text, this.warn);
     if (time !== null) return new Date(time).toISOString();
     this.warn(`The date "${text.slice(0, 80)}" cannot be read.`);
@@ -173,7 +173,7 @@ class ParseState {
     const values = new Map<string, string[]>();
     for (const { name, value } of fields) {
       const list = values.get(name) ?? [];
-      list.push(decodeText(value, name === 'subject' ? 'The subject' : 'A header', this.charsets));
+      list.push(decodeHeaderText(value, name === 'subject' ? 'The subject' : 'A header', this.charsets));
       values.set(name, list);
     }
     return Object.fromEntries(values);

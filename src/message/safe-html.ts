@@ -135,7 +135,7 @@ function cleanAttributes(
 }
 
 /** Returns the part that a `cid:` URL names (RFC 2392). */
-export function partNamed<Part extends { contentId: string | null }>(
+export function findPartByContentId<Part extends { contentId: string | null }>(
   parts: readonly Part[],
   name: string,
 ): Part | undefined {

@@ -2,16 +2,16 @@
 import { clockNotice } from '../base/clock-notice.js';
 import type { Log } from '../base/log.js';
 import { NEVER, appointmentAfter, nextAppointment, type Appointment } from '../base/schedule.js';
-import { counted, formatDuration } from '../base/units.js';
+import { formatCount, formatDuration } from '../base/units.js';
+import type { BucketSync } from '../cask/bucket/bucket-sync.js';
 import type { Cask } from '../cask/cask.js';
 import { expireOnSchedule, expiryBasis, type ScheduledExpiry } from '../cask/custody/expiry-runs.js';
-import type { FolderView } from '../cask/folder-view.js';
-import { tryDroppingEmptiedBags } from '../cask/roll/emptied-bags.js';
-import { rollState } from '../cask/roll/roll-state.js';
 import type { GracePeriod } from '../cask/custody/grace-period.js';
+import type { FolderView } from '../cask/folder-view.js';
 import type { Obstacle } from '../cask/gate/obstacles.js';
 import { Findings } from '../cask/proof/verify/verification.js';
-import type { BucketSync } from '../cask/bucket/bucket-sync.js';
+import { tryDroppingEmptiedBags } from '../cask/roll/emptied-bags.js';
+import { rollState } from '../cask/roll/roll-state.js';
 
 const LONGEST_PAUSE = 3_600_000;
 /** Work that grows with the folder rests this many times as long as it took, so it never dominates the server. */
@@ -118,13 +118,13 @@ function retentionChore({ cask, view, grace, now, log }: ChoreParts): Chore {
 
   function logPass({ count, held, bags, announced, withdrawn }: ScheduledExpiry): void {
     const level = limitsAmount ? 'debug' : 'info';
-    if (count > 0) log[level]({ held, bags }, `Expired ${counted(count, 'message')}`);
+    if (count > 0) log[level]({ held, bags }, `Expired ${formatCount(count, 'message')}`);
     if (announced > 0)
       log.warn(
         { announced },
-        `${counted(announced, 'message')} became due, and will be removed in ${formatDuration(grace.length)}. If that is a mistake, correct retention.maxAge or the clock, or place a hold.`,
+        `${formatCount(announced, 'message')} became due, and will be removed in ${formatDuration(grace.length)}. If that is a mistake, correct retention.maxAge or the clock, or place a hold.`,
       );
-    if (withdrawn > 0) log.info({ withdrawn }, `Withdrew the expiry of ${counted(withdrawn, 'message')}`);
+    if (withdrawn > 0) log.info({ withdrawn }, `Withdrew the expiry of ${formatCount(withdrawn, 'message')}`);
   }
 
   async function run(): Promise<Appointment> {
@@ -160,11 +160,12 @@ function verificationChore({ cask, view, now, log }: ChoreParts): Chore {
     first: nextAppointment(every, countFrom),
     async run() {
       const { ok, bags, messages, head, problems, problemCount } = await cask.custody.verify();
-      if (ok) log.info({ head }, `Verified ${counted(bags, 'bag')} and ${counted(messages, 'message')}`);
+      if (ok)
+        log.info({ head }, `Verified ${formatCount(bags, 'bag')} and ${formatCount(messages, 'message')}`);
       else
         log.error(
           { problems },
-          `Verification found ${counted(problemCount, 'problem')}; the first: ${problems[0]?.detail ?? ''}`,
+          `Verification found ${formatCount(problemCount, 'problem')}; the first: ${problems[0]?.detail ?? ''}`,
         );
       return nextAppointment(every, now());
     },
@@ -189,7 +190,7 @@ function bucketChores({ cask, view, bucket, now, log }: ChoreParts): Chore[] {
       if (problemCount > 0)
         log.error(
           { problems },
-          `${name} met ${counted(problemCount, 'problem')}; the first: ${problems[0]?.detail ?? ''}`,
+          `${name} met ${formatCount(problemCount, 'problem')}; the first: ${problems[0]?.detail ?? ''}`,
         );
       return appointmentAfter(every, now());
     },
@@ -198,11 +199,11 @@ function bucketChores({ cask, view, bucket, now, log }: ChoreParts): Chore[] {
   const uploading = createChore('Uploading', async (findings) => {
     lastBagTried = rollState(view.folder.store).lastBag;
     const { uploaded, ...counts } = await bucket.upload(findings);
-    if (uploaded > 0) log.info(counts, `Uploaded ${counted(uploaded, 'bag')}`);
+    if (uploaded > 0) log.info(counts, `Uploaded ${formatCount(uploaded, 'bag')}`);
   });
   const following = createChore('Following', async (findings) => {
     const { readMessages, ...counts } = await bucket.follow(findings);
-    if (readMessages > 0) log.info(counts, `Read ${counted(readMessages, 'message')} of other nodes`);
+    if (readMessages > 0) log.info(counts, `Read ${formatCount(readMessages, 'message')} of other nodes`);
   });
   uploading.isUrgent = () => rollState(view.folder.store).lastBag > lastBagTried;
   return follow ? [uploading, following] : [uploading];

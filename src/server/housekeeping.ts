@@ -34,7 +34,7 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
   const roller = new Roller({
     ...cask.config.archive,
     lastRollAt: rollState(folder.store).lastRollAt,
-    unrolled: () => rollState(folder.store),
+    readUnrolled: () => rollState(folder.store),
     roll: () => cask.archives.archiveEmails(),
     now,
     log,

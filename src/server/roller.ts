@@ -2,7 +2,7 @@
 import { formatErrorForLog, formatErrorForUser } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { appointmentAfter, isDue, nextAppointment, type Appointment } from '../base/schedule.js';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { ArchiveResult } from '../cask/archive-manager.js';
 
 const CHECK_EVERY = 200;
@@ -16,7 +16,7 @@ export interface RollerOptions {
   /** The schedule counts from this time, so that a restart does not put the next roll off. */
   lastRollAt: number;
   /** Returns what waits for a roll. `unsealed` says whether the audit log has entries that are in no bag. */
-  unrolled: () => { unrolled: number; unrolledBytes: number; unsealed?: boolean };
+  readUnrolled: () => { unrolled: number; unrolledBytes: number; unsealed?: boolean };
   roll: () => Promise<ArchiveResult>;
   now: () => number;
   log: Log;
@@ -34,7 +34,7 @@ export class Roller {
 
   /** Starts checking on a timer. Checking on each arrival would not do, because another process may be importing. */
   start(): void {
-    this.#timer = setInterval(() => void this.check(), CHECK_EVERY).unref();
+    this.#timer = setInterval(() => void this.rollIfDue(), CHECK_EVERY).unref();
   }
 
   stop(): void {
@@ -43,12 +43,12 @@ export class Roller {
   }
 
   /** Rolls if a roll is due or a threshold is reached. It never rejects. */
-  async check(): Promise<void> {
+  async rollIfDue(): Promise<void> {
     if (this.#isChecking) return;
     const { every, maxMessages, maxBytes, now, log } = this.options;
     this.#isChecking = true;
     try {
-      const { unrolled, unrolledBytes, unsealed } = this.options.unrolled();
+      const { unrolled, unrolledBytes, unsealed } = this.options.readUnrolled();
       const isRetrying = this.#failures > 0;
       const isAtThreshold = unrolled >= maxMessages || unrolledBytes >= maxBytes;
       // After a failure, a threshold does not cut the pause before the next try short.
@@ -57,7 +57,7 @@ export class Roller {
       const startedAt = now();
       if (unrolled > 0 || unsealed || isRetrying) {
         const { count, location, size, warningCount } = await this.options.roll();
-        if (count > 0) log.info({ location, size, warningCount }, `Rolled ${counted(count, 'message')}`);
+        if (count > 0) log.info({ location, size, warningCount }, `Rolled ${formatCount(count, 'message')}`);
       }
       this.#nextRoll = nextAppointment(every, startedAt);
       this.#failures = 0;

@@ -2,7 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
-import { hostAndPort, reachable } from '../base/listen.js';
+import { hostAndPort, reachableAddress } from '../base/listen.js';
 import { silentLog, type Log } from '../base/log.js';
 import type { BucketSync } from '../cask/bucket/bucket-sync.js';
 import { checkQuery } from '../cask/cask.js';
@@ -187,7 +187,7 @@ function clientAddresses(
   http: HttpListener,
 ): Pick<RunningServer, 'smtp' | 'smtps' | 'lmtp' | 'url'> {
   const toClientAddress = ({ address, port }: AddressInfo): ListenAddress =>
-    reachable({ host: address, port });
+    reachableAddress({ host: address, port });
   const scheme = config.http.tls ? 'https' : 'http';
   const { host, port } = toClientAddress(http.address);
   return {

@@ -1,6 +1,6 @@
 // Calls the HTTP API of a server that runs elsewhere, and turns the problems that it reports back into errors.
-import { MailcaskError, failure } from '../base/errors.js';
-import { eitherSignal } from '../base/signals.js';
+import { MailcaskError, wrapError } from '../base/errors.js';
+import { combineSignals } from '../base/signals.js';
 
 const REQUEST_TIMEOUT = 60_000;
 
@@ -27,7 +27,7 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
     path: string,
     { body, signal }: { body?: object; signal?: AbortSignal } = {},
   ): Promise<Buffer> {
-    const cancellation = eitherSignal(AbortSignal.timeout(REQUEST_TIMEOUT), ...(signal ? [signal] : []));
+    const cancellation = combineSignals(AbortSignal.timeout(REQUEST_TIMEOUT), ...(signal ? [signal] : []));
     let response: Response;
     let bytes: Buffer;
     try {
@@ -45,7 +45,7 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
       signal?.throwIfAborted();
       // fetch wraps the error that explains the failure in one that does not.
       const cause = error instanceof Error ? (error.cause ?? error) : error;
-      throw failure('UNREACHABLE', `Cannot reach a sink at ${base}`, cause);
+      throw wrapError('UNREACHABLE', `Cannot reach a sink at ${base}`, cause);
     } finally {
       cancellation.release();
     }

@@ -1,6 +1,6 @@
 // Waits, lists and clears over a part of a sink's mail: all of it, or one inbox.
 import { MailcaskError, ignoreNotFound } from '../base/errors.js';
-import { counted, parseTimeout } from '../base/units.js';
+import { formatCount, parseTimeout } from '../base/units.js';
 import { checkQuery, type Cask } from '../cask/cask.js';
 import type { FullMessage, Message } from '../message/types.js';
 import { checkPattern, describeFilter, describeMessage, mismatches } from './patterns.js';
@@ -55,7 +55,7 @@ function toMilliseconds(timeout: number | string): number {
 }
 
 /** Returns a source that reads the mail of a cask in this process. */
-export function mailOf(cask: Cask): MailSource {
+export function mailSourceOf(cask: Cask): MailSource {
   return {
     next: (query, cursor, timeout, signal) => cask.wait(query, { cursor, timeout, signal }),
     delete: (id) => cask.delete(id),
@@ -149,7 +149,7 @@ export function createMailView(source: MailSource, scope: Scope, closed: AbortSi
         : 'The sink has no other mail.';
     throw new MailcaskError(
       'TIMEOUT',
-      `Waited ${milliseconds} ms for ${counted(count, 'message')}${describeWanted(filter)}, and ${outcome}. ${nearest}`,
+      `Waited ${milliseconds} ms for ${formatCount(count, 'message')}${describeWanted(filter)}, and ${outcome}. ${nearest}`,
     );
   }
 

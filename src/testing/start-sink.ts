@@ -2,11 +2,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
-import { GivenConfig } from '../config/load.js';
 import type { CaskOptions } from '../cask/open-cask.js';
+import { GivenConfig } from '../config/load.js';
 import { startServer } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
-import { mailOf } from './mail-view.js';
+import { mailSourceOf } from './mail-view.js';
 import type { Sink } from './types.js';
 
 /** A test that ends in the middle of a send should not wait half a minute to close. */
@@ -43,7 +43,7 @@ export async function startSink({ registry, logger, ...options }: CaskOptions = 
     return createSink({
       smtp: server.smtp,
       url: server.url,
-      ...mailOf(cask),
+      ...mailSourceOf(cask),
       raw: (id) => cask.raw(id),
       attachment: async (id, attachmentId) => buffer((await cask.attachment(id, attachmentId)).content),
       faults: {

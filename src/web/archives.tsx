@@ -1,7 +1,7 @@
 // Shows the bags, with the last verification and a button that rolls mail now.
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import type { Archive } from '../server/http/api-types.js';
 import { apiUrl, request, useApi } from './api.js';
 import { isAdmin } from './permissions.js';
@@ -31,9 +31,9 @@ export function Archives({ cursor, status, version, runAction }: ViewProps & { c
           <h2>Archives</h2>
           <p class="quiet">
             Each roll makes a bag that opens without Mailcask.{' '}
-            {status && `Not rolled yet: ${counted(status.unrolled, 'message')}.`}{' '}
+            {status && `Not rolled yet: ${formatCount(status.unrolled, 'message')}.`}{' '}
             {status?.bucket &&
-              `Not in ${status.bucket.url} yet: ${counted(status.bucket.pendingBags, 'bag')}.`}
+              `Not in ${status.bucket.url} yet: ${formatCount(status.bucket.pendingBags, 'bag')}.`}
           </p>
         </div>
         {isAdmin(status) && (
@@ -68,7 +68,7 @@ function BagCard({ archive, canDownload }: { archive: Archive; canDownload: bool
   return (
     <li class="card spread">
       <div>
-        <b>{count === 0 ? 'Audit log only' : `${counted(count, 'message')}, ${formatSize(size)}`}</b>{' '}
+        <b>{count === 0 ? 'Audit log only' : `${formatCount(count, 'message')}, ${formatSize(size)}`}</b>{' '}
         <span class={`chip ${state}`}>{state}</span> {signed && <span class="chip">signed</span>}{' '}
         {copy && state !== 'expired' && <span class="chip">{copy}</span>}
         <div>

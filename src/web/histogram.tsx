@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Histogram } from '../server/http/api-types.js';
 import { hrefOf } from './route.js';
 import { formatFullTime, formatShortTime } from './time-format.js';
@@ -20,7 +20,7 @@ export function HistogramChart({ q, histogram }: { q: string; histogram: Histogr
     <div class="histogram" role="group" aria-label="Matches over time">
       <div class="bars">
         {buckets.map(({ from, to, count }) => {
-          const label = `${counted(count, 'message')} from ${formatFullTime(from)}`;
+          const label = `${formatCount(count, 'message')} from ${formatFullTime(from)}`;
           return count === 0 ? (
             <span />
           ) : (

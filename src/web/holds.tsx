@@ -1,6 +1,6 @@
 // Lists the legal holds, and lets an admin place and lift them.
 import type { VNode } from 'preact';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Hold } from '../server/http/api-types.js';
 import { apiUrl, request, useApi } from './api.js';
 import { isAdmin } from './permissions.js';
@@ -60,7 +60,7 @@ export function Holds({ status, version, runAction }: ViewProps): VNode {
                     <b>
                       <bdi>{name}</bdi>
                     </b>{' '}
-                    <a href={hrefOf({ q: query })}>{counted(count, 'message')}</a>
+                    <a href={hrefOf({ q: query })}>{formatCount(count, 'message')}</a>
                     <div>
                       <code>{query || 'all mail'}</code>
                     </div>

@@ -1,6 +1,6 @@
 // The changes that the user can make to mail. An action that resolves to a boolean gives false if the user
 // cancelled it.
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import { apiUrl, messageUrl, request } from './api.js';
@@ -65,13 +65,14 @@ async function deleteAllMatches(target: AllMatches): Promise<boolean> {
   if (!confirm(`Delete ${what}${howMany}?`)) return false;
   const response = await request(apiUrl('messages', { q }), 'DELETE');
   const { held } = (await response.json()) as { held?: number };
-  if (held) throw new Error(`Legal holds have kept ${counted(held, 'message')}.`);
+  if (held) throw new Error(`Legal holds have kept ${formatCount(held, 'message')}.`);
   return true;
 }
 
 async function deleteChosenMessages({ messages }: ChosenMessages, currentId: string): Promise<boolean> {
   const needsConfirmation = messages.some(({ id }) => id !== currentId);
-  if (needsConfirmation && !confirm(`Delete ${counted(messages.length, 'selected message')}?`)) return false;
+  if (needsConfirmation && !confirm(`Delete ${formatCount(messages.length, 'selected message')}?`))
+    return false;
   await requestInBatches(messages, ({ id }) => request(messageUrl(id), 'DELETE'));
   return true;
 }

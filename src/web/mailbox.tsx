@@ -1,7 +1,7 @@
 // Shows the list of messages beside the open message, and handles the selection and the keyboard.
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Histogram, Names, Status } from '../server/http/api-types.js';
 import { apiUrl, useApi } from './api.js';
 import { highlightPatternOf } from './highlight.js';
@@ -29,7 +29,7 @@ interface MailboxProps {
 
 function describeMatchCount(histogram: Histogram | undefined): string | undefined {
   if (!histogram) return undefined;
-  return counted(histogram.total, 'message') + (histogram.capped ? ' or more' : '');
+  return formatCount(histogram.total, 'message') + (histogram.capped ? ' or more' : '');
 }
 
 export function Mailbox({ route, list, status, names, runAction }: MailboxProps): VNode {
@@ -47,7 +47,7 @@ export function Mailbox({ route, list, status, names, runAction }: MailboxProps)
   const { isListed, next, previous } = useNeighbours(messages, currentId);
   const isSelected = (id: string): boolean => selection === 'all' || selection.has(id);
   const selected = messages.filter((message) => isSelected(message.id));
-  const totalText = q ? describeMatchCount(histogram) : status && counted(status.messages, 'message');
+  const totalText = q ? describeMatchCount(histogram) : status && formatCount(status.messages, 'message');
   const target: Target = selection === 'all' ? { q, totalText } : { messages: selected };
   // The selection is cleared when the list empties. Otherwise "all" would take in the mail that arrives next.
   useLayoutEffect(() => setSelection(new Set()), [messages.length === 0]);
@@ -130,7 +130,7 @@ export function Mailbox({ route, list, status, names, runAction }: MailboxProps)
           </p>
         )}
         {behind > 0 && (
-          <p class="notice">Still indexing: {counted(behind, 'message')} cannot be shown yet.</p>
+          <p class="notice">Still indexing: {formatCount(behind, 'message')} cannot be shown yet.</p>
         )}
         {messages.length > 0 ? (
           <MessageRows

@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import { formatSize } from '../base/units.js';
 import { formatAddresses } from '../message/address-text.js';
-import { blindCopiesOf, journalRecipientsOf } from '../message/derived-fields.js';
+import { blindCopiesOf, formatJournalRecipients } from '../message/derived-fields.js';
 import type { FullMessage } from '../message/types.js';
 import { messageUrl } from './api.js';
 import { CopyButton } from './copy-button.js';
@@ -45,7 +45,7 @@ export function MessageHeading({ message, highlights, holds, onRemoveTag }: Mess
         rows={[
           ...addressRows,
           ['On behalf of', message.journal?.onBehalfOf ?? null],
-          ['Delivered to', journalRecipientsOf(message)],
+          ['Delivered to', formatJournalRecipients(message)],
           [
             'Received',
             `${formatFullTime(message.receivedAt)} · ${formatSize(message.size)} · ${message.mailbox}`,

@@ -1,7 +1,7 @@
 // Tells an operator why no mail is being removed, and what is about to be.
 import type { VNode } from 'preact';
 import { clockNotice } from '../base/clock-notice.js';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Status } from '../server/http/api-types.js';
 import { formatFullTime } from './time-format.js';
 
@@ -14,7 +14,7 @@ export function RemovalNotices({ status }: { status: Status }): VNode {
         <p class="notice bad">
           <b>No mail is removed.</b> {firstObstacle.cause} {firstObstacle.cure}
           {otherObstacles.length > 0 &&
-            ` "mailcask status" lists ${counted(otherObstacles.length, 'more obstacle')}.`}
+            ` "mailcask status" lists ${formatCount(otherObstacles.length, 'more obstacle')}.`}
         </p>
       )}
       {!firstObstacle && role === 'standby' && (
@@ -25,8 +25,8 @@ export function RemovalNotices({ status }: { status: Status }): VNode {
       {clockBehind && <p class="notice">{clockNotice(clockBehind)}</p>}
       {expiring && (
         <p class="notice">
-          {counted(expiring.messages, 'message')} will expire, starting {formatFullTime(expiring.firstAt)}. If
-          that is a mistake, correct retention.maxAge or the clock, or place a hold.
+          {formatCount(expiring.messages, 'message')} will expire, starting {formatFullTime(expiring.firstAt)}
+          . If that is a mistake, correct retention.maxAge or the clock, or place a hold.
         </p>
       )}
     </>

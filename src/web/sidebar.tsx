@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { counted, formatSize } from '../base/units.js';
+import { formatCount, formatSize } from '../base/units.js';
 import type { Names, Status } from '../server/http/api-types.js';
 import { Icon, type IconName } from './icons.js';
 import { queryTerm } from './query-term.js';
@@ -54,7 +54,7 @@ export function Sidebar({ route, names, status }: SidebarProps): VNode {
       {renderGroup('Tags', 'tag', 'tag', names?.tags)}
       {status && (
         <p class="quiet">
-          {counted(status.messages, 'message')}, {formatSize(status.bytes)}
+          {formatCount(status.messages, 'message')}, {formatSize(status.bytes)}
           <br />
           {status.profile}, SMTP port {status.smtpPort}
           {status.caller.role === 'reader' && [<br />, `Reading as ${status.caller.name}`]}

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { counted } from '../base/units.js';
+import { formatCount } from '../base/units.js';
 import type { Verification } from '../server/http/api-types.js';
 import { apiUrl, request, useApi } from './api.js';
 import { isAdmin } from './permissions.js';
@@ -10,7 +10,7 @@ import type { ViewProps } from './view-props.js';
 function headlineOf(last: Verification | undefined): string {
   if (!last) return 'Not verified yet';
   if (last.ok) return 'Verified: all is in order';
-  return `Verification found ${counted(last.problemCount, 'problem')}`;
+  return `Verification found ${formatCount(last.problemCount, 'problem')}`;
 }
 
 /** Shows the result of the last verification, and lets an admin start another. */
@@ -28,7 +28,8 @@ export function VerificationCard({ status, version, runAction }: ViewProps): VNo
           <b>{headlineOf(last)}</b>
           {last && (
             <div>
-              {formatFullTime(last.at)} · {counted(last.bags, 'bag')}, {counted(last.messages, 'message')}
+              {formatFullTime(last.at)} · {formatCount(last.bags, 'bag')},{' '}
+              {formatCount(last.messages, 'message')}
             </div>
           )}
           {last?.head && <code class="quiet">Head {last.head.sha256}</code>}

@@ -70,7 +70,7 @@ async function collect(items) {
 
 async function hashesOfMessages(bag) {
   const hashes = [];
-  for await (const line of bag.lines()) hashes.push(sha256(await bag.message(line)));
+  for await (const line of bag.indexLines()) hashes.push(sha256(await bag.readMessage(line)));
   return hashes;
 }
 
@@ -101,7 +101,7 @@ describe.for([
   test('gives back its info, its receipts and its messages', async () => {
     const { bag, written } = await writeAndOpen({ mbox });
     await bag.verify();
-    expect(bag.mbox).toBe(name);
+    expect(bag.mboxName).toBe(name);
     expect(bag.info).toEqual(written.info);
     expect(bag.info).toMatchObject({
       ...IDENTITY,
@@ -109,8 +109,8 @@ describe.for([
       firstReceivedAt: Date.parse(MESSAGES[0].receivedAt),
       lastReceivedAt: Date.parse(MESSAGES[2].receivedAt),
     });
-    for (const [index, line] of (await collect(bag.lines())).entries()) {
-      expect({ ...line, bytes: await bag.message(line) }).toMatchObject(MESSAGES[index]);
+    for (const [index, line] of (await collect(bag.indexLines())).entries()) {
+      expect({ ...line, bytes: await bag.readMessage(line) }).toMatchObject(MESSAGES[index]);
     }
   });
 
@@ -144,7 +144,7 @@ test('a large gzipped mbox has many members, and unpacks to the plain mbox', asy
   const messages = texts.map(toMessage);
   const plain = await writeAndOpen({ messages });
   const { bag, folder } = await writeAndOpen({ messages, mbox: 'gzip' });
-  const lines = await collect(bag.lines());
+  const lines = await collect(bag.indexLines());
   expect(new Set(lines.map(({ member }) => member.offset)).size).toBe(8);
   expect(await hashesOfMessages(bag)).toEqual(messages.map((message) => message.sha256));
   const unpacked = gunzipSync(readFileSync(join(folder, `${MBOX}.gz`)));
@@ -154,10 +154,10 @@ test('a large gzipped mbox has many members, and unpacks to the plain mbox', asy
 test('a bag without an mbox indexes its messages but gives no bytes', async () => {
   const { bag } = await writeAndOpen({ mbox: 'none' });
   await bag.verify();
-  const lines = await collect(bag.lines());
-  expect(bag.mbox).toBeNull();
+  const lines = await collect(bag.indexLines());
+  expect(bag.mboxName).toBeNull();
   expect(lines.map(({ id }) => id)).toEqual(['id0', 'id1', 'id2']);
-  expect(await bag.message(lines[0])).toBeUndefined();
+  expect(await bag.readMessage(lines[0])).toBeUndefined();
 });
 
 test('another format learns where the mbox has each message, even if it skips one', async () => {
@@ -166,7 +166,7 @@ test('another format learns where the mbox has each message, even if it skips on
   }
   const { bag, folder } = await writeAndOpen({ otherFormats: [{ extension: 'places', write }] });
   await bag.verify();
-  expect(bag.files).toContain('messages.places');
+  expect(bag.payloadNames).toContain('messages.places');
   const places = JSON.parse(readFileSync(join(folder, 'data/messages.places'), 'utf8'));
   const mbox = readFileSync(join(folder, MBOX), 'latin1');
   expect(places.map(({ offset, length }) => mbox.slice(offset, offset + length))).toEqual([

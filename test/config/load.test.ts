@@ -133,5 +133,7 @@ test.for(['catch-all', 'journal'])("config/%s.yaml spells out its profile's defa
 
 test('the reference page lists the schema (npm run docs rewrites it)', () => {
   const squeezed = (text) => text.replace(/ +/g, ' ').replace(/-{3,}/g, '---');
-  expect(squeezed(readFileSync('docs/reference/configuration.md', 'utf8'))).toContain(squeezed(referenceTable()));
+  expect(squeezed(readFileSync('docs/reference/configuration.md', 'utf8'))).toContain(
+    squeezed(referenceTable()),
+  );
 });

@@ -5,7 +5,7 @@ import { writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { Walk } from '../../src/formats/read/walk.js';
+import { MailFinder } from '../../src/formats/read/walk.js';
 import { exportToPath } from '../../src/formats/write/export-files.js';
 import { FormatRun, streamExtension } from '../../src/formats/write/format-run.js';
 import { createRegistry } from '../../src/formats/write/formatters/built-in.js';
@@ -72,7 +72,7 @@ async function exportAs(format, emails, options) {
 
 async function readBack(path) {
   const items = [];
-  for await (const item of new Walk({ exclude: root, onProgress() {} }).items(path)) items.push(item);
+  for await (const item of new MailFinder({ exclude: root, onProgress() {} }).items(path)) items.push(item);
   expect(items.filter(({ kind }) => kind !== 'message')).toEqual([]);
   return items;
 }

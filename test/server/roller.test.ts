@@ -1,8 +1,8 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Roller } from '../../src/server/roller.js';
 import { silentLog } from '../../src/base/log.js';
+import { Roller } from '../../src/server/roller.js';
 import { mailcask } from '../support/processes.js';
 import { bagsIn, sinkWith } from '../support/sink.js';
 
@@ -24,7 +24,7 @@ test('a roll is due by the schedule or a threshold, and not before', async () =>
     maxMessages: 10,
     maxBytes: 1000,
     lastRollAt: 0,
-    unrolled: () => state,
+    readUnrolled: () => state,
     roll: async () => ({ count: rolls.push(state.now) }),
     now: () => state.now,
     log: silentLog,
@@ -37,7 +37,7 @@ test('a roll is due by the schedule or a threshold, and not before', async () =>
     { now: 9_000_000, unrolled: 0 },
   ]) {
     Object.assign(state, change);
-    await roller.check();
+    await roller.rollIfDue();
   }
   expect(rolls).toEqual([3_600_000, 3_600_002]);
 });

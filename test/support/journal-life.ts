@@ -3,15 +3,15 @@ import { generateKeyPairSync } from 'node:crypto';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { GivenConfig } from '../../src/config/load.js';
+import { bucketAddressOf } from '../../src/base/s3/client.js';
+import { rebuildFromBucket } from '../../src/cask/bucket/take-over.js';
 import { expireOnSchedule } from '../../src/cask/custody/expiry-runs.js';
-import { viewOfCask } from '../../src/cask/folder-view.js';
 import { GracePeriod } from '../../src/cask/custody/grace-period.js';
+import { viewOfCask } from '../../src/cask/folder-view.js';
 import { openForFrontEnd } from '../../src/cask/open-cask.js';
 import { rebuildStore } from '../../src/cask/proof/rebuild/rebuild.js';
-import { addressIn } from '../../src/base/s3/client.js';
 import { Store } from '../../src/cask/store/store.js';
-import { rebuildFromBucket } from '../../src/cask/bucket/take-over.js';
+import { GivenConfig } from '../../src/config/load.js';
 import { withFailure } from './failing-files.js';
 import { DAY, verify } from './journal.js';
 import { MailModel } from './mail-model.js';
@@ -390,7 +390,7 @@ export class JournalLife {
       mkdirSync(join(this.folder, 'archive'), { recursive: true });
       return rebuildStore(options);
     }
-    const address = addressIn(this.cask.config.archive.s3);
+    const address = bucketAddressOf(this.cask.config.archive.s3);
     return rebuildFromBucket({ ...options, address, node: 'mx1' });
   }
 

@@ -1,10 +1,10 @@
 // Journals with mail and bags in them, and certificates to serve them with.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { GivenConfig } from '../../src/config/load.js';
+import { onTestFinished } from 'vitest';
 import { openForFrontEnd } from '../../src/cask/open-cask.js';
 import { verifyFolder } from '../../src/cask/proof/verify/verify.js';
+import { GivenConfig } from '../../src/config/load.js';
 import { issueCertificate } from '../../src/server/tls/local-ca.js';
-import { onTestFinished } from 'vitest';
 import { ENVELOPE, mail, scratch } from './sink.js';
 
 export const DAY = 86_400_000;

@@ -29,7 +29,7 @@ export interface ObjectState {
   /** This is when the object's Object Lock retention ends, or 0 if it has none. */
   lockedUntil: number;
   lockMode: 'GOVERNANCE' | 'COMPLIANCE' | undefined;
-  held: boolean;
+  hasLegalHold: boolean;
 }
 
 export interface ObjectVersion {
@@ -118,7 +118,7 @@ export class Bucket {
         versionId: head.VersionId,
         lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? NO_RETENTION,
         lockMode: head.ObjectLockMode,
-        held: head.ObjectLockLegalHoldStatus === 'ON',
+        hasLegalHold: head.ObjectLockLegalHoldStatus === 'ON',
       };
     });
   }

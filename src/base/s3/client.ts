@@ -39,7 +39,7 @@ const CAUSES: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** Returns the address in the settings under `archive.s3`, and throws if they name no bucket. */
-export function addressIn(
+export function bucketAddressOf(
   settings: { bucket?: string | undefined; prefix?: string | undefined } & Omit<
     BucketAddress,
     'bucket' | 'prefix'

@@ -39,7 +39,7 @@ export function archiveSource(places: BagPlaces): BagSource {
   return {
     list: () => Promise.resolve(listBags(join(places.folder, 'archive'))),
     files: (path) => places.own(path),
-    name: (path) => path,
-    renames: false,
+    nameInReports: (path) => path,
+    usesPresentNodeName: false,
   };
 }

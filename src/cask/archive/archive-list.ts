@@ -1,6 +1,6 @@
 // Lists the bags of a folder in the form that the library and the API give.
 import { existsSync } from 'node:fs';
-import { isGone, type RecordedBag } from '../store/bag-ledger.js';
+import { isEmptiedOrRemoved, type RecordedBag } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import { bagFolder } from './archive-folder.js';
 
@@ -50,6 +50,6 @@ export function listArchives(store: Store, before: number, limit: number): Archi
 
 function stateOf(store: Store, bag: RecordedBag): Archive['state'] {
   if (!existsSync(bagFolder(store, bag.path))) return 'missing';
-  if (isGone(bag)) return 'expired';
+  if (isEmptiedOrRemoved(bag)) return 'expired';
   return bag.state === 'recording' ? 'recording' : 'sealed';
 }

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { folderFiles } from '../../bag/bag-files.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { bagAsTar } from '../../bag/bag-tar.js';
-import { MailcaskError, failure, isDamage } from '../../base/errors.js';
-import { isGone } from '../store/bag-ledger.js';
+import { MailcaskError, wrapError, isDamage } from '../../base/errors.js';
+import { isEmptiedOrRemoved } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 import { bagFolder } from './archive-folder.js';
 
@@ -17,7 +17,7 @@ export interface BagDownload {
 /** Returns a bag as a tar stream. It checks the bag first, so that a damaged one cannot pass for a whole one. */
 export async function downloadBag(store: Store, sequence: number): Promise<BagDownload> {
   const record = store.bags.get(sequence);
-  const isExpired = isGone(record);
+  const isExpired = isEmptiedOrRemoved(record);
   const wasDropped = isExpired && !record?.keepsTags;
   if (!record || wasDropped || !existsSync(bagFolder(store, record.path)))
     throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
@@ -28,7 +28,7 @@ export async function downloadBag(store: Store, sequence: number): Promise<BagDo
       throw new MailcaskError('DAMAGED', 'it is not the bag that was rolled');
     await bag.verifyFiles({ payload: !isExpired });
   } catch (error) {
-    throw isDamage(error) ? failure('DAMAGED', `Bag ${sequence} is damaged`, error) : error;
+    throw isDamage(error) ? wrapError('DAMAGED', `Bag ${sequence} is damaged`, error) : error;
   }
   return { path: record.path, tar: bagAsTar(files, new Date(record.createdAt)) };
 }

@@ -1,12 +1,12 @@
 // Tells mail.db of a bag, in commits so short that arriving mail never waits long for one.
 import { dirname } from 'node:path';
-import { placeOf } from '../../bag/bag-format.js';
+import { entryPlaceOf } from '../../bag/bag-format.js';
 import type { BagReader } from '../../bag/bag-reader.js';
 import { inBatches } from '../../base/batches.js';
 import { syncFolder } from '../../base/durable-files.js';
 import { MB } from '../../base/units.js';
 import type { BagRecord } from '../store/bag-ledger.js';
-import { givingWay } from '../store/commit-pauses.js';
+import { createPauseBetweenCommits } from '../store/commit-pauses.js';
 import type { Store } from '../store/store.js';
 import { archiveFolder } from './archive-folder.js';
 import { expectRecordedBags } from './expected-bags.js';
@@ -16,7 +16,7 @@ const COMMIT_LIMITS = { items: 100, bytes: MB };
 
 /** Adds a bag that is whole and in its place to the ledger, and points its messages at it. */
 export async function recordBag(store: Store, path: string, bag: BagReader): Promise<void> {
-  syncFolder(dirname(bag.folder));
+  syncFolder(dirname(bag.location));
   syncFolder(archiveFolder(store));
   store.commit(() => {
     store.bags.add(recordOf(path, bag));
@@ -36,7 +36,7 @@ export async function finishRecording(store: Store, bag: BagReader): Promise<voi
 /** Returns the ledger's record for a bag that has been opened. */
 export function recordOf(
   path: string,
-  { info, files, mbox, tagManifestSha256, hasAudit }: BagReader,
+  { info, payloadNames: files, mboxName: mbox, tagManifestSha256, hasAudit }: BagReader,
 ): BagRecord {
   const signedSince = info.signedSince ?? null;
   return {
@@ -56,7 +56,7 @@ export function recordOf(
 }
 
 /** Gives a new mail.db the settings that a bag was made under. */
-export function rememberBag(store: Store, { info, publicKey }: BagReader): void {
+export function rememberSettingsOfBag(store: Store, { info, publicKey }: BagReader): void {
   store.setFact('node', info.node);
   if (info.journal) store.setFact('journal', 'yes');
   if (publicKey) store.setFact('signingKey', KEY_FILE);
@@ -65,11 +65,11 @@ export function rememberBag(store: Store, { info, publicKey }: BagReader): void 
 /** Points the bag's messages and audit entries at it. Doing so twice changes nothing. */
 export async function placeContents(store: Store, bag: BagReader): Promise<void> {
   const { sequence } = bag.info;
-  const giveWay = givingWay(store);
-  for await (const lines of inBatches(bag.lines(), ({ size }) => size, COMMIT_LIMITS)) {
-    const messages = lines.map((line) => ({ id: line.id, place: placeOf(line) }));
+  const pause = createPauseBetweenCommits(store);
+  for await (const lines of inBatches(bag.indexLines(), ({ size }) => size, COMMIT_LIMITS)) {
+    const messages = lines.map((line) => ({ id: line.id, place: entryPlaceOf(line) }));
     store.bags.place(sequence, messages);
-    await giveWay();
+    await pause();
   }
   for await (const lines of inBatches(bag.auditLines(), ({ length }) => length, COMMIT_LIMITS))
     store.audit.adopt(lines, sequence);

@@ -1,7 +1,7 @@
 // Finds out which data folder a node's prefix in the bucket belongs to. There are two proofs, as not every S3 server can
 // refuse a second writer: the claim names the folder, and every bag under the prefix is one that the folder knows.
 import { bucketFiles } from '../../bag/bag-files.js';
-import { bagsUnder, type BagInBucket } from '../../bag/bag-listing.js';
+import { listBagsInBucket, type BagInBucket } from '../../bag/bag-listing.js';
 import { readTagFile } from '../../bag/bag-reader.js';
 import { ignoreMissing, type Bucket } from '../../base/s3/bucket.js';
 import { bucketFailure } from '../../base/s3/client.js';
@@ -52,11 +52,11 @@ export function recentBagsUnder(store: Store, prefix: Prefix): Promise<BagInBuck
   const uploaded = isRememberedPrefix(store, prefix) ? store.copies.lastUploaded() : undefined;
   // The listing starts at that bag's number, so that another bag with the same number shows too.
   const from = uploaded && pathUnder(prefix.node, uploaded.path).replace(/-[^-]*$/, '');
-  return bagsUnder(prefix.bucket, prefix.node, from);
+  return listBagsInBucket(prefix.bucket, prefix.node, from);
 }
 
 /** Returns those of the bags that mail.db has neither read nor given up. */
-export function unknownAmong(store: Store, node: string, bags: readonly BagInBucket[]): BagInBucket[] {
+export function unknownBagsAmong(store: Store, node: string, bags: readonly BagInBucket[]): BagInBucket[] {
   const lost = new LostBags(store.excused.lost());
   const merged = store.excused.merged();
   return bags.filter(({ path, sequence }) => {

@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { publicPem } from '../../bag/public-key.js';
 import { replaceFile } from '../../base/durable-files.js';
-import { failure } from '../../base/errors.js';
+import { wrapError } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
 import { readPem } from '../../base/pem.js';
 import { sha256 } from '../../base/sha256.js';
@@ -24,7 +24,7 @@ export function readSigningKey(path: string): KeyObject {
     if (key.asymmetricKeyType !== 'ed25519') throw new Error(`${path} is not an Ed25519 key`);
     return key;
   } catch (error) {
-    throw failure('INVALID_CONFIG', 'Cannot use the signing key', error);
+    throw wrapError('INVALID_CONFIG', 'Cannot use the signing key', error);
   }
 }
 
@@ -32,7 +32,7 @@ export function readPublicKeys(paths: readonly string[]): string[] {
   try {
     return paths.flatMap((path) => readPem(path, 'PUBLIC KEY').map(publicPem));
   } catch (error) {
-    throw failure('INVALID_CONFIG', 'Cannot use the public key', error);
+    throw wrapError('INVALID_CONFIG', 'Cannot use the public key', error);
   }
 }
 

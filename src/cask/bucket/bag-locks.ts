@@ -12,7 +12,7 @@ import {
   type Retention,
 } from '../../base/s3/object-lock.js';
 import { sha256 } from '../../base/sha256.js';
-import { counted } from '../../base/units.js';
+import { formatCount } from '../../base/units.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import type { OpenGate } from '../gate/open-gate.js';
@@ -54,7 +54,7 @@ export class BagLocks {
     // The basis is a hash of the settings and holds that the locks are worked out from. A hold that is placed while
     // this runs changes it, and so has every bag looked at again.
     const basis = sha256(JSON.stringify([lock, maxAge, store.holds.list()]));
-    const bags = store.copies.lockedOtherwise(basis);
+    const bags = store.copies.withOutdatedLocks(basis);
     if (bags.length > 0) await assertLockable(this.prefix.bucket);
     let changed = 0;
     for (const bag of bags) {
@@ -70,7 +70,7 @@ export class BagLocks {
         changed++;
       }
       // A bag whose mail was pinned meanwhile gets no basis, so the next sync looks at it again too.
-      const wasPinnedMeanwhile = !wanted.held && store.holds.pinsAnyIn(bag.sequence);
+      const wasPinnedMeanwhile = !wanted.held && store.holds.hasPinnedMailIn(bag.sequence);
       store.copies.setLock(bag.sequence, wasPinnedMeanwhile ? null : basis, wantedJson);
     }
     return changed;
@@ -122,7 +122,7 @@ export class BagLocks {
         const state = await lockStateOf(bucket, version);
         if (retention && retention.until > now() + SHORTEST_LOCK_MS)
           await extendRetention(bucket, version.key, state, retention);
-        if (state.held) {
+        if (state.hasLegalHold) {
           heldBefore.push(version);
         } else if (held) {
           await setLegalHold(bucket, version, 'ON');
@@ -154,7 +154,7 @@ export class BagLocks {
     const heldByOthers = held.filter((version) => !hasOwnHold(version));
     if (heldByOthers.length > 0)
       this.findings.warn(
-        `The legal hold on ${counted(heldByOthers.length, 'object')} of ${bucket.url(pathUnder(node, bag.path))} stays on, as Mailcask has no record of setting it.`,
+        `The legal hold on ${formatCount(heldByOthers.length, 'object')} of ${bucket.url(pathUnder(node, bag.path))} stays on, as Mailcask has no record of setting it.`,
       );
     if (!versions.some(hasOwnHold)) return true;
     this.#gate ??= openGateOrWarn(this.folder, this.findings);

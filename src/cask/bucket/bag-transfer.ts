@@ -10,8 +10,8 @@ import { matchOwner } from '../../base/ownership.js';
 import type { Bucket } from '../../base/s3/bucket.js';
 import { ignoreExisting, putBytes, putFile, undoUpload, type Encryption } from '../../base/s3/upload.js';
 import { removeScratchSync } from '../../base/scratch.js';
-import { sha256Of } from '../../base/sha256.js';
-import { CATALOGUE, catalogueLink, isLinked, linkText } from '../archive/catalogue-link.js';
+import { sha256OfStream } from '../../base/sha256.js';
+import { CATALOGUE, catalogueLinkKey, isLinked, catalogueLinkContent } from '../archive/catalogue-link.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
@@ -67,7 +67,7 @@ export async function uploadBag(record: RecordedBag, upload: Upload): Promise<nu
       size = await putUnlessThere(bucket, file, encryption);
     }
     sentBytes += size ?? 0;
-    const readBack = await sha256Of(copy.stream(name));
+    const readBack = await sha256OfStream(copy.stream(name));
     if (readBack !== sha256) await rejectCopy(bucket, file, { wasJustWritten: size !== undefined });
     if (name === `data/${CATALOGUE}`) await linkCatalogue(bucket, path, encryption);
   }
@@ -131,7 +131,10 @@ function inUploadOrder(hashes: ReadonlyMap<string, string>): [name: string, sha2
  */
 async function linkCatalogue(bucket: Bucket, path: string, encryption: Encryption): Promise<void> {
   if (await isLinked(bucket, path)) return;
-  await putBytes(bucket, catalogueLink(path), linkText(bucket, path), { ...encryption, replace: true });
+  await putBytes(bucket, catalogueLinkKey(path), catalogueLinkContent(bucket, path), {
+    ...encryption,
+    replace: true,
+  });
 }
 
 /** Downloads files of a bag into a folder. Each appears whole or not at all, and one that is there is left as it is. */
@@ -151,7 +154,7 @@ export async function downloadFiles(bag: BagReader, names: readonly string[], fo
     } catch (error) {
       removeScratchSync(staging);
       const isDiskFull = /^(ENOSPC|EDQUOT)$/.test(errorCode(error));
-      if (isDiskFull) throw new MailcaskError('DISK_FULL', `The disk has no room for ${bag.folder}`);
+      if (isDiskFull) throw new MailcaskError('DISK_FULL', `The disk has no room for ${bag.location}`);
       throw error;
     }
   }

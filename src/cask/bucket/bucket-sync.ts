@@ -2,7 +2,7 @@
 // following other nodes. One process at a time does each half, and its outcome is kept for `status`.
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import { Bucket } from '../../base/s3/bucket.js';
-import { addressIn, loadSdk } from '../../base/s3/client.js';
+import { bucketAddressOf, loadSdk } from '../../base/s3/client.js';
 import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { readTrustedKeys } from '../proof/verify/trusted-keys.js';
@@ -34,7 +34,7 @@ export class BucketSync {
 
   constructor(private readonly folder: DataFolder) {
     const { store, config } = folder;
-    this.#prefix = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
+    this.#prefix = { bucket: store.places.bucketAt(bucketAddressOf(config.archive.s3)), node: config.node };
     this.#following = new Following(folder, this.#prefix);
   }
 
@@ -60,7 +60,7 @@ export class BucketSync {
   }
 
   /** Runs one whole sync: it uploads, and then follows the other nodes. */
-  async once({ follow = true, recheck = false }: SyncOptions): Promise<SyncResult> {
+  async syncOnce({ follow = true, recheck = false }: SyncOptions): Promise<SyncResult> {
     await loadSdk();
     const findings = new Findings();
     const uploadCounts = await this.upload(findings, recheck);

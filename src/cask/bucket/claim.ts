@@ -6,7 +6,7 @@ import {
   isRememberedPrefix,
   ownerOf,
   recentBagsUnder,
-  unknownAmong,
+  unknownBagsAmong,
   writeClaim,
   type Prefix,
 } from '../archive/prefix-owner.js';
@@ -35,14 +35,14 @@ async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): P
   assertNoOtherClaimant(prefix, claimant, owner);
 
   const finishedBags = (await recentBagsUnder(store, prefix)).filter(({ isFinished }) => isFinished);
-  const [unknown] = unknownAmong(store, node, finishedBags);
+  const [unknown] = unknownBagsAmong(store, node, finishedBags);
   if (unknown) throw nameTakenError(prefix, `bag ${unknown.sequence} there is not this folder's`);
 
   const isMoving = place !== undefined && !isRememberedPrefix(store, prefix);
   // A bucket that was emptied looks like a new one, except that it lacks the last upload, whose tag files should stay.
   const wasEmptied = store.copies.lastUploaded()?.keepsTags === true && finishedBags.length === 0;
   if (isMoving) await assertNothingLeftBehind(store, bucket, node);
-  if (isMoving || wasEmptied) store.copies.distrust();
+  if (isMoving || wasEmptied) store.copies.markAllForRecheck();
 
   if (claimant === undefined && claiming.claimIfFree) {
     // The owner's id goes to the disk first. Otherwise a crash would leave a claim that is no folder's.

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isPayload } from '../../bag/bag-files.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import { failure, isDamage } from '../../base/errors.js';
-import { counted } from '../../base/units.js';
+import { wrapError, isDamage } from '../../base/errors.js';
+import { formatCount } from '../../base/units.js';
 import { archiveFolder } from '../archive/archive-folder.js';
 import type { DataFolder } from '../data-folder.js';
 import type { Store } from '../store/store.js';
@@ -33,9 +33,9 @@ export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<
   }
   const [first] = damaged;
   if (first)
-    throw failure(
+    throw wrapError(
       'DAMAGED',
-      `${counted(fetched, 'bag')} came back and ${damaged.length} did not, the first of them bag ${first.sequence}`,
+      `${formatCount(fetched, 'bag')} came back and ${damaged.length} did not, the first of them bag ${first.sequence}`,
       first.error,
     );
   return fetched;

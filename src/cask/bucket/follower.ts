@@ -2,7 +2,7 @@
 // disk until it is indexed: an indexer that waited for the bucket would hold up this node's own mail.
 import { join } from 'node:path';
 import { folderFiles } from '../../bag/bag-files.js';
-import { INDEX_FILE, placeOf } from '../../bag/bag-format.js';
+import { INDEX_FILE, entryPlaceOf } from '../../bag/bag-format.js';
 import { bucketSource } from '../../bag/bag-listing.js';
 import type { BagReader } from '../../bag/bag-reader.js';
 import { inBatches } from '../../base/batches.js';
@@ -22,8 +22,8 @@ import { Findings } from '../proof/verify/verification.js';
 import type { AuditEntry } from '../store/audit-entries.js';
 import type { ChainRecord } from '../store/bag-ledger.js';
 import { INCOMING } from '../store/bag-places.js';
+import { createPauseBetweenCommits } from '../store/commit-pauses.js';
 import type { Fact } from '../store/facts.js';
-import { givingWay } from '../store/commit-pauses.js';
 import type { RemovedMessage } from '../store/removals.js';
 import { downloadFiles } from './bag-transfer.js';
 
@@ -150,7 +150,7 @@ export class Follower {
     const hasPayload = await checkFileNames(bag, path, findings);
     if (!hasPayload) return;
     this.folder.writer.assertRoom(bag.info.payloadSize);
-    const neededFiles = bag.mbox ? new Set([INDEX_FILE, bag.mbox]) : bag.files;
+    const neededFiles = bag.mboxName ? new Set([INDEX_FILE, bag.mboxName]) : bag.payloadNames;
     for (const name of neededFiles)
       await findings.check('CHANGED', path, () =>
         downloadFiles(bag, [`data/${name}`], this.#downloadFolderOf(path)),
@@ -172,7 +172,7 @@ export class Follower {
     const { node } = this.prefix;
     const bagNumber = foreign.get(node, sequence)?.number ?? foreign.add({ ...recordOf(path, bag), node });
     if (!isExpired && !this.#isOwn(bag)) {
-      const downloaded = bag.at(folderFiles(this.#downloadFolderOf(path)));
+      const downloaded = bag.withSource(folderFiles(this.#downloadFolderOf(path)));
       await this.#addMessages(downloaded, path, bagNumber);
     }
     foreign.complete(bagNumber);
@@ -181,7 +181,7 @@ export class Follower {
 
   async #addMessages(bag: BagReader, path: string, bagNumber: number): Promise<void> {
     const { store } = this.folder;
-    const giveWay = givingWay(store);
+    const pause = createPauseBetweenCommits(store);
     const url = this.prefix.bucket.url(path);
     const messages = messagesIn(bag, {
       onBrokenLine: (line) => this.findings.add('CHANGED', url, `line ${line} of its index cannot be read`),
@@ -196,12 +196,12 @@ export class Follower {
         for (const { line, raw } of batch) {
           if (store.get(line.id)) continue;
           store.reinsert(line, raw);
-          store.bags.place(bagNumber, [{ id: line.id, place: placeOf(line) }]);
+          store.bags.place(bagNumber, [{ id: line.id, place: entryPlaceOf(line) }]);
           this.#counts.readMessages++;
         }
       });
       this.folder.index.wake();
-      await giveWay();
+      await pause();
     }
   }
 

@@ -1,6 +1,6 @@
 // The half of a sync that reads other nodes' bags. It runs a `Follower` for each node, and remembers from one run to
 // the next which nodes have a bad bag.
-import { nodesIn } from '../../bag/bag-listing.js';
+import { listNodesInBucket } from '../../bag/bag-listing.js';
 import { appointmentAfter, isDue, type Appointment } from '../../base/schedule.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
@@ -44,7 +44,7 @@ export class Following {
     const counts = emptyFollowCounts();
     const round = { trusted, counts, findings };
 
-    const present = await nodesIn(this.ownPrefix.bucket);
+    const present = await listNodesInBucket(this.ownPrefix.bucket);
     await this.#followNodes(present, round);
     const heirs = this.#vanishedNodes(present).flatMap((node) => this.#handOverToHeirs(node));
     await this.#followNodes(heirs, round);

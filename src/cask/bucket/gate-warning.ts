@@ -1,6 +1,6 @@
 // Opens the gate for the steps of a sync that remove mail or weaken its protection.
 import type { DataFolder } from '../data-folder.js';
-import { wordObstacles } from '../gate/obstacles.js';
+import { describeObstacles } from '../gate/obstacles.js';
 import type { OpenGate } from '../gate/open-gate.js';
 import type { Findings } from '../proof/verify/verification.js';
 
@@ -10,6 +10,7 @@ export async function openGateOrWarn(
   findings: Findings,
 ): Promise<OpenGate | undefined> {
   const opened = await gate.tryOpen();
-  if (!opened) findings.warn(`Nothing is evicted, purged or released. ${wordObstacles(gate.obstacles())}`);
+  if (!opened)
+    findings.warn(`Nothing is evicted, purged or released. ${describeObstacles(gate.obstacles())}`);
   return opened;
 }

@@ -64,7 +64,7 @@ async function fetchAndRebuild(prefix: Prefix, options: TakeOverOptions): Promis
     await assertSameChain(prefix, folder, bags);
     rememberPlace(options);
     for (const bag of bags) await fetchIfMissing(bag, join(folder, 'archive'));
-    const inBucket = new Set(bags.map(({ folder: url }) => basename(url)));
+    const inBucket = new Set(bags.map(({ location: url }) => basename(url)));
     return await rebuildUnderLocks({ ...options, trustsAnyKey: true }, { inBucket });
   } finally {
     await locks.release();
@@ -90,7 +90,7 @@ async function assertKnownSigners({ bucket, node }: Prefix, options: TakeOverOpt
     checkPayload: () => Promise.resolve(),
   });
   const bagUrlByKey = new Map<string | undefined, string>();
-  for await (const { bag } of chain.links()) bagUrlByKey.set(bag.publicKey, bag.folder);
+  for await (const { bag } of chain.links()) bagUrlByKey.set(bag.publicKey, bag.location);
 
   const problem = findings.problems.find(({ code }) => code === 'SIGNATURE');
   // A bag with a damaged signature is not fetched, and the promotion checks that it is among the lost ones.
@@ -167,7 +167,7 @@ async function fetchIfMissing(bag: BagReader, archive: string): Promise<void> {
   const path = bagPath(bag.info);
   if (existsSync(join(archive, path))) return;
   // A payload with an mbox can be read in the bucket, and stays there. Of any other, what the bucket has is fetched.
-  const fetchablePayload = bag.mbox ? new Set<string>() : await bag.source.list();
+  const fetchablePayload = bag.mboxName ? new Set<string>() : await bag.source.list();
   const hashes = await bag.allHashes();
   const names = [...hashes.keys()].filter((name) => !isPayload(name) || fetchablePayload.has(name));
   await downloadIntoArchive(bag, names, { archive, path, part: 'bag' });

@@ -5,7 +5,7 @@ import { TAG_MANIFEST } from '../../bag/bag-format.js';
 import { errorCode } from '../../base/errors.js';
 import type { ObjectVersion } from '../../base/s3/bucket.js';
 import { bagFolder } from '../archive/archive-folder.js';
-import { catalogueLink } from '../archive/catalogue-link.js';
+import { catalogueLinkKey } from '../archive/catalogue-link.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { standbyObstacle } from '../gate/obstacles.js';
@@ -15,10 +15,10 @@ import { dropEmptiedBags } from '../roll/emptied-bags.js';
 import { withRollLock } from '../roll/roll-lock.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
+import { BagLocks } from './bag-locks.js';
 import { uploadBag } from './bag-transfer.js';
 import { assertOwnPrefix, claimPrefix } from './claim.js';
 import { openGateOrWarn } from './gate-warning.js';
-import { BagLocks } from './bag-locks.js';
 
 /** A copy that was read back longer ago than this is read again before the original is evicted. */
 const READ_BACK_VALID_MS = 600_000;
@@ -52,7 +52,7 @@ export class Uploader {
   async run({ recheck }: { recheck: boolean }): Promise<UploadCounts> {
     const mayWrite = await this.#confirmRightToWrite();
     if (!mayWrite) return this.#counts;
-    if (recheck) this.folder.store.copies.distrust();
+    if (recheck) this.folder.store.copies.markAllForRecheck();
     await this.#finishExpiries();
     await this.#uploadPendingBags();
     await this.#recheckEvictedBags();
@@ -100,7 +100,7 @@ export class Uploader {
   /** Compares the evicted bags that are in doubt with the bucket. */
   async #recheckEvictedBags(): Promise<void> {
     const { store, now } = this.folder;
-    for (const bag of store.copies.doubted()) {
+    for (const bag of store.copies.needingRecheck()) {
       await this.#tryUpload(bag);
       // The doubt is cleared even after a failure. No upload can mend an evicted payload, and `verify` goes on
       // reporting it.
@@ -191,8 +191,11 @@ export class Uploader {
     if (this.#isExpiryNoticePending(sequence)) return;
     for (const version of await this.#versionsToPurge(bag)) {
       const lock = version.isDeleteMarker ? undefined : await bucket.state(version.key, version.versionId);
-      if (lock && (lock.held || lock.lockedUntil > now())) {
-        store.copies.putOffPurge(sequence, lock.held ? now() + HELD_PURGE_PAUSE_MS : lock.lockedUntil);
+      if (lock && (lock.hasLegalHold || lock.lockedUntil > now())) {
+        store.copies.putOffPurge(
+          sequence,
+          lock.hasLegalHold ? now() + HELD_PURGE_PAUSE_MS : lock.lockedUntil,
+        );
         return;
       }
       await gate.purgeObject(sequence, bucket, version);
@@ -226,7 +229,7 @@ export class Uploader {
       if (isDeleteMarker) return isManifest ? 2 : 3;
       return isManifest ? 0 : 1;
     };
-    const links = await bucket.versions(catalogueLink(path));
+    const links = await bucket.versions(catalogueLinkKey(path));
     return [...links, ...files.toSorted((a, b) => rankOf(a) - rankOf(b))];
   }
 }

@@ -46,7 +46,7 @@ export async function expireNow(view: FolderView, { awaitIndex }: { awaitIndex: 
   // Unlike `freeSpace`, this waits for a roll that is under way, and reports a failure.
   await dropEmptiedBags(folder, gate, { wait: true });
   if (result.count > 0) {
-    if (awaitIndex) await folder.index.idle(LONGEST_WAIT_FOR_INDEX_MS);
+    if (awaitIndex) await folder.index.waitUntilIdle(LONGEST_WAIT_FOR_INDEX_MS);
     await freeSpace(folder, gate);
   }
   return { ...result, dryRun: false };

@@ -1,5 +1,5 @@
 // Places, lists and lifts legal holds for one caller. `gate/hold-cover.ts` says which mail a hold keeps.
-import { MailcaskError, failure } from '../../base/errors.js';
+import { MailcaskError, wrapError } from '../../base/errors.js';
 import { checkLabel } from '../../message/labels.js';
 import type { FolderView } from '../folder-view.js';
 import { sealAuditLog } from '../roll/roll.js';
@@ -51,7 +51,7 @@ export class Holds {
       // The hold is sealed even if its matches cannot be pinned yet.
       await cover.pinNewMatches().finally(() => sealAuditLog(folder));
     } catch (error) {
-      throw failure(
+      throw wrapError(
         'UNSEALED',
         `The hold "${label}" is in force, but a rebuild could lose it until the next roll`,
         error,
@@ -68,7 +68,7 @@ export class Holds {
       trail.record({ action: 'lift', hold: hold.name, placedAt: hold.placedAt, reason });
     });
     await sealAuditLog(folder).catch((error: unknown) => {
-      throw failure(
+      throw wrapError(
         'UNSEALED',
         `The hold "${name}" is lifted, but no bag says so until the next roll`,
         error,

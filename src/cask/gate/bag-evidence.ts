@@ -5,7 +5,7 @@ import { basename, join } from 'node:path';
 import { AUDIT_FILE } from '../../bag/bag-format.js';
 import type { ListedBag } from '../../bag/bag-listing.js';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
-import { counted } from '../../base/units.js';
+import { formatCount } from '../../base/units.js';
 import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
 import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
 import type { Store } from '../store/store.js';
@@ -85,7 +85,7 @@ function gapsIn(store: Store, isExplained: (sequence: number) => boolean): Chain
 /** Returns one obstacle for all of the unread bags together, or none if there are none. */
 function unreadObstacles([first, ...others]: readonly ListedBag[]): Obstacle[] {
   if (!first) return [];
-  const more = others.length > 0 ? ` and ${counted(others.length, 'more bag')}` : '';
+  const more = others.length > 0 ? ` and ${formatCount(others.length, 'more bag')}` : '';
   return [
     {
       code: 'UNREAD_BAG',

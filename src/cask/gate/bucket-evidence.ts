@@ -2,13 +2,13 @@
 import { basename } from 'node:path';
 import { bucketFiles } from '../../bag/bag-files.js';
 import { AUDIT_FILE, BAG_KEY_FILE } from '../../bag/bag-format.js';
-import { bagsUnder, nodesIn, type BagInBucket } from '../../bag/bag-listing.js';
+import { listBagsInBucket, listNodesInBucket, type BagInBucket } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { formatErrorForUser, isDamage } from '../../base/errors.js';
 import { splitLines } from '../../base/lines.js';
 import type { Bucket } from '../../base/s3/bucket.js';
 import { isBucketFailure } from '../../base/s3/client.js';
-import { ownerOf, recentBagsUnder, unknownAmong, type Prefix } from '../archive/prefix-owner.js';
+import { ownerOf, recentBagsUnder, unknownBagsAmong, type Prefix } from '../archive/prefix-owner.js';
 import type { AuditEntry } from '../store/audit-entries.js';
 import { BUCKET_NOTE, pathUnder } from '../store/bag-places.js';
 import { HoldHistory } from '../store/hold-history.js';
@@ -51,11 +51,13 @@ async function checkPrefix(
 ): Promise<Obstacle[]> {
   try {
     const owner = ignoreClaim ? undefined : await ownerOf(prefix);
-    const listed = await (thorough ? bagsUnder(prefix.bucket, prefix.node) : recentBagsUnder(store, prefix));
+    const listed = await (thorough
+      ? listBagsInBucket(prefix.bucket, prefix.node)
+      : recentBagsUnder(store, prefix));
     const obstacles: Obstacle[] = [];
     const isClaimedByAnother = owner !== undefined && owner !== store.places.note()?.owner;
     if (isClaimedByAnother) obstacles.push(claimedObstacle(prefix));
-    for (const bag of unknownAmong(store, prefix.node, listed)) {
+    for (const bag of unknownBagsAmong(store, prefix.node, listed)) {
       if (bag.isFinished) obstacles.push(newerObstacle(prefix.bucket, bag));
       else if (await mayPlaceUnknownHold(store, prefix.bucket, bag))
         obstacles.push(unfinishedObstacle(prefix.bucket, bag));
@@ -85,13 +87,13 @@ async function checkOtherNames(store: Store, { bucket, node }: Prefix): Promise<
   const [firstKept] = store.bags.where('sequence = (SELECT min(sequence) FROM bags WHERE keeps_tags)');
   if (!firstKept) return [];
   const obstacles: Obstacle[] = [];
-  const otherNodes = (await nodesIn(bucket)).filter((name) => name !== node);
+  const otherNodes = (await listNodesInBucket(bucket)).filter((name) => name !== node);
   for (const other of otherNodes) {
     const twinFiles = bucketFiles(bucket, pathUnder(other, firstKept.path));
     const twin = await BagReader.open(twinFiles).catch(ignoreDamage);
     const isSameChain = twin?.tagManifestSha256 === firstKept.tagManifestSha256;
     if (!isSameChain) continue;
-    const unknownBags = unknownAmong(store, other, await bagsUnder(bucket, other));
+    const unknownBags = unknownBagsAmong(store, other, await listBagsInBucket(bucket, other));
     const paths = unknownBags.map(({ path }) => path);
     const holds = await unknownHoldsIn(store, bucket, paths);
     if (holds === 'damaged-log' || holds.length > 0)

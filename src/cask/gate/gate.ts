@@ -10,7 +10,7 @@
 //
 // A catch-all in which no hold exists, and none can be hidden, needs no evidence. An error while gathering evidence
 // reaches the caller, so it keeps the gate shut too.
-import { addressIn } from '../../base/s3/client.js';
+import { bucketAddressOf } from '../../base/s3/client.js';
 import type { Config } from '../../config/schema.js';
 import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
 import type { Store } from '../store/store.js';
@@ -119,7 +119,10 @@ export class Gate {
     const { store, config } = this.parts;
     const remembered = store.places.remote();
     if (!config.archive.s3.bucket) return remembered ? [remembered] : [];
-    const configured = { bucket: store.places.bucketAt(addressIn(config.archive.s3)), node: config.node };
+    const configured = {
+      bucket: store.places.bucketAt(bucketAddressOf(config.archive.s3)),
+      node: config.node,
+    };
     return !remembered || isRememberedPrefix(store, configured) ? [configured] : [configured, remembered];
   }
 

@@ -6,11 +6,11 @@
 //   3. The message could not be read in full, so no query can tell.
 import { inBatches } from '../../base/batches.js';
 import type { IndexReader } from '../search/index-reader.js';
-import { conjuncts } from '../search/query/query-plan.js';
+import { requiredParts } from '../search/query/query-plan.js';
 import { parseQuery, type Query } from '../search/query/query.js';
 import type { SearchIndex } from '../search/search-index.js';
 import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
-import { givingWay } from '../store/commit-pauses.js';
+import { createPauseBetweenCommits } from '../store/commit-pauses.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 
@@ -53,7 +53,7 @@ export class HoldCover {
 
   queryOf(hold: HoldRecord): Query {
     // `newer:` and `older:` count from the placing, or mail would slide out of the hold.
-    const parts = conjuncts(parseQuery(hold.query, Date.parse(hold.placedAt)));
+    const parts = requiredParts(parseQuery(hold.query, Date.parse(hold.placedAt)));
     return { kind: 'and', parts: parts.map((part) => this.#withLivingThread(hold, part)) };
   }
 
@@ -61,7 +61,7 @@ export class HoldCover {
   async holdsOn(id: string): Promise<string[]> {
     const matches = await this.#matchAndPin(this.store.holds.list(), [id]);
     return matches
-      .filter((match) => keepsAny(match) || this.store.holds.pins(id, match.hold.name))
+      .filter((match) => keepsAny(match) || this.store.holds.isPinned(id, match.hold.name))
       .map(({ hold }) => hold.name);
   }
 
@@ -75,7 +75,7 @@ export class HoldCover {
       const holds = store.holds.list();
       const matches = await this.#matchAndPin(holds, ids);
       const matched = new Set(matches.flatMap(({ found, unread }) => [...found, ...unread]));
-      const isHeld = (id: string): boolean => matched.has(id) || store.holds.pins(id);
+      const isHeld = (id: string): boolean => matched.has(id) || store.holds.isPinned(id);
       const outcome = store.commit(() => {
         // If a hold was placed while the index was being asked, it has not been matched yet, so the loop starts again.
         if (JSON.stringify(store.holds.list()) !== JSON.stringify(holds)) return undefined;
@@ -92,7 +92,7 @@ export class HoldCover {
     const { store } = this;
     const holds = store.holds.list();
     if (holds.length === 0) return false;
-    if (store.bags.isPartial(bag) || store.holds.pinsAnyIn(bag)) return true;
+    if (store.bags.isPartial(bag) || store.holds.hasPinnedMailIn(bag)) return true;
     let page = store.messages.idsIn(bag, 0, MESSAGES_AT_ONCE);
     while (page.length > 0) {
       const ids = page.map(({ id }) => id);
@@ -116,9 +116,9 @@ export class HoldCover {
     const { store, index } = this;
     if (!store.holds.hasAny()) return;
     const lastSeq = awaitIndex ? store.totals().lastSeq : 0;
-    const giveWay = givingWay(store);
+    const pause = createPauseBetweenCommits(store);
     const upToSeq = await index.read(lastSeq, (reader) => reader.progress().seq);
-    while (await index.read(upToSeq, (reader) => this.#pinNextWindow(reader, upToSeq))) await giveWay();
+    while (await index.read(upToSeq, (reader) => this.#pinNextWindow(reader, upToSeq))) await pause();
   }
 
   /** Pins each hold's matches in its next window of mail. Returns false once there is nothing left to ask. */
@@ -172,7 +172,7 @@ export class HoldCover {
   }
 
   #matchesAmong(reader: IndexReader, holds: readonly HoldRecord[], ids: string[]): Matches[] {
-    const unread = reader.unread(ids);
+    const unread = reader.findNotFullyIndexed(ids);
     return holds.map((hold) => {
       const query = this.queryOf(hold);
       const doubtful = unread.filter(({ extent }) => extent === 'nothing' || readsContent(query));
@@ -184,7 +184,7 @@ export class HoldCover {
     const { store } = this;
     // Another node's message is not pinned, as only its own node can keep it.
     const messages = ids.filter(
-      (id) => !store.holds.pins(id, hold.name) && store.foreign.nodeOf(id) === undefined,
+      (id) => !store.holds.isPinned(id, hold.name) && store.foreign.nodeOf(id) === undefined,
     );
     if (messages.length === 0) return;
     store.commit(() => {

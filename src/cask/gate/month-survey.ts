@@ -3,7 +3,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { listBagsOfMonth, listMonths, type ListedBag } from '../../bag/bag-listing.js';
-import { isGone, type BagOutline } from '../store/bag-ledger.js';
+import { isEmptiedOrRemoved, type BagOutline } from '../store/bag-ledger.js';
 import type { Store } from '../store/store.js';
 
 /** Listing a month with fewer bags costs less than the commit that would remember it. */
@@ -42,7 +42,7 @@ function surveyMonth(store: Store, month: string): Mismatches {
   const unrecorded = onDisk.filter(({ path }) => !recordedPaths.has(path));
   const isMislaid = ({ sequence, path, keepsTags }: BagOutline): boolean => {
     if (pathsOnDisk.has(path)) return false;
-    const mayBeDropped = !keepsTags && isGone(store.bags.get(sequence));
+    const mayBeDropped = !keepsTags && isEmptiedOrRemoved(store.bags.get(sequence));
     if (mayBeDropped) return false;
     // The bag may have been rolled since the disk was listed.
     return !existsSync(join(archive, path));

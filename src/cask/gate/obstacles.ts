@@ -1,6 +1,6 @@
 // Describes what keeps the gate shut, in words for an operator. Each obstacle has a cause and a cure.
 import { MailcaskError } from '../../base/errors.js';
-import { counted } from '../../base/units.js';
+import { formatCount } from '../../base/units.js';
 import type { StandbyReason } from '../store/role.js';
 
 export const OBSTACLE_CODES = [
@@ -56,10 +56,10 @@ export const giveUpCure = (name: string): string =>
 const MAX_OBSTACLES_IN_MESSAGE = 3;
 
 /** @internal */
-export function wordObstacles(obstacles: readonly Obstacle[]): string {
+export function describeObstacles(obstacles: readonly Obstacle[]): string {
   const worded = obstacles.slice(0, MAX_OBSTACLES_IN_MESSAGE).map(({ cause, cure }) => `${cause} ${cure}`);
   const more = obstacles.length - worded.length;
-  if (more > 0) worded.push(`"mailcask status" lists ${counted(more, 'more obstacle')}.`);
+  if (more > 0) worded.push(`"mailcask status" lists ${formatCount(more, 'more obstacle')}.`);
   return worded.join(' ');
 }
 
@@ -68,4 +68,4 @@ export function wordObstacles(obstacles: readonly Obstacle[]): string {
  * @internal
  */
 export const refusalToRemove = (obstacles: readonly Obstacle[]): MailcaskError =>
-  new MailcaskError('HELD', `No mail is removed. ${wordObstacles(obstacles)}`);
+  new MailcaskError('HELD', `No mail is removed. ${describeObstacles(obstacles)}`);

@@ -10,7 +10,7 @@ import { surveyBags } from './bag-evidence.js';
 import { checkBucket } from './bucket-evidence.js';
 import type { Gate, GateParts } from './gate.js';
 import { checkLogs } from './log-evidence.js';
-import { wordObstacles, type Obstacle } from './obstacles.js';
+import { describeObstacles, type Obstacle } from './obstacles.js';
 
 const MAX_BAGS_IN_MESSAGE = 20;
 
@@ -118,7 +118,7 @@ function bagsToGiveUp(asked: readonly string[], obstacles: readonly Obstacle[]):
     const others =
       candidates.length > 0
         ? `; these are: ${[...new Set(candidates)].slice(0, MAX_BAGS_IN_MESSAGE).join(', ')}`
-        : `. ${wordObstacles(obstacles)}`.trimEnd();
+        : `. ${describeObstacles(obstacles)}`.trimEnd();
     throw new MailcaskError('INVALID_USAGE', `Bag ${name} is not among the missing or damaged ones${others}`);
   });
   return [...new Set(names)];
@@ -145,7 +145,7 @@ function leavesGap({ bags }: Store, name: string): boolean {
 function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[]): void {
   const left = obstacles.filter(({ bag }) => bag === null || !lost.includes(bag));
   if (left.length > 0)
-    throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${wordObstacles(left)}`);
+    throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${describeObstacles(left)}`);
 }
 
 /** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */

@@ -3,7 +3,7 @@ import { createReadStream, existsSync, readFileSync, readdirSync, realpathSync, 
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { listBags } from '../../bag/bag-listing.js';
 import { makeFolder, putInPlace, replaceFile, syncFolder, writeNewFile } from '../../base/durable-files.js';
-import { MailcaskError, failure } from '../../base/errors.js';
+import { MailcaskError, wrapError } from '../../base/errors.js';
 import { EXPECTED_BAGS_FILE } from '../archive/expected-bags.js';
 import { KEY_FILE, PUBLIC_KEY_FILE } from '../archive/signing-keys.js';
 import { discardUnfinishedBackup } from '../gate/spare-copies.js';
@@ -28,7 +28,7 @@ export interface Backup {
 }
 
 /** Returns the absolute path of `to`, and throws if a backup of `folder` may not be written there. */
-export function checkTarget(folder: string, to: string): string {
+export function resolveBackupTarget(folder: string, to: string): string {
   const target = resolve(to);
   const isInsideFolder = (realPathOf(target) + sep).startsWith(realPathOf(folder) + sep);
   if (isInsideFolder)
@@ -59,13 +59,13 @@ function isFreeForBackup(target: string): boolean {
 }
 
 /** Makes the backup. Call it with the roll lock, so that the bags are those that the copy of mail.db speaks of. */
-export async function copyFolder(
+export async function writeBackup(
   store: Store,
   target: string,
   signal: AbortSignal,
 ): Promise<{ size: number }> {
   // Another backup may have had its turn since the first check.
-  checkTarget(store.folder, target);
+  resolveBackupTarget(store.folder, target);
   const database = join(target, UNFINISHED_DATABASE);
   try {
     makeFolder(target, 0o700);
@@ -84,7 +84,7 @@ export async function copyFolder(
     } catch {
       // The next backup to this folder clears it.
     }
-    throw failure('BACKUP_FAILED', `The backup to ${target} failed`, error);
+    throw wrapError('BACKUP_FAILED', `The backup to ${target} failed`, error);
   }
 }
 

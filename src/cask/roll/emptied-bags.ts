@@ -90,8 +90,10 @@ async function isAccountedFor(store: Store, path: string): Promise<boolean> {
     await bag.verifyFiles({ payload: false });
     await bag.verifyFile(`data/${INDEX_FILE}`);
     const ids: string[] = [];
-    for await (const { id } of bag.lines()) ids.push(id);
-    return ids.length === bag.info.count && store.audit.unaccounted(bag.info.sequence, ids).length === 0;
+    for await (const { id } of bag.indexLines()) ids.push(id);
+    return (
+      ids.length === bag.info.count && store.audit.idsWithoutRemovalEntry(bag.info.sequence, ids).length === 0
+    );
   } catch (error) {
     if (isDamage(error)) return false;
     throw error;

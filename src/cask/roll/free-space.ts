@@ -2,7 +2,7 @@
 import { formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
 import type { DataFolder } from '../data-folder.js';
 import type { OpenGate } from '../gate/open-gate.js';
-import { givingWay } from '../store/commit-pauses.js';
+import { createPauseBetweenCommits } from '../store/commit-pauses.js';
 import { dropEmptiedBags, tryDroppingEmptiedBags } from './emptied-bags.js';
 
 /**
@@ -16,8 +16,8 @@ export async function freeSpace(folder: DataFolder, gate?: OpenGate): Promise<vo
     else await tryDroppingEmptiedBags(folder);
     index.tidy();
     index.wake();
-    const giveWay = givingWay(store);
-    while (store.file.releaseSpace()) await giveWay();
+    const pause = createPauseBetweenCommits(store);
+    while (store.file.releaseSpace()) await pause();
   } catch (error) {
     if (folder.signal.aborted) return;
     log.warn(

@@ -9,7 +9,7 @@ import { bagPath } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { NO_PAYLOAD, writeBag, type BagPayload, type WrittenBag } from '../../bag/bag-writer.js';
 import { makeFolder } from '../../base/durable-files.js';
-import { failure } from '../../base/errors.js';
+import { wrapError } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
 import { removeScratch } from '../../base/scratch.js';
 import { FormatterError } from '../../formats/write/errors.js';
@@ -43,7 +43,7 @@ export async function roll(folder: DataFolder, runs: readonly FormatRun[]): Prom
     const error =
       cause instanceof FormatterError
         ? cause
-        : failure('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
+        : wrapError('ROLL_FAILED', 'The roll failed, and its mail stays in the store', cause);
     if (!folder.signal.aborted) folder.failures.roll.set(error.message);
     throw error;
   }

@@ -78,7 +78,7 @@ function continuesChain(store: Store, { info, publicKey }: BagReader): boolean {
 async function hasOnlyUnrolledMail(store: Store, bag: BagReader): Promise<boolean> {
   let count = 0;
   try {
-    for await (const { id } of bag.lines()) {
+    for await (const { id } of bag.indexLines()) {
       const isUnrolled = store.get(id)?.receipt.archive === null;
       if (!isUnrolled) return false;
       count++;

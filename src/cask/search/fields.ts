@@ -1,10 +1,10 @@
 // Defines the text that each header operator searches, and how an address is written down so that it can be matched
 // whole.
 import { domainToASCII, domainToUnicode } from 'node:url';
+import { fold } from '../../base/fold.js';
 import { blindCopiesAmong } from '../../message/derived-fields.js';
 import type { Wrapper } from '../../message/parse.js';
 import type { Address, Envelope, Summary } from '../../message/types.js';
-import { fold } from '../../base/fold.js';
 
 export const ADDRESS_FIELDS = ['from', 'to', 'cc', 'bcc', 'reply-to'] as const;
 export const FIELDS = [...ADDRESS_FIELDS, 'subject', 'message-id', 'filename'] as const;

@@ -7,7 +7,7 @@ import type { Store } from '../store/store.js';
 import { SELECT_PROGRESS, openIndexFile, type IndexNotes, type Progress } from './index-file.js';
 import { unpackSummary } from './index-rows.js';
 import { Conditions } from './query/query-conditions.js';
-import { NO_LIMIT, conjuncts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
+import { NO_LIMIT, requiredParts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
 import type { Query } from './query/query.js';
 import { WordFilter } from './word-filter.js';
 
@@ -18,7 +18,7 @@ export interface IndexedMessage {
   notes: IndexNotes;
 }
 
-export interface UnreadMessage {
+export interface NotFullyIndexedMessage {
   id: string;
   extent: 'nothing' | 'part';
 }
@@ -119,7 +119,7 @@ export class IndexReader {
    * Returns those of these messages that were not read in full, so that a query may miss them wrongly. An id that is
    * not stored is left out, and a message beyond the watermark has had nothing read.
    */
-  unread(ids: readonly string[]): UnreadMessage[] {
+  findNotFullyIndexed(ids: readonly string[]): NotFullyIndexedMessage[] {
     const watermark = this.progress().seq;
     const rows = this.#sql<{ id: string; seq: number; isAbsent: number; isDamaged: number }>(
       `SELECT m.id, m.seq, s.key IS NULL AS isAbsent, d.key IS NOT NULL AS isDamaged FROM messages m
@@ -145,18 +145,6 @@ export class IndexReader {
     );
     for (const { id, mailbox } of members.iterate(thread)) if (sees(mailbox)) return id;
     return undefined;
-  }
-
-  /**
-   * Returns the ids of the messages in a range of keys that have only their envelope indexed, so that no query can
-   * judge them.
-   */
-  damaged(keys: readonly [number, number]): string[] {
-    return this.#sql<string>(
-      'SELECT id FROM damaged CROSS JOIN messages USING (key) WHERE key BETWEEN ? AND ?',
-    )
-      .pluck()
-      .all(...keys);
   }
 
   damagedCount(): number {
@@ -185,7 +173,7 @@ export class IndexReader {
     const conditions = new Conditions(this.store.messages, this.#planSource().complete, (match, shape) =>
       this.#words.filter(match, shape, { keys, highestSeq }),
     );
-    const tests = conjuncts(query).map((part) => conditions.toSql(part, 'few'));
+    const tests = requiredParts(query).map((part) => conditions.toSql(part, 'few'));
     const where = ['1', ...tests].join(' AND ');
     // The bound on seq leaves out a message that has just taken the key of a removed one.
     const sql = `SELECT m.id FROM json_each(${conditions.bind(JSON.stringify(keys))}) asked

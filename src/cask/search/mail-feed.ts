@@ -3,7 +3,7 @@ import { MailcaskError, ignoreNotFound } from '../../base/errors.js';
 import type { FullMessage, Message } from '../../message/types.js';
 import type { Store } from '../store/store.js';
 import { LIST_PATIENCE, MAX_LIMIT, type MailReader } from './mail-reader.js';
-import { conjuncts } from './query/query-plan.js';
+import { requiredParts } from './query/query-plan.js';
 import { parseQuery, type Query } from './query/query.js';
 import type { SearchIndex } from './search-index.js';
 
@@ -55,12 +55,12 @@ export class MailFeed {
   ) {}
 
   /** Returns the position after the latest message. */
-  end(): number {
+  endPosition(): number {
     return this.store.totals().lastSeq;
   }
 
   /** Returns how many of the messages between two positions are still there. */
-  countBetween(from: number, to = this.end()): number {
+  countBetween(from: number, to = this.endPosition()): number {
     return this.store.countRange(from, to);
   }
 
@@ -71,7 +71,7 @@ export class MailFeed {
 
   /** Returns a follower's saved position. A new follower starts at the end, and that position is saved. */
   savedPosition(name: string): number {
-    const position = Number(this.bookmark(name) ?? this.end());
+    const position = Number(this.bookmark(name) ?? this.endPosition());
     this.savePosition(name, position);
     return position;
   }
@@ -127,7 +127,7 @@ export class MailFeed {
   /** Yields whenever the position moves, until the signal aborts. */
   async *follow(text: string, from: number, signal: AbortSignal): AsyncGenerator<Arrivals> {
     const query = parseQuery(text, this.now());
-    let position = Math.min(from, this.end());
+    let position = Math.min(from, this.endPosition());
     while (!signal.aborted) {
       const arrivals = await this.#findArrivals(query, position, FOLLOWED_AT_ONCE);
       if (arrivals.position > position) yield arrivals;
@@ -138,7 +138,7 @@ export class MailFeed {
 
   /** Returns up to `limit` matches that arrived after a position. */
   async #findArrivals(query: Query, after: number, limit: number): Promise<Arrivals> {
-    const end = this.end();
+    const end = this.endPosition();
     if (end <= after) return { found: [], position: after };
     return this.index.read(
       end,
@@ -167,7 +167,7 @@ export class MailFeed {
    * any.
    */
   #findNearMisses(query: Query, matches: readonly Message[]): Promise<Message[]> {
-    const parts = conjuncts(query);
+    const parts = requiredParts(query);
     const relaxed = parts.length < 2 ? [] : parts.slice(0, TERMS_RELAXED);
     const looser = [
       ...relaxed.map((part) => parts.filter((other) => other !== part)),

@@ -42,7 +42,7 @@ export interface MessagePage {
 
 export type MessageWithBytes = Message & { bytes: Buffer };
 
-export const notFound = (id: string): MailcaskError =>
+export const messageNotFoundError = (id: string): MailcaskError =>
   new MailcaskError('NOT_FOUND', `There is no message ${id}`);
 
 export function checkLimit(limit: number): void {
@@ -60,7 +60,7 @@ export class MailReader {
     private readonly mailboxes?: readonly string[],
   ) {}
 
-  sees(mailbox: string): boolean {
+  canSee(mailbox: string): boolean {
     return this.mailboxes?.includes(mailbox.toLowerCase()) ?? true;
   }
 
@@ -93,7 +93,7 @@ export class MailReader {
     return this.index.read(
       lastSeq,
       (reader) => {
-        const behind = this.index.behind(lastSeq);
+        const behind = this.index.countUnindexed(lastSeq);
         // One message more than the limit shows whether another page follows.
         const found = this.find(reader, query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
@@ -180,14 +180,14 @@ export class MailReader {
 
   async summary(id: string): Promise<Message> {
     const found = await this.#findIndexed(id);
-    if (!found) throw notFound(id);
+    if (!found) throw messageNotFoundError(id);
     return found.message;
   }
 
   async raw(id: string): Promise<Buffer> {
-    if (!this.#findStored(id)) throw notFound(id);
+    if (!this.#findStored(id)) throw messageNotFoundError(id);
     const bytes = await this.store.raw.read(id);
-    if (!bytes) throw notFound(id);
+    if (!bytes) throw messageNotFoundError(id);
     return bytes;
   }
 
@@ -196,8 +196,8 @@ export class MailReader {
     const { journal } = await this.summary(id);
     const raw = await this.raw(id);
     if (!journal?.report) return raw;
-    const { originalIn } = await import('../../message/journal-report.js');
-    return originalIn(raw);
+    const { extractOriginal } = await import('../../message/journal-report.js');
+    return extractOriginal(raw);
   }
 
   async full(message: Message): Promise<FullMessage> {
@@ -237,7 +237,7 @@ export class MailReader {
 
   #findStored(id: string): StoredMessage | undefined {
     const stored = this.store.get(id);
-    return stored && this.sees(stored.receipt.mailbox) ? stored : undefined;
+    return stored && this.canSee(stored.receipt.mailbox) ? stored : undefined;
   }
 
   async #findIndexed(id: string): Promise<IndexedMessage | undefined> {
@@ -257,7 +257,7 @@ export class MailReader {
       const { id, threadId } = message;
       if (threadId === id) continue;
       message.threadId =
-        names.get(threadId) ?? reader.earliestIn(threadId, (mailbox) => this.sees(mailbox)) ?? id;
+        names.get(threadId) ?? reader.earliestIn(threadId, (mailbox) => this.canSee(mailbox)) ?? id;
       names.set(threadId, message.threadId);
     }
     return found;

@@ -3,14 +3,14 @@
 // Indexing starts in `#catchUp`.
 import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MailcaskError, failure, formatErrorForLog } from '../../base/errors.js';
+import { MailcaskError, wrapError, formatErrorForLog } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Store } from '../store/store.js';
-import { BURST_SAMPLE, BurstWatch } from './indexing/burst-watch.js';
 import { discardIndexFile, indexPath, isCorruption, type Progress } from './index-file.js';
+import { IndexReader } from './index-reader.js';
+import { BURST_SAMPLE, BurstWatch } from './indexing/burst-watch.js';
 import { IndexPool, type IndexPoolOptions } from './indexing/index-pool.js';
 import type { NextMove } from './indexing/index-round.js';
-import { IndexReader } from './index-reader.js';
 import { ScrubSchedule } from './scrub/scrub-schedule.js';
 import type { ScrubOrder } from './scrub/scrub.js';
 
@@ -69,12 +69,12 @@ export class SearchIndex {
   }
 
   /** Returns how many messages up to `seq` are not indexed yet. */
-  behind(seq = this.store.totals().lastSeq): number {
+  countUnindexed(seq = this.store.totals().lastSeq): number {
     return this.store.countRange(this.#watermark(), seq);
   }
 
   /** Returns how many messages were indexed while their bytes could not be read. */
-  damaged(): number {
+  countDamaged(): number {
     return this.#watermark() > 0 ? this.#reader.damagedCount() : 0;
   }
 
@@ -88,7 +88,7 @@ export class SearchIndex {
   }
 
   /** Resolves once there is nothing left to index or to tidy, or after `patience` milliseconds. */
-  async idle(patience: number): Promise<void> {
+  async waitUntilIdle(patience: number): Promise<void> {
     this.wake();
     await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
   }
@@ -184,7 +184,7 @@ export class SearchIndex {
   #reportFailure(error: unknown): void {
     if (!this.failure)
       this.log.error({ error: formatErrorForLog(error) }, 'Indexing failed and will be tried again');
-    this.failure = failure('INDEX_FAILED', 'Mail cannot be indexed', error);
+    this.failure = wrapError('INDEX_FAILED', 'Mail cannot be indexed', error);
     for (const waiter of this.#waiters) if (!waiter.hasTimeLimit) waiter.settle(this.failure);
   }
 

@@ -74,7 +74,7 @@ export class AuditLog {
   }
 
   /** Returns the numbers of the bags that have entries, in order. */
-  seals(): number[] {
+  bagsWithEntries(): number[] {
     return this.sql<number>('SELECT DISTINCT sealed_in FROM audit WHERE sealed_in IS NOT NULL ORDER BY 1')
       .pluck()
       .all();
@@ -118,7 +118,7 @@ export class AuditLog {
   }
 
   /** Returns those of a bag's messages whose removal is in no entry of the log. */
-  unaccounted(bag: number, ids: Iterable<string>): string[] {
+  idsWithoutRemovalEntry(bag: number, ids: Iterable<string>): string[] {
     const remaining = new Set(ids);
     // A message that was removed while its bag was being written is logged as unrolled mail.
     for (const aboutBag of [bag, ABOUT_UNROLLED_MAIL]) {

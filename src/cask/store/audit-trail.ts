@@ -1,5 +1,5 @@
 // Writes what one caller does into the audit log. A read that cannot be logged fails.
-import { failure } from '../../base/errors.js';
+import { wrapError } from '../../base/errors.js';
 import { groupBy } from '../../base/group-by.js';
 import type { Actor, AuditEntry, AuditEvent } from './audit-entries.js';
 import type { RemovedMessage } from './removals.js';
@@ -62,7 +62,7 @@ export class AuditTrail {
     try {
       this.record(event);
     } catch (error) {
-      throw failure('AUDIT_FAILED', 'Refused, as the audit log cannot be written', error);
+      throw wrapError('AUDIT_FAILED', 'Refused, as the audit log cannot be written', error);
     }
     if (this.recentReads.size >= MAX_RECENT_READS) this.recentReads.clear();
     if (readKey !== undefined) this.recentReads.set(readKey, this.now());

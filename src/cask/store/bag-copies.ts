@@ -46,7 +46,7 @@ export class BagCopies {
   }
 
   /** Returns the evicted bags that are to be compared with the bucket again. */
-  doubted(): RecordedBag[] {
+  needingRecheck(): RecordedBag[] {
     return this.bags.where("copy = 'evicted' AND state <> 'removed' AND needs_recheck");
   }
 
@@ -73,7 +73,7 @@ export class BagCopies {
   }
 
   /** Returns the bags in the bucket whose locks were not worked out from this `basis` of settings and holds. */
-  lockedOtherwise(basis: string): RecordedBag[] {
+  withOutdatedLocks(basis: string): RecordedBag[] {
     return this.bags.where(`${IN_BUCKET} AND lock_basis IS NOT ?`, basis);
   }
 
@@ -106,7 +106,7 @@ export class BagCopies {
   }
 
   /** Forgets what is known of the bucket, so that every bag is compared with it again. */
-  distrust(): void {
+  markAllForRecheck(): void {
     this.sql(
       `UPDATE bags SET copy = iif(copy = 'evicted' AND state <> 'removed', copy, NULL),
          needs_recheck = 1, lock_basis = NULL, lock_applied = NULL, purge_at = 0`,

@@ -12,7 +12,7 @@ import type { Prepare } from './statements.js';
 export type BagState = 'recording' | 'sealed' | 'emptied' | 'removed';
 
 /** Returns whether the bag's last message has been removed. */
-export const isGone = (bag: { state: BagState } | undefined): boolean =>
+export const isEmptiedOrRemoved = (bag: { state: BagState } | undefined): boolean =>
   bag?.state === 'emptied' || bag?.state === 'removed';
 
 export interface BagRecord {

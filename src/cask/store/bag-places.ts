@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bucketFiles, evictableFiles, type BagFiles } from '../../bag/bag-files.js';
 import { makeFolder, replaceFile } from '../../base/durable-files.js';
-import { failure, errorCode } from '../../base/errors.js';
+import { wrapError, errorCode } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
 import { Bucket } from '../../base/s3/bucket.js';
 import type { BucketAddress } from '../../base/s3/client.js';
@@ -42,7 +42,7 @@ export class BagPlaces {
       return JSON.parse(readFileSync(join(this.folder, BUCKET_NOTE), 'utf8')) as BucketNote;
     } catch (error) {
       if (/^(ENOENT|ENOTDIR)$/.test(errorCode(error))) return undefined;
-      throw failure(
+      throw wrapError(
         'BUCKET_FAILED',
         `${BUCKET_NOTE} cannot be read (if it is damaged, remove it and run "mailcask sync --take-over")`,
         error,

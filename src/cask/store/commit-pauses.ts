@@ -7,7 +7,7 @@ const PAUSE_MS = 15;
 const QUIET_AFTER_MS = 1000;
 
 /** Returns a function to await between commits, which leaves the lock alone for a while if mail is arriving. */
-export function givingWay(store: Pick<Store, 'totals'>): () => Promise<void> {
+export function createPauseBetweenCommits(store: Pick<Store, 'totals'>): () => Promise<void> {
   let seenSeq = store.totals().lastSeq;
   let busyUntil = 0;
   return () => {

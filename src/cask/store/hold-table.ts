@@ -31,12 +31,12 @@ export class HoldTable {
   }
 
   /** Returns whether the message is pinned to the named hold, or to any hold if none is named. */
-  pins(id: string, hold?: string): boolean {
+  isPinned(id: string, hold?: string): boolean {
     const found = this.sql('SELECT 1 FROM pins WHERE id = ? AND hold = coalesce(?, hold)');
     return found.get(id, hold ?? null) !== undefined;
   }
 
-  pinsAnyIn(bag: number): boolean {
+  hasPinnedMailIn(bag: number): boolean {
     return this.sql('SELECT 1 FROM messages CROSS JOIN pins USING (id) WHERE bag = ?').get(bag) !== undefined;
   }
 

@@ -37,7 +37,7 @@ export class MessageTable {
   }
 
   /** Returns the mailboxes that were made by name, and so exist even without mail. */
-  madeMailboxes(): string[] {
+  createdMailboxes(): string[] {
     return this.sql<string>('SELECT name FROM mailboxes').pluck().all();
   }
 

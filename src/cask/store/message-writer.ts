@@ -16,7 +16,7 @@ export interface MessageWriterOptions extends CommitOptions {
 export class MessageWriter {
   readonly commits: GroupCommit;
   /** If mail arrives on another thread, this returns why that thread's latest commit failed. */
-  failureElsewhere: () => string | undefined = () => undefined;
+  failureOnOtherThread: () => string | undefined = () => undefined;
   #free = { bytes: 0, measuredAt: -Infinity };
 
   constructor(
@@ -41,7 +41,7 @@ export class MessageWriter {
 
   /** Returns why mail cannot be taken, or undefined if it can. */
   reasonToRefuseMail(): unknown {
-    return this.commits.failure ?? this.failureElsewhere() ?? this.#diskFullError(0);
+    return this.commits.failure ?? this.failureOnOtherThread() ?? this.#diskFullError(0);
   }
 
   /** Returns the free space on the disk. Where the system cannot tell, it is infinite, and a write is left to fail. */

@@ -1,7 +1,7 @@
 // Reads a message's bytes from wherever they are, mail.db or a bag. It never returns bytes with the wrong hash.
 import type { Database } from 'better-sqlite3';
 import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file-reader.js';
-import { MailcaskError, failure, isDamage } from '../../base/errors.js';
+import { MailcaskError, wrapError, isDamage } from '../../base/errors.js';
 import { isBucketFailure } from '../../base/s3/client.js';
 import { sha256 } from '../../base/sha256.js';
 import type { Envelope } from '../../message/types.js';
@@ -145,17 +145,17 @@ export class RawReader {
     try {
       bytes = place ? await this.#readFromBag(row, place) : (row.firstPiece ?? Buffer.alloc(0));
     } catch (error) {
-      this.#files.forget();
+      this.#files.clearCache();
       // Deleting a bag's last message takes the bag away, perhaps under this read.
       if (!this.locate(row.id)) return undefined;
-      throw failure(
+      throw wrapError(
         codeOfReadFailure(error),
         `Message ${row.id} cannot be read from ${describeSource(row)}`,
         error,
       );
     }
     if (sha256(bytes) === row.sha256) return bytes;
-    this.#files.forget();
+    this.#files.clearCache();
     throw new MailcaskError(
       'DAMAGED',
       `Message ${row.id} is damaged: its bytes in ${describeSource(row)} do not match their SHA-256`,

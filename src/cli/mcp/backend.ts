@@ -2,8 +2,8 @@
 import { buffer } from 'node:stream/consumers';
 import type { Archive } from '../../cask/archive/archive-list.js';
 import type { MessagePage, Status, WaitResult } from '../../cask/cask.js';
-import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { saveDraft, type DraftFields } from '../../cask/drafts.js';
+import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { FullMessage } from '../../message/types.js';
 import { apiClient } from '../../testing/api-client.js';
 

@@ -2,7 +2,7 @@
 import type { McpServer } from '@modelcontextprotocol/server';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
-import { DRAFTS, assertNoJournal, draftFields, type DraftFields } from '../../cask/drafts.js';
+import { DRAFTS, assertNotJournal, draftFields, type DraftFields } from '../../cask/drafts.js';
 import { toAnswer, type Fields } from './answers.js';
 import type { Backend } from './backend.js';
 import { replyFieldsFor, updatedFieldsOf } from './draft-fields.js';
@@ -44,7 +44,7 @@ export function addWriteTools(server: McpServer, mail: Backend): void {
     });
     server.registerTool(name, { description, inputSchema, annotations }, async ({ format, ...input }) => {
       // The folder may have become a journal since this process started.
-      assertNoJournal(await mail.profile());
+      assertNotJournal(await mail.profile());
       const fields = await act(input as z.output<z.ZodObject<Shape>>);
       return toAnswer(fields, format);
     });

@@ -1,7 +1,7 @@
 // Results go to standard output, and remarks about them to standard error.
-import type { ArchiveResult } from '../../cask/archive-manager.js';
 import { printable } from '../../base/printable.js';
-import { counted } from '../../base/units.js';
+import { formatCount } from '../../base/units.js';
+import type { ArchiveResult } from '../../cask/archive-manager.js';
 
 const WARNINGS_SHOWN = 5;
 /** The longest label is followed by a colon and two spaces. */
@@ -44,7 +44,7 @@ export function printWarnings({
 }: Pick<ArchiveResult, 'warnings' | 'warningCount'>): void {
   for (const { message } of warnings.slice(0, WARNINGS_SHOWN)) printNote(`Warning: ${message}`);
   if (warningCount > WARNINGS_SHOWN)
-    printNote(`… and ${counted(warningCount - WARNINGS_SHOWN, 'more warning')}`);
+    printNote(`… and ${formatCount(warningCount - WARNINGS_SHOWN, 'more warning')}`);
 }
 
 export async function printTable(titles: readonly string[], rows: readonly string[][]): Promise<void> {

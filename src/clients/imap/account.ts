@@ -64,7 +64,7 @@ export class ImapAccount {
       const cause = isDisconnected
         ? Object.assign(new Error('the server went away'), { code: 'NoConnection' })
         : error;
-      throw this.errors.word(`IMAP at ${this.name} failed`, cause);
+      throw this.errors.toUserError(`IMAP at ${this.name} failed`, cause);
     } finally {
       signal?.removeEventListener('abort', closeOnAbort);
       client?.close();
@@ -96,7 +96,7 @@ export class ImapAccount {
   async #connect({ renewToken }: { renewToken: boolean }): Promise<ImapFlow> {
     const { password = '', proxy, allowPlain } = this.config;
     const accessToken = await this.#getAccessToken(renewToken);
-    this.errors.hide(accessToken);
+    this.errors.addSecret(accessToken);
     const host = hostOf(this.#url);
     const secure = this.#url.protocol === 'imaps:';
     const needsStartTls = !secure && !allowPlain && !isLoopback(host);

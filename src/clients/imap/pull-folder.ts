@@ -185,7 +185,10 @@ class FolderPull {
       return await findNotices(this.client, await listUids(this.client, `1:${this.#lastUid}`));
     } catch (error) {
       if (!this.client.usable) throw error;
-      const { message } = account.errors.word('earlier imports were not checked for Exchange notices', error);
+      const { message } = account.errors.toUserError(
+        'earlier imports were not checked for Exchange notices',
+        error,
+      );
       importer.note(originOfFolder(account, this.folder), 'warning', message);
       return [];
     }

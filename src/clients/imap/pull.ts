@@ -15,7 +15,7 @@ const RECONNECT = { first: 500, longest: 60_000 };
 const LOOK_AGAIN = 60_000;
 const FOLDERS_NAMED_IN_ERROR = 20;
 
-export async function pull(options: PullOptions): Promise<void> {
+export async function pullImapFolders(options: PullOptions): Promise<void> {
   await options.account.use((client) => pullFolders(client, { ...options, reported: new Set() }));
 }
 
@@ -23,7 +23,7 @@ export async function pull(options: PullOptions): Promise<void> {
  * Imports until the signal aborts. A wrong login or folder ends it only at the start; later, every failure is tried
  * again.
  */
-export async function follow(
+export async function followImapFolders(
   options: PullOptions,
   signal: AbortSignal,
   onTrouble: (text: string) => void,
@@ -98,7 +98,7 @@ async function pullFolders(client: ImapFlow, run: Run, { onlyFirst = false } = {
       await pullFolder(client, folder, run, { moveTo: target, retriesReported: !onlyFirst });
     } catch (error) {
       if (!client.usable || error instanceof MailcaskError) throw error;
-      const { message } = account.errors.word('not all of it was imported', error);
+      const { message } = account.errors.toUserError('not all of it was imported', error);
       importer.note(originOfFolder(account, folder), 'failed', message);
     }
   }

@@ -116,7 +116,7 @@ export async function restore(
       } catch (error) {
         if (!client.usable) throw error;
         summary.failed++;
-        onFailure(account.errors.word(`Message ${id} was not restored`, error).message);
+        onFailure(account.errors.toUserError(`Message ${id} was not restored`, error).message);
       }
     }
   });

@@ -13,7 +13,7 @@ export async function openRelay(config: Config['relay']): Promise<Relay | undefi
   return undefined;
 }
 
-export function required(relay: Relay | undefined): Relay {
+export function requireRelay(relay: Relay | undefined): Relay {
   if (!relay)
     throw new MailcaskError(
       'INVALID_USAGE',

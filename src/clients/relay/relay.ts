@@ -73,7 +73,9 @@ export class Relay {
       ...(dkim && { dkim }),
     } as Parameters<typeof nodemailer.createTransport>[0]) as Transporter;
     this.#transport.set('proxy_socks_module', socks);
-    this.#transport.on('token', ({ accessToken }: { accessToken: string }) => this.#errors.hide(accessToken));
+    this.#transport.on('token', ({ accessToken }: { accessToken: string }) =>
+      this.#errors.addSecret(accessToken),
+    );
     // The send that is waiting fails too, and reports it.
     this.#transport.on('error', () => undefined);
   }
@@ -144,7 +146,11 @@ export class Relay {
   }
 
   #toRefusal(address: string, error: SmtpFailure, summary: string): Refusal {
-    return { address, reason: this.#errors.word(summary, error).message, permanent: isPermanent(error) };
+    return {
+      address,
+      reason: this.#errors.toUserError(summary, error).message,
+      permanent: isPermanent(error),
+    };
   }
 
   /** Closes the connections, which also ends a send that is under way. */

@@ -1,7 +1,7 @@
 // Sends bytes to an SMTP server, for `sendmail` and `generate`. nodemailer's transports would rewrite an address
 // such as `root`, so this uses the connection beneath them.
 import SMTPConnection from 'nodemailer/lib/smtp-connection';
-import { failure } from '../../base/errors.js';
+import { wrapError } from '../../base/errors.js';
 import { hostAndPort } from '../../base/listen.js';
 import type { ListenAddress } from '../../config/values.js';
 
@@ -19,7 +19,7 @@ export async function openSmtpSession({ host, port }: ListenAddress): Promise<Sm
     new Promise((resolve, reject) => {
       failCommand = (error) => {
         connection.close();
-        reject(failure('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error));
+        reject(wrapError('SEND_FAILED', `Cannot send to ${hostAndPort(host, port)}`, error));
       };
       start((error) => (error ? failCommand(error) : resolve()));
     });

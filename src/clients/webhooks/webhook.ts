@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { sha256 } from '../../base/sha256.js';
-import { eitherSignal } from '../../base/signals.js';
-import { counted } from '../../base/units.js';
+import { combineSignals } from '../../base/signals.js';
+import { formatCount } from '../../base/units.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Message } from '../../message/types.js';
 
@@ -122,7 +122,7 @@ export class Webhook {
     if (deleted > 0)
       this.options.log.warn(
         { origin: this.#origin },
-        `Deleted before a webhook could post them: ${counted(deleted, 'message')}`,
+        `Deleted before a webhook could post them: ${formatCount(deleted, 'message')}`,
       );
     this.#position = upTo;
   }
@@ -136,7 +136,7 @@ export class Webhook {
       ? Buffer.from(secret.slice(BASE64_SECRET_PREFIX.length), 'base64')
       : secret;
     const signature = createHmac('sha256', key).update(`${message.id}.${timestamp}.${body}`).digest('base64');
-    const { signal, release } = eitherSignal(AbortSignal.timeout(ANSWER_WITHIN), this.#stopping.signal);
+    const { signal, release } = combineSignals(AbortSignal.timeout(ANSWER_WITHIN), this.#stopping.signal);
     try {
       const response = await fetch(url, {
         method: 'POST',

@@ -15,11 +15,11 @@ export async function* readBagMbox(
 ): AsyncGenerator<Item> {
   // Each message has a hash of its own, so a damaged mbox costs only the messages that were hit.
   await bag.verifyFile(`data/${INDEX_FILE}`);
-  const file = join(bag.folder, 'data', bag.mbox ?? '');
-  for await (const line of bag.lines()) {
+  const file = join(bag.location, 'data', bag.mboxName ?? '');
+  for await (const line of bag.indexLines()) {
     const offset = line.offset ?? 0;
     onProgress(bag.info.payloadSize / bag.info.count);
-    yield await bag.message(line).then(
+    yield await bag.readMessage(line).then(
       (raw) =>
         raw ? recordItem({ file, offset }, line, raw) : failed(file, `message ${line.id} has no place in it`),
       (error: unknown) => failed(file, formatErrorForUser(error), offset),

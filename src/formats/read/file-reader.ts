@@ -1,9 +1,9 @@
 // Reads one file, from a disk, a zip or standard input, as whatever its content shows it to be.
 import { Readable } from 'node:stream';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
-import { isStorableTime } from '../../message/ids.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
-import { fromLines } from '../../message/mbox-entry.js';
+import { isStorableTime } from '../../message/ids.js';
+import { findFromLines } from '../../message/mbox-entry.js';
 import { ByteWindow } from './byte-window.js';
 import { asPlainText, gunzipped } from './decoding.js';
 import { readEmlx } from './emlx.js';
@@ -157,7 +157,7 @@ function looseMessage(source: SourceFile, raw: Buffer, mboxEntry: MboxIndexEntry
 }
 
 function hasSeparator(bytes: Buffer): boolean {
-  for (const { start, depth } of fromLines(bytes)) {
+  for (const { start, depth } of findFromLines(bytes)) {
     if (depth > 0) continue;
     const text = bytes.toString('latin1', start, start + SEPARATOR_LOOKAHEAD);
     if (readSeparator(text, { followsEmptyLine: false })) return true;

@@ -4,7 +4,7 @@ import { CharsetReader } from '../../message/charset.js';
 import { parseDate } from '../../message/date.js';
 import { repairFraming } from '../../message/framing.js';
 import { firstValue, readFields, type HeaderField } from '../../message/header-block.js';
-import { decodeText } from '../../message/header-text.js';
+import { decodeHeaderText } from '../../message/header-text.js';
 
 const HEADER_WINDOW = 256 * KB;
 /** These are the bits of Thunderbird's X-Mozilla-Status. */
@@ -26,7 +26,7 @@ export function headerFacts(raw: Buffer): HeaderFacts {
   const ignore = (): void => undefined;
   const fields = readFields(repairFraming(raw.subarray(0, HEADER_WINDOW), ignore));
   const value = (name: string): string => firstValue(fields, name) ?? '';
-  const text = (name: string): string => decodeText(value(name), name, new CharsetReader(ignore));
+  const text = (name: string): string => decodeHeaderText(value(name), name, new CharsetReader(ignore));
 
   const mozillaStatus = parseInt(value('x-mozilla-status'), 16) || 0;
   const hasMozillaFlag = (flag: number): boolean => (mozillaStatus & flag) !== 0;

@@ -1,7 +1,7 @@
 // Cuts an mbox of any dialect into entries, holding one at a time.
 import { MailcaskError } from '../../base/errors.js';
 import { firstValue, readFields, splitAtEmptyLine } from '../../message/header-block.js';
-import { fromLines, lfToCrlf, unquote } from '../../message/mbox-entry.js';
+import { findFromLines, lfToCrlf, unquote } from '../../message/mbox-entry.js';
 import type { ByteWindow } from './byte-window.js';
 import { SEPARATOR_LOOKAHEAD, readSeparator, type Separator } from './mbox-separator.js';
 
@@ -183,7 +183,7 @@ async function findEndByLength(
 }
 
 function hasBareFromLine(stored: Buffer): boolean {
-  return [...fromLines(stored)].some(({ start, depth }) => depth === 0 && start > 0);
+  return [...findFromLines(stored)].some(({ start, depth }) => depth === 0 && start > 0);
 }
 
 /** Returns where the bytes from `start` to `end` stop without the empty line that closes an entry, if they have one. */

@@ -58,7 +58,7 @@ export async function sizeUnder(path: string, depth = 0): Promise<number> {
   }
 }
 
-export class Walk {
+export class MailFinder {
   readonly #visitedFolders = new Set<string>();
 
   constructor(private readonly options: WalkOptions) {}
@@ -123,11 +123,11 @@ export class Walk {
   }
 
   async *#readBag(bag: BagReader): AsyncGenerator<Item> {
-    const losslessFile = LOSSLESS_PAYLOADS.find((name) => bag.files.includes(name));
-    if (bag.mbox) yield* readBagMbox(bag, this.options.onProgress);
+    const losslessFile = LOSSLESS_PAYLOADS.find((name) => bag.payloadNames.includes(name));
+    if (bag.mboxName) yield* readBagMbox(bag, this.options.onProgress);
     else if (losslessFile)
-      yield* this.#visit(join(bag.folder, 'data', losslessFile), { path: [], isNamedByUser: true });
-    else yield failed(bag.folder, "the bag has no format that holds the messages' bytes");
+      yield* this.#visit(join(bag.location, 'data', losslessFile), { path: [], isNamedByUser: true });
+    else yield failed(bag.location, "the bag has no format that holds the messages' bytes");
   }
 
   #readFile(file: string, stats: Stats, place: Place): AsyncGenerator<Item> {

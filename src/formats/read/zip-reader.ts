@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
 import { makeScratchFolder, removeScratch } from '../../base/scratch.js';
-import { MB, counted, formatSize } from '../../base/units.js';
+import { MB, formatCount, formatSize } from '../../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
 
@@ -86,7 +86,7 @@ async function checkLimits(path: string): Promise<void> {
   const zip = await openPromise(path, OPTIONS);
   try {
     if (zip.entryCount > LIMITS.entries)
-      throw new Error(`the zip has more than ${counted(LIMITS.entries, 'file')}`);
+      throw new Error(`the zip has more than ${formatCount(LIMITS.entries, 'file')}`);
     let unpacked = 0;
     for await (const entry of zip.eachEntry()) {
       unpacked += entry.uncompressedSize;

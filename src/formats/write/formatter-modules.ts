@@ -1,5 +1,5 @@
 // Loads the formatters that the config names.
-import { failure } from '../../base/errors.js';
+import { wrapError } from '../../base/errors.js';
 import { importDefault } from '../../base/modules.js';
 import type { IFileFormatter } from './formatter.js';
 import type { FileFormatterRegistry } from './registry.js';
@@ -10,6 +10,6 @@ export async function registerModule(registry: FileFormatterRegistry, path: stri
   try {
     for (const item of items) registry.registerFormatter(typeof item === 'function' ? new item() : item);
   } catch (error) {
-    throw failure('INVALID_CONFIG', `The formatter module ${path} cannot be used`, error);
+    throw wrapError('INVALID_CONFIG', `The formatter module ${path} cannot be used`, error);
   }
 }

@@ -1,6 +1,6 @@
 // Defines what an archive format must implement, and what it is given.
-import type { FullMessage, Message } from '../../message/types.js';
 import type { BagPosition } from '../../bag/bag-format.js';
+import type { FullMessage, Message } from '../../message/types.js';
 import type { ValidationResult } from './validation.js';
 
 export type { BagPosition };

@@ -1,7 +1,7 @@
 // This check finds the mail clients that lack the HTML and CSS that a message uses, by the data of caniemail.com.
 import { createRequire } from 'node:module';
-import type { ClientSupport, Compatibility, Feature, Support } from './compatibility-types.js';
 import { walkMarkup } from '../markup.js';
+import type { ClientSupport, Compatibility, Feature, Support } from './compatibility-types.js';
 
 interface Entry extends Pick<Feature, 'slug' | 'title' | 'url' | 'category'> {
   description: string | null;

@@ -1,7 +1,7 @@
 // Checks passwords against their hashes, and makes a client that keeps failing wait.
 import { createHmac, randomBytes } from 'node:crypto';
+import { matchesPasswordHash } from '../../base/passwords.js';
 import { LoginThrottle, clientOf } from './login-throttle.js';
-import { isPassword } from '../../base/passwords.js';
 
 export type Verdict = 'right' | 'wrong' | 'throttled';
 
@@ -59,7 +59,7 @@ export class Logins {
     const candidates =
       name === undefined ? this.#users.slice(0, 1) : this.#users.filter((one) => one.name === name);
     for (const { hash } of candidates) {
-      const matchesHash = await isPassword(password, hash);
+      const matchesHash = await matchesPasswordHash(password, hash);
       if (matchesHash && name !== undefined) this.#proven.add(proof);
     }
     return this.#proven.has(proof);

@@ -3,10 +3,10 @@ import { timingSafeEqual } from 'node:crypto';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context, MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
-import { LoginThrottle } from '../auth/login-throttle.js';
 import { sha256 } from '../../base/sha256.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Config } from '../../config/schema.js';
+import { LoginThrottle } from '../auth/login-throttle.js';
 import { hasLogin } from './access.js';
 import { problem } from './problems.js';
 

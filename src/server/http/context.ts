@@ -1,10 +1,10 @@
 import type { Log } from '../../base/log.js';
-import type { Config } from '../../config/schema.js';
 import type { Relay } from '../../clients/relay/relay.js';
+import type { Webhook } from '../../clients/webhooks/webhook.js';
+import type { Config } from '../../config/schema.js';
 import type { FaultScript } from '../smtp/fault-script.js';
 import type { SmtpListener } from '../smtp/listener.js';
 import type { Certificates } from '../tls/certificates.js';
-import type { Webhook } from '../../clients/webhooks/webhook.js';
 
 /** The routes share these parts of the server. Mail is not among them, because each request gets it from its caller. */
 export interface ServerContext {

@@ -2,8 +2,8 @@
 import { streamSSE, type SSEStreamingApi } from 'hono/streaming';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
-import { eitherSignal } from '../../base/signals.js';
-import { counted, parseTimeout } from '../../base/units.js';
+import { combineSignals } from '../../base/signals.js';
+import { formatCount, parseTimeout } from '../../base/units.js';
 import { checkQuery, type MailChange } from '../../cask/cask.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { ServerContext } from './context.js';
@@ -47,12 +47,12 @@ export function feedRoutes(context: ServerContext): Route[] {
         },
       },
       async (c, { cask, query: { q, ...options } }) => {
-        const { signal, release } = eitherSignal(c.req.raw.signal, context.stopping);
+        const { signal, release } = combineSignals(c.req.raw.signal, context.stopping);
         const { complete, nearMisses, ...result } = await cask
           .wait(q, { ...options, signal })
           .finally(release);
         if (complete) return c.json(result);
-        const wanted = counted(options.count ?? 1, 'message');
+        const wanted = formatCount(options.count ?? 1, 'message');
         const matching = q ? ` matching ${q}` : '';
         const detail = `${result.messages.length} of ${wanted}${matching} arrived in time`;
         return problem('TIMEOUT', detail, { ...result, nearMisses });
@@ -68,7 +68,7 @@ export function feedRoutes(context: ServerContext): Route[] {
         replies: { 200: ['Server-sent events: message, updated, deleted', 'text/event-stream'] },
       },
       (c, { cask, query: { q } }) => {
-        const lastId = c.req.header('last-event-id') ?? String(cask.feed.end());
+        const lastId = c.req.header('last-event-id') ?? String(cask.feed.endPosition());
         if (!/^\d{1,15}$/.test(lastId))
           throw new MailcaskError('INVALID_REQUEST', 'Last-Event-ID is not one that this stream gave');
         checkQuery(q);
@@ -95,7 +95,7 @@ async function streamEvents(
   { cask, query, lastId, clientLeft }: EventsRequest,
   { stopping, log }: ServerContext,
 ): Promise<void> {
-  const { signal, release } = eitherSignal(clientLeft, stopping);
+  const { signal, release } = combineSignals(clientLeft, stopping);
   stream.onAbort(release);
   let unsent = 0;
   const sendChange = ({ kind, ...change }: MailChange): void => {
@@ -112,7 +112,7 @@ async function streamEvents(
   try {
     const arrivals = cask.follow(query, lastId, signal, sendChange);
     // An id without data is no event, and gives a client that reconnects a place to go on from.
-    await stream.write(`id: ${Math.min(lastId, cask.feed.end())}\nretry: 1000\n\n`);
+    await stream.write(`id: ${Math.min(lastId, cask.feed.endPosition())}\nretry: 1000\n\n`);
     for await (const { found } of arrivals) {
       for (const { seq, message } of found)
         await stream.writeSSE({ event: 'message', id: String(seq), data: JSON.stringify(message) });

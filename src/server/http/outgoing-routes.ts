@@ -1,7 +1,7 @@
 // Defines the routes that release mail, and those that make drafts and mailboxes.
 import { z } from 'zod';
-import { assertNoJournal, draftFields, saveDraft } from '../../cask/drafts.js';
-import { required } from '../../clients/relay/open-relay.js';
+import { assertNotJournal, draftFields, saveDraft } from '../../cask/drafts.js';
+import { requireRelay } from '../../clients/relay/open-relay.js';
 import type { ServerContext } from './context.js';
 import { route, type Route } from './route.js';
 
@@ -17,7 +17,7 @@ export function outgoingRoutes({ relay }: ServerContext): Route[] {
         body: recipients,
         replies: { 200: ['The relay took it for all of them', recipients] },
       },
-      async (c, { cask, id, body }) => c.json({ to: await required(relay).release(cask, id, body.to) }),
+      async (c, { cask, id, body }) => c.json({ to: await requireRelay(relay).release(cask, id, body.to) }),
     ),
     route(
       {
@@ -40,7 +40,7 @@ export function outgoingRoutes({ relay }: ServerContext): Route[] {
         replies: { 201: ['Its name', z.object({ name: z.string() })] },
       },
       (c, { cask, body }) => {
-        assertNoJournal(cask.status().profile);
+        assertNotJournal(cask.status().profile);
         return c.json({ name: cask.edits.createMailbox(body.name) }, 201);
       },
     ),

@@ -3,10 +3,10 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { z } from 'zod';
 import { MailcaskError } from '../../base/errors.js';
+import { fold } from '../../base/fold.js';
 import { MB } from '../../base/units.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { FullMessage } from '../../message/types.js';
-import { fold } from '../../base/fold.js';
 import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
 import * as shapes from './shapes.js';
@@ -79,14 +79,14 @@ export function viewRoutes(): Route[] {
         replies: { 200: ['A page that runs nothing', 'text/html'] },
       },
       async (c, { cask, id, query: { remote } }) => {
-        const [message, { partNamed, safeHtml }] = await Promise.all([
+        const [message, { findPartByContentId, safeHtml }] = await Promise.all([
           getMessageWithHtml(cask, id),
           import('../../message/safe-html.js'),
         ]);
         const images = await inlineImages(cask, message);
         let room = MAX_INLINED_URL_LENGTH;
         const inline = (name: string): string | undefined => {
-          const url = partNamed(images, name)?.url;
+          const url = findPartByContentId(images, name)?.url;
           if (!url) return undefined;
           room -= url.length;
           return room >= 0 ? url : undefined;

@@ -35,7 +35,7 @@ export class ByteBudget<Sender extends Pausable> {
   }
 
   /** Returns the sender that has kept others waiting since the last call and has hardly sent anything, if any. */
-  stalled(): Sender | undefined {
+  findStalledSender(): Sender | undefined {
     const before = this.#lastSeen;
     const sender = this.#waiting.size > 0 ? this.#favoured : undefined;
     if (!sender) {

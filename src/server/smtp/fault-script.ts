@@ -34,7 +34,7 @@ export class FaultScript {
   #onChange: (count: number) => void = () => undefined;
 
   /** `allowed` is false for a journal, which must never turn mail away on purpose. */
-  constructor(readonly allowed: boolean) {}
+  constructor(readonly allowsFaults: boolean) {}
 
   /** Calls `onChange` with the number of faults, at once and after each change. */
   watch(onChange: (count: number) => void): void {
@@ -70,7 +70,7 @@ export class FaultScript {
   }
 
   assertAllowed(): void {
-    if (!this.allowed) throw new MailcaskError('FORBIDDEN', 'A journal plays no scripted faults');
+    if (!this.allowsFaults) throw new MailcaskError('FORBIDDEN', 'A journal plays no scripted faults');
   }
 
   /** Returns the first fault that applies, and counts it as played. */

@@ -71,7 +71,7 @@ export async function listenForSmtp({
   }
 
   function closeStalledSender(): void {
-    const stalled = budget.stalled();
+    const stalled = budget.findStalledSender();
     if (!stalled || stalled.readableEnded) return;
     for (const server of servers) server.closeStalledSender(stalled);
   }

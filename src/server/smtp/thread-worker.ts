@@ -2,12 +2,12 @@
 import { workerData } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import { silentLog, type Log, type LogMethod } from '../../base/log.js';
-import type { FaultSource, FaultToPlay } from './fault-script.js';
-import { listenForSmtp } from './listener.js';
-import { Policy } from './policy.js';
 import { MessageWriter } from '../../cask/store/message-writer.js';
 import { Store } from '../../cask/store/store.js';
 import { Certificates } from '../tls/certificates.js';
+import type { FaultSource, FaultToPlay } from './fault-script.js';
+import { listenForSmtp } from './listener.js';
+import { Policy } from './policy.js';
 import {
   SLOTS,
   sharedCounts,

@@ -76,7 +76,7 @@ export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log
 
     port.on('message', handleReport);
     // A client whose mail was just refused must find the failure in the status, so the queued reports are read first.
-    folder.writer.failureElsewhere = () => {
+    folder.writer.failureOnOtherThread = () => {
       handleQueuedReports();
       return storeFailure;
     };

@@ -1,7 +1,7 @@
 // Keeps the certificates that the ports present. They are picked by SNI, and read again when their files change.
 import { X509Certificate, createPrivateKey } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { failure, formatErrorForUser } from '../../base/errors.js';
+import { wrapError, formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { readPem } from '../../base/pem.js';
 import type { Config } from '../../config/schema.js';
@@ -85,7 +85,7 @@ export class Certificates {
           throw new Error(`the key in ${keyFile} is not its key`);
         return { pem, x509, context: createSecureContext(pem) };
       } catch (error) {
-        throw failure('INVALID_CONFIG', `Cannot use the certificate ${file}`, error);
+        throw wrapError('INVALID_CONFIG', `Cannot use the certificate ${file}`, error);
       }
     });
   }

@@ -7,7 +7,7 @@ import { join, resolve } from 'node:path';
 import { domainToASCII } from 'node:url';
 import * as x509 from '@peculiar/x509';
 import { makeFolder, replaceFile } from '../../base/durable-files.js';
-import { MailcaskError, failure } from '../../base/errors.js';
+import { MailcaskError, wrapError } from '../../base/errors.js';
 import { readPem } from '../../base/pem.js';
 import { DAY } from '../../base/units.js';
 
@@ -55,7 +55,7 @@ export async function issueCertificate(
       expiresAt: certificate.notAfter.toISOString(),
     };
   } catch (error) {
-    throw failure('CERTS_FAILED', `Cannot make a certificate in ${folder}`, error);
+    throw wrapError('CERTS_FAILED', `Cannot make a certificate in ${folder}`, error);
   }
 }
 

@@ -1,9 +1,9 @@
 // Generates mail from a seed. Nothing in it comes from the clock, the machine or unseeded chance.
-import { MailcaskError, failure } from '../../base/errors.js';
+import { MailcaskError, wrapError } from '../../base/errors.js';
 import { Random } from '../../base/random.js';
 import type { Address } from '../../message/types.js';
-import { pickLanguage, pickPeople } from './people-and-firms.js';
 import { BUILT_IN_KINDS, type Draft, type KindContext, type MailKind } from './kinds.js';
+import { pickLanguage, pickPeople } from './people-and-firms.js';
 
 const DEFAULT_START = Date.UTC(2026, 0, 5, 8);
 const SECONDS_BETWEEN_MESSAGES = { min: 20, max: 1800 };
@@ -125,6 +125,6 @@ function draftsOf(kind: MailKind, context: KindContext): Draft[] {
       throw new Error('it must return messages with a "to"');
     return drafts;
   } catch (error) {
-    throw failure('GENERATE_FAILED', `The kind "${kind.name}" failed`, error);
+    throw wrapError('GENERATE_FAILED', `The kind "${kind.name}" failed`, error);
   }
 }

@@ -1,7 +1,7 @@
+import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { buckets, rollBag, sync } from '../../support/bucket.js';
 import { changeByte, openFolder, putAged, subjectsIn, verify } from '../../support/journal.js';

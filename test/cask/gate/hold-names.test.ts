@@ -72,7 +72,7 @@ test('a hold that was placed again keeps its pins when the first placing turns u
   await cask.close();
   await mailcask(['rebuild', '--data', cask.folder]);
   const { holds } = folderOf(await openFolder({ data: cask.folder })).store;
-  expect(holds.list().map(({ name }) => [name, holds.pins(id, name)])).toContainEqual(['CASE (2)', true]);
+  expect(holds.list().map(({ name }) => [name, holds.isPinned(id, name)])).toContainEqual(['CASE (2)', true]);
 });
 
 test('a bag that was given up shuts the gate again when it turns up with a hold', async () => {

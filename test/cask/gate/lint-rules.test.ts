@@ -2,8 +2,8 @@
 import { ESLint } from 'eslint';
 import tseslint from 'typescript-eslint';
 import { expect, test } from 'vitest';
-import { removeScratchSync } from '../../../src/base/scratch.js';
 import { removalRules } from '../../../scripts/removal-rules.js';
+import { removeScratchSync } from '../../../src/base/scratch.js';
 import { fileWith } from '../../support/files.js';
 
 const eslint = new ESLint({

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { fromMailpitQuery } from '../../../src/server/http/compat/mailpit-query.js';
 import { QueryError, assertUnambiguous, checkQuery } from '../../../src/cask/search/query/query.js';
+import { fromMailpitQuery } from '../../../src/server/http/compat/mailpit-query.js';
 
 /** Splits a table of queries, which two or more spaces or a line break part. */
 const queries = (table: TemplateStringsArray) => table.raw[0].trim().split(/\s{2,}/);

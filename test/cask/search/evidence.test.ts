@@ -37,7 +37,7 @@ function open(folder = scratch(), options = {}) {
 async function visit(folder, change = () => undefined) {
   const opened = open(folder);
   change(opened);
-  await opened.index.idle(30_000);
+  await opened.index.waitUntilIdle(30_000);
   opened.index.tidy();
   const id = await opened.read((reader) => reader.id);
   await opened.close();
@@ -94,8 +94,13 @@ test('a message without its own summary counts as unread, and the index is made 
   const before = await read((reader) => reader.id);
   new Database(join(folder, 'index.db')).exec("UPDATE summaries SET id = 'other' WHERE seq = 1").close();
 
-  expect(await read((reader) => reader.unread(ids))).toEqual([{ id: ids[0], extent: 'nothing' }]);
-  expect(await read((reader) => [reader.id === before, reader.unread(ids)])).toEqual([false, []]);
+  expect(await read((reader) => reader.findNotFullyIndexed(ids))).toEqual([
+    { id: ids[0], extent: 'nothing' },
+  ]);
+  expect(await read((reader) => [reader.id === before, reader.findNotFullyIndexed(ids)])).toEqual([
+    false,
+    [],
+  ]);
 });
 
 test('damaged bytes count as unread, and a failed parser or cut text as read in part', async () => {
@@ -111,7 +116,7 @@ test('damaged bytes count as unread, and a failed parser or cut text as read in 
   ];
   new Database(join(folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
 
-  const unread = await read((reader) => reader.unread([damaged, whole, ...partial, 'unknown']));
+  const unread = await read((reader) => reader.findNotFullyIndexed([damaged, whole, ...partial, 'unknown']));
   expect(unread).toEqual([
     { id: damaged, extent: 'nothing' },
     ...partial.map((id) => ({ id, extent: 'part' })),
@@ -129,7 +134,7 @@ test('a process whose mail.db was rebuilt fails to read, and leaves the new inde
   await rebuildStore({ folder: data, publicKeys: [], actor: { actor: 'test', via: 'cli' }, now: Date.now() });
   const rebuilt = await visit(data);
 
-  await old.index.idle(30_000);
+  await old.index.waitUntilIdle(30_000);
   await expect(old.read(() => undefined)).rejects.toMatchObject({ code: 'STORE_GONE' });
   await expect(old.index.read(99, () => undefined, 30_000)).rejects.toMatchObject({ code: 'STORE_GONE' });
   await old.close();

@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
-import { openCask } from '../../../src/index.js';
 import { GroupCommit } from '../../../src/cask/store/group-commit.js';
 import { Store } from '../../../src/cask/store/store.js';
+import { openCask } from '../../../src/index.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../../support/sink.js';
 
 const arrival = (text, envelope = ENVELOPE) => ({ raw: Buffer.from(text), envelope, mailbox: 'INBOX' });

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { LoginThrottle } from '../../../src/server/auth/login-throttle.js';
 import { hashPassword } from '../../../src/base/passwords.js';
 import { DAY } from '../../../src/base/units.js';
+import { LoginThrottle } from '../../../src/server/auth/login-throttle.js';
 import { sinkWith } from '../../support/sink.js';
 
 const RIGHT = 'right-token-0123456789';

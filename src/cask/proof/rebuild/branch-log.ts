@@ -49,7 +49,7 @@ export class BranchLog {
         .list()
         .find(({ name, query }) => query === hold.query && isSameBaseName(name, hold.name));
       const { name, placedAt } = inForce ?? this.#placeAgain(hold, forkedAt);
-      const unpinned = pinned.filter((id) => !store.holds.pins(id, name));
+      const unpinned = pinned.filter((id) => !store.holds.isPinned(id, name));
       for (let start = 0; start < unpinned.length; start += MESSAGES_PER_PIN_ENTRY) {
         const messages = unpinned.slice(start, start + MESSAGES_PER_PIN_ENTRY);
         store.audit.append(placerOf(hold), { action: 'pin', hold: name, placedAt, messages }, now);

@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { isPayload } from '../../../bag/bag-files.js';
 import { BagReader } from '../../../bag/bag-reader.js';
 import { inBatches } from '../../../base/batches.js';
-import type { ExpectedBag } from '../../archive/expected-bags.js';
+import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import type { Actor } from '../../store/audit-entries.js';
 import { HOLD_ACTIONS, HoldHistory } from '../../store/hold-history.js';
@@ -14,9 +14,6 @@ import { entriesOf } from '../verify/bag-entries.js';
 import { Findings } from '../verify/verification.js';
 import type { BranchLog } from './branch-log.js';
 import { isAmong, type BranchBag, type Branches } from './branches.js';
-
-/** `archive/_expected.json` has this in place of the hash of a bag, if that hash is not known. */
-export const UNKNOWN_HASH = '';
 
 /** A branch is the side bags from a fork to one tip, in order. */
 type Branch = [BranchBag, ...BranchBag[]];
@@ -135,7 +132,7 @@ export class BranchMerge {
       const wanted = batch.filter(({ line }) => !store.get(line.id));
       for (const message of wanted) {
         await faults.check('CHANGED', side.path, async () => {
-          message.raw ??= await bag.message(message.line);
+          message.raw ??= await bag.readMessage(message.line);
         });
       }
       store.commit(() => {
@@ -143,7 +140,7 @@ export class BranchMerge {
       });
     }
     // The files are checked as well, as a damaged index may have lost whole lines.
-    for (const name of bag.files) await bag.verifyFile(`data/${name}`);
+    for (const name of bag.payloadNames) await bag.verifyFile(`data/${name}`);
   }
 
   /** Returns the holds as they stood in the chain before the bag with this number. */

@@ -1,7 +1,7 @@
 // Makes the audit log of a rebuilt mail.db from those of the chain, the old mail.db and the other branches, and
 // decides which of the removals in them are carried out.
 import { BagReader } from '../../../bag/bag-reader.js';
-import { counted } from '../../../base/units.js';
+import { formatCount } from '../../../base/units.js';
 import type { ExpectedBag } from '../../archive/expected-bags.js';
 import type { Actor } from '../../store/audit-entries.js';
 import type { BagPlaces } from '../../store/bag-places.js';
@@ -76,7 +76,7 @@ export class LogRebuilder {
     const undone = await this.#replay.carryOutRemovals(isDoubtful, actor, now);
     if (undone > 0)
       this.findings.warn(
-        `${counted(undone, 'message')} had been removed without knowledge of a hold, and came back.`,
+        `${formatCount(undone, 'message')} had been removed without knowledge of a hold, and came back.`,
       );
   }
 

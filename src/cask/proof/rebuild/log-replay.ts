@@ -39,7 +39,7 @@ export class LogReplay {
       const kept: string[] = [];
       const removed: string[] = [];
       for (const [id, removal] of batch) {
-        if (store.holds.pins(id) || isDoubtful(removal)) kept.push(id);
+        if (store.holds.isPinned(id) || isDoubtful(removal)) kept.push(id);
         else removed.push(id);
       }
       leaveOutOfRebuild(store, removed);

@@ -2,7 +2,7 @@
 // is, or on another branch of the chain.
 import { formatErrorForUser } from '../../../base/errors.js';
 import type { AuditEntry } from '../../store/audit-entries.js';
-import { isGone, type ChainLedger, type RecordedBag } from '../../store/bag-ledger.js';
+import { isEmptiedOrRemoved, type ChainLedger, type RecordedBag } from '../../store/bag-ledger.js';
 import type { PinnedHold } from '../../store/hold-history.js';
 import type { Store } from '../../store/store.js';
 import { entriesOf } from '../verify/bag-entries.js';
@@ -84,7 +84,8 @@ export class OldStore {
   recordInChain(sequence: number): RecordedBag | undefined {
     if (this.sideBags.has(sequence)) return undefined;
     const record = this.ask((old) => old.bags.get(sequence));
-    const isDoubtfulRemoval = isGone(record) && this.hasMissedHolds && this.#numbersInChain.has(sequence);
+    const isDoubtfulRemoval =
+      isEmptiedOrRemoved(record) && this.hasMissedHolds && this.#numbersInChain.has(sequence);
     return isDoubtfulRemoval ? undefined : record;
   }
 
@@ -111,7 +112,7 @@ export class OldStore {
 
   /** Returns the numbers of the bags of the chain whose audit log the old mail.db has. */
   bagsWithAuditLog(): number[] {
-    const numbers = this.ask((old) => old.audit.seals()) ?? [];
+    const numbers = this.ask((old) => old.audit.bagsWithEntries()) ?? [];
     return numbers.filter((sequence) => !this.sideBags.has(sequence));
   }
 

@@ -6,7 +6,7 @@ import { putInPlace, syncFolder } from '../../../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/errors.js';
 import { matchOwner } from '../../../base/ownership.js';
 import { removeScratch, removeScratchSync } from '../../../base/scratch.js';
-import { compactTime, counted } from '../../../base/units.js';
+import { compactTime, formatCount } from '../../../base/units.js';
 import { expectBags } from '../../archive/expected-bags.js';
 import { SET_ASIDE, setAside } from '../../archive/set-aside.js';
 import { PUBLIC_KEY_FILE } from '../../archive/signing-keys.js';
@@ -60,7 +60,10 @@ export async function rebuildStore(options: RebuildOptions): Promise<Rebuild> {
 export async function takeRebuildLocks(folder: string): Promise<RebuildLocks> {
   const serveLock = tryLock(join(folder, 'serve.lock'));
   if (!serveLock) throw new MailcaskError('IN_USE', `A server is running on ${folder}; stop it first`);
-  const rollLock = await waitForLock(join(folder, 'roll.lock'));
+  const rollLock = await waitForLock(join(folder, 'roll.lock')).catch((error: unknown) => {
+    serveLock.release();
+    throw error;
+  });
   return {
     async release() {
       // If this fails, the next rebuild removes the folder.
@@ -163,7 +166,7 @@ function setSideBagsAside(folder: string, sideBags: string[], now: number, findi
   setAside(join(folder, 'archive'), timeForFileName(now), sideBags);
   if (sideBags.length > 0)
     findings.warn(
-      `The chain had forked. The mail and the holds of the other branch are kept, and its ${counted(sideBags.length, 'bag')} went to archive/${SET_ASIDE}.`,
+      `The chain had forked. The mail and the holds of the other branch are kept, and its ${formatCount(sideBags.length, 'bag')} went to archive/${SET_ASIDE}.`,
     );
 }
 

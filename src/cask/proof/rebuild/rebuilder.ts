@@ -4,12 +4,12 @@ import { basename, join } from 'node:path';
 import { folderFiles } from '../../../bag/bag-files.js';
 import type { ListedBag } from '../../../bag/bag-listing.js';
 import { archiveSource } from '../../archive/archive-folder.js';
-import type { ExpectedBag } from '../../archive/expected-bags.js';
+import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { listSetAside } from '../../archive/set-aside.js';
 import { addPublicKeys } from '../../archive/signing-keys.js';
 import type { Actor } from '../../store/audit-entries.js';
-import { isGone } from '../../store/bag-ledger.js';
+import { isEmptiedOrRemoved } from '../../store/bag-ledger.js';
 import type { BagPlaces } from '../../store/bag-places.js';
 import { SETTING_FACTS } from '../../store/facts.js';
 import type { Store } from '../../store/store.js';
@@ -17,7 +17,7 @@ import { Chain } from '../verify/chain.js';
 import { isTrustedKey, keysForOthers, readTrustedKeys, type TrustedKeys } from '../verify/trusted-keys.js';
 import type { Findings } from '../verify/verification.js';
 import { rebuildLatestArrival, recountAgesInOlderBags } from './arrival-times.js';
-import { BranchMerge, UNKNOWN_HASH } from './branch-merge.js';
+import { BranchMerge } from './branch-merge.js';
 import { splitBranches, type BranchBag, type Branches, type FoundBag } from './branches.js';
 import { carryOverBags, carryOverMessages } from './carry-over.js';
 import { LogRebuilder } from './log-rebuilder.js';
@@ -187,7 +187,7 @@ export class Rebuilder {
     const side = new Set(oldStore.sideBags.keys());
     oldStore.ask((old) => carryOverBags(old, store, side, this.options.places.remote()?.node));
     oldStore.ask((old) => old.forwardQueue.copyTo(store.forwardQueue));
-    const mailboxes = oldStore.ask((old) => old.messages.madeMailboxes()) ?? [];
+    const mailboxes = oldStore.ask((old) => old.messages.createdMailboxes()) ?? [];
     for (const name of mailboxes) store.messages.makeMailbox(name);
     const whole = new Set(chain.filter(({ isWhole }) => isWhole).map(({ sequence }) => sequence));
     return carryOverMessages(oldStore.store, store, { whole, side }, findings);
@@ -200,7 +200,7 @@ export class Rebuilder {
   #unmergedBagsOfOldStore(): ExpectedBag[] {
     const merged = new Set(this.store.excused.merged().map(({ sha256 }) => sha256));
     return [...this.oldStore.sideBags.values()]
-      .filter((bag) => bag.count > 0 && !isGone(bag) && !merged.has(bag.tagManifestSha256))
+      .filter((bag) => bag.count > 0 && !isEmptiedOrRemoved(bag) && !merged.has(bag.tagManifestSha256))
       .map((bag) => ({ name: basename(bag.path), sha256: bag.tagManifestSha256, mayPlaceHolds: false }));
   }
 

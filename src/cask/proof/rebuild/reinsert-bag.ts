@@ -1,7 +1,7 @@
 // Puts one bag of the chain, and its messages, into the mail.db that a rebuild is making.
-import { placeOf, type BagInfo } from '../../../bag/bag-format.js';
+import { entryPlaceOf, type BagInfo } from '../../../bag/bag-format.js';
 import { inBatches } from '../../../base/batches.js';
-import { recordOf, rememberBag } from '../../archive/bag-recording.js';
+import { recordOf, rememberSettingsOfBag } from '../../archive/bag-recording.js';
 import type { BagCopy, RecordedBag } from '../../store/bag-ledger.js';
 import type { Store } from '../../store/store.js';
 import { messagesIn, type BagMessage } from '../bag-messages.js';
@@ -33,7 +33,7 @@ function recordBag(store: Store, link: Link, oldStore: OldStore): void {
     const uploadedAt = oldStore.ask((old) => old.copies.uploadedAt(sequence)) ?? 0;
     store.copies.set(sequence, 'uploaded', uploadedAt);
   }
-  rememberBag(store, bag);
+  rememberSettingsOfBag(store, bag);
 }
 
 /** Returns what is known of the bag's copy in the bucket. With null, the next sync compares the bag with the bucket. */
@@ -75,7 +75,7 @@ async function reinsertMessages(
     store.commit(() => {
       for (const { line, raw } of batch.filter(isWanted)) {
         if (!store.get(line.id)) store.reinsert(line, raw);
-        store.bags.place(sequence, [{ id: line.id, place: placeOf(line) }]);
+        store.bags.place(sequence, [{ id: line.id, place: entryPlaceOf(line) }]);
       }
     });
   }

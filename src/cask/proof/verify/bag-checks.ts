@@ -40,7 +40,8 @@ export async function checkFileNames(bag: BagReader, path: string, findings: Fin
 export async function checkPayload(bag: BagReader, path: string, findings: Findings): Promise<void> {
   const hasPayload = await checkFileNames(bag, path, findings);
   if (!hasPayload) return;
-  for (const name of bag.files) await findings.check('CHANGED', path, () => bag.verifyFile(`data/${name}`));
+  for (const name of bag.payloadNames)
+    await findings.check('CHANGED', path, () => bag.verifyFile(`data/${name}`));
   // Reading each message would download the payload again, and is needed only to name the damaged ones.
   if (bag.source.isRemote() && findings.problemCount === 0) return;
   await findings.check(
@@ -55,11 +56,11 @@ export async function checkPayload(bag: BagReader, path: string, findings: Findi
 async function checkMessages(bag: BagReader, path: string, findings: Findings): Promise<void> {
   let count = 0;
   let hasMbox = true;
-  for await (const line of bag.lines()) {
+  for await (const line of bag.indexLines()) {
     count++;
     if (!hasMbox) continue;
     try {
-      await bag.message(line);
+      await bag.readMessage(line);
     } catch (error) {
       if (isBucketFailure(error)) throw error;
       hasMbox = errorCode(error) !== 'ENOENT';

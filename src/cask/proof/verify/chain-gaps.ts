@@ -2,7 +2,7 @@
 // once all its mail is deleted.
 import type { BagSource } from '../../../bag/bag-listing.js';
 import type { LostBags } from '../../archive/lost-bags.js';
-import { isGone, type ChainLedger } from '../../store/bag-ledger.js';
+import { isEmptiedOrRemoved, type ChainLedger } from '../../store/bag-ledger.js';
 import type { Findings } from './verification.js';
 
 export interface GapOptions {
@@ -53,10 +53,10 @@ export class ChainGaps {
     const { source, ledger, findings } = this.options;
     if (this.warnIfGivenUp(sequence)) return;
     const record = ledger?.get(sequence);
-    const shouldBeThere = record ? !isGone(record) || record.keepsTags : sequence >= signedSince;
+    const shouldBeThere = record ? !isEmptiedOrRemoved(record) || record.keepsTags : sequence >= signedSince;
     if (!shouldBeThere) return;
     const which = isLastBag ? `the last bag, ${sequence},` : `bag ${sequence}`;
-    findings.add('MISSING', source.name(record?.path ?? null), `${which} is missing`);
+    findings.add('MISSING', source.nameInReports(record?.path ?? null), `${which} is missing`);
   }
 
   /** Reports, as one finding, the missing bags that lie beyond the end of the ledger. */
@@ -66,7 +66,7 @@ export class ChainGaps {
     while (from <= last && this.warnIfGivenUp(from)) from++;
     if (from > last) return;
     const which = from === last ? `bag ${last} is` : `bags ${from} to ${last} are`;
-    if (last >= signedSince) findings.add('MISSING', source.name(null), `${which} missing`);
+    if (last >= signedSince) findings.add('MISSING', source.nameInReports(null), `${which} missing`);
     else findings.warn(`The unsigned ${which} not there, as happens when all mail in a bag is deleted.`);
   }
 }

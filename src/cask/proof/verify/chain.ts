@@ -4,7 +4,7 @@ import { TAG_MANIFEST } from '../../../bag/bag-format.js';
 import type { ListedBag } from '../../../bag/bag-listing.js';
 import { BagReader } from '../../../bag/bag-reader.js';
 import { fingerprint } from '../../archive/signing-keys.js';
-import { isGone, type ChainRecord } from '../../store/bag-ledger.js';
+import { isEmptiedOrRemoved, type ChainRecord } from '../../store/bag-ledger.js';
 import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
 import { ChainGaps, type GapOptions } from './chain-gaps.js';
 import { ExpiryNotices } from './expiry-notices.js';
@@ -81,7 +81,7 @@ export class Chain {
     };
     for (const { path, sequence } of listed) {
       if (sequence <= previous.sequence) {
-        findings.add('ORDER', source.name(path), `another bag also has the number ${sequence}`);
+        findings.add('ORDER', source.nameInReports(path), `another bag also has the number ${sequence}`);
         continue;
       }
       if (sequence > previous.sequence + 1) previous = this.#crossGap(previous.sequence + 1, sequence - 1);
@@ -117,7 +117,7 @@ export class Chain {
     if (this.#gaps.warnIfGivenUp(previous.sequence)) return;
     findings.add(
       'CHAIN',
-      source.name(path),
+      source.nameInReports(path),
       `it does not follow bag ${previous.sequence}: one of the two was changed or replaced`,
     );
   }
@@ -128,7 +128,7 @@ export class Chain {
     if (trusted.requiresSignatures && !lastListed && !ledger)
       findings.add('MISSING', null, 'there is no bag at all');
     if (trusted.requiresSignatures && lastListed && newest && !newest.publicKey)
-      findings.add('SIGNATURE', source.name(lastListed.path), 'it is not signed');
+      findings.add('SIGNATURE', source.nameInReports(lastListed.path), 'it is not signed');
     if (trusted.keys.length === 0 && this.#hasSeenSignature)
       findings.warn(
         'No public key is known, so anyone may have made the signatures; name one with --archive-public-keys.',
@@ -147,7 +147,7 @@ export class Chain {
 
     // The ledger is asked only after the reading, as the bag may have gone while it was being read.
     const record = ledger?.get(sequence);
-    if (isGone(record) && !record?.keepsTags) return undefined;
+    if (isEmptiedOrRemoved(record) && !record?.keepsTags) return undefined;
     if (record) compareWithRecord({ path, sequence }, bag, record, tagFindings);
 
     const isExpired = bag !== undefined && (await this.#hasExpired(bag, record, payloadFindings));
@@ -160,7 +160,7 @@ export class Chain {
       this.#gaps.warnOfLoss(sequence);
     } else {
       for (const { code, detail } of [...tagFindings.problems, ...payloadProblems])
-        findings.add(code, source.name(path), detail);
+        findings.add(code, source.nameInReports(path), detail);
       // The payload may have more problems than are listed, and those count too.
       if (!isExpired) findings.problemCount += payloadFindings.problemCount - payloadProblems.length;
     }
@@ -178,7 +178,7 @@ export class Chain {
     let bag: BagReader | undefined;
     await tagFindings.check('CHANGED', path, async () => {
       bag = await BagReader.open(source.files(path));
-      await checkTagFiles(bag, path, source.renames, tagFindings);
+      await checkTagFiles(bag, path, source.usesPresentNodeName, tagFindings);
       await this.#checkSignature(bag, path, tagFindings);
       await checkItsPayload(bag, path, payloadFindings, tagFindings.problemCount === 0);
     });
@@ -210,7 +210,7 @@ export class Chain {
     if (!problems.some(({ code }) => code === 'MISSING')) return false;
     if (this.options.expiredElsewhere?.has(info.sequence)) return true;
     if (publicKey !== undefined) return this.#notices.hasNoticeFor(info.sequence);
-    if (record) return isGone(record);
+    if (record) return isEmptiedOrRemoved(record);
     const hasNoPayload = problems.some(({ detail }) => detail === NO_PAYLOAD);
     if (hasNoPayload)
       this.options.findings.warn('Unsigned bags without a payload are taken to have expired.');

@@ -1,6 +1,6 @@
 // Compares what mail.db says of a bag, its audit log and its messages with the bag itself.
 import { isDeepStrictEqual } from 'node:util';
-import { placeOf, type IndexLine } from '../../../bag/bag-format.js';
+import { entryPlaceOf, type IndexLine } from '../../../bag/bag-format.js';
 import type { Location } from '../../store/raw-reader.js';
 import type { Store } from '../../store/store.js';
 import type { Link } from './chain.js';
@@ -60,7 +60,7 @@ export async function compareOwnBag(
   });
   // Mail leaves an unsigned bag without an audit entry.
   if (!bag.publicKey) return;
-  for (const id of store.audit.unaccounted(sequence, absent))
+  for (const id of store.audit.idsWithoutRemovalEntry(sequence, absent))
     report(`message ${id} is gone from mail.db, and the audit log does not say why`);
 }
 
@@ -97,7 +97,7 @@ export async function compareMessages(
   };
   const absent: string[] = [];
   let presentCount = 0;
-  const lines = isExpired ? [] : bag.lines();
+  const lines = isExpired ? [] : bag.indexLines();
   for await (const line of lines) {
     const { stored, location, hasUnloggedMove } = store.snapshot(() => readFromStore(line));
     if (!stored || !location) {
@@ -108,7 +108,7 @@ export async function compareMessages(
     const changed: string[] = COMPARED_FIELDS.filter(
       (field) => !isDeepStrictEqual(stored.receipt[field], line[field]),
     );
-    if (isInThisBag && !isDeepStrictEqual(location.place, placeOf(line))) changed.push('place');
+    if (isInThisBag && !isDeepStrictEqual(location.place, entryPlaceOf(line))) changed.push('place');
     if (hasUnloggedMove) changed.push('mailbox');
     if (changed.length > 0) report(`message ${line.id} has another ${changed.join(' and ')} in mail.db`);
     if (isInThisBag) presentCount++;

@@ -46,7 +46,7 @@ function doHoldsMatchLog(store: Store): boolean {
   return holds.every((hold) => {
     const logged = loggedByName.get(hold.name);
     if (!logged || !isDeepStrictEqual(hold, logged.hold)) return false;
-    return logged.pinned.every((id) => store.holds.pins(id, hold.name));
+    return logged.pinned.every((id) => store.holds.isPinned(id, hold.name));
   });
 }
 

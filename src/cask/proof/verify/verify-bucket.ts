@@ -1,7 +1,12 @@
 // Checks what a folder has in the bucket: the copies of its own bags, and the chains of the nodes that it follows.
-import { bagsUnder, bucketSource, nodesIn, type ListedBag } from '../../../bag/bag-listing.js';
+import {
+  listBagsInBucket,
+  bucketSource,
+  listNodesInBucket,
+  type ListedBag,
+} from '../../../bag/bag-listing.js';
 import type { Bucket } from '../../../base/s3/bucket.js';
-import { CATALOGUE, catalogueLink, isLinked } from '../../archive/catalogue-link.js';
+import { CATALOGUE, catalogueLinkKey, isLinked } from '../../archive/catalogue-link.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import type { Prefix } from '../../archive/prefix-owner.js';
 import type { ChainLedger, ChainRecord, RecordedBag } from '../../store/bag-ledger.js';
@@ -37,7 +42,7 @@ export async function checkBucket(context: VerifyContext): Promise<void> {
   const { bucket } = remote;
   if (store) await checkOwnCopies(remote, store, context);
 
-  const nodes = store ? store.foreign.nodes().map(({ node }) => node) : await nodesIn(bucket);
+  const nodes = store ? store.foreign.nodes().map(({ node }) => node) : await listNodesInBucket(bucket);
   const trusted = keysForOthers(context.trusted);
   let hasSeenBag = false;
   for (const node of nodes) {
@@ -75,7 +80,7 @@ export async function abandonedUploadWarnings(
   { bucket, node }: Prefix,
   isAccountedFor: (bag: ListedBag) => boolean,
 ): Promise<string[]> {
-  const bags = await bagsUnder(bucket, node);
+  const bags = await listBagsInBucket(bucket, node);
   return bags
     .filter((bag) => !bag.isFinished && !isAccountedFor(bag))
     .map(
@@ -117,7 +122,7 @@ async function checkOwnCopies(
     if (!record)
       findings.add(
         'UNRECORDED',
-        source.name(link.path),
+        source.nameInReports(link.path),
         'this folder did not make it, so another has its node name',
       );
     else if (record.files.includes(CATALOGUE)) await checkCatalogueLink(bucket, link, store, findings);
@@ -147,7 +152,7 @@ async function checkCatalogueLink(
   if (store.bags.get(sequence)?.state !== 'sealed') return;
   findings.add(
     'CHANGED',
-    bucket.url(catalogueLink(path)),
+    bucket.url(catalogueLinkKey(path)),
     'it does not name its catalogue; "mailcask sync --recheck" mends it',
   );
 }

@@ -2,7 +2,7 @@
 // parser, still gets a row, with as much as can be known of it.
 import { relative } from 'node:path';
 import { errorCode, formatErrorForUser } from '../../../base/errors.js';
-import { MB, counted } from '../../../base/units.js';
+import { MB, formatCount } from '../../../base/units.js';
 import { readAttachments } from '../../../message/documents/attachment-text.js';
 import { salvageMessage, type ParsedMessage } from '../../../message/parse.js';
 import type { LoadedMessage } from '../../store/raw-reader.js';
@@ -92,7 +92,7 @@ function parsedRow(message: LoadedMessage, parsed: ParsedMessage, found: FoundTe
   const text = texts.join('\n');
   const isTooLong = text.length > MAX_INDEXED_CHARACTERS;
   if (isTooLong)
-    warnings.add(`Only the first ${counted(MAX_INDEXED_CHARACTERS, 'character')} are searchable.`);
+    warnings.add(`Only the first ${formatCount(MAX_INDEXED_CHARACTERS, 'character')} are searchable.`);
   const row = toRow(message, parsed, text.slice(0, MAX_INDEXED_CHARACTERS), { warnings: [...warnings] });
   return { ...row, complete: isComplete && !isTooLong };
 }

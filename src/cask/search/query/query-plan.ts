@@ -53,12 +53,12 @@ export function planQuery(
   source: PlanSource,
 ): { sql: string; parameters: object } {
   const plan = new Plan(source);
-  return { sql: plan.select(conjuncts(query), page, columns), parameters: plan.conditions.parameters };
+  return { sql: plan.select(requiredParts(query), page, columns), parameters: plan.conditions.parameters };
 }
 
 /** Returns the parts that a message must all meet to match the query. */
-export function conjuncts(query: Query): Query[] {
-  return query.kind === 'and' ? query.parts.flatMap(conjuncts) : [query];
+export function requiredParts(query: Query): Query[] {
+  return query.kind === 'and' ? query.parts.flatMap(requiredParts) : [query];
 }
 
 class Plan {
@@ -135,7 +135,7 @@ class Plan {
     const limit = page.limit < 0 ? NO_LIMIT : page.limit + (page.offset ?? 0);
     const sidePage = { ...page, offset: 0, limit };
     const selects = sidesOf(choice).map((side) => {
-      const sideParts = parts.flatMap((part) => (part === choice ? conjuncts(side) : part));
+      const sideParts = parts.flatMap((part) => (part === choice ? requiredParts(side) : part));
       return `SELECT * FROM (${this.select(sideParts, sidePage, 's.key', { maySplit: false })})`;
     });
     return { table: `(${selects.join(' UNION ')}) u`, key: 'u.key', where: '1', covered: parts };

@@ -1,7 +1,7 @@
 // Works out what one `operator:value` of a query means.
+import { fold, wordsOf } from '../../../base/fold.js';
 import { parseDuration, parseSize } from '../../../base/units.js';
 import { ADDRESS_FIELDS, ADDRESS_START, foldAddress, type AddressField, type Field } from '../fields.js';
-import { fold, wordsOf } from '../../../base/fold.js';
 
 const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;

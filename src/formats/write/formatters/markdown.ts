@@ -1,5 +1,5 @@
 import { markdownBlock, markdownInline } from '../../../base/markdown.js';
-import { counted, formatSize } from '../../../base/units.js';
+import { formatCount, formatSize } from '../../../base/units.js';
 import { overviewOf } from '../../../message/overview.js';
 import type { FullMessage } from '../../../message/types.js';
 import type { Email, FormatterOptions } from '../formatter.js';
@@ -40,6 +40,8 @@ export class MarkdownFormatter extends StreamingFormatter {
       dateRange.earliest && dateRange.latest
         ? `, received from ${dateRange.earliest} to ${dateRange.latest}`
         : '';
-    yield Buffer.from(`\n---\n\n${counted(totals.count, 'message')}, ${formatSize(totalSize)}${period}.\n`);
+    yield Buffer.from(
+      `\n---\n\n${formatCount(totals.count, 'message')}, ${formatSize(totalSize)}${period}.\n`,
+    );
   }
 }

@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream';
 import type { Hono } from 'hono';
 import type { WebSocket, WebSocketServer } from 'ws';
 import { formatErrorForLog } from '../../../base/errors.js';
-import { eitherSignal } from '../../../base/signals.js';
+import { combineSignals } from '../../../base/signals.js';
 import { KB, MB } from '../../../base/units.js';
 import { VERSION } from '../../../base/version.js';
 import type { MailChange } from '../../../cask/cask.js';
@@ -79,7 +79,7 @@ export class MailpitEvents {
   async #serve(client: WebSocket, cask: FrontEndCask): Promise<void> {
     const { stopping, log } = this.context;
     const disconnect = new AbortController();
-    const { signal, release } = eitherSignal(disconnect.signal, stopping);
+    const { signal, release } = combineSignals(disconnect.signal, stopping);
     client.on('close', () => disconnect.abort()).on('error', () => disconnect.abort());
     const fail = (error: unknown): void => {
       if (!signal.aborted)
@@ -112,7 +112,7 @@ export class MailpitEvents {
 
     sendStatsSoon();
     try {
-      for await (const { found } of cask.follow('', cask.feed.end(), signal, sendChange)) {
+      for await (const { found } of cask.follow('', cask.feed.endPosition(), signal, sendChange)) {
         for (const { message } of found) send('new', toSummary(message));
       }
     } catch (error) {

@@ -3,10 +3,10 @@ import { createHash } from 'node:crypto';
 import type { Context, Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
+import { requireRelay } from '../../../clients/relay/open-relay.js';
 import { isAttached } from '../../../message/derived-fields.js';
 import { readFields } from '../../../message/header-block.js';
 import type { FullMessage } from '../../../message/types.js';
-import { required } from '../../../clients/relay/open-relay.js';
 import { basePathOf } from '../access.js';
 import { caskOf } from '../callers.js';
 import type { ServerContext } from '../context.js';
@@ -63,7 +63,7 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: Serve
 
   app.post('/api/v1/message/:id/release', async (c) => {
     const { To } = await readBody(c, goObject({ To: z.array(z.string()) }));
-    await required(relay).release(caskOf(c), await resolveId(c), To);
+    await requireRelay(relay).release(caskOf(c), await resolveId(c), To);
     return c.text('ok');
   });
 
@@ -83,12 +83,12 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: Serve
       const { text } = await caskOf(c).get(await resolveId(c, id));
       return c.text(text);
     }
-    const [message, { partNamed, safeHtml }] = await Promise.all([
+    const [message, { findPartByContentId, safeHtml }] = await Promise.all([
       getMessageWithHtml(caskOf(c), await resolveId(c, id)),
       import('../../../message/safe-html.js'),
     ]);
     const inline = (name: string): string | undefined => {
-      const part = partNamed(message.attachments, name);
+      const part = findPartByContentId(message.attachments, name);
       return part && `${basePathOf(config.http)}/api/v1/message/${message.id}/part/${part.id}`;
     };
     // Tests look at remote addresses and click links here, so both stay as they are. The policy keeps them from loading.

@@ -1,7 +1,7 @@
 // Translates Mailpit's search language into Mailcask's.
 import { MailcaskError } from '../../../base/errors.js';
-import { parseSize } from '../../../base/units.js';
 import { quoteValue } from '../../../base/query-value.js';
+import { parseSize } from '../../../base/units.js';
 import { parseDate } from '../../../message/date.js';
 
 const badQuery = (problem: string): MailcaskError =>

@@ -4,8 +4,8 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Hono } from 'hono';
 import { z } from 'zod';
-import { VERSION } from '../../../base/version.js';
 import { quoteValue } from '../../../base/query-value.js';
+import { VERSION } from '../../../base/version.js';
 import { caskOf, requireRight } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { readBody } from '../requests.js';
@@ -59,7 +59,7 @@ export function addMailpitServerRoutes(
   app.get('/api/v1/webui', (c) =>
     c.json({
       Label: '',
-      ChaosEnabled: faults.allowed,
+      ChaosEnabled: faults.allowsFaults,
       DuplicatesIgnored: false,
       HideDeleteAllButton: config.profile === 'journal',
       SpamAssassin: false,
