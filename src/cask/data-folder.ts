@@ -116,7 +116,7 @@ export class DataFolder {
   }
 
   async #close(): Promise<void> {
-    this.writer.commits.flush();
+    this.writer.flush();
     this.#closing.abort(new MailcaskError('CLOSED', 'The data folder has been closed'));
     this.store.places.close();
     await this.index.close();

@@ -12,7 +12,7 @@ import type { OpenGate } from './gate/open-gate.js';
 import type { Histogram } from './search/histogram.js';
 import type { MailFeed } from './search/mail-feed.js';
 import type { Actor } from './store/audit-entries.js';
-import type { Arrival } from './store/group-commit.js';
+import type { Arrival } from './store/message-writer.js';
 import type { NewMessage } from './store/store.js';
 
 /** @internal */
@@ -45,7 +45,7 @@ export class FrontEndCask extends Cask {
   /** Stores mail that was received earlier. An id is null where the mailbox already has those bytes. */
   addUnlessPresent(messages: readonly NewMessage[]): (string | null)[] {
     const { store, writer, index } = this.#view.folder;
-    writer.assertRoom();
+    writer.disk.assertRoom();
     const ids = store.commit(() => {
       const idsOrNull = store.appendUnlessPresent(messages);
       const addedIds = idsOrNull.filter((id) => id !== null);

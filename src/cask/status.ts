@@ -42,7 +42,7 @@ export function statusOf(folder: DataFolder, amounts: Amounts = folder.store.tot
   const { messages, bytes, unrolled, unrolledBytes } = amounts;
   const lastBag = store.bags.last();
   const verified = lastVerification(store);
-  const freeBytes = writer.freeBytes();
+  const freeBytes = writer.disk.freeBytes();
   const [oldestUnrolled] = store.range(0, Number.MAX_SAFE_INTEGER, 1, { unrolled: true });
   return {
     node: config.node,

@@ -83,7 +83,7 @@ export function startHousekeeping(options: HousekeepingOptions): { close(): void
 
   function tick(): void {
     folder.noticeMail();
-    folder.writer.commits.probe();
+    folder.writer.probe();
     certificates?.refresh();
     trySavingGrace(() => grace.tick());
     for (const scheduled of schedule) {

@@ -17,7 +17,7 @@ export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<
   for (const { sequence, path, size } of store.copies.evicted()) {
     const hasPayload = existsSync(join(archiveFolder(store), path, 'data'));
     if (!hasPayload) {
-      writer.assertRoom(size);
+      writer.disk.assertRoom(size);
       try {
         await fetchPayload(store, path);
       } catch (error) {

@@ -149,7 +149,7 @@ export class Follower {
     if (this.#isKnown(bag.info.sequence) || this.#isOwn(bag)) return;
     const hasPayload = await checkFileNames(bag, path, findings);
     if (!hasPayload) return;
-    this.folder.writer.assertRoom(bag.info.payloadSize);
+    this.folder.writer.disk.assertRoom(bag.info.payloadSize);
     const neededFiles = bag.mboxName ? new Set([INDEX_FILE, bag.mboxName]) : bag.payloadNames;
     for (const name of neededFiles)
       await findings.check('CHANGED', path, () =>

@@ -1,72 +1,122 @@
-// Arriving mail enters the store here. It is refused before the disk is full, so that rolls, the index and the audit
-// log keep room to work.
-import { statfsSync } from 'node:fs';
-import { MailcaskError } from '../../base/errors.js';
-import { formatSize } from '../../base/units.js';
-import { GroupCommit, type Arrival, type CommitOptions } from './group-commit.js';
-import type { Store } from './store.js';
+// Arriving mail enters the store here.
+//
+// Messages that end close together share one commit, and so one fsync. A commit costs as much as four messages, so
+// under load a group waits a moment for the senders that are under way. A lone message waits for nothing.
+import { errorCode } from '../../base/errors.js';
+import { DiskRoom } from './disk-room.js';
+import type { NewMessage, Store } from './store.js';
 
-/** A reading of the free space is used for this long. Mail that is accepted meanwhile is subtracted from it. */
-const MEASURE_EVERY_MS = 100;
+export type Arrival = Omit<NewMessage, 'receivedAt'>;
 
-export interface MessageWriterOptions extends CommitOptions {
+/** A group stops waiting for more messages at either of these limits. */
+const GROUP_LIMITS = { milliseconds: 4, messages: 100 };
+
+interface Waiting {
+  arrival: Arrival;
+  resolve: (id: string) => void;
+  reject: (error: unknown) => void;
+}
+
+export interface MessageWriterOptions {
+  /** Mail is refused that would leave fewer bytes than this free on the disk. */
   minFree: number;
+  now: () => number;
+  onCommit: () => void;
+  /** This is called with each new failure, and with undefined once the store works again. */
+  onFailure?: (error: unknown) => void;
 }
 
 export class MessageWriter {
-  readonly commits: GroupCommit;
+  readonly disk: DiskRoom;
   /** If mail arrives on another thread, this returns why that thread's latest commit failed. */
   failureOnOtherThread: () => string | undefined = () => undefined;
-  #free = { bytes: 0, measuredAt: -Infinity };
+  /** This is why the latest commit failed. It is undefined once a commit succeeds. */
+  #failure: unknown;
+  #failedSize = 0;
+  #waiting: Waiting[] = [];
+  #hasSeenActivity = false;
 
   constructor(
     private readonly store: Store,
     private readonly options: MessageWriterOptions,
   ) {
-    this.commits = new GroupCommit(store, options);
+    this.disk = new DiskRoom(store.folder, options.minFree);
   }
 
   /** Resolves with the message's id once its bytes and envelope are on disk. */
-  async accept(arrival: Arrival): Promise<string> {
-    this.assertRoom(arrival.raw.length);
-    this.#free.bytes -= arrival.raw.length;
-    return this.commits.add(arrival);
-  }
-
-  /** Throws `DISK_FULL` if mail of this size would be refused. */
-  assertRoom(size = 0): void {
-    const error = this.#diskFullError(size);
-    if (error) throw error;
+  accept(arrival: Arrival): Promise<string> {
+    return new Promise((resolve, reject) => {
+      this.disk.take(arrival.raw.length);
+      this.#waiting.push({ arrival, resolve, reject });
+      const isFirstOfGroup = this.#waiting.length === 1;
+      if (isFirstOfGroup) this.#commitWhenQuiet(performance.now() + GROUP_LIMITS.milliseconds);
+      this.noteActivity();
+    });
   }
 
   /** Returns why mail cannot be taken, or undefined if it can. */
   reasonToRefuseMail(): unknown {
-    return this.commits.failure ?? this.failureOnOtherThread() ?? this.#diskFullError(0);
+    return this.#failure ?? this.failureOnOtherThread() ?? this.disk.errorIfFull();
   }
 
-  /** Returns the free space on the disk. Where the system cannot tell, it is infinite, and a write is left to fail. */
-  freeBytes(): number {
-    if (performance.now() - this.#free.measuredAt > MEASURE_EVERY_MS)
-      this.#free = { bytes: measureFree(this.store.folder), measuredAt: performance.now() };
-    return this.#free.bytes;
+  /** Says that another message may be about to end. */
+  noteActivity(): void {
+    this.#hasSeenActivity = true;
   }
 
-  #diskFullError(size: number): MailcaskError | undefined {
-    const { minFree } = this.options;
-    const isFull = minFree > 0 && this.freeBytes() - size < minFree;
-    if (!isFull) return undefined;
-    return new MailcaskError(
-      'DISK_FULL',
-      `the disk is down to the ${formatSize(minFree)} that disk.minFree keeps free`,
-    );
+  /** Commits after the first turn of the event loop without activity, or when the group reaches a limit. */
+  #commitWhenQuiet(deadline: number): void {
+    this.#hasSeenActivity = false;
+    setImmediate(() => {
+      const hasRoom = this.#waiting.length < GROUP_LIMITS.messages;
+      if (this.#hasSeenActivity && hasRoom && performance.now() < deadline) this.#commitWhenQuiet(deadline);
+      else this.flush();
+    });
   }
-}
 
-function measureFree(folder: string): number {
-  try {
-    const { bavail, bsize, blocks } = statfsSync(folder);
-    return blocks === 0 ? Infinity : bavail * bsize;
-  } catch {
-    return Infinity;
+  flush(): void {
+    const group = this.#waiting;
+    this.#waiting = [];
+    if (group.length > 0) this.#commit(group);
+  }
+
+  /**
+   * Clears the failure if the disk works again. A load balancer sends no mail to a server that is not ready, so
+   * there might never be a commit to clear it.
+   */
+  probe(): void {
+    if (this.#failure === undefined) return;
+    try {
+      this.store.probe(this.#failedSize);
+      this.#setFailure(undefined);
+    } catch (error) {
+      this.#setFailure(error);
+    }
+  }
+
+  #setFailure(failure: unknown): void {
+    if (failure !== this.#failure) this.options.onFailure?.(failure);
+    this.#failure = failure;
+  }
+
+  #commit(group: Waiting[]): void {
+    const receivedAt = this.options.now();
+    let ids: string[];
+    try {
+      ids = this.store.append(group.map(({ arrival }) => ({ ...arrival, receivedAt })));
+    } catch (error) {
+      this.#setFailure(error);
+      this.#failedSize = group[0]?.arrival.raw.length ?? 0;
+      // One message that does not fit must not take the others with it. A lock would stop each of them again.
+      const shouldRetrySingly = group.length > 1 && !errorCode(error).startsWith('SQLITE_BUSY');
+      for (const waiting of group) {
+        if (shouldRetrySingly) this.#commit([waiting]);
+        else waiting.reject(error);
+      }
+      return;
+    }
+    this.#setFailure(undefined);
+    ids.forEach((id, index) => group[index]?.resolve(id));
+    this.options.onCommit();
   }
 }

@@ -32,7 +32,7 @@ export class Intake {
   /** Accepts one message. Resolves with the text of the 250 once it is on disk, or rejects with the refusal. */
   async receiveMessage(stream: SMTPServerDataStream, session: SMTPServerSession): Promise<string> {
     const { writer, budget } = this.options;
-    writer.commits.noteActivity();
+    writer.noteActivity();
     const envelope = envelopeOf(session);
     try {
       // 1. Read the data.
@@ -136,7 +136,7 @@ export class Intake {
   #reasonToRefuseAllMail(): Refusal | undefined {
     if (this.options.closing.aborted) return new Refusal(421, 'Shutting down');
     try {
-      this.options.writer.assertRoom();
+      this.options.writer.disk.assertRoom();
       return undefined;
     } catch (error) {
       return refusalForStoreError(error);
@@ -151,7 +151,7 @@ export class Intake {
     done: Done,
     refusal?: Refusal,
   ): void {
-    this.options.writer.commits.noteActivity();
+    this.options.writer.noteActivity();
     if (refusal) {
       this.#recordRefusal(session, addresses, refusal);
       done(refusal);

@@ -99,7 +99,7 @@ try {
     log,
   });
   const upkeep = setInterval(() => {
-    writer.commits.probe();
+    writer.probe();
     certificates?.refresh();
   }, UPKEEP_EVERY);
   const { address, smtps, lmtp } = listener;
@@ -107,7 +107,7 @@ try {
   await handleCommandsUntilClose();
   clearInterval(upkeep);
   await listener.close();
-  writer.commits.flush();
+  writer.flush();
   flushLog();
 } catch (error) {
   sendReport({ kind: 'failed', code: errorCode(error), message: formatErrorForUser(error) });

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
-import { GroupCommit } from '../../../src/cask/store/group-commit.js';
+import { MessageWriter } from '../../../src/cask/store/message-writer.js';
 import { Store } from '../../../src/cask/store/store.js';
 import { openCask } from '../../../src/index.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../../support/sink.js';
@@ -17,16 +17,16 @@ function openStore() {
 
 test('messages that arrive together share one commit', async () => {
   let commits = 0;
-  const group = new GroupCommit(openStore(), { now: Date.now, onCommit: () => commits++ });
-  const ids = await Promise.all(['a', 'b', 'c'].map((text) => group.add(arrival(text))));
+  const writer = new MessageWriter(openStore(), { minFree: 0, now: Date.now, onCommit: () => commits++ });
+  const ids = await Promise.all(['a', 'b', 'c'].map((text) => writer.accept(arrival(text))));
   expect([new Set(ids).size, commits]).toEqual([3, 1]);
 });
 
 test('a message that cannot be written does not take its group with it', async () => {
   const store = openStore();
-  const group = new GroupCommit(store, { now: Date.now, onCommit: () => {} });
+  const writer = new MessageWriter(store, { minFree: 0, now: Date.now, onCommit: () => {} });
   const outcomes = await Promise.allSettled(
-    [arrival('a'), { ...arrival('b'), mailbox: null }, arrival('c')].map((one) => group.add(one)),
+    [arrival('a'), { ...arrival('b'), mailbox: null }, arrival('c')].map((one) => writer.accept(one)),
   );
   expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
   expect(store.totals().messages).toBe(2);
