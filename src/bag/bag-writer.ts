@@ -1,5 +1,5 @@
 // Writes the files of one bag into a folder, each synced to disk: first the payload, and then the tag files that
-// describe it, seal it and sign it.
+// describe it, list its checksums and sign it.
 import { sign, type KeyObject } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
@@ -35,7 +35,7 @@ const INDEX_PATH = `data/${INDEX_FILE}`;
 /** Describes a further payload file with the same messages, such as `messages.jsonl`. */
 export interface OtherFormat {
   extension: string;
-  /** Returns the file's content. `locate` says where the mbox has a message, and must be asked in their order. */
+  /** Returns the file's content. `locate` says where the mbox has a message, and must be called in the order of the messages. */
   write: (locate: (id: string) => Promise<BagPosition>) => Chunks;
 }
 

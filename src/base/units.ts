@@ -74,6 +74,11 @@ export function formatCount(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+/** Returns a time to the millisecond, such as `20261221T050000123Z`. */
+export function timeForFileName(time: number): string {
+  return new Date(time).toISOString().replace(/[-:.]/g, '');
+}
+
 /** Returns a time in a form that suits file names, such as `20261221T050000Z`. */
 export function compactTime(time: number): string {
   return new Date(time).toISOString().replace(/[-:]|\.\d+/g, '');

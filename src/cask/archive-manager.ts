@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { MailcaskError, wrapError } from '../base/errors.js';
-import { compactTime } from '../base/units.js';
+import { timeForFileName } from '../base/units.js';
 import { FormatterError } from '../formats/write/errors.js';
 import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';
 import { FormatRun, streamExtension } from '../formats/write/format-run.js';
@@ -94,7 +94,7 @@ export class ArchiveManager {
     return {
       ...summarizeRuns(runs, notices),
       count: bag?.count ?? 0,
-      location: bag?.folder ?? null,
+      location: bag?.path ?? null,
       ...withTotalSize(bag?.files ?? []),
       dryRun,
     };
@@ -191,10 +191,7 @@ export class ArchiveManager {
   }
 
   #defaultName(extension: string): string {
-    const now = this.#view.folder.now();
-    const upToSeconds = compactTime(now).slice(0, -1);
-    const milliseconds = String(now % 1000).padStart(3, '0');
-    return `archive_${upToSeconds}${milliseconds}Z.${extension}`;
+    return `archive_${timeForFileName(this.#view.folder.now())}.${extension}`;
   }
 }
 

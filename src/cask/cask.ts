@@ -65,7 +65,7 @@ export class Cask {
   async wait(query = '', options: WaitOptions = {}): Promise<WaitResult> {
     const result = await this.#view.logSearch(query, this.#view.feed.wait(query, options));
     const ids = result.messages.map(({ id }) => id);
-    if (ids.length > 0) this.#view.trail.note({ action: 'read', messages: ids });
+    if (ids.length > 0) this.#view.trail.recordIfOn({ action: 'read', messages: ids });
     return result;
   }
 

@@ -101,7 +101,7 @@ export class Custody {
     const { store, config, now, signal } = folder;
     const { resolveBackupTarget, writeBackup } = await import('./proof/backup.js');
     const location = resolveBackupTarget(store.folder, to);
-    trail.note({ action: 'backup', to: location });
+    trail.recordIfOn({ action: 'backup', to: location });
     const copied = await withRollLock(folder, () => writeBackup(store, location, signal));
     const options = { folder: location, publicKeys: config.archive.publicKeys, now: now(), offline: true };
     const verification = await verifyInThread(options, signal);

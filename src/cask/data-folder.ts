@@ -43,11 +43,11 @@ export class DataFolder {
   readonly gate: Gate;
   /** It aborts when the folder is closed. */
   readonly signal: AbortSignal;
-  /** How each kind of background work last failed. */
+  /** This says how each kind of background work last failed. */
   readonly failures: Record<'roll' | 'upload' | 'follow', FailureNote>;
   /** Emits the changes that this process makes, each with the mailboxes of its messages. */
   readonly changes = new EventEmitter<{ change: [MailChange, mailboxes: readonly string[]] }>();
-  /** How many messages this process has removed. */
+  /** This says how many messages this process has removed. */
   deletedCount = 0;
   /** This says when each recent search or read was written to the audit log. */
   readonly recentReads = new Map<string, number>();

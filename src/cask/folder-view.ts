@@ -30,21 +30,21 @@ export class FolderView {
   /** Returns the matches of the event's query with their bytes, oldest first, once the event is in the audit log. */
   async readMatches(event: AuditEvent & { query: string }): Promise<AsyncIterable<MessageWithBytes>> {
     const pages = await this.reader.pages(event.query);
-    this.trail.note(event);
+    this.trail.recordIfOn(event);
     return this.reader.withBytes(pages);
   }
 
   /** Passes the answer to a search on, once the search is in the audit log. */
   async logSearch<Result>(query: string, answer: Promise<Result>): Promise<Result> {
     const result = await answer;
-    this.trail.note({ action: 'search', query });
+    this.trail.recordIfOn({ action: 'search', query });
     return result;
   }
 
   /** Passes a message, or the named part of it, on once the read is in the audit log. */
   async logRead<Result>(id: string, answer: Promise<Result>, part?: string): Promise<Result> {
     const result = await answer;
-    this.trail.note({ action: 'read', messages: [id], ...(part && { part }) });
+    this.trail.recordIfOn({ action: 'read', messages: [id], ...(part && { part }) });
     return result;
   }
 }

@@ -38,7 +38,7 @@ export class FrontEndCask extends Cask {
   /** Stores mail that came by no SMTP connection. The audit log says who added it, as its envelope cannot. */
   async submit(arrival: Arrival): Promise<string> {
     const id = await this.#view.folder.writer.accept(arrival);
-    this.#view.trail.note({ action: 'add', messages: [id] });
+    this.#view.trail.recordIfOn({ action: 'add', messages: [id] });
     return id;
   }
 
@@ -50,7 +50,7 @@ export class FrontEndCask extends Cask {
       const idsOrNull = store.appendUnlessPresent(messages);
       const addedIds = idsOrNull.filter((id) => id !== null);
       if (addedIds.length > 0) {
-        this.#view.trail.note({ action: 'add', messages: addedIds });
+        this.#view.trail.recordIfOn({ action: 'add', messages: addedIds });
         store.setFact('lastImport', addedIds.at(-1));
       }
       return idsOrNull;
@@ -70,7 +70,7 @@ export class FrontEndCask extends Cask {
     onChange: (change: MailChange) => void,
   ): ReturnType<MailFeed['follow']> {
     const { folder, reader, trail } = this.#view;
-    trail.note({ action: 'search', query });
+    trail.recordIfOn({ action: 'search', query });
     const passOnVisiblePart = (change: MailChange, mailboxes: readonly string[]): void => {
       const ids = change.ids.filter((_id, at) => reader.canSee(mailboxes[at] ?? ''));
       if (ids.length > 0) onChange({ ...change, ids });
@@ -101,7 +101,7 @@ export class FrontEndCask extends Cask {
 
   async downloadBag(sequence: number): Promise<BagDownload> {
     const download = await downloadBag(this.#view.folder.store, sequence);
-    this.#view.trail.note({ action: 'download-bag', bag: sequence });
+    this.#view.trail.recordIfOn({ action: 'download-bag', bag: sequence });
     return download;
   }
 

@@ -39,7 +39,7 @@ function nodeNameOfHost(): string {
 /** Throws if the config changes whether journal reports are believed while there is a hold. */
 function assertHoldsKeepTheirMeaning(given: GivenConfig, config: Config, store: Store): void {
   const origin = given.originOf('index.journalReports');
-  if (!origin || config.index.journalReports === store.believesReports()) return;
+  if (!origin || config.index.journalReports === store.trustsJournalReports()) return;
   if (store.holds.hasAny())
     throw badSetting(
       'index.journalReports',

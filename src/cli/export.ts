@@ -6,6 +6,9 @@ import type { FrontEndCask } from '../cask/front-end-cask.js';
 import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
 import { print, printJson, printNote, printWarnings } from './terminal/output.js';
 
+/** The help lists these without loading the formatters. A test keeps the list equal to the registry's. */
+const BUILT_IN_FORMATS = ['json', 'jsonl', 'mbox', 'csv', 'md', 'zip', 'maildir', 'parquet'];
+
 interface Flags {
   format?: string;
   output: string;
@@ -35,7 +38,7 @@ export function addExport(program: Command): void {
   addQueryArgument(command)
     .option(
       '--format <FORMAT>',
-      "json, jsonl, mbox, csv, md, zip, maildir, or one of your own. Default: the output's extension, or json",
+      `${BUILT_IN_FORMATS.join(', ')}, or one of your own. Default: the output's extension, or json`,
     )
     .option(
       '--output <PATH>',

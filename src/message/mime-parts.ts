@@ -5,7 +5,7 @@ import { MailParser, type AttachmentStream, type MessageText } from 'mailparser'
 import { KB, formatCount } from '../base/units.js';
 import { withEssentialHeader } from './framing.js';
 import { FIELD_START, MAIL_FIELD_START, toField, type HeaderField } from './header-block.js';
-import { isUndecodedEncoding } from './sealed-content.js';
+import { isUndecodedEncoding } from './opaque-content.js';
 import type { Warn } from './types.js';
 import { uudecoded } from './uuencode.js';
 

@@ -13,8 +13,8 @@ import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './he
 import { charsetsNamedIn, decodeAddresses, decodeHeaderText } from './header-text.js';
 import { collectLinks } from './links.js';
 import { MimeParts } from './mime-parts.js';
+import { hasOpaqueBlock, isOpaqueFile } from './opaque-content.js';
 import { readPlainMessage } from './plain-message.js';
-import { hasSealedBlock, isSealedFile } from './sealed-content.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 
 const SNIPPET_LENGTH = 200;
@@ -182,9 +182,9 @@ class ParseState {
 
 /** Returns true if a search would miss some text, because it is encrypted or encoded, or was cut from a file name. */
 function hasHiddenText(bodies: Bodies, attachments: readonly Attachment[]): boolean {
-  if (hasSealedBlock(bodies.text) || hasSealedBlock(bodies.htmlOnlyText)) return true;
+  if (hasOpaqueBlock(bodies.text) || hasOpaqueBlock(bodies.htmlOnlyText)) return true;
   return attachments.some(
-    ({ filename, contentType }) => isSealedFile(filename, contentType) || mayHaveBeenCut(filename),
+    ({ filename, contentType }) => isOpaqueFile(filename, contentType) || mayHaveBeenCut(filename),
   );
 }
 

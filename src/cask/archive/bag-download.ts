@@ -18,7 +18,7 @@ export interface BagDownload {
 export async function downloadBag(store: Store, sequence: number): Promise<BagDownload> {
   const record = store.bags.get(sequence);
   const isExpired = isEmptiedOrRemoved(record);
-  const wasDropped = isExpired && !record?.keepsTags;
+  const wasDropped = isExpired && !record?.keepsTagFiles;
   if (!record || wasDropped || !existsSync(bagFolder(store, record.path)))
     throw new MailcaskError('NOT_FOUND', `There is no bag ${sequence}`);
   const files = isExpired ? folderFiles(bagFolder(store, record.path)) : store.places.own(record.path);

@@ -29,7 +29,7 @@ export async function recordBag(store: Store, path: string, bag: BagReader): Pro
 /** Does the second half of `recordBag`. It is called again if a crash cuts it short. */
 export async function finishRecording(store: Store, bag: BagReader): Promise<void> {
   await placeContents(store, bag);
-  store.bags.seal(bag.info.sequence);
+  store.bags.markRecorded(bag.info.sequence);
   expectRecordedBags(store);
 }
 
@@ -51,7 +51,7 @@ export function recordOf(
     mbox,
     tagManifestSha256,
     signedSince,
-    keepsTags: signedSince !== null || hasAudit,
+    keepsTagFiles: signedSince !== null || hasAudit,
   };
 }
 

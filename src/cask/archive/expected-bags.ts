@@ -75,7 +75,7 @@ export function expectRecordedBags(store: Store): void {
   const withHolds = store.audit.bagsWithHolds();
   const last = store.bags.last();
   const numbers = new Set(withHolds);
-  if (last?.keepsTags) numbers.add(last.sequence);
+  if (last?.keepsTagFiles) numbers.add(last.sequence);
   const bags = [...numbers]
     .map((sequence) => store.bags.get(sequence))
     .filter((bag) => bag !== undefined)

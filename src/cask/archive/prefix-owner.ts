@@ -42,7 +42,7 @@ export async function ownerOf({ bucket, node }: Prefix): Promise<string | undefi
 
 /** Returns whether this is the place that the folder remembers having its bags in. */
 export function isRememberedPrefix(store: Store, { bucket, node }: Prefix): boolean {
-  const place = store.places.note()?.place;
+  const place = store.places.bucketNote()?.place;
   const here = { ...bucket.address, node };
   return (['bucket', 'prefix', 'endpoint', 'node'] as const).every((key) => place?.[key] === here[key]);
 }

@@ -25,7 +25,7 @@ const DOWNLOAD_FOLDER = '.download';
 const PARENT_DEPTHS = [1, 2, 3];
 
 export interface Upload extends Prefix {
-  /** The folder of the bag on this disk. */
+  /** This is the folder of the bag on this disk. */
   folder: string;
   encryption: Encryption;
   /** This is called just before the tag manifest goes up, and stops the upload if it throws. */
@@ -162,7 +162,7 @@ export async function downloadFiles(bag: BagReader, names: readonly string[], fo
 
 export interface DownloadTarget {
   archive: string;
-  /** The bag's path under `archive`. */
+  /** This is the bag's path under `archive`. */
   path: string;
   /** This says whether the bag's whole folder is put in place, or only the `data/` of a bag that is there. */
   part: 'bag' | 'payload';

@@ -4,7 +4,7 @@ import type { Failure, FailureNote } from '../store/failure-note.js';
 import type { Store } from '../store/store.js';
 
 export interface BucketStatus {
-  /** The URL of the bucket, with the prefix. */
+  /** This is the URL of the bucket, with the prefix. */
   url: string;
   /** These four describe the bags that wait for their upload, and say when the oldest was rolled. */
   pendingBags: number;
@@ -12,14 +12,14 @@ export interface BucketStatus {
   pendingBytes: number;
   oldestPendingAt: string | null;
   evictedBags: number;
-  /** The number of expired bags whose payload is still in the bucket, as under a lock. */
+  /** This is the number of expired bags whose payload is still in the bucket, as under a lock. */
   unpurgedBags: number;
   /** The last failure of uploading and of following. Each is null if that work has succeeded since. */
   uploadError: Failure | null;
   followError: Failure | null;
-  /** When other nodes' bags were last looked for. */
+  /** This says when other nodes' bags were last looked for. */
   followedAt: string | null;
-  /** How many of the folder's messages were received by other nodes. */
+  /** This says how many of the folder's messages were received by other nodes. */
   foreignMessages: number;
   /** The other nodes, each with the latest of its bags that was read. */
   nodes: { node: string; sequence: number; lastRollAt: string }[];
@@ -32,7 +32,7 @@ export function bucketStatus(
   failures: Record<'upload' | 'follow', FailureNote>,
 ): BucketStatus | null {
   // A command that is run without the config reports on the bucket that the folder remembers.
-  const place = s3.bucket ? s3 : (store.places.note()?.place ?? s3);
+  const place = s3.bucket ? s3 : (store.places.bucketNote()?.place ?? s3);
   const { bucket, prefix = '' } = place;
   if (!bucket) return null;
   const toIso = (time: number): string => new Date(time).toISOString();

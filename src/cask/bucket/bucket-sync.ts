@@ -23,7 +23,7 @@ export interface SyncOptions {
 }
 
 export interface SyncResult extends UploadCounts, FollowCounts, FindingsReport {
-  /** The URL of the bucket, with the prefix. */
+  /** This is the URL of the bucket, with the prefix. */
   bucket: string;
 }
 

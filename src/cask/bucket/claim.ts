@@ -17,7 +17,7 @@ import { assertNothingLeftBehind } from './prefix-move.js';
  * Throws `NAME_TAKEN` if the prefix is another folder's, and otherwise remembers it. It writes nothing to the
  * bucket.
  */
-export function assertOwnPrefix(store: Store, prefix: Prefix): Promise<void> {
+export function checkAndRememberPrefix(store: Store, prefix: Prefix): Promise<void> {
   return settlePrefix(store, prefix, { claimIfFree: false });
 }
 
@@ -30,7 +30,7 @@ type Claiming = { claimIfFree: false } | { claimIfFree: true; encryption: Encryp
 
 async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): Promise<void> {
   const { bucket, node } = prefix;
-  const { owner = randomUUID(), place } = store.places.note() ?? {};
+  const { owner = randomUUID(), place } = store.places.bucketNote() ?? {};
   const claimant = await ownerOf(prefix);
   assertNoOtherClaimant(prefix, claimant, owner);
 
@@ -39,8 +39,8 @@ async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): P
   if (unknown) throw nameTakenError(prefix, `bag ${unknown.sequence} there is not this folder's`);
 
   const isMoving = place !== undefined && !isRememberedPrefix(store, prefix);
-  // A bucket that was emptied looks like a new one, except that it lacks the last upload, whose tag files should stay.
-  const wasEmptied = store.copies.lastUploaded()?.keepsTags === true && finishedBags.length === 0;
+  // The tag files of the last upload should stay for good. If the bucket has no bag, it has therefore been emptied.
+  const wasEmptied = store.copies.lastUploaded()?.keepsTagFiles === true && finishedBags.length === 0;
   if (isMoving) await assertNothingLeftBehind(store, bucket, node);
   if (isMoving || wasEmptied) store.copies.markAllForRecheck();
 

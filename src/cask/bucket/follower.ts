@@ -31,10 +31,10 @@ const BATCH_LIMITS = { items: 200, bytes: 4 * MB };
 const REPLAYED_ACTIONS = /^(delete|expire|change)$/;
 
 export interface FollowCounts {
-  /** The numbers of other nodes' bags and messages that were read in. */
+  /** These are the numbers of other nodes' bags and messages that were read in. */
   readBags: number;
   readMessages: number;
-  /** The number of messages that were dropped because their nodes have deleted or expired them. */
+  /** This is the number of messages that were dropped because their nodes have deleted or expired them. */
   removedMessages: number;
 }
 

@@ -7,7 +7,7 @@ import type { DataFolder } from '../data-folder.js';
 import { keysForOthers, readTrustedKeys, type TrustedKeys } from '../proof/verify/trusted-keys.js';
 import type { Findings } from '../proof/verify/verification.js';
 import { freeSpace } from '../roll/free-space.js';
-import { assertOwnPrefix } from './claim.js';
+import { checkAndRememberPrefix } from './claim.js';
 import { Follower, clearIncoming, cursorFactOf, emptyFollowCounts, type FollowCounts } from './follower.js';
 
 /** The pause before a bad bag is looked at again doubles each time, as looking may mean downloading it again. */
@@ -60,7 +60,8 @@ export class Following {
   /** Has the folder remember this bucket, as the mail that is read in is later read from the remembered one. */
   async #rememberBucket(): Promise<void> {
     const { store } = this.folder;
-    if (store.places.remote()?.bucket !== this.ownPrefix.bucket) await assertOwnPrefix(store, this.ownPrefix);
+    if (store.places.remote()?.bucket !== this.ownPrefix.bucket)
+      await checkAndRememberPrefix(store, this.ownPrefix);
   }
 
   /** Returns the nodes of which mail.db has bags, and that are not among those in the bucket. */

@@ -6,12 +6,12 @@ import type { Bucket } from '../../base/s3/bucket.js';
 import { pathUnder } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
 
-/** A bag whose mail the folder reads from the bucket. */
+/** This is a bag whose mail the folder reads from the bucket. */
 interface RemoteBag {
   oldPath: string;
   newPath: string;
   mbox: string | null;
-  /** The files that the new place must have. */
+  /** These are the files that the new place must have. */
   neededFiles: string[];
 }
 

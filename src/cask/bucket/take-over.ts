@@ -1,4 +1,4 @@
-// The first half of a take-over: it fetches a node's bags from the bucket and rebuilds the folder from them. It writes
+// This is the first half of a take-over. It fetches a node's bags from the bucket and rebuilds the folder from them. It writes
 // nothing to the bucket. The second half is a promotion, which shuts the earlier folder out.
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
@@ -146,11 +146,11 @@ async function assertSameChain(
     const followsBagInBucket = bag.info.previous !== undefined && hashes.has(bag.info.previous);
     if (hashes.has(bag.tagManifestSha256) || followsBagInBucket) return;
   }
-  const rival = ownBags.find(({ sequence }) => numbers.has(sequence));
-  if (rival)
+  const conflictingBag = ownBags.find(({ sequence }) => numbers.has(sequence));
+  if (conflictingBag)
     throw refusal(
       node,
-      `it has made a bag ${rival.sequence} of its own; use an empty folder, or give this one another name`,
+      `it has made a bag ${conflictingBag.sequence} of its own; use an empty folder, or give this one another name`,
     );
   if (ownBags.some(({ path }) => places.own(path).isRemote()))
     throw refusal(node, 'it has evicted bags of its own; use an empty folder');
@@ -159,14 +159,15 @@ async function assertSameChain(
 /** Notes the bucket in the folder, so that the rebuild reads from there the payloads that are not fetched. */
 function rememberPlace({ folder, address, node }: TakeOverOptions): void {
   const places = new BagPlaces(folder);
-  const owner = places.note()?.owner ?? randomUUID();
+  const owner = places.bucketNote()?.owner ?? randomUUID();
   places.remember({ owner, place: { ...address, node } });
 }
 
 async function fetchIfMissing(bag: BagReader, archive: string): Promise<void> {
   const path = bagPath(bag.info);
   if (existsSync(join(archive, path))) return;
-  // A payload with an mbox can be read in the bucket, and stays there. Of any other, what the bucket has is fetched.
+  // A payload with an mbox can be read in the bucket, and stays there. One without an mbox is
+  // downloaded, as far as the bucket still has it.
   const fetchablePayload = bag.mboxName ? new Set<string>() : await bag.source.list();
   const hashes = await bag.allHashes();
   const names = [...hashes.keys()].filter((name) => !isPayload(name) || fetchablePayload.has(name));

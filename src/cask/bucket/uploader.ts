@@ -17,7 +17,7 @@ import type { RecordedBag } from '../store/bag-ledger.js';
 import { pathUnder } from '../store/bag-places.js';
 import { BagLocks } from './bag-locks.js';
 import { uploadBag } from './bag-transfer.js';
-import { assertOwnPrefix, claimPrefix } from './claim.js';
+import { checkAndRememberPrefix, claimPrefix } from './claim.js';
 import { openGateOrWarn } from './gate-warning.js';
 
 /** A copy that was read back longer ago than this is read again before the original is evicted. */
@@ -26,21 +26,21 @@ const READ_BACK_VALID_MS = 600_000;
 const HELD_PURGE_PAUSE_MS = 86_400_000;
 
 export interface UploadCounts {
-  /** The number of bags that were uploaded, and the bytes that were sent for them. */
+  /** This is the number of bags that were uploaded, and the bytes that were sent for them. */
   uploaded: number;
   uploadedBytes: number;
-  /** The number of bags whose Object Lock was set or changed. */
+  /** This is the number of bags whose Object Lock was set or changed. */
   locked: number;
-  /** The number of bags whose payload has left this disk. */
+  /** This is the number of bags whose payload has left this disk. */
   evicted: number;
-  /** The number of expired bags whose payload has left the bucket. */
+  /** This is the number of expired bags whose payload has left the bucket. */
   purged: number;
 }
 
 /** @internal */
 export class Uploader {
   readonly #counts: UploadCounts = { uploaded: 0, uploadedBytes: 0, locked: 0, evicted: 0, purged: 0 };
-  /** When each bag was last read back from the bucket in this run, by a timer that setting the clock does not move. */
+  /** This says when each bag was last read back from the bucket in this run, by a timer that setting the clock does not move. */
   readonly #readBackAt = new Map<number, number>();
 
   constructor(
@@ -70,7 +70,7 @@ export class Uploader {
     const { store, config } = this.folder;
     const standbyReason = store.role.standbyReason();
     if (standbyReason) {
-      await assertOwnPrefix(store, this.prefix);
+      await checkAndRememberPrefix(store, this.prefix);
       const { cause, cure } = standbyObstacle(standbyReason);
       if (store.bags.last())
         this.findings.add('BUCKET', null, `Nothing is written to the bucket. ${cause} ${cure}`);
@@ -78,7 +78,7 @@ export class Uploader {
     }
     // A folder without bags claims nothing, and so needs only the right to read.
     if (store.bags.last()) await claimPrefix(store, this.prefix, config.archive.s3);
-    else await assertOwnPrefix(store, this.prefix);
+    else await checkAndRememberPrefix(store, this.prefix);
     return true;
   }
 
@@ -147,7 +147,7 @@ export class Uploader {
     if (!bag) return;
     // An expired bag that keeps no tag files has nothing to upload. It still counts as uploaded, so that a purge
     // removes any part of it that has reached the bucket.
-    const hasFiles = bag.state !== 'removed' || bag.keepsTags;
+    const hasFiles = bag.state !== 'removed' || bag.keepsTagFiles;
     try {
       if (hasFiles)
         this.#counts.uploadedBytes += await uploadBag(bag, {
@@ -217,11 +217,11 @@ export class Uploader {
    * Returns the versions of an expired bag's objects in the order in which they are to go, the catalogue link
    * first.
    */
-  async #versionsToPurge({ path: localPath, keepsTags }: RecordedBag): Promise<ObjectVersion[]> {
+  async #versionsToPurge({ path: localPath, keepsTagFiles }: RecordedBag): Promise<ObjectVersion[]> {
     const { bucket, node } = this.prefix;
     const path = pathUnder(node, localPath);
     const all = await bucket.versions(`${path}/`);
-    const files = keepsTags ? all.filter(({ key }) => isPayload(key.slice(path.length + 1))) : all;
+    const files = keepsTagFiles ? all.filter(({ key }) => isPayload(key.slice(path.length + 1))) : all;
     // The tag manifest goes before the other files, as readers then stop seeing the bag. Delete markers go last,
     // because what a marker hides would show again once it is gone.
     const rankOf = ({ key, isDeleteMarker }: ObjectVersion): number => {

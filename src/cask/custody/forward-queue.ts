@@ -18,7 +18,7 @@ export class ForwardQueue {
   }
 
   noteRelease(id: string, to: string[]): void {
-    this.trail.note({ action: 'release', messages: [id], to });
+    this.trail.recordIfOn({ action: 'release', messages: [id], to });
   }
 
   /** Queues each message for its address, and calls `inSameCommit` as part of the same commit. */

@@ -44,7 +44,7 @@ export class Holds {
       if (store.holds.find(label)) throw new MailcaskError('EXISTS', `There is a hold "${label}" already`);
       if (store.holds.list().length >= LIMITS.holds)
         throw new MailcaskError('INVALID_HOLD', `There can be ${LIMITS.holds} holds`);
-      trail.record({ action: 'hold', hold: label, query, reason, reports: store.believesReports() });
+      trail.record({ action: 'hold', hold: label, query, reason, reports: store.trustsJournalReports() });
       return this.#get(label);
     });
     try {

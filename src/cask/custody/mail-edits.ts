@@ -24,7 +24,7 @@ export class MailEdits {
     const ids = store.commit(() => {
       const messages = askedIds.filter((id) => store.update(id, changes));
       const changesLabels = Boolean(tags ?? mailbox);
-      if (messages.length > 0 && changesLabels) trail.note({ action: 'change', messages, ...labels });
+      if (messages.length > 0 && changesLabels) trail.recordIfOn({ action: 'change', messages, ...labels });
       return messages;
     });
     const mailboxes = ids.map((id) => store.get(id)?.receipt.mailbox ?? '');

@@ -14,7 +14,7 @@ export type MailSelection = { ids: readonly string[] } | { query: string };
 
 export interface Deletion {
   deleted: number;
-  /** How many of the selected messages a hold has kept. */
+  /** This says how many of the selected messages a hold has kept. */
   held: number;
 }
 

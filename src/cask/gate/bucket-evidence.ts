@@ -55,7 +55,7 @@ async function checkPrefix(
       ? listBagsInBucket(prefix.bucket, prefix.node)
       : recentBagsUnder(store, prefix));
     const obstacles: Obstacle[] = [];
-    const isClaimedByAnother = owner !== undefined && owner !== store.places.note()?.owner;
+    const isClaimedByAnother = owner !== undefined && owner !== store.places.bucketNote()?.owner;
     if (isClaimedByAnother) obstacles.push(claimedObstacle(prefix));
     for (const bag of unknownBagsAmong(store, prefix.node, listed)) {
       if (bag.isFinished) obstacles.push(newerObstacle(prefix.bucket, bag));
@@ -84,7 +84,7 @@ async function mayPlaceUnknownHold(store: Store, bucket: Bucket, { path }: BagIn
  * backup was made has carried the same chain on under its new name.
  */
 async function checkOtherNames(store: Store, { bucket, node }: Prefix): Promise<Obstacle[]> {
-  const [firstKept] = store.bags.where('sequence = (SELECT min(sequence) FROM bags WHERE keeps_tags)');
+  const firstKept = store.bags.firstWithTagFiles();
   if (!firstKept) return [];
   const obstacles: Obstacle[] = [];
   const otherNodes = (await listNodesInBucket(bucket)).filter((name) => name !== node);

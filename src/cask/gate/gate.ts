@@ -8,8 +8,8 @@
 //   3. Every audit log is whole (`log-evidence.ts`).
 //   4. The bucket answers, and no other folder has carried the chain further there (`bucket-evidence.ts`).
 //
-// A catch-all in which no hold exists, and none can be hidden, needs no evidence. An error while gathering evidence
-// reaches the caller, so it keeps the gate shut too.
+// A catch-all needs no evidence if it has no hold, and no unread bag that might place one. An error while gathering
+// evidence reaches the caller, so it keeps the gate shut too.
 import { bucketAddressOf } from '../../base/s3/client.js';
 import type { Config } from '../../config/schema.js';
 import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
@@ -26,7 +26,7 @@ type Source = (typeof SOURCES)[number];
 
 /** At most this many obstacles from each source are saved for `status`. */
 const MAX_SAVED_OBSTACLES = 20;
-/** A catch-all without holds spends at most one part in so many of its time on comparing bags with the ledger. */
+/** A catch-all without holds waits this many times as long as its last survey took before it makes the next. */
 const SURVEY_PAUSE_FACTOR = 20;
 
 /** @internal */

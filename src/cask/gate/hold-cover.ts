@@ -20,7 +20,15 @@ const BATCH_LIMITS = { items: MESSAGES_AT_ONCE, bytes: Infinity };
 const LONGEST_STEP_MS = 30;
 
 /** These terms ask only what mail.db knows without reading the message. */
-const RECEIPT_TERMS = ['mailbox', 'tag', 'is', 'before', 'after', 'larger', 'smaller'];
+const RECEIPT_TERMS: readonly Query['kind'][] = [
+  'mailbox',
+  'tag',
+  'is',
+  'before',
+  'after',
+  'larger',
+  'smaller',
+];
 
 function readsContent(query: Query): boolean {
   if ('parts' in query) return query.parts.some(readsContent);
@@ -31,10 +39,10 @@ interface Matches {
   hold: HoldRecord;
   found: string[];
   /** These messages could not be read in full, so the hold's query cannot tell whether they match. */
-  unread: string[];
+  unreadable: string[];
 }
 
-const keepsAny = ({ found, unread }: Matches): boolean => found.length > 0 || unread.length > 0;
+const keepsAny = ({ found, unreadable }: Matches): boolean => found.length > 0 || unreadable.length > 0;
 
 /** A window is the next stretch of mail that a hold has been asked about. It ends with the seq `end`. */
 interface MatchedWindow {
@@ -54,7 +62,7 @@ export class HoldCover {
   queryOf(hold: HoldRecord): Query {
     // `newer:` and `older:` count from the placing, or mail would slide out of the hold.
     const parts = requiredParts(parseQuery(hold.query, Date.parse(hold.placedAt)));
-    return { kind: 'and', parts: parts.map((part) => this.#withLivingThread(hold, part)) };
+    return { kind: 'and', parts: parts.map((part) => this.#withFallbackThreadId(hold, part)) };
   }
 
   /** Returns the names of the holds that keep a message. */
@@ -65,7 +73,10 @@ export class HoldCover {
       .map(({ hold }) => hold.name);
   }
 
-  /** Calls `act` inside a commit that has seen every hold, with the messages that none keeps and with the others. */
+  /**
+   * Splits the ids into held and unheld ones, and calls `act` with both inside one commit. It starts again if the holds
+   * have changed meanwhile.
+   */
   async splitByHolds<Result>(
     ids: readonly string[],
     act: (split: { unheld: string[]; held: string[] }) => Result,
@@ -74,7 +85,7 @@ export class HoldCover {
     for (;;) {
       const holds = store.holds.list();
       const matches = await this.#matchAndPin(holds, ids);
-      const matched = new Set(matches.flatMap(({ found, unread }) => [...found, ...unread]));
+      const matched = new Set(matches.flatMap(({ found, unreadable }) => [...found, ...unreadable]));
       const isHeld = (id: string): boolean => matched.has(id) || store.holds.isPinned(id);
       const outcome = store.commit(() => {
         // If a hold was placed while the index was being asked, it has not been matched yet, so the loop starts again.
@@ -118,7 +129,11 @@ export class HoldCover {
     const lastSeq = awaitIndex ? store.totals().lastSeq : 0;
     const pause = createPauseBetweenCommits(store);
     const upToSeq = await index.read(lastSeq, (reader) => reader.progress().seq);
-    while (await index.read(upToSeq, (reader) => this.#pinNextWindow(reader, upToSeq))) await pause();
+    for (;;) {
+      const hasMore = await index.read(upToSeq, (reader) => this.#pinNextWindow(reader, upToSeq));
+      if (!hasMore) return;
+      await pause();
+    }
   }
 
   /** Pins each hold's matches in its next window of mail. Returns false once there is nothing left to ask. */
@@ -172,11 +187,11 @@ export class HoldCover {
   }
 
   #matchesAmong(reader: IndexReader, holds: readonly HoldRecord[], ids: string[]): Matches[] {
-    const unread = reader.findNotFullyIndexed(ids);
+    const unreadable = reader.findNotFullyIndexed(ids);
     return holds.map((hold) => {
       const query = this.queryOf(hold);
-      const doubtful = unread.filter(({ extent }) => extent === 'nothing' || readsContent(query));
-      return { hold, found: reader.idsAmong(query, ids), unread: doubtful.map(({ id }) => id) };
+      const doubtful = unreadable.filter(({ extent }) => extent === 'nothing' || readsContent(query));
+      return { hold, found: reader.idsAmong(query, ids), unreadable: doubtful.map(({ id }) => id) };
     });
   }
 
@@ -198,7 +213,7 @@ export class HoldCover {
    * Returns a term that still finds its thread. A thread is named after its first message. If that message is no longer
    * there, a message that is pinned to the hold stands in for it.
    */
-  #withLivingThread(hold: HoldRecord, term: Query): Query {
+  #withFallbackThreadId(hold: HoldRecord, term: Query): Query {
     if (term.kind !== 'thread' || this.store.get(term.name)) return term;
     const [pinned] = this.store.holds.pinnedTo(hold.name, 1);
     return pinned === undefined ? term : { kind: 'or', parts: [term, { kind: 'thread', name: pinned }] };

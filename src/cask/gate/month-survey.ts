@@ -40,9 +40,9 @@ function surveyMonth(store: Store, month: string): Mismatches {
   const recordedPaths = new Set(recorded.map(({ path }) => path));
   const pathsOnDisk = new Set(onDisk.map(({ path }) => path));
   const unrecorded = onDisk.filter(({ path }) => !recordedPaths.has(path));
-  const isMislaid = ({ sequence, path, keepsTags }: BagOutline): boolean => {
+  const isMislaid = ({ sequence, path, keepsTagFiles }: BagOutline): boolean => {
     if (pathsOnDisk.has(path)) return false;
-    const mayBeDropped = !keepsTags && isEmptiedOrRemoved(store.bags.get(sequence));
+    const mayBeDropped = !keepsTagFiles && isEmptiedOrRemoved(store.bags.get(sequence));
     if (mayBeDropped) return false;
     // The bag may have been rolled since the disk was listed.
     return !existsSync(join(archive, path));

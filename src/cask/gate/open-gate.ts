@@ -63,7 +63,7 @@ export class OpenGate {
     if (bag.signedSince !== null && !store.audit.expiryNotice(sequence)?.sealedIn)
       throw notProven(`no later bag says that bag ${sequence} has expired`);
     const folder = bagFolder(store, bag.path);
-    const removable = bag.keepsTags ? join(folder, 'data') : folder;
+    const removable = bag.keepsTagFiles ? join(folder, 'data') : folder;
     await rm(removable, { recursive: true, force: true });
     store.bags.setState(sequence, 'removed');
   }

@@ -151,7 +151,7 @@ function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[])
 /** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */
 async function shutOutOthers({ store, config, gate }: PromotionParts): Promise<void> {
   const owner = randomUUID();
-  const note = store.places.note();
+  const note = store.places.bucketNote();
   const [prefix] = gate.prefixes();
   if (!note || !prefix) return;
   // A folder that only follows other nodes claims nothing, and may have no right to write.

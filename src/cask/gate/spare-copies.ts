@@ -30,7 +30,7 @@ export function discardReplacedWal(folder: string, copy: string | null): void {
 
 /** Removes a damaged bag that mail.db never recorded. All of its mail therefore still has its bytes in mail.db. */
 export async function discardUnfinishedBag(store: Store, path: string): Promise<void> {
-  if (store.bags.where('path = ?', path).length > 0) throw new Error(`The bag ${path} is recorded`);
+  if (store.bags.hasPath(path)) throw new Error(`The bag ${path} is recorded`);
   await rm(join(store.folder, 'archive', path), { recursive: true });
 }
 

@@ -21,9 +21,9 @@ const COPY_CHUNK_BYTES = 1024 * 1024;
 
 export interface Backup {
   location: string;
-  /** The number of bytes that were copied. */
+  /** This is the number of bytes that were copied. */
   size: number;
-  /** The result of verifying the copy. */
+  /** This is the result of verifying the copy. */
   verification: Verification;
 }
 

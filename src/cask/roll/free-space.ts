@@ -7,7 +7,8 @@ import { dropEmptiedBags, tryDroppingEmptiedBags } from './emptied-bags.js';
 
 /**
  * Drops emptied bags and shrinks the databases. It never fails: what it leaves undone harms nothing, and the next call
- * picks it up.
+ * picks it up. A caller that has opened the gate passes it in. Otherwise bags are dropped only if the gate opens without
+ * asking the bucket.
  */
 export async function freeSpace(folder: DataFolder, gate?: OpenGate): Promise<void> {
   const { store, index, log } = folder;
@@ -17,7 +18,11 @@ export async function freeSpace(folder: DataFolder, gate?: OpenGate): Promise<vo
     index.tidy();
     index.wake();
     const pause = createPauseBetweenCommits(store);
-    while (store.file.releaseSpace()) await pause();
+    for (;;) {
+      const hasMore = store.file.releaseSpace();
+      if (!hasMore) return;
+      await pause();
+    }
   } catch (error) {
     if (folder.signal.aborted) return;
     log.warn(

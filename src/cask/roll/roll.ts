@@ -26,7 +26,7 @@ import { UnrolledMail } from './unrolled-mail.js';
 
 export interface RolledBag {
   count: number;
-  folder: string;
+  path: string;
   files: ExportedFile[];
 }
 
@@ -74,7 +74,8 @@ export async function addBag(folder: DataFolder, payload: BagPayload): Promise<R
     await rename(staging, bagFolder(store, path));
 
     // 4. Point the messages at the bag, which takes their bytes out of mail.db.
-    await recordBag(store, path, await BagReader.open(bagFolder(store, path)));
+    const bag = await BagReader.open(bagFolder(store, path));
+    await recordBag(store, path, bag);
     return describeBag(store, written);
   } finally {
     // If this fails, the next roll says why.
@@ -117,10 +118,10 @@ function giveToFolderOwner(store: Store, path: string): void {
 }
 
 function describeBag(store: Store, { info, files }: WrittenBag): RolledBag {
-  const folder = bagFolder(store, bagPath(info));
+  const path = bagFolder(store, bagPath(info));
   return {
-    folder,
+    path,
     count: info.count,
-    files: Array.from(files, ([name, { size }]) => ({ path: join(folder, name), size })),
+    files: Array.from(files, ([name, { size }]) => ({ path: join(path, name), size })),
   };
 }

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import type { Database } from 'better-sqlite3';
 import type { Store } from '../store/store.js';
 
-/** The claims are what an index says about the store that it was made from. */
-interface Claims {
+/** This is what an index says about the store that it was made from. */
+interface RecordedProgress {
   source: string;
   seq: number;
   removal: number;
@@ -16,32 +16,37 @@ interface Claims {
 
 /** Returns a text that names the store and says whether journal reports are unwrapped in it. */
 export const sourceOf = (store: Store): string =>
-  `${store.fact('storeId') ?? ''} ${store.believesReports() ? 'with' : 'without'} reports`;
+  `${store.fact('storeId') ?? ''} ${store.trustsJournalReports() ? 'with' : 'without'} reports`;
 
 /**
- * Returns false for the index of another store, or of a state that this store has never been in or can no longer
- * catch up from, and for one that was made while a bag was away that is now back. `db` has mail.db attached.
+ * Returns false in three cases. `db` has mail.db attached.
+ *
+ * - The index was made from another store.
+ * - It was made from a state that this store has never been in, or can no longer catch up from.
+ * - A bag was missing when it was made, and is back.
  */
 export function fitsStore(db: Database, store: Store): boolean {
-  const readClaims = db.prepare<[], Claims>('SELECT source, seq, removal, digest, newest FROM progress');
-  let claims = readClaims.get();
-  while (claims) {
-    if (areClaimsTrue(db, store, claims)) return !isMissingFileBack(db, store);
+  const readProgress = db.prepare<[], RecordedProgress>(
+    'SELECT source, seq, removal, digest, newest FROM progress',
+  );
+  let progress = readProgress.get();
+  while (progress) {
+    if (isProgressPossible(db, store, progress)) return !isMissingFileBack(db, store);
     // Another process may have moved both files on between the reads, which is no fault of the index.
-    const again = readClaims.get();
-    if (JSON.stringify(again) === JSON.stringify(claims)) break;
-    claims = again;
+    const again = readProgress.get();
+    if (JSON.stringify(again) === JSON.stringify(progress)) break;
+    progress = again;
   }
   return false;
 }
 
-function areClaimsTrue(db: Database, store: Store, claims: Claims): boolean {
+function isProgressPossible(db: Database, store: Store, progress: RecordedProgress): boolean {
   return (
-    claims.source === sourceOf(store) &&
-    claims.seq <= store.totals().lastSeq &&
-    claims.digest === store.removals.digestUpTo(claims.removal) &&
-    hasNewestMessages(db, claims) &&
-    storeKnowsNewestSummary(db, claims)
+    progress.source === sourceOf(store) &&
+    progress.seq <= store.totals().lastSeq &&
+    progress.digest === store.removals.digestUpTo(progress.removal) &&
+    hasNewestMessages(db, progress) &&
+    storeKnowsNewestSummary(db, progress)
   );
 }
 
@@ -50,7 +55,7 @@ function areClaimsTrue(db: Database, store: Store, claims: Claims): boolean {
  * Ids are random, so two copies that have received different mail differ in their newest message. Only other
  * nodes' mail has the same ids in both, which is why the newest of the node's own mail is looked at as well.
  */
-function hasNewestMessages(db: Database, { seq }: Claims): boolean {
+function hasNewestMessages(db: Database, { seq }: RecordedProgress): boolean {
   const unindexed = db.prepare(
     `SELECT 1 FROM messages m WHERE m.seq IN (
        (SELECT max(seq) FROM messages WHERE seq <= @seq),
@@ -59,7 +64,7 @@ function hasNewestMessages(db: Database, { seq }: Claims): boolean {
         ORDER BY bag DESC, seq DESC LIMIT 1)
      ) AND NOT EXISTS (SELECT 1 FROM summaries s WHERE s.key = m.key AND s.seq = m.seq AND s.id = m.id)`,
   );
-  // An empty index fits any history, and the search for a rolled message below its watermark would pass all mail.
+  // An empty index fits any history, and the search for a rolled message below its watermark would scan all mail.
   return seq === 0 || unindexed.get({ seq }) === undefined;
 }
 
@@ -67,7 +72,7 @@ function hasNewestMessages(db: Database, { seq }: Claims): boolean {
  * Returns true if the message that was indexed last is in the store, or among the removals that the index has yet to
  * follow.
  */
-function storeKnowsNewestSummary(db: Database, { newest, removal }: Claims): boolean {
+function storeKnowsNewestSummary(db: Database, { newest, removal }: RecordedProgress): boolean {
   const unknown = db.prepare(
     `SELECT 1 FROM summaries s WHERE s.key = @newest
        AND NOT EXISTS (SELECT 1 FROM messages m WHERE m.id = s.id)

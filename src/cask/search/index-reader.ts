@@ -2,12 +2,12 @@
 import type { Database } from 'better-sqlite3';
 import type { Message } from '../../message/types.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow } from '../store/rows.js';
-import { statementCache, type Prepare } from '../store/statements.js';
+import { NO_LIMIT, statementCache, type Prepare } from '../store/statements.js';
 import type { Store } from '../store/store.js';
 import { SELECT_PROGRESS, openIndexFile, type IndexNotes, type Progress } from './index-file.js';
 import { unpackSummary } from './index-rows.js';
 import { Conditions } from './query/query-conditions.js';
-import { NO_LIMIT, requiredParts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
+import { requiredParts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
 import type { Query } from './query/query.js';
 import { WordFilter } from './word-filter.js';
 

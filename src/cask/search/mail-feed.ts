@@ -158,8 +158,8 @@ export class MailFeed {
     );
   }
 
-  async #waitForMailAfter(position: number, patience: number): Promise<void> {
-    await this.index.read(position + 1, () => undefined, Math.max(patience, 0));
+  async #waitForMailAfter(position: number, timeoutMs: number): Promise<void> {
+    await this.index.read(position + 1, () => undefined, Math.max(timeoutMs, 0));
   }
 
   /**

@@ -209,7 +209,7 @@ export class MailReader {
    */
   async expand({ bytes, ...message }: MessageWithBytes): Promise<FullMessage> {
     const { parseMessage, salvageMessage } = await import('../../message/parse.js');
-    const parse = this.store.believesReports()
+    const parse = this.store.trustsJournalReports()
       ? (await import('../../message/journal-report.js')).parseJournaled
       : parseMessage;
     const indexed = await this.#findIndexed(message.id);

@@ -87,20 +87,24 @@ export class SearchIndex {
     this.store.removals.forget({ number: removal, digest });
   }
 
-  /** Resolves once there is nothing left to index or to tidy, or after `patience` milliseconds. */
-  async waitUntilIdle(patience: number): Promise<void> {
+  /** Resolves once there is nothing left to index or to tidy, or after `timeoutMs` milliseconds. */
+  async waitUntilIdle(timeoutMs: number): Promise<void> {
     this.wake();
-    await Promise.race([this.#running, sleep(patience, undefined, { ref: false })]);
+    await Promise.race([this.#running, sleep(timeoutMs, undefined, { ref: false })]);
   }
 
-  /** Runs `read` once all mail up to `seq` is indexed, or after `patience` milliseconds. */
-  async read<Result>(seq: number, read: (reader: IndexReader) => Result, patience?: number): Promise<Result> {
+  /** Runs `read` once all mail up to `seq` is indexed, or after `timeoutMs` milliseconds. */
+  async read<Result>(
+    seq: number,
+    read: (reader: IndexReader) => Result,
+    timeoutMs?: number,
+  ): Promise<Result> {
     try {
-      await this.#waitUntilIndexed(seq, patience);
+      await this.#waitUntilIndexed(seq, timeoutMs);
       return this.#readNow(read);
     } catch (error) {
       if (!this.#arrangeRebuildIfCorrupt(error)) throw error;
-      await this.#waitUntilIndexed(seq, patience);
+      await this.#waitUntilIndexed(seq, timeoutMs);
       return this.#readNow(read);
     }
   }
@@ -120,11 +124,19 @@ export class SearchIndex {
   async #catchUp(): Promise<void> {
     while (!this.#isClosing()) {
       this.store.assertCurrent();
+      // 1. Open index.db again if it was damaged or replaced.
       if (this.#needsReopening()) await this.#reopen();
-      const progress = this.#releaseWaiters();
+
+      // 2. See how far the index is, and let the readers go on whose mail it has.
+      const progress = this.#reader.progress();
+      this.#actOnProgress(progress);
       if (!this.#hasWorkLeft(progress)) break;
+
+      // 3. While no reader waits, let more mail arrive, so that it shares a commit.
       await this.#letMailGather();
       if (this.#isClosing()) break;
+
+      // 4. Have the threads parse and commit the batches.
       await this.#pool.indexBatches(progress.seq, () => this.#releaseWaitersAfterCommit());
     }
     // No await may come between the last look at the store and this call, or a `wake` in that gap would be lost.
@@ -162,8 +174,9 @@ export class SearchIndex {
     this.failure = undefined;
     let next: NextMove = { kind: 'stop' };
     if (!this.#isClosing() && !this.#needsReopening()) {
-      const { seq } = this.#releaseWaiters();
-      next = { kind: 'go-on', watermark: seq };
+      const progress = this.#reader.progress();
+      this.#actOnProgress(progress);
+      next = { kind: 'go-on', watermark: progress.seq };
     }
     const yieldsToBurst = this.#waiters.size === 0 && this.#burst.isInBurst();
     return yieldsToBurst ? { kind: 'stop' } : next;
@@ -188,11 +201,11 @@ export class SearchIndex {
     for (const waiter of this.#waiters) if (!waiter.hasTimeLimit) waiter.settle(this.failure);
   }
 
-  #waitUntilIndexed(seq: number, patience: number | undefined): Promise<void> {
+  #waitUntilIndexed(seq: number, timeoutMs: number | undefined): Promise<void> {
     if (this.#isClosing()) throw closedError();
     if (this.#watermark() >= seq) return Promise.resolve();
     return new Promise((resolve, reject) => {
-      const timer = patience === undefined ? undefined : setTimeout(() => waiter.settle(), patience);
+      const timer = timeoutMs === undefined ? undefined : setTimeout(() => waiter.settle(), timeoutMs);
       const waiter: Waiter = {
         seq,
         hasTimeLimit: timer !== undefined,
@@ -209,12 +222,10 @@ export class SearchIndex {
     });
   }
 
-  /** Releases the reads whose mail is indexed, arranges a scrub if one is due, and returns the index's progress. */
-  #releaseWaiters(): Progress {
-    const progress = this.#reader.progress();
+  /** Releases the readers whose mail is indexed, and schedules a scrub if the index has followed a removal. */
+  #actOnProgress(progress: Progress): void {
     for (const waiter of this.#waiters) if (waiter.seq <= progress.seq) waiter.settle();
     if (progress.scrubbed < progress.removal) this.#scrubs.scheduleIfDue();
-    return progress;
   }
 
   #dueScrub(): ScrubOrder | undefined {

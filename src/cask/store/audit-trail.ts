@@ -47,12 +47,12 @@ export class AuditTrail {
           ? { action: 'delete', messages, bag }
           : { action: 'expire', messages, bag, rule: cause.rule };
       if (isLogged) this.record(event);
-      if (cause.by === 'retention' && bag !== null) this.store.bags.keepTags(bag);
+      if (cause.by === 'retention' && bag !== null) this.store.bags.keepTagFiles(bag);
     }
   }
 
   /** Logs the event if auditing is on, unless it repeats a recent search or read. */
-  note(event: AuditEvent): void {
+  recordIfOn(event: AuditEvent): void {
     // A replaced mail.db can speak neither for the mail nor for whether reads must be logged.
     this.store.assertCurrent();
     if (!this.isOn) return;

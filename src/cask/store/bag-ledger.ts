@@ -32,7 +32,7 @@ export interface BagRecord {
   /** This is the number of the chain's first signed bag. It is null if this bag is not signed. */
   signedSince: number | null;
   /** If this is true, the bag's tag files stay when its payload is removed. */
-  keepsTags: boolean;
+  keepsTagFiles: boolean;
 }
 
 /**
@@ -48,7 +48,7 @@ export type RecordedBag = BagRecord & { state: BagState; copy: BagCopy };
 /** A chain of bags is checked against these fields of the ledger. */
 export type ChainRecord = Pick<
   RecordedBag,
-  'sequence' | 'path' | 'tagManifestSha256' | 'signedSince' | 'keepsTags' | 'state'
+  'sequence' | 'path' | 'tagManifestSha256' | 'signedSince' | 'keepsTagFiles' | 'state'
 >;
 
 export interface ChainLedger {
@@ -58,7 +58,7 @@ export interface ChainLedger {
 
 /** These are the few fields of a bag that the gate compares with the disk. */
 export interface BagOutline extends Pick<RecordedBag, 'sequence' | 'path'> {
-  keepsTags: 0 | 1;
+  keepsTagFiles: 0 | 1;
   checkedAs: string | null;
 }
 
@@ -69,18 +69,19 @@ interface LedgerGap {
   signedSince: number | null;
 }
 
-type BagRow = Omit<RecordedBag, 'files' | 'keepsTags'> & { files: string; keepsTags: number };
+type BagRow = Omit<RecordedBag, 'files' | 'keepsTagFiles'> & { files: string; keepsTagFiles: number };
 
 const SELECT = `SELECT sequence, path, created_at AS createdAt, count, size, first_received_at AS firstReceivedAt,
   last_received_at AS lastReceivedAt, files, mbox, tag_manifest_sha256 AS tagManifestSha256,
-  signed_since AS signedSince, keeps_tags AS keepsTags, state, copy FROM bags`;
+  signed_since AS signedSince, keeps_tags AS keepsTagFiles, state, copy FROM bags`;
 
-const SELECT_OUTLINE = 'SELECT sequence, path, checked_as AS checkedAs, keeps_tags AS keepsTags FROM bags';
+const SELECT_OUTLINE =
+  'SELECT sequence, path, checked_as AS checkedAs, keeps_tags AS keepsTagFiles FROM bags';
 
 const toRecord = (row: BagRow): RecordedBag => ({
   ...row,
   files: JSON.parse(row.files) as string[],
-  keepsTags: row.keepsTags === 1,
+  keepsTagFiles: row.keepsTagFiles === 1,
 });
 
 /** Returns the values of the six columns that say where a bag's mbox has a message. */
@@ -106,8 +107,14 @@ export class BagLedger {
       `INSERT INTO bags (sequence, path, created_at, count, size, first_received_at, last_received_at, files, mbox,
          tag_manifest_sha256, state, signed_since, keeps_tags, copy)
        VALUES (@sequence, @path, @createdAt, @count, @size, @firstReceivedAt, @lastReceivedAt,
-         @files, @mbox, @tagManifestSha256, @state, @signedSince, @keepsTags, @copy)`,
-    ).run({ ...bag, state, copy, files: JSON.stringify(bag.files), keepsTags: Number(bag.keepsTags) });
+         @files, @mbox, @tagManifestSha256, @state, @signedSince, @keepsTagFiles, @copy)`,
+    ).run({
+      ...bag,
+      state,
+      copy,
+      files: JSON.stringify(bag.files),
+      keepsTagFiles: Number(bag.keepsTagFiles),
+    });
   }
 
   /** Points messages at the bag. Those with a place in its mbox lose their copy in mail.db in the same commit. */
@@ -123,7 +130,7 @@ export class BagLedger {
   }
 
   /** Ends the recording of a bag. If all of its messages have been removed meanwhile, it is `emptied` at once. */
-  seal(sequence: number): void {
+  markRecorded(sequence: number): void {
     this.sql(
       `UPDATE bags SET state = iif(count = 0 OR EXISTS (SELECT 1 FROM messages WHERE bag = sequence), 'sealed', 'emptied')
        WHERE sequence = ?`,
@@ -144,13 +151,22 @@ export class BagLedger {
     return this.sql('SELECT 1 FROM bags WHERE sequence = ? AND partly_read').get(sequence) !== undefined;
   }
 
-  keepTags(sequence: number): void {
+  keepTagFiles(sequence: number): void {
     this.sql('UPDATE bags SET keeps_tags = 1 WHERE sequence = ?').run(sequence);
   }
 
   get(sequence: number): RecordedBag | undefined {
     const row = this.sql<BagRow>(`${SELECT} WHERE sequence = ?`).get(sequence);
     return row && toRecord(row);
+  }
+
+  hasPath(path: string): boolean {
+    return this.where('path = ?', path).length > 0;
+  }
+
+  /** Returns the first bag whose tag files stay for good. */
+  firstWithTagFiles(): RecordedBag | undefined {
+    return this.where('sequence = (SELECT min(sequence) FROM bags WHERE keeps_tags)')[0];
   }
 
   /** Returns the bags that still have to be sealed, or those whose payload still has to be removed. */

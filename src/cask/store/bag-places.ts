@@ -37,7 +37,7 @@ export class BagPlaces {
   ) {}
 
   /** Returns the note of the bucket, if there is one. It is read each time, as another process may have changed it. */
-  note(): BucketNote | undefined {
+  bucketNote(): BucketNote | undefined {
     try {
       return JSON.parse(readFileSync(join(this.folder, BUCKET_NOTE), 'utf8')) as BucketNote;
     } catch (error) {
@@ -51,7 +51,7 @@ export class BagPlaces {
   }
 
   remember(note: BucketNote): void {
-    if (JSON.stringify(note) === JSON.stringify(this.note())) return;
+    if (JSON.stringify(note) === JSON.stringify(this.bucketNote())) return;
     makeFolder(join(this.folder, 'archive'));
     replaceFile(join(this.folder, BUCKET_NOTE), `${JSON.stringify(note, null, 2)}\n`);
     matchOwner(this.folder, [join(this.folder, 'archive'), join(this.folder, BUCKET_NOTE)]);
@@ -59,7 +59,7 @@ export class BagPlaces {
 
   /** Returns the bucket that evicted and foreign mail is read from, and this folder's name in it. */
   remote(): { bucket: Bucket; node: string } | undefined {
-    const place = this.givenPlace === undefined ? this.note()?.place : this.givenPlace;
+    const place = this.givenPlace === undefined ? this.bucketNote()?.place : this.givenPlace;
     return place ? { bucket: this.bucketAt(place), node: place.node } : undefined;
   }
 

@@ -3,6 +3,12 @@
 import type { BagRecord, ChainLedger, ChainRecord } from './bag-ledger.js';
 import type { Prepare } from './statements.js';
 
+/** Returns whether the `bag` of a message stands for another node's bag. */
+export const isForeignBag = (bag: number | null): boolean => bag !== null && bag < 0;
+
+/** This is the same test in SQL, for `messages m`. */
+export const IN_FOREIGN_BAG = 'm.bag < 0';
+
 export interface ForeignBag extends ChainRecord, Pick<BagRecord, 'createdAt' | 'mbox'> {
   number: number;
   node: string;
@@ -15,14 +21,14 @@ export interface FollowedNode {
   createdAt: number;
 }
 
-type Row = Omit<ForeignBag, 'keepsTags'> & { keepsTags: number };
+type Row = Omit<ForeignBag, 'keepsTagFiles'> & { keepsTagFiles: number };
 
-const SELECT = `SELECT number, node, sequence, path, created_at AS createdAt, mbox, keeps_tags AS keepsTags,
+const SELECT = `SELECT number, node, sequence, path, created_at AS createdAt, mbox, keeps_tags AS keepsTagFiles,
   tag_manifest_sha256 AS tagManifestSha256, signed_since AS signedSince,
   iif(complete, iif(EXISTS (SELECT 1 FROM messages WHERE bag = number), 'sealed', 'emptied'), 'recording') AS state
   FROM foreign_bags`;
 
-const toBag = (row: Row): ForeignBag => ({ ...row, keepsTags: row.keepsTags === 1 });
+const toBag = (row: Row): ForeignBag => ({ ...row, keepsTagFiles: row.keepsTagFiles === 1 });
 
 export class ForeignLedger {
   constructor(private readonly sql: Prepare) {}
@@ -31,10 +37,10 @@ export class ForeignLedger {
   add(bag: Omit<ForeignBag, 'number' | 'state'> & Partial<ForeignBag>): number {
     return this.sql<number>(
       `INSERT INTO foreign_bags VALUES (coalesce(@number, (SELECT min(number) - 1 FROM foreign_bags), -1), @node,
-         @sequence, @path, @createdAt, @mbox, @tagManifestSha256, @signedSince, @keepsTags, 0) RETURNING number`,
+         @sequence, @path, @createdAt, @mbox, @tagManifestSha256, @signedSince, @keepsTagFiles, 0) RETURNING number`,
     )
       .pluck()
-      .all({ ...bag, number: bag.number ?? null, keepsTags: Number(bag.keepsTags) })[0] as number;
+      .all({ ...bag, number: bag.number ?? null, keepsTagFiles: Number(bag.keepsTagFiles) })[0] as number;
   }
 
   /** Notes that all messages of the bag are in mail.db. */
@@ -85,16 +91,16 @@ export class ForeignLedger {
       `DELETE FROM foreign_bags AS gone WHERE node = ? AND NOT EXISTS (SELECT 1 FROM messages WHERE bag = number)
          AND tag_manifest_sha256 = (SELECT tag_manifest_sha256 FROM bags WHERE sequence = gone.sequence)`,
     ).run(node);
-    const twins = this.sql<{ gone: number; twin: number; heir: string }>(
-      `SELECT gone.number AS gone, twin.number AS twin, twin.node AS heir
-       FROM foreign_bags gone JOIN foreign_bags twin USING (sequence, tag_manifest_sha256)
-       WHERE gone.node = ? AND twin.node <> gone.node AND twin.complete`,
+    const duplicates = this.sql<{ gone: number; duplicate: number; newOwner: string }>(
+      `SELECT gone.number AS gone, duplicate.number AS duplicate, duplicate.node AS newOwner
+       FROM foreign_bags gone JOIN foreign_bags duplicate USING (sequence, tag_manifest_sha256)
+       WHERE gone.node = ? AND duplicate.node <> gone.node AND duplicate.complete`,
     ).all(node);
-    for (const { gone, twin } of twins) {
-      this.sql('UPDATE messages SET bag = ? WHERE bag = ?').run(twin, gone);
+    for (const { gone, duplicate } of duplicates) {
+      this.sql('UPDATE messages SET bag = ? WHERE bag = ?').run(duplicate, gone);
       this.sql('DELETE FROM foreign_bags WHERE number = ?').run(gone);
     }
-    return [...new Set(twins.map(({ heir }) => heir))];
+    return [...new Set(duplicates.map(({ newOwner }) => newOwner))];
   }
 
   /** Returns the node that received a message, or undefined if the message is not another node's. */

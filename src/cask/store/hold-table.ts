@@ -2,11 +2,9 @@
 // lift, so replaying the log brings the holds back.
 import type { AuditEntry } from './audit-entries.js';
 import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
-import type { Prepare } from './statements.js';
+import { NO_LIMIT, type Prepare } from './statements.js';
 
 const COLUMNS = 'name, query, reason, placed_at AS placedAt, placed_by AS placedBy';
-/** SQLite takes a negative LIMIT to mean that there is none. */
-const NO_LIMIT = -1;
 
 export class HoldTable {
   constructor(private readonly sql: Prepare) {}

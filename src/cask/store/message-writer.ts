@@ -107,7 +107,8 @@ export class MessageWriter {
     } catch (error) {
       this.#setFailure(error);
       this.#failedSize = group[0]?.arrival.raw.length ?? 0;
-      // One message that does not fit must not take the others with it. A lock would stop each of them again.
+      // One message that does not fit must not take the others with it. If the database is locked, each single
+      // retry would fail too.
       const shouldRetrySingly = group.length > 1 && !errorCode(error).startsWith('SQLITE_BUSY');
       for (const waiting of group) {
         if (shouldRetrySingly) this.#commit([waiting]);

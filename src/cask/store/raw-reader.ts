@@ -6,6 +6,7 @@ import { isBucketFailure } from '../../base/s3/client.js';
 import { sha256 } from '../../base/sha256.js';
 import type { Envelope } from '../../message/types.js';
 import type { BagPlaces } from './bag-places.js';
+import { isForeignBag } from './foreign-ledger.js';
 import { bagColumn } from './rows.js';
 import type { Prepare } from './statements.js';
 
@@ -60,7 +61,7 @@ function placeIn({ place }: Row): EntryPlace | undefined {
   };
 }
 
-const isForeign = ({ bag }: Row): boolean => bag !== null && bag < 0;
+const isForeign = ({ bag }: Row): boolean => isForeignBag(bag);
 
 /** Returns where the message's bytes are kept, in words for an error message. */
 function describeSource(row: Row): string {

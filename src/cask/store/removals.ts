@@ -1,4 +1,5 @@
 // Takes messages out of mail.db, and keeps note of that until the index has followed.
+import type { Database } from 'better-sqlite3';
 import type { Prepare } from './statements.js';
 
 export interface Removal {
@@ -33,7 +34,10 @@ export class Removals {
   /** This becomes true once mail has been removed through this connection. */
   hasRemoved = false;
 
-  constructor(private readonly sql: Prepare) {}
+  constructor(
+    private readonly db: Database,
+    private readonly sql: Prepare,
+  ) {}
 
   /** Deletes these messages, and returns those that existed. Only the gate calls it, inside a transaction. */
   deleteMessages(ids: readonly string[]): RemovedMessage[] {
@@ -56,7 +60,8 @@ export class Removals {
   }
 
   /**
-   * Returns the digest of all removals up to this one, or undefined if it is yet to come or later ones are forgotten.
+   * Returns the digest of all removals up to this one, or undefined if that removal has not happened yet, or if the
+   * notes of later ones have been dropped.
    */
   digestUpTo(number: number): number | undefined {
     return this.#inTransaction('DEFERRED', () => {
@@ -102,8 +107,7 @@ export class Removals {
   }
 
   #inTransaction<Result>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => Result): Result {
-    // This class has no handle on the database, but every statement has.
-    const transaction = this.sql('SELECT 1').database.transaction(work);
+    const transaction = this.db.transaction(work);
     return mode === 'IMMEDIATE' ? transaction.immediate() : transaction.deferred();
   }
 }

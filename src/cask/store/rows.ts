@@ -1,5 +1,6 @@
 // Turns a message's row in mail.db into the fields that users see.
 import type { Envelope, Receipt } from '../../message/types.js';
+import { IN_FOREIGN_BAG } from './foreign-ledger.js';
 
 export interface MessageRow {
   key: number;
@@ -17,7 +18,7 @@ export interface MessageRow {
 
 /** Returns SQL that selects a value from the bag of `messages m`, whichever node's bag that is. */
 export const bagColumn = (value: string): string =>
-  `iif(m.bag < 0, (SELECT ${value} FROM foreign_bags WHERE number = m.bag), (SELECT ${value} FROM bags WHERE sequence = m.bag))`;
+  `iif(${IN_FOREIGN_BAG}, (SELECT ${value} FROM foreign_bags WHERE number = m.bag), (SELECT ${value} FROM bags WHERE sequence = m.bag))`;
 
 /** Selects a `MessageRow` from `messages m`. */
 export const MESSAGE_COLUMNS = `m.key, m.seq, m.id, m.received_at, m.size, lower(hex(m.sha256)) AS sha256, m.envelope,

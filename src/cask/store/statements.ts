@@ -11,3 +11,6 @@ export function statementCache(db: Database): Prepare {
     return statement as Statement<unknown[], Row>;
   };
 }
+
+/** SQLite takes a negative LIMIT to mean that there is none. */
+export const NO_LIMIT = -1;

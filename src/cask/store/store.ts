@@ -53,7 +53,7 @@ export interface MessageChanges {
 
 export interface Totals extends Amounts {
   lastSeq: number;
-  /** No key lies further than this beyond the first key of its time of receipt. */
+  /** This is the furthest that any key has been pushed past the first key of its millisecond. */
   keyDrift: number;
   /** These two count the part of the mail that other nodes have received. */
   foreignMessages: number;
@@ -118,7 +118,7 @@ export class Store {
     this.places = new BagPlaces(folder);
     this.raw = new RawReader(db, this.#sql, this.places);
     this.messages = new MessageTable(this.#sql);
-    this.removals = new Removals(this.#sql);
+    this.removals = new Removals(db, this.#sql);
     this.holds = new HoldTable(this.#sql);
     this.excused = new ExcusedBags(this.#sql);
     this.objectHolds = new ObjectHolds(this.#sql);
@@ -144,8 +144,10 @@ export class Store {
 
   /** Stores mail that is arriving now. It stores all of the messages in one commit, or none, and returns their ids. */
   append(messages: readonly NewMessage[]): string[] {
-    const add = (message: NewMessage): string =>
-      this.#insert(message, hashOf(message), { agesFrom: this.ages.noteArrival(message.receivedAt) });
+    const add = (message: NewMessage): string => {
+      const agesFrom = this.ages.noteArrival(message.receivedAt);
+      return this.#insert(message, hashOf(message), { agesFrom });
+    };
     return this.commit(() => messages.map(add));
   }
 
@@ -300,7 +302,7 @@ export class Store {
   }
 
   /** Returns whether journal reports, and headers that name recipients, are taken at their word. */
-  believesReports(): boolean {
+  trustsJournalReports(): boolean {
     return (this.fact('journalReports') ?? this.fact('journal')) === 'yes';
   }
 

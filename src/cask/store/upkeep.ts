@@ -1,5 +1,6 @@
 // Works on mail.db as a file: it checks it, copies it, and gives its free space back.
 import type { Database } from 'better-sqlite3';
+import { IN_FOREIGN_BAG } from './foreign-ledger.js';
 
 const PAGES_RELEASED_AT_ONCE = 250;
 
@@ -12,7 +13,7 @@ export class FileUpkeep {
     const doTotalsMatch = this.db
       .prepare(
         `SELECT (messages, bytes, unrolled, foreign_messages)
-           = (SELECT count(*), total(size), total(bag IS NULL), total(bag < 0) FROM messages) FROM totals`,
+           = (SELECT count(*), total(size), total(bag IS NULL), total(${IN_FOREIGN_BAG}) FROM messages m) FROM totals`,
       )
       .pluck()
       .get();

@@ -1,11 +1,11 @@
 // Reads Apple Mail's .emlx, which has a line with the message's length, then the message, and then a property list.
-import type { Facts } from './items.js';
+import type { ImportMetadata } from './items.js';
 
 /** The property `flags` has each flag at this bit. */
 const FLAG_BITS = { read: 0, answered: 2, flagged: 4, draft: 6 };
 const PROPERTY_LIST_LOOKAHEAD = 400;
 
-export function readEmlx(file: Buffer): Facts & { raw: Buffer } {
+export function readEmlx(file: Buffer): ImportMetadata & { raw: Buffer } {
   const start = file.indexOf('\n') + 1;
   const end = findMessageEnd(file, start);
   const properties = file.toString('latin1', end);

@@ -8,7 +8,15 @@ import { ByteWindow } from './byte-window.js';
 import { asPlainText, gunzipped } from './decoding.js';
 import { readEmlx } from './emlx.js';
 import { headerFacts } from './header-facts.js';
-import { NOT_MAIL, TOO_LARGE, failed, skipped, type Facts, type FoundMessage, type Item } from './items.js';
+import {
+  NOT_MAIL,
+  TOO_LARGE,
+  failed,
+  skipped,
+  type ImportMetadata,
+  type FoundMessage,
+  type Item,
+} from './items.js';
 import { readJson } from './json-reader.js';
 import { decodeStoredMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
 import { SEPARATOR_LOOKAHEAD, readSeparator } from './mbox-separator.js';
@@ -202,7 +210,7 @@ function toFoundMessage(
   { file, modified }: SourceFile,
   offset: number,
   raw: Buffer,
-  facts: Facts,
+  facts: ImportMetadata,
 ): FoundMessage & { deleted: boolean } {
   const header = headerFacts(raw);
   // Programs that have no time write the start of 1970.

@@ -12,7 +12,7 @@ export interface Origin {
 }
 
 /** The facts are what a container, such as an mbox or a Maildir, says about a message. */
-export interface Facts {
+export interface ImportMetadata {
   mailbox?: string | undefined;
   receivedAt?: number | null | undefined;
   envelope?: Partial<Envelope>;
@@ -20,7 +20,7 @@ export interface Facts {
   tags?: readonly string[];
 }
 
-export interface FoundMessage extends Origin, Facts {
+export interface FoundMessage extends Origin, ImportMetadata {
   kind: 'message';
   raw: Buffer;
   /** A warning tells the user about a part of the mail that may not have come along. */

@@ -1,7 +1,7 @@
 // Works out what the place of a file says about the mail in it. `path` is the file's names from the imported folder
 // down.
 import { FLAG_TAGS, fromMaildirFolder } from '../../message/maildir-names.js';
-import type { Facts } from './items.js';
+import type { ImportMetadata } from './items.js';
 
 /** Mailcask's own zip and Maildir exports give their files these names. */
 const OWN_EML = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d\.\d{3})Z-\w+\.eml$/;
@@ -34,7 +34,7 @@ export function maildirFacts(
   path: readonly string[],
   modified: number | undefined,
   keywords: readonly string[],
-): Facts {
+): ImportMetadata {
   const name = path.at(-1) ?? '';
   const flags = Array.from(/[:;!]2,([A-Za-z]*)$/.exec(name)?.[1] ?? '');
   const [, seconds, microseconds = '0'] = /^(\d{1,11})\.(?:M(\d{1,6}))?/.exec(name) ?? [];

@@ -1,7 +1,7 @@
 // Reads Mailcask's own records of a message: an email of a JSON export, or a line of a bag's index.
 import { z } from 'zod';
 import { sha256 } from '../../base/sha256.js';
-import { failed, type Facts, type Item, type Origin } from './items.js';
+import { failed, type ImportMetadata, type Item, type Origin } from './items.js';
 
 const optionalText = z.string().nullable().default(null);
 
@@ -37,5 +37,5 @@ export function recordItem(origin: Origin, record: unknown, raw: Buffer): Item {
   const { sha256: expected, ...facts } = result.data;
   if (expected !== undefined && expected !== sha256(raw))
     return failed(origin.file, 'the bytes do not match their SHA-256', origin.offset);
-  return { kind: 'message', ...origin, ...(facts satisfies Facts), raw };
+  return { kind: 'message', ...origin, ...(facts satisfies ImportMetadata), raw };
 }

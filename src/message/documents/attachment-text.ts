@@ -4,8 +4,8 @@ import { formatErrorForUser } from '../../base/errors.js';
 import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
 import { metaCharset, readHtml } from '../html-text.js';
+import { hasOpaqueBlock, isOpaqueFile } from '../opaque-content.js';
 import { parseMessage, type AttachedFile } from '../parse.js';
-import { hasSealedBlock, isSealedFile } from '../sealed-content.js';
 import type { Warn } from '../types.js';
 import { calendarText, hasEncodedValue } from './calendar.js';
 import { isEncryptedOffice, legacyOfficeText, officeText } from './office.js';
@@ -96,7 +96,7 @@ class TextCollector {
       if (this.charactersLeft < 0) return;
       if (depth > 0) this.#keep(document.name);
       const format = formatOf(document);
-      if (isSealedFile(document.name, document.type)) this.complete = false;
+      if (isOpaqueFile(document.name, document.type)) this.complete = false;
       if (!format) {
         if (claimsToBeDocument(document)) this.complete = false;
         continue;
@@ -162,7 +162,7 @@ class TextCollector {
   #keep(text: string): void {
     this.texts.push(text);
     this.charactersLeft -= text.length;
-    if (this.charactersLeft < 0 || hasSealedBlock(text)) this.complete = false;
+    if (this.charactersLeft < 0 || hasOpaqueBlock(text)) this.complete = false;
   }
 }
 

@@ -16,7 +16,7 @@ const ACTIONS_WITHOUT_EFFECT = /^(hold|lift|delete|expire|expire-bag|lost-bag)$/
 type ExpiryCheck = (sequence: number) => boolean;
 
 export class BranchLog {
-  /** The number of the first bag that was made without knowing a hold of another branch, if there is such a hold. */
+  /** This is the number of the first bag that was made without knowing a hold of another branch, if there is such a hold. */
   #firstUnawareBag: number | undefined;
 
   constructor(

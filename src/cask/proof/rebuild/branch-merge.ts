@@ -19,7 +19,7 @@ import { isAmong, type BranchBag, type Branches } from './branches.js';
 type Branch = [BranchBag, ...BranchBag[]];
 
 export class BranchMerge {
-  /** The numbers of the bags from before a fork whose expiry only another branch tells of. */
+  /** These are the numbers of the bags from before a fork whose expiry only another branch tells of. */
   readonly expiredElsewhere = new Set<number>();
   readonly #expiredSideBags = new Set<BranchBag>();
   /** What was wrong with each side bag. It is reported only if the bag has not been merged before. */

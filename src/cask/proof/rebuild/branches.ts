@@ -9,7 +9,7 @@ import { ignoreDamage } from '../verify/verification.js';
 
 export interface FoundBag extends ListedBag {
   files: BagFiles;
-  /** Whether an earlier rebuild has moved it out of the chain. */
+  /** This says whether an earlier rebuild has moved it out of the chain. */
   isSetAside: boolean;
 }
 
@@ -17,9 +17,9 @@ export interface BranchBag extends FoundBag {
   /** The hashes of its tag manifest and of the one before. Both are undefined if it cannot be opened. */
   sha256: string | undefined;
   previous: string | undefined;
-  /** Whether its tag files match one another and its name, so its link to the bag before can be believed. */
+  /** This says whether its tag files match one another and its name, so its link to the bag before can be believed. */
   isIntact: boolean;
-  /** Whether it is intact, and not signed with an unknown key. */
+  /** This says whether it is intact, and not signed with an unknown key. */
   isTrusted: boolean;
 }
 
@@ -45,7 +45,7 @@ type Score = Record<(typeof SCORED_KINDS)[number], number>;
 
 const NO_SCORE: Score = { inBucket: 0, ofPrimary: 0, trusted: 0, intact: 0, all: 0 };
 
-/** A run of bags that ends in `tip`. */
+/** This is a run of bags that ends in `tip`. */
 interface Line {
   tip: BranchBag;
   before: Line | undefined;

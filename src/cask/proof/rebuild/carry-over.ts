@@ -2,6 +2,7 @@
 import { inBatches } from '../../../base/batches.js';
 import { formatErrorForUser } from '../../../base/errors.js';
 import type { Receipt } from '../../../message/types.js';
+import { isForeignBag } from '../../store/foreign-ledger.js';
 import type { Location } from '../../store/raw-reader.js';
 import type { Store } from '../../store/store.js';
 import type { Findings } from '../verify/verification.js';
@@ -24,7 +25,7 @@ interface MissingMessage {
 
 type OldMessage = StateUpdate | MissingMessage;
 
-/** The numbers that the old mail.db has for its bags. */
+/** These are the numbers that the old mail.db has for its bags. */
 interface OldBags {
   /** These were read whole, and so have the last word on what their mbox holds. */
   whole: ReadonlySet<number | null>;
@@ -88,9 +89,7 @@ function bytesOf(message: OldMessage): number {
 
 /** Returns whether a message lies in another node's bag whose record was not carried over. */
 function isInDroppedForeignBag(store: Store, { bag }: Location): boolean {
-  // Other nodes' bags have numbers below zero.
-  const isForeign = bag !== null && bag < 0;
-  return isForeign && !store.foreign.has(bag);
+  return bag !== null && isForeignBag(bag) && !store.foreign.has(bag);
 }
 
 function reinsertMessage(store: Store, { receipt, location, raw, agesFrom }: MissingMessage): void {

@@ -7,12 +7,12 @@ import type { Store } from '../../store/store.js';
 
 export interface LoggedRemoval {
   entryId: string;
-  /** The number of the bag that has the entry, or null if it is unsealed. */
+  /** This is the number of the bag that has the entry, or null if it is unsealed. */
   sealedIn: number | null;
 }
 
 export class LogReplay {
-  /** The removals that wait to be carried out, by the id of the message. */
+  /** These are the removals that wait to be carried out, by the id of the message. */
   readonly #removals = new Map<string, LoggedRemoval>();
 
   constructor(private readonly store: Store) {}

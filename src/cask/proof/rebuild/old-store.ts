@@ -12,13 +12,13 @@ import { isAmong, type BranchBag, type Branches } from './branches.js';
 export class OldStore {
   /** The hashes of the bags that the old mail.db has merged from other branches. */
   readonly merged: ReadonlySet<string>;
-  /** Whether the old mail.db was the primary, at least until it found bags that it did not know. */
+  /** This says whether the old mail.db was the primary, at least until it found bags that it did not know. */
   readonly wasPrimary: boolean;
   /** The old records of the bags that are not in the chosen chain, by number. */
   readonly sideBags = new Map<number, RecordedBag>();
-  /** The number of the first bag with a hold that the old mail.db did not know, if there is such a bag. */
+  /** This is the number of the first bag with a hold that the old mail.db did not know, if there is such a bag. */
   #firstBagWithMissedHold: number | undefined;
-  /** The numbers of the bags that were found for the chosen chain. */
+  /** These are the numbers of the bags that were found for the chosen chain. */
   readonly #numbersInChain = new Set<number>();
 
   constructor(
@@ -62,7 +62,7 @@ export class OldStore {
       );
   }
 
-  /** Whether the old mail.db did not know of every hold, and so had no right to remove mail. */
+  /** This says whether the old mail.db did not know of every hold, and so had no right to remove mail. */
   get hasMissedHolds(): boolean {
     return this.#firstBagWithMissedHold !== undefined;
   }

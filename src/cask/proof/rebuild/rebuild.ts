@@ -6,7 +6,7 @@ import { putInPlace, syncFolder } from '../../../base/durable-files.js';
 import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/errors.js';
 import { matchOwner } from '../../../base/ownership.js';
 import { removeScratch, removeScratchSync } from '../../../base/scratch.js';
-import { compactTime, formatCount } from '../../../base/units.js';
+import { timeForFileName, formatCount } from '../../../base/units.js';
 import { expectBags } from '../../archive/expected-bags.js';
 import { SET_ASIDE, setAside } from '../../archive/set-aside.js';
 import { PUBLIC_KEY_FILE } from '../../archive/signing-keys.js';
@@ -34,9 +34,9 @@ export interface Rebuild extends FindingsReport {
   messages: number;
   bags: number;
   holds: number;
-  /** The number of messages that only the old mail.db had. */
+  /** This is the number of messages that only the old mail.db had. */
   carriedOver: number;
-  /** The path at which the old mail.db is kept, or null if there was none. */
+  /** This is the path at which the old mail.db is kept, or null if there was none. */
   kept: string | null;
 }
 
@@ -168,11 +168,4 @@ function setSideBagsAside(folder: string, sideBags: string[], now: number, findi
     findings.warn(
       `The chain had forked. The mail and the holds of the other branch are kept, and its ${formatCount(sideBags.length, 'bag')} went to archive/${SET_ASIDE}.`,
     );
-}
-
-/** Returns a time to the millisecond, such as `20261221T050000123Z`. */
-function timeForFileName(time: number): string {
-  const upToSeconds = compactTime(time).slice(0, -1);
-  const milliseconds = String(time % 1000).padStart(3, '0');
-  return `${upToSeconds}${milliseconds}Z`;
 }

@@ -27,7 +27,7 @@ import { reinsertBag, type ReinsertedBag } from './reinsert-bag.js';
 export interface RebuilderOptions {
   folder: string;
   places: BagPlaces;
-  /** The files with the keys to trust. */
+  /** These are the files with the keys to trust. */
   publicKeys: readonly string[];
   /** If this is true and `publicKeys` is empty, any key is trusted, and not only the folder's own. */
   trustsAnyKey?: boolean;
@@ -41,7 +41,7 @@ export interface RebuilderOptions {
 
 export interface RebuilderResult {
   bags: number;
-  /** The number of messages that only the old mail.db had. */
+  /** This is the number of messages that only the old mail.db had. */
   carriedOver: number;
   /** The paths of the side bags, which are to leave the chain's folders. */
   sideBags: string[];

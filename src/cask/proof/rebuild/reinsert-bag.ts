@@ -26,9 +26,9 @@ function recordBag(store: Store, link: Link, oldStore: OldStore): void {
   const { path, sequence, bag, isExpired } = link;
   const record = { ...recordOf(path, bag), sequence };
   const oldRecord = oldStore.recordInChain(sequence);
-  const keepsTags = record.keepsTags || isExpired || oldRecord?.keepsTags === true;
+  const keepsTagFiles = record.keepsTagFiles || isExpired || oldRecord?.keepsTagFiles === true;
   const copy = copyStateOf(link, oldRecord);
-  store.bags.add({ ...record, keepsTags }, 'sealed', copy);
+  store.bags.add({ ...record, keepsTagFiles }, 'sealed', copy);
   if (copy === 'uploaded') {
     const uploadedAt = oldStore.ask((old) => old.copies.uploadedAt(sequence)) ?? 0;
     store.copies.set(sequence, 'uploaded', uploadedAt);

@@ -18,7 +18,7 @@ export interface GapOptions {
 export interface Gap {
   first: number;
   last: number;
-  /** Whether `last` is the number of the last bag of the whole chain. */
+  /** This says whether `last` is the number of the last bag of the whole chain. */
   endsChain: boolean;
 }
 
@@ -53,7 +53,9 @@ export class ChainGaps {
     const { source, ledger, findings } = this.options;
     if (this.warnIfGivenUp(sequence)) return;
     const record = ledger?.get(sequence);
-    const shouldBeThere = record ? !isEmptiedOrRemoved(record) || record.keepsTags : sequence >= signedSince;
+    const shouldBeThere = record
+      ? !isEmptiedOrRemoved(record) || record.keepsTagFiles
+      : sequence >= signedSince;
     if (!shouldBeThere) return;
     const which = isLastBag ? `the last bag, ${sequence},` : `bag ${sequence}`;
     findings.add('MISSING', source.nameInReports(record?.path ?? null), `${which} is missing`);

@@ -14,39 +14,39 @@ import { Findings, ignoreDamage } from './verification.js';
 /** In a chain that has no signed bag, the signatures start at this number, which no bag reaches. */
 const NEVER_SIGNED = Infinity;
 
-/** A bag of the chain, with the outcome of its checks. */
+/** This is a bag of the chain, with the outcome of its checks. */
 export interface Link extends ListedBag {
   bag: BagReader;
-  /** Whether its payload is gone because it has expired. */
+  /** This says whether its payload is gone because it has expired. */
   isExpired: boolean;
-  /** Whether its tag files, and so its audit log, passed their checks. */
+  /** This says whether its tag files, and so its audit log, passed their checks. */
   isTrusted: boolean;
-  /** Whether both its tag files and its payload passed their checks. */
+  /** This says whether both its tag files and its payload passed their checks. */
   isWhole: boolean;
-  /** Whether it does not follow the bag before it, although nothing is wrong with that one. */
+  /** This says whether it does not follow the bag before it, although nothing is wrong with that one. */
   isForked: boolean;
 }
 
 type CheckedBag = Omit<Link, 'isForked'>;
 
-/** The bag that the next one must follow. */
+/** This is the bag that the next one must follow. */
 interface PreviousBag {
   sequence: number;
   /** The hash of its tag manifest, if that is known. */
   hash: string | undefined;
-  /** Whether it was there and failed its checks, or could not be opened. */
+  /** This says whether it was there and failed its checks, or could not be opened. */
   isDoubted: boolean;
 }
 
 export interface ChainOptions extends GapOptions {
-  /** The bag that the source's list goes on from. */
+  /** This is the bag that the source's list goes on from. */
   after?: Pick<ChainRecord, 'sequence' | 'tagManifestSha256'> | undefined;
   /** Checks a bag's payload, and is told whether the tag files passed their checks. The default reads all of it. */
   checkPayload?: (bag: BagReader, path: string, findings: Findings, isTrusted: boolean) => Promise<void>;
   trusted: TrustedKeys;
   /** The keys that have signed a bag are added to this set, in PEM. */
   signers?: Set<string>;
-  /** The numbers of the bags whose expiry another branch of the chain tells of. */
+  /** These are the numbers of the bags whose expiry another branch of the chain tells of. */
   expiredElsewhere?: ReadonlySet<number>;
 }
 
@@ -147,7 +147,7 @@ export class Chain {
 
     // The ledger is asked only after the reading, as the bag may have gone while it was being read.
     const record = ledger?.get(sequence);
-    if (isEmptiedOrRemoved(record) && !record?.keepsTags) return undefined;
+    if (isEmptiedOrRemoved(record) && !record?.keepsTagFiles) return undefined;
     if (record) compareWithRecord({ path, sequence }, bag, record, tagFindings);
 
     const isExpired = bag !== undefined && (await this.#hasExpired(bag, record, payloadFindings));

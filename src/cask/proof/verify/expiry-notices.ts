@@ -7,7 +7,7 @@ import { isTrustedKey, type TrustedKeys } from './trusted-keys.js';
 import { ignoreDamage } from './verification.js';
 
 export class ExpiryNotices {
-  /** The numbers of the bags whose expiry a later bag tells of. */
+  /** These are the numbers of the bags whose expiry a later bag tells of. */
   readonly #expired = new Set<number>();
   readonly #searchedPaths = new Set<string>();
 

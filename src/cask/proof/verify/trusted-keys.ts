@@ -4,7 +4,7 @@ import { ownPublicKeys, readPublicKeys } from '../../archive/signing-keys.js';
 export interface TrustedKeys {
   /** The public keys, in PEM. If there are none, every key is trusted. */
   keys: readonly string[];
-  /** Whether the user named the keys, and so expects the bags to be signed. */
+  /** This says whether the user named the keys, and so expects the bags to be signed. */
   requiresSignatures: boolean;
 }
 

@@ -23,7 +23,7 @@ export const PROBLEM_CODES = [
 
 export interface Problem {
   code: (typeof PROBLEM_CODES)[number];
-  /** The bag's path under `archive/` or its `s3://` URL, if it is known and the problem is about one. */
+  /** This is the bag's path under `archive/` or its `s3://` URL, if it is known and the problem is about one. */
   bag: string | null;
   detail: string;
 }
@@ -31,12 +31,12 @@ export interface Problem {
 export interface Verification {
   at: string;
   ok: boolean;
-  /** How many bags and messages were checked. */
+  /** This says how many bags and messages were checked. */
   bags: number;
   messages: number;
-  /** The last bag, and the SHA-256 of its tag manifest, which stands for the whole chain. */
+  /** This is the last bag, and the SHA-256 of its tag manifest, which stands for the whole chain. */
   head: { sequence: number; sha256: string } | null;
-  /** The fingerprints of the keys that signed. */
+  /** These are the fingerprints of the keys that signed. */
   keys: string[];
   /** This lists the first 200 problems, and `problemCount` counts them all. */
   problems: Problem[];

@@ -78,7 +78,9 @@ function placesToCheck({ folder, bucket, offline }: VerifyOptions, isBagsOnly: b
   if (!isBagsOnly) return new BagPlaces(folder);
   if (!bucket) return new BagPlaces(folder, null);
   // Without a folder, no node's bags are its own.
-  const node = isDataFolder(folder) ? (bucket.node ?? new BagPlaces(folder).note()?.place?.node) : undefined;
+  const node = isDataFolder(folder)
+    ? (bucket.node ?? new BagPlaces(folder).bucketNote()?.place?.node)
+    : undefined;
   return new BagPlaces(folder, { ...bucket, node: node ?? NO_NODE });
 }
 

@@ -132,7 +132,7 @@ class BatchIndexer {
   }
 
   #chooseParser(): Parse {
-    if (!this.#store.believesReports()) return this.parse;
+    if (!this.#store.trustsJournalReports()) return this.parse;
     return (raw, keepBytes) => parseJournaled(raw, keepBytes, this.parse);
   }
 

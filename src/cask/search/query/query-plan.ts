@@ -1,6 +1,7 @@
 // Turns a query's tree into SQL. One index is the driver: it yields candidates in the order of their keys, so a page
 // costs about as much as its rows, and the remaining terms are tested on each candidate's summary.
 import { KEYS_PER_MILLISECOND } from '../../../message/ids.js';
+import { NO_LIMIT } from '../../store/statements.js';
 import type { Store } from '../../store/store.js';
 import { Conditions, type CandidateCount } from './query-conditions.js';
 import { ALL_SUMMARIES, Drivers, MESSAGES_BY_SEQ, type Driver } from './query-drivers.js';
@@ -11,8 +12,6 @@ import type { Query } from './query.js';
 const FEW = 300;
 /** An OR with more sides than this is not split into a query for each side. */
 const MOST_SIDES = 8;
-/** SQLite takes a negative limit for none. */
-export const NO_LIMIT = -1;
 
 export interface Page {
   /** `newest` and `oldest` go by the time of receipt, and `arrival` goes by the order of the commits. */
@@ -132,7 +131,7 @@ class Plan {
   #unionDriver(parts: Query[], page: Page): Driver | undefined {
     const choice = parts.find((part) => sidesOf(part).length > 1 && sidesOf(part).length <= MOST_SIDES);
     if (!choice) return undefined;
-    const limit = page.limit < 0 ? NO_LIMIT : page.limit + (page.offset ?? 0);
+    const limit = page.limit === NO_LIMIT ? NO_LIMIT : page.limit + (page.offset ?? 0);
     const sidePage = { ...page, offset: 0, limit };
     const selects = sidesOf(choice).map((side) => {
       const sideParts = parts.flatMap((part) => (part === choice ? requiredParts(side) : part));

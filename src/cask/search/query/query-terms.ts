@@ -134,7 +134,7 @@ function readText(source: TermSource): Term {
   if (words.length === 0) return headerReader('subject')(source);
   const address = foldAddress(value);
   if (WHOLE_ADDRESS.test(address)) return { kind: 'mention', address, words };
-  // `C++` has ended its word, and is no prefix of `cat`.
+  // A value that ends in a sign is a whole word, so `C++` does not match `cat`.
   const endsInsideWord = /[\p{L}\p{M}\p{N}*]$/u.test(value);
   return { kind: 'words', words, prefix: !quoted && endsInsideWord };
 }
