@@ -66,8 +66,12 @@ export class Custody {
    * from anywhere but this machine's clock. Throws `INVALID_USAGE` unless the clock agrees with it.
    */
   async trustClock(today: string): Promise<boolean> {
-    const gate = await this.#view.folder.gate.open();
-    return gate.trustClock(today, this.#view.trail);
+    const { folder, trail } = this.#view;
+    const gate = await folder.gate.open();
+    const hasChanged = gate.trustClock(today, trail);
+    // A rebuild takes the time of the latest arrival from the last bag, which must not be one from before this.
+    if (hasChanged) await sealAuditLog(folder);
+    return hasChanged;
   }
 
   /** Gathers the gate's evidence anew, and returns why no mail may be removed. With `offline`, it asks no bucket. */

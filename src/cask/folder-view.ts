@@ -49,12 +49,15 @@ export class FolderView {
   }
 }
 
-/** A `Cask` has no member for its view, as all of its members are part of the library. */
-const viewsByCask = new WeakMap<object, FolderView>();
+/**
+ * A `Cask` keeps its view under this symbol, as all of its named members are part of the library. A property, unlike a
+ * private field, is still there on a proxy or a copy of the `Cask`.
+ */
+const GET_VIEW = Symbol('getView');
 
 /** @internal */
 export function rememberViewOf(cask: object, view: FolderView): void {
-  viewsByCask.set(cask, view);
+  Object.assign(cask, { [GET_VIEW]: () => view });
 }
 
 /**
@@ -62,7 +65,7 @@ export function rememberViewOf(cask: object, view: FolderView): void {
  * @internal
  */
 export function viewOfCask(cask: object): FolderView {
-  const view = viewsByCask.get(cask);
-  if (!view) throw new TypeError('Expected a data folder that was opened with openCask');
-  return view;
+  const getView = (cask as { [GET_VIEW]?: () => FolderView })[GET_VIEW];
+  if (!getView) throw new TypeError('Expected a data folder that was opened with openCask');
+  return getView();
 }

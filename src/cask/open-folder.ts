@@ -125,7 +125,10 @@ async function resumeFromBags(store: Store, log: Log): Promise<void> {
   store.role.demote('new-store');
   log.warn({}, 'mail.db is new and does not know the bags beside it; "mailcask rebuild" reads them in');
   const bag = await BagReader.open(join(archive, last.path)).catch(() => undefined);
-  if (bag) rememberSettingsOfBag(store, bag);
+  if (!bag) return;
+  rememberSettingsOfBag(store, bag);
+  // Mail that arrives before the rebuild must count as no older than the mail in the bags.
+  if (bag.info.latestArrival !== undefined) store.ages.noteArrival(bag.info.latestArrival);
 }
 
 /**

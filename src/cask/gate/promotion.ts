@@ -11,6 +11,7 @@ import { checkBucket } from './bucket-evidence.js';
 import type { Gate, GateParts } from './gate.js';
 import { checkLogs } from './log-evidence.js';
 import { describeObstacles, type Obstacle } from './obstacles.js';
+import { repeatHoldsOfLostBags } from './repeat-holds.js';
 
 const MAX_BAGS_IN_MESSAGE = 20;
 
@@ -72,6 +73,7 @@ export async function promote(
   store.commit(() => {
     for (const name of lost)
       trail.record({ action: 'lost-bag', name, leavesGap: leavesGap(store, name), reason });
+    if (lost.length > 0) repeatHoldsOfLostBags(store, parts.now());
     if (!wasStandby) return;
     if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();

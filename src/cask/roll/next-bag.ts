@@ -1,7 +1,9 @@
 // Works out the number, the time and the predecessor of the next bag in the chain.
 import { randomInt } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { bagPath } from '../../bag/bag-format.js';
 import type { BagIdentity } from '../../bag/bag-writer.js';
-import { openUnlessDamaged, unrecordedBags } from '../archive/archive-folder.js';
+import { bagFolder, openUnlessDamaged, unrecordedBags } from '../archive/archive-folder.js';
 import { recordOf } from '../archive/bag-recording.js';
 import type { DataFolder } from '../data-folder.js';
 import type { BagRecord } from '../store/bag-ledger.js';
@@ -16,10 +18,11 @@ export async function nextBagIdentity(
   const { store, config } = folder;
   const last = await lastBag(folder);
   const sequence = (last?.sequence ?? 0) + 1;
+  const name = { node: config.node, sequence, createdAt: nextTime(folder, last?.createdAt ?? 0) };
+  // A bag that was passed over may have this very name.
+  while (existsSync(bagFolder(store, bagPath(name)))) name.createdAt += 1000;
   return {
-    node: config.node,
-    sequence,
-    createdAt: nextTime(folder, last?.createdAt ?? 0),
+    ...name,
     previous: last?.tagManifestSha256,
     signedSince: isSigned ? (last?.signedSince ?? sequence) : undefined,
     journal: store.isJournal(),

@@ -31,10 +31,11 @@ export async function finishPendingBagChanges(folder: DataFolder): Promise<void>
 /** Records the bag that this folder had renamed into place when it was stopped. */
 async function recordOwnBag({ store, signal }: DataFolder, path: string): Promise<void> {
   const bag = await openUnlessDamaged(store, path);
-  if (bag && (await isWhole(bag, signal))) {
+  if (!bag) return;
+  if (await isWhole(bag, signal)) {
     await recordBag(store, path, bag);
-  } else {
-    // All of the bag's mail is still in mail.db, and goes into the next bag.
+  } else if (await hasOnlyUnrolledMail(store, bag)) {
+    // Its mail goes into the next bag. A bag for which that cannot be shown stays, and the gate reports it.
     await discardUnfinishedBag(store, path);
   }
 }

@@ -186,6 +186,22 @@ test('a backup from before trust-clock learns from the later bags when mail last
   expect(await restored.custody.expire()).toMatchObject({ count: 0 });
 });
 
+test('mail that a new mail.db takes under a clock that is behind is as young as the mail in the bags', async () => {
+  let shift = 0;
+  const open = (data) => openFolder({ data, ...JOURNAL }, { now: () => Date.now() + shift });
+  const first = await open(scratch());
+  await put(first, mail('before'));
+  await first.archives.archiveEmails();
+  await first.close();
+  rmSync(join(first.folder, 'mail.db'));
+  shift = -8 * YEAR;
+  const second = await open(first.folder);
+  await put(second, mail('behind'));
+  shift = 0;
+  await rebuildFromBags(second);
+  expect(await (await open(first.folder)).custody.expire()).toMatchObject({ count: 0 });
+});
+
 test('rolls and verifications go on when the clock is put back, also after a restart', async () => {
   let shift = YEAR;
   const start = (data) =>

@@ -1,5 +1,5 @@
 // A folder whose chain is not whole may not know every hold, and so removes nothing.
-import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openFolder, putAged, subjectsIn, threeBags, verify } from '../../support/journal.js';
@@ -119,6 +119,43 @@ test.for(['bag-info.txt', 'tagmanifest-sha256.txt'])(
     await expectHoldKept(data);
   },
 );
+
+test('a hold that mail.db knows outlives giving up the bag that placed it', async () => {
+  const { data, cask } = await threeBags();
+  await cask.holds.place('case', 'subject:a1');
+  rmSync(join(data, 'archive', cask.listArchives()[0].id), { recursive: true });
+  await cask.custody.promote({ lost: [4], reason: 'Disk failed' });
+  await cask.archives.archiveEmails();
+  await cask.close();
+  rmSync(join(data, 'mail.db'));
+  await expectHoldKept(data);
+});
+
+test('a hold outlives a bag that is given up, turns up, and is lost again', async () => {
+  const { data, holdBag } = await withoutStore();
+  const away = join(scratch(), 'bag');
+  renameSync(holdBag, away);
+  await rebuild(data);
+  await mailcask(['promote', '--data', data, '--lost', '4', '--reason', 'Mislaid']);
+  renameSync(away, holdBag);
+  await rebuild(data);
+  await mailcask(['promote', '--data', data]);
+  for (const path of [holdBag, join(data, 'mail.db')]) rmSync(path, { recursive: true });
+  await expectHoldKept(data);
+});
+
+test('a roll leaves a damaged bag alone that has the name which it would have chosen', async () => {
+  const time = Date.now();
+  const cask = await openFolder({ data: scratch(), profile: 'journal' }, { now: () => time });
+  putAged(cask, 'first');
+  const other = (await cask.archives.archiveEmails()).location.replace('00000001-', '00000002-');
+  mkdirSync(other);
+  writeFileSync(join(other, 'audit.jsonl'), '');
+  putAged(cask, 'second');
+  expect(await cask.archives.archiveEmails()).toMatchObject({ count: 1 });
+  await cask.archives.archiveEmails();
+  expect(readdirSync(other)).toEqual(['audit.jsonl']);
+});
 
 test('an audit log that cannot be read is named as an obstacle', async () => {
   const { cask } = await threeBags({ retention });

@@ -160,6 +160,14 @@ describe('the manager', () => {
     return new ArchiveManager(registry, cask);
   };
 
+  test('takes a cask that was wrapped or copied', async () => {
+    const cask = await filled(mail('a'));
+    for (const source of [new Proxy(cask, {}), { ...cask }])
+      expect(await managerWith(source, subjects()).exportEmails({ dryRun: true })).toMatchObject({
+        count: 1,
+      });
+  });
+
   test('exports and rolls with a formatter of four methods', async () => {
     const manager = managerWith(await filled(mail('a'), mail('b', 'skip'), mail('c')), subjects());
     const exported = await manager.exportEmails({ query: '-skip', format: 'txt', output: scratch() });

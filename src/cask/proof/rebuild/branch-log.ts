@@ -1,14 +1,14 @@
 // Takes the audit log of another branch into the chain. Its holds stay in force. What it lifted or removed has no
 // effect, as it did so without knowing the holds of this branch.
 import { inBatches } from '../../../base/batches.js';
-import type { Actor, AuditEntry } from '../../store/audit-entries.js';
+import { logPins, logPlacing } from '../../gate/repeat-holds.js';
+import type { AuditEntry } from '../../store/audit-entries.js';
 import type { PinnedHold } from '../../store/hold-history.js';
 import { freeHoldName, isSameBaseName, type HoldRecord } from '../../store/hold-identity.js';
 import type { Store } from '../../store/store.js';
 import type { Findings } from '../verify/verification.js';
 import type { LogReplay } from './log-replay.js';
 
-const MESSAGES_PER_PIN_ENTRY = 2000;
 /** An entry of another branch with one of these actions is kept for the record, and has no effect. */
 const ACTIONS_WITHOUT_EFFECT = /^(hold|lift|delete|expire|expire-bag|lost-bag)$/;
 
@@ -48,12 +48,9 @@ export class BranchLog {
       const inForce = store.holds
         .list()
         .find(({ name, query }) => query === hold.query && isSameBaseName(name, hold.name));
-      const { name, placedAt } = inForce ?? this.#placeAgain(hold, forkedAt);
-      const unpinned = pinned.filter((id) => !store.holds.isPinned(id, name));
-      for (let start = 0; start < unpinned.length; start += MESSAGES_PER_PIN_ENTRY) {
-        const messages = unpinned.slice(start, start + MESSAGES_PER_PIN_ENTRY);
-        store.audit.append(placerOf(hold), { action: 'pin', hold: name, placedAt, messages }, now);
-      }
+      const kept = inForce ?? this.#placeAgain(hold, forkedAt);
+      const unpinned = pinned.filter((id) => !store.holds.isPinned(id, kept.name));
+      logPins(store, kept, unpinned, now);
     }
   }
 
@@ -69,9 +66,7 @@ export class BranchLog {
   #placeAgain(hold: HoldRecord, forkedAt: number): HoldRecord {
     const { store } = this;
     const name = freeHoldName(store.holds.list(), hold.name);
-    // The entry has the time of the first placing, as `newer:` and `older:` count from there.
-    const event = { action: 'hold', hold: name, query: hold.query, reason: hold.reason } as const;
-    store.audit.append(placerOf(hold), event, Date.parse(hold.placedAt));
+    logPlacing(store, { ...hold, name });
     this.#firstUnawareBag = Math.min(this.#firstUnawareBag ?? forkedAt, forkedAt);
     this.findings.warn(`The hold "${name}" was in force on another branch of the chain, and is kept.`);
     return { ...hold, name };
@@ -95,8 +90,4 @@ function lineWithoutEffect({ id, at, actor, via, address, ...event }: AuditEntry
     action: 'branch-entry',
     entry: event,
   });
-}
-
-function placerOf({ placedBy }: HoldRecord): Actor {
-  return { actor: placedBy, via: 'cli' };
 }

@@ -2,12 +2,14 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { folderFiles } from '../../../bag/bag-files.js';
+import { AUDIT_FILE } from '../../../bag/bag-format.js';
 import type { ListedBag } from '../../../bag/bag-listing.js';
 import { archiveSource } from '../../archive/archive-folder.js';
 import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { listSetAside } from '../../archive/set-aside.js';
 import { addPublicKeys } from '../../archive/signing-keys.js';
+import { repeatHoldsOfLostBags } from '../../gate/repeat-holds.js';
 import type { Actor } from '../../store/audit-entries.js';
 import { isEmptiedOrRemoved } from '../../store/bag-ledger.js';
 import type { BagPlaces } from '../../store/bag-places.js';
@@ -85,6 +87,7 @@ export class Rebuilder {
     recountAgesInOlderBags(store, chain);
     const neededByBranches = await log.replayOtherLogs(chain, merge);
     await log.carryOutRemovals();
+    repeatHoldsOfLostBags(store, options.now);
     const neededByOldStore = this.#unmergedBagsOfOldStore();
 
     // Work out the state of the new folder.
@@ -237,8 +240,16 @@ export class Rebuilder {
    * so that moving one away does not make its holds forgotten.
    */
   #unopenedBags(bags: readonly BranchBag[]): ExpectedBag[] {
+    const { store, options } = this;
+    // An unsigned bag of a catch-all has an audit log only for the sake of holds.
+    const mayHaveHadLog =
+      store.isJournal() || store.fact('signingKey') !== undefined || store.audit.mentionsHolds();
     return bags
-      .filter(({ sequence, sha256 }) => sha256 === undefined && !this.store.bags.get(sequence))
-      .map(({ path }) => ({ name: basename(path), sha256: UNKNOWN_HASH, mayPlaceHolds: true }));
+      .filter(({ sequence, sha256 }) => sha256 === undefined && !store.bags.get(sequence))
+      .map(({ path }) => ({
+        name: basename(path),
+        sha256: UNKNOWN_HASH,
+        mayPlaceHolds: mayHaveHadLog || existsSync(join(options.folder, 'archive', path, AUDIT_FILE)),
+      }));
   }
 }

@@ -32,7 +32,11 @@ export function checkDatabase(store: Store, findings: Findings): Promise<boolean
     const faults = store.file.faults();
     if (faults.length > 0) throw new Error(faults.join('; '));
     if (!store.snapshot(() => doHoldsMatchLog(store)))
-      findings.add('DATABASE', null, 'the holds in mail.db are not those that the audit log tells of');
+      findings.add(
+        'DATABASE',
+        null,
+        'the holds in mail.db are not those that the audit log tells of; "mailcask rebuild" restores them',
+      );
   };
   return findings.check('DATABASE', null, check, 'mail.db is damaged: ');
 }
