@@ -1,44 +1,57 @@
-// How long a deleted message stays readable in the databases of a running server.
+// How long a deleted message stays readable in the databases of a running server. The message is among the oldest, so
+// its words lie in the largest part of the word index.
+import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SmtpClient } from '../test/support/smtp-client.js';
 import { report, shown, sizeOf, timed } from './figures.js';
-import { fill } from './large-mail.js';
+import { fill, nthEnvelope } from './large-mail.js';
+import { openFolder } from './open-folder.js';
 import { startMailcask, withScratch } from './receivers.js';
 
 const SIZES = [10_000, 100_000];
 const PROMISED_TIME = 10_000;
 const LONGEST_WAIT = 120_000;
 
-function isInDatabases(data, word) {
-  const files = readdirSync(data).filter((name) => /\.db(-wal)?$/.test(name));
-  return spawnSync('grep', ['-qaF', word, ...files], { cwd: data }).status === 0;
+const markOf = (size) => `quokka${size}x`;
+
+/** Returns the id of a message for each size. The word index leaves out the start that a word shares with the one before. */
+async function storeMarkedMessages(data) {
+  const cask = await openFolder({ data });
+  const messages = SIZES.map((size, at) => ({
+    raw: Buffer.from(`Subject: Marked\r\n\r\n${'xy'[at]}zzzzzz${markOf(size)}\r\n`),
+    envelope: nthEnvelope(at),
+    mailbox: 'INBOX',
+    receivedAt: Date.UTC(2019, 0),
+  }));
+  const ids = cask.addUnlessPresent(messages);
+  await cask.close();
+  return ids;
 }
 
-async function timeToVanish(server, data, word) {
-  const client = await SmtpClient.connect(server.smtp);
-  await client.send(`Subject: ${word}\r\n\r\n${word}\r\n`);
-  client.close();
-  await server.searchable();
-  const [{ id }] = (await server.json(`/v1/messages?q=${word}`)).messages;
-  if (!isInDatabases(data, word)) throw new Error('The search does not find the message before its deletion');
-  return timed(async () => {
-    await fetch(`${server.url}/v1/messages/${id}`, { method: 'DELETE' });
-    const deadline = performance.now() + LONGEST_WAIT;
-    while (isInDatabases(data, word) && performance.now() < deadline) await sleep(250);
-  });
+function isInDatabases(data, mark) {
+  const files = readdirSync(data).filter((name) => /\.db(-wal)?$/.test(name));
+  return spawnSync('grep', ['-qaF', mark, ...files], { cwd: data }).status === 0;
+}
+
+async function deleteAndWait(server, id, isFound) {
+  await fetch(`${server.url}/v1/messages/${id}`, { method: 'DELETE' });
+  const deadline = performance.now() + LONGEST_WAIT;
+  while (isFound() && performance.now() < deadline) await sleep(500);
 }
 
 export function removal() {
   return withScratch(async (data) => {
-    for (const size of SIZES) {
+    const ids = await storeMarkedMessages(data);
+    for (const [at, size] of SIZES.entries()) {
       await fill(data, size);
       const server = await startMailcask(data);
       try {
         await server.json('/v1/archives', { method: 'POST' });
-        const time = await timeToVanish(server, data, `quokka${size}`);
+        const isFound = () => isInDatabases(data, markOf(size));
+        assert(isFound(), 'grep does not find the message even before it is deleted');
+        const time = await timed(() => deleteAndWait(server, ids[at], isFound));
         const index = sizeOf(join(data, 'index.db')) / 2 ** 20;
         report(
           `Deleted mail leaves the databases at ${shown(size)} messages, share of ten seconds`,
