@@ -1,5 +1,7 @@
 // Names the places under `archive/` in a data folder, and finds the bags that lie there.
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { AUDIT_FILE, TAG_MANIFEST, parseManifest } from '../../bag/bag-format.js';
 import { listBags, type BagSource } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { isDamage } from '../../base/errors.js';
@@ -30,6 +32,19 @@ export async function openUnlessDamaged(store: Store, path: string): Promise<Bag
     return await BagReader.open(bagFolder(store, path));
   } catch (error) {
     if (isDamage(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Returns false only if the bag's tag manifest can be read, and shows that it never had an audit log. */
+export function mayHaveAuditLog(folder: string): boolean {
+  if (existsSync(join(folder, AUDIT_FILE))) return true;
+  try {
+    const listed = parseManifest(readFileSync(join(folder, TAG_MANIFEST), 'utf8'));
+    // The log is listed after the payload's manifest, so a list without that one has been cut short.
+    return listed.has(AUDIT_FILE) || !listed.has('manifest-sha256.txt');
+  } catch (error) {
+    if (isDamage(error)) return true;
     throw error;
   }
 }

@@ -1,11 +1,10 @@
 // Compares the names of the bags on the disk with the ledger in mail.db. A bag that is on only one side, or on neither
 // although the chain has its number, may place a hold that this folder does not know.
-import { existsSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { AUDIT_FILE } from '../../bag/bag-format.js';
+import { basename } from 'node:path';
 import type { ListedBag } from '../../bag/bag-listing.js';
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
 import { formatCount } from '../../base/units.js';
+import { bagFolder, mayHaveAuditLog } from '../archive/archive-folder.js';
 import { EXPECTED_BAGS_FILE, hasRead, readExpectedBags } from '../archive/expected-bags.js';
 import { LostBags, nameOfNumbers, type BagNumbers } from '../archive/lost-bags.js';
 import type { Store } from '../store/store.js';
@@ -36,9 +35,8 @@ function compareWithLedger(store: Store): Evidence {
   const { unread, mislaid } = surveyMonths(store);
   const lost = new LostBags(store.excused.lost());
   const unreadNames = new Set(unread.map(({ path }) => basename(path)));
-  const absent = (expected ?? []).filter(
-    (bag) => !hasRead(store, bag) && !lost.has(bag.name) && !unreadNames.has(bag.name),
-  );
+  const outstanding = (expected ?? []).filter((bag) => !hasRead(store, bag) && !lost.has(bag.name));
+  const absent = outstanding.filter(({ name }) => !unreadNames.has(name));
   // A number that is reported as an unread or an absent bag is not reported again as a gap.
   const reportedNumbers = new Set(
     [...unreadNames, ...absent.map(({ name }) => name)].map((name) => parseInt(name, 10)),
@@ -56,8 +54,8 @@ function compareWithLedger(store: Store): Evidence {
 
   const mayHideHolds =
     isExpectedFileDamaged ||
-    unread.some(({ path }) => existsSync(join(store.folder, 'archive', path, AUDIT_FILE))) ||
-    absent.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
+    unread.some(({ path }) => mayHaveAuditLog(bagFolder(store, path))) ||
+    outstanding.some(({ mayPlaceHolds }) => mayPlaceHolds) ||
     // An unsigned chain rightly has gaps where all mail of a bag was deleted.
     gaps.some(({ isSigned }) => isSigned || store.audit.mentionsHolds());
   return { obstacles, mayHideHolds };

@@ -25,8 +25,11 @@ export type AuditEvent =
   | { action: 'delete'; messages: string[]; bag: number | null }
   | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
   | { action: 'add'; messages: string[] }
-  /** `reports` says whether journal reports were believed, which decides what the query finds. */
-  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean }
+  /**
+   * `reports` says whether journal reports were believed, which decides what the query finds. A `repeated` entry
+   * restates an earlier one, as gate/repeat-holds.ts explains.
+   */
+  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean; repeated?: true }
   /** `placedAt` tells holds of one name apart, as hold-identity.ts explains. */
   | { action: 'pin'; hold: string; placedAt?: string; messages: string[] }
   | { action: 'lift'; hold: string; placedAt?: string; reason: string }

@@ -1,6 +1,12 @@
 // Works out in memory which holds a run of audit entries leaves in force.
 import type { AuditEntry } from './audit-entries.js';
-import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
+import {
+  holdMeantBy,
+  holdPlacedBy,
+  repeatsLiftedHold,
+  type HoldRecord,
+  type PlacedHold,
+} from './hold-identity.js';
 
 export const HOLD_ACTIONS = ['hold', 'pin', 'lift'] as const;
 
@@ -12,9 +18,12 @@ export interface PinnedHold {
 export class HoldHistory {
   /** This has the ids of the messages that are pinned to each hold in force. */
   readonly #pinned = new Map<PlacedHold, string[]>();
+  readonly #lifts: (AuditEntry & { action: 'lift' })[] = [];
 
   follow(entry: AuditEntry): void {
+    if (entry.action === 'lift') this.#lifts.push(entry);
     if (entry.action === 'hold') {
+      if (repeatsLiftedHold(entry, () => this.#lifts)) return;
       const placed = holdPlacedBy([...this.#pinned.keys()], entry);
       if (placed) this.#pinned.set(placed, []);
     } else if (entry.action === 'pin' || entry.action === 'lift') {

@@ -57,3 +57,14 @@ export function holdMeantBy(
   // In doubt, mail is pinned and no hold is lifted.
   return action === 'pin' ? latestOfName : undefined;
 }
+
+/**
+ * Returns whether an entry repeats a hold that one of these lifts has ended. A copy of the folder may have repeated
+ * the hold before it knew of the lift.
+ */
+export function repeatsLiftedHold(
+  { repeated, hold: name, at }: AuditEntry & { action: 'hold' },
+  lifts: () => readonly { hold: string; placedAt?: string | null }[],
+): boolean {
+  return repeated === true && lifts().some((lift) => lift.placedAt === at && isSameBaseName(lift.hold, name));
+}

@@ -1,7 +1,13 @@
 // These tables have the holds in force, and the messages pinned to each. Only entries of the audit log place, pin and
 // lift, so replaying the log brings the holds back.
 import type { AuditEntry } from './audit-entries.js';
-import { holdMeantBy, holdPlacedBy, type HoldRecord, type PlacedHold } from './hold-identity.js';
+import {
+  holdMeantBy,
+  holdPlacedBy,
+  repeatsLiftedHold,
+  type HoldRecord,
+  type PlacedHold,
+} from './hold-identity.js';
 import { NO_LIMIT, type Prepare } from './statements.js';
 
 const COLUMNS = 'name, query, reason, placed_at AS placedAt, placed_by AS placedBy';
@@ -57,6 +63,7 @@ export class HoldTable {
 
   follow(entry: AuditEntry): void {
     if (entry.action === 'hold') {
+      if (repeatsLiftedHold(entry, () => this.#loggedLifts())) return;
       const placed = holdPlacedBy(this.list(), entry);
       if (placed) this.#place(placed, entry.reports);
     } else if (entry.action === 'pin' || entry.action === 'lift') {
@@ -65,6 +72,17 @@ export class HoldTable {
       if (entry.action === 'pin') this.#pin(hold.name, entry.messages);
       else this.#lift(hold.name);
     }
+  }
+
+  /** Returns the holds that got a numbered name, because another hold had theirs. */
+  renamed(): PlacedHold[] {
+    return this.#inOrderOfPlacing().filter(({ name, placedAs }) => name !== placedAs);
+  }
+
+  #loggedLifts(): { hold: string; placedAt: string | null }[] {
+    return this.sql<{ hold: string; placedAt: string | null }>(
+      "SELECT line ->> 'hold' AS hold, line ->> 'placedAt' AS placedAt FROM audit WHERE action = 'lift'",
+    ).all();
   }
 
   #inOrderOfPlacing(): PlacedHold[] {

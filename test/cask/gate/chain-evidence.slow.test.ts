@@ -157,6 +157,33 @@ test('a roll leaves a damaged bag alone that has the name which it would have ch
   expect(readdirSync(other)).toEqual(['audit.jsonl']);
 });
 
+test('a pin outlives giving up the bag that has it, and is repeated only once', async () => {
+  const { data, cask, ids } = await threeBags();
+  await cask.holds.place('case', 'tag:keep');
+  await cask.update(ids.a1, { tags: ['keep'] });
+  rmSync((await cask.archives.archiveEmails()).location, { recursive: true });
+  await cask.custody.promote({ lost: [5], reason: 'Disk failed' });
+  await cask.close();
+  await rebuild(data);
+  const rebuilt = await openFolder({ data });
+  expect(rebuilt.custody.audit().entries.filter(({ repeated }) => repeated)).toHaveLength(1);
+  await rebuilt.close();
+  rmSync(join(data, 'mail.db'));
+  await expectHoldKept(data);
+});
+
+test.for(['in place', 'moved out'])(
+  "a catch-all deletes nothing while its hold's bag lacks its log and its description, with the rest %s",
+  async (rest) => {
+    const { data, holdBag } = await withoutStore({ profile: 'catch-all', isLast: true });
+    for (const name of ['bag-info.txt', 'audit.jsonl']) rmSync(join(holdBag, name));
+    rmSync(join(data, 'archive/_expected.json'));
+    await rebuild(data);
+    if (rest === 'moved out') rmSync(holdBag, { recursive: true });
+    await expect((await openFolder({ data })).deleteMatching('')).rejects.toMatchObject({ code: 'HELD' });
+  },
+);
+
 test('an audit log that cannot be read is named as an obstacle', async () => {
   const { cask } = await threeBags({ retention });
   await cask.holds.place('case', 'subject:a1');

@@ -2,8 +2,9 @@
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { logPlacing } from '../../../src/cask/gate/repeat-holds.js';
 import { HoldHistory } from '../../../src/cask/store/hold-history.js';
-import { openFolder, putAged, subjectsIn, threeBags } from '../../support/journal.js';
+import { openFolder, putAged, subjectsIn, threeBags, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
 import { folderOf, scratch } from '../../support/sink.js';
 
@@ -60,6 +61,15 @@ test('a lift from before format 4, which has only a name, lifts the latest hold 
   history.follow(entry('hold', 3, { hold: 'case (3)', query: 'another' }));
   history.follow(entry('lift', 4));
   expect(history.inForce().map(({ hold }) => hold.query)).toEqual(['first', 'another']);
+});
+
+test('a repeat of a hold does not undo its lift', async () => {
+  const { cask } = await threeBags();
+  const hold = await cask.holds.place('case', 'subject:a1');
+  await cask.holds.lift('case');
+  logPlacing(folderOf(cask).store, hold, { repeated: true });
+  expect(await cask.holds.list()).toEqual([]);
+  expect((await verify(cask.folder)).problems).toEqual([]);
 });
 
 test('a hold that was placed again keeps its pins when the first placing turns up', async () => {

@@ -2,9 +2,8 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { folderFiles } from '../../../bag/bag-files.js';
-import { AUDIT_FILE } from '../../../bag/bag-format.js';
 import type { ListedBag } from '../../../bag/bag-listing.js';
-import { archiveSource } from '../../archive/archive-folder.js';
+import { archiveSource, mayHaveAuditLog } from '../../archive/archive-folder.js';
 import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { listSetAside } from '../../archive/set-aside.js';
@@ -88,6 +87,7 @@ export class Rebuilder {
     const neededByBranches = await log.replayOtherLogs(chain, merge);
     await log.carryOutRemovals();
     repeatHoldsOfLostBags(store, options.now);
+    this.#warnOfRenamedHolds();
     const neededByOldStore = this.#unmergedBagsOfOldStore();
 
     // Work out the state of the new folder.
@@ -235,21 +235,24 @@ export class Rebuilder {
     if (signers.length > 0) addPublicKeys(this.options.folder, signers);
   }
 
+  /** Which of two holds gets a name depends on the bags that are there, and lifting the wrong one would cost mail. */
+  #warnOfRenamedHolds(): void {
+    for (const { name, placedAs, query } of this.store.holds.renamed())
+      this.findings.warn(`Two holds were named "${placedAs}", so the one on ${query} is named "${name}".`);
+  }
+
   /**
    * Returns the bags of the chain that could not even be opened, and of which there is no record. They stay expected,
    * so that moving one away does not make its holds forgotten.
    */
   #unopenedBags(bags: readonly BranchBag[]): ExpectedBag[] {
     const { store, options } = this;
-    // An unsigned bag of a catch-all has an audit log only for the sake of holds.
-    const mayHaveHadLog =
-      store.isJournal() || store.fact('signingKey') !== undefined || store.audit.mentionsHolds();
     return bags
       .filter(({ sequence, sha256 }) => sha256 === undefined && !store.bags.get(sequence))
       .map(({ path }) => ({
         name: basename(path),
         sha256: UNKNOWN_HASH,
-        mayPlaceHolds: mayHaveHadLog || existsSync(join(options.folder, 'archive', path, AUDIT_FILE)),
+        mayPlaceHolds: mayHaveAuditLog(join(options.folder, 'archive', path)),
       }));
   }
 }
