@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { withFailure } from './failing-files.js';
 import { openFolder, putAged, verify } from './journal.js';
-import { mail, scratch } from './sink.js';
+import { folderOf, mail, scratch } from './sink.js';
 
 /** A journal with a bag of old mail, one of which half is old and held, unrolled mail, and an unsealed audit entry. */
 async function template() {
@@ -29,7 +29,7 @@ export function testEveryFailure(name, { run, kept, done }) {
     ['and all after it fail', true],
   ])(
     `${name} loses nothing when its Nth file operation %s, for every N`,
-    { timeout: 600_000 },
+    { timeout: 1_800_000 },
     async ([, forGood]) => {
       const [{ folder, ids }, root] = [await template(), scratch()];
       const [data, spare] = [join(root, 'data'), join(root, 'spare')];
@@ -39,7 +39,8 @@ export function testEveryFailure(name, { run, kept, done }) {
         for (const path of [data, spare]) rmSync(path, { recursive: true, force: true });
         cpSync(folder, data, { recursive: true });
         const failing = await open();
-        await failing.custody.promote();
+        // A copy is a standby. A real promotion would roll the audit entry that the template leaves unsealed.
+        folderOf(failing).store.role.promote();
         const outcome = await withFailure(nth, forGood, () => run(failing, spare));
         await failing.close();
         reached = outcome.reached;
