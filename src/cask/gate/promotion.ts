@@ -11,7 +11,8 @@ import { checkBucket } from './bucket-evidence.js';
 import type { Gate, GateParts } from './gate.js';
 import { checkLogs } from './log-evidence.js';
 import { describeObstacles, type Obstacle } from './obstacles.js';
-import { repeatHoldsOfLostBags } from './repeat-holds.js';
+import { repeatEntriesOfLostBags } from './repeat-entries.js';
+import { describeUnclaimedPins } from './stray-pins.js';
 
 const MAX_BAGS_IN_MESSAGE = 20;
 
@@ -63,6 +64,7 @@ export async function promote(
   const obstacles = [...local, ...inBucket];
   const lost = bagsToGiveUp(asked, obstacles);
   assertNoneLeft(obstacles, lost);
+  if (lost.length > 0) assertNoUnclaimedPins(store);
 
   const wasStandby = !store.role.isPrimary;
   if (wasStandby || takeOver) {
@@ -73,7 +75,7 @@ export async function promote(
   store.commit(() => {
     for (const name of lost)
       trail.record({ action: 'lost-bag', name, leavesGap: leavesGap(store, name), reason });
-    if (lost.length > 0) repeatHoldsOfLostBags(store, parts.now());
+    if (lost.length > 0) repeatEntriesOfLostBags(store, parts.now());
     if (!wasStandby) return;
     if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();
@@ -148,6 +150,12 @@ function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[])
   const left = obstacles.filter(({ bag }) => bag === null || !lost.includes(bag));
   if (left.length > 0)
     throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${describeObstacles(left)}`);
+}
+
+function assertNoUnclaimedPins(store: Store): void {
+  const causes = describeUnclaimedPins(store);
+  if (causes.length > 0)
+    throw new MailcaskError('CANNOT_PROMOTE', `No bag was given up. ${causes.join(' ')}`);
 }
 
 /** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */

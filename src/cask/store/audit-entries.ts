@@ -27,9 +27,17 @@ export type AuditEvent =
   | { action: 'add'; messages: string[] }
   /**
    * `reports` says whether journal reports were believed, which decides what the query finds. A `repeated` entry
-   * restates an earlier one, as gate/repeat-holds.ts explains.
+   * restates an earlier one, as gate/repeat-entries.ts explains. `knownLifts` has the ids of the lifts that it overrules.
    */
-  | { action: 'hold'; hold: string; query: string; reason: string; reports?: boolean; repeated?: true }
+  | {
+      action: 'hold';
+      hold: string;
+      query: string;
+      reason: string;
+      reports?: boolean;
+      repeated?: true;
+      knownLifts?: string[];
+    }
   /** `placedAt` tells holds of one name apart, as hold-identity.ts explains. */
   | { action: 'pin'; hold: string; placedAt?: string; messages: string[] }
   | { action: 'lift'; hold: string; placedAt?: string; reason: string }

@@ -23,6 +23,20 @@ const withoutNumber = (name: string): string => name.replace(/( \(\d+\))+$/, '')
 export const isSameBaseName = (one: string, other: string): boolean =>
   isSameName(withoutNumber(one), withoutNumber(other));
 
+type Placing = Pick<HoldRecord, 'name' | 'query' | 'placedAt'>;
+
+export const isSamePlacing = (one: Placing, other: Placing): boolean =>
+  one.placedAt === other.placedAt && one.query === other.query && isSameBaseName(one.name, other.name);
+
+export interface LoggedLift {
+  id: string;
+  hold: string;
+  placedAt?: string | null;
+}
+
+export const isLiftOf = (lift: LoggedLift, hold: Pick<HoldRecord, 'name' | 'placedAt'>): boolean =>
+  lift.placedAt === hold.placedAt && isSameBaseName(lift.hold, hold.name);
+
 /** Returns the wanted name if no hold has it, and otherwise the first free one of `name (2)`, `name (3)` and so on. */
 export function freeHoldName(holds: readonly HoldRecord[], wanted: string): string {
   let name = wanted;
@@ -36,9 +50,7 @@ export function holdPlacedBy(
   holds: readonly HoldRecord[],
   { hold: placedAs, query, reason, at, actor }: AuditEntry & { action: 'hold' },
 ): PlacedHold | undefined {
-  const isRepeated = holds.some(
-    (hold) => hold.placedAt === at && hold.query === query && isSameBaseName(hold.name, placedAs),
-  );
+  const isRepeated = holds.some((hold) => isSamePlacing(hold, { name: placedAs, query, placedAt: at }));
   if (isRepeated) return undefined;
   return { name: freeHoldName(holds, placedAs), query, reason, placedAt: at, placedBy: actor, placedAs };
 }
@@ -60,11 +72,12 @@ export function holdMeantBy(
 
 /**
  * Returns whether an entry repeats a hold that one of these lifts has ended. A copy of the folder may have repeated
- * the hold before it knew of the lift.
+ * the hold before it knew of the lift. A lift that it did know of had been overruled, and does not count.
  */
 export function repeatsLiftedHold(
-  { repeated, hold: name, at }: AuditEntry & { action: 'hold' },
-  lifts: () => readonly { hold: string; placedAt?: string | null }[],
+  { repeated, knownLifts = [], hold: name, at: placedAt }: AuditEntry & { action: 'hold' },
+  lifts: () => readonly LoggedLift[],
 ): boolean {
-  return repeated === true && lifts().some((lift) => lift.placedAt === at && isSameBaseName(lift.hold, name));
+  if (!repeated) return false;
+  return lifts().some((lift) => isLiftOf(lift, { name, placedAt }) && !knownLifts.includes(lift.id));
 }

@@ -6,6 +6,7 @@ import {
   holdPlacedBy,
   repeatsLiftedHold,
   type HoldRecord,
+  type LoggedLift,
   type PlacedHold,
 } from './hold-identity.js';
 import { NO_LIMIT, type Prepare } from './statements.js';
@@ -79,9 +80,9 @@ export class HoldTable {
     return this.#inOrderOfPlacing().filter(({ name, placedAs }) => name !== placedAs);
   }
 
-  #loggedLifts(): { hold: string; placedAt: string | null }[] {
-    return this.sql<{ hold: string; placedAt: string | null }>(
-      "SELECT line ->> 'hold' AS hold, line ->> 'placedAt' AS placedAt FROM audit WHERE action = 'lift'",
+  #loggedLifts(): LoggedLift[] {
+    return this.sql<LoggedLift>(
+      "SELECT id, line ->> 'hold' AS hold, line ->> 'placedAt' AS placedAt FROM audit WHERE action = 'lift'",
     ).all();
   }
 

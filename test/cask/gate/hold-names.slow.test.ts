@@ -2,7 +2,7 @@
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { logPlacing } from '../../../src/cask/gate/repeat-holds.js';
+import { logPlacing } from '../../../src/cask/gate/repeat-entries.js';
 import { HoldHistory } from '../../../src/cask/store/hold-history.js';
 import { openFolder, putAged, subjectsIn, threeBags, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';

@@ -1,7 +1,7 @@
 // Takes the audit log of another branch into the chain. Its holds stay in force. What it lifted or removed has no
 // effect, as it did so without knowing the holds of this branch.
 import { inBatches } from '../../../base/batches.js';
-import { logPins, logPlacing } from '../../gate/repeat-holds.js';
+import { logPins, logPlacing } from '../../gate/repeat-entries.js';
 import type { AuditEntry } from '../../store/audit-entries.js';
 import type { PinnedHold } from '../../store/hold-history.js';
 import { freeHoldName, isSameBaseName, type HoldRecord } from '../../store/hold-identity.js';

@@ -110,6 +110,8 @@ export class LogRebuilder {
     const { store, oldStore } = this;
     const newEntries = [...oldStore.entriesOutsideChain()].filter(({ id }) => !store.audit.find(id));
     const history = new HoldHistory();
+    // The old mail.db may have repeated a hold that the chain has lifted.
+    for (const lift of store.audit.withAction(['lift'])) history.follow(lift);
     for (const entry of newEntries) history.follow(entry);
     await this.#branchLog.adopt(newEntries, () => false);
     const firstUnknownBag = (oldStore.ledger()?.last()?.sequence ?? 0) + 1;

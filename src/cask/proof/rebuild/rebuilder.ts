@@ -8,7 +8,7 @@ import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import { listSetAside } from '../../archive/set-aside.js';
 import { addPublicKeys } from '../../archive/signing-keys.js';
-import { repeatHoldsOfLostBags } from '../../gate/repeat-holds.js';
+import { repeatEntriesOfLostBags } from '../../gate/repeat-entries.js';
 import type { Actor } from '../../store/audit-entries.js';
 import { isEmptiedOrRemoved } from '../../store/bag-ledger.js';
 import type { BagPlaces } from '../../store/bag-places.js';
@@ -86,7 +86,7 @@ export class Rebuilder {
     recountAgesInOlderBags(store, chain);
     const neededByBranches = await log.replayOtherLogs(chain, merge);
     await log.carryOutRemovals();
-    repeatHoldsOfLostBags(store, options.now);
+    repeatEntriesOfLostBags(store, options.now);
     this.#warnOfRenamedHolds();
     const neededByOldStore = this.#unmergedBagsOfOldStore();
 
