@@ -1,11 +1,13 @@
 // The half of a sync that uploads, locks, evicts and purges a primary's own bags. It touches no other node's prefix,
 // and holds the roll lock only for local steps, so that a slow bucket never delays a roll.
+import { existsSync } from 'node:fs';
 import { isPayload } from '../../bag/bag-files.js';
 import { TAG_MANIFEST } from '../../bag/bag-format.js';
 import { errorCode } from '../../base/errors.js';
 import type { ObjectVersion } from '../../base/s3/bucket.js';
 import { bagFolder } from '../archive/archive-folder.js';
 import { catalogueLinkKey } from '../archive/catalogue-link.js';
+import { LostBags } from '../archive/lost-bags.js';
 import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { standbyObstacle } from '../gate/obstacles.js';
@@ -90,7 +92,10 @@ export class Uploader {
   }
 
   async #uploadPendingBags(): Promise<void> {
-    for (const bag of this.folder.store.copies.pending()) {
+    const { store } = this.folder;
+    const lost = new LostBags(store.excused.lost());
+    for (const bag of store.copies.pending()) {
+      if (lost.has(bag.path) && !existsSync(bagFolder(store, bag.path))) continue;
       // A bag that fails is reported and passed over, as it must not keep later mail out of the bucket.
       const isUploaded = await this.#tryUpload(bag);
       if (isUploaded) this.#counts.uploaded++;

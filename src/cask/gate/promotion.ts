@@ -64,9 +64,11 @@ export async function promote(
   const obstacles = [...local, ...inBucket];
   const lost = bagsToGiveUp(asked, obstacles);
   assertNoneLeft(obstacles, lost);
-  if (lost.length > 0) assertNoUnclaimedPins(store);
-
   const wasStandby = !store.role.isPrimary;
+  // A rebuild may have read a bag that was found again, with pins of a hold whose own bag is still lost.
+  const settlesLostBags = lost.length > 0 || (wasStandby && store.excused.lost().length > 0);
+  if (settlesLostBags) assertNoUnclaimedPins(store);
+
   if (wasStandby || takeOver) {
     await shutOutOthers(parts);
     // The earlier primary may have uploaded a bag until that moment.
@@ -75,7 +77,7 @@ export async function promote(
   store.commit(() => {
     for (const name of lost)
       trail.record({ action: 'lost-bag', name, leavesGap: leavesGap(store, name), reason });
-    if (lost.length > 0) repeatEntriesOfLostBags(store, parts.now());
+    if (settlesLostBags) repeatEntriesOfLostBags(store, parts.now());
     if (!wasStandby) return;
     if (gate.needsEvidence()) trail.record({ action: 'promote' });
     store.role.promote();
@@ -155,7 +157,7 @@ function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[])
 function assertNoUnclaimedPins(store: Store): void {
   const causes = describeUnclaimedPins(store);
   if (causes.length > 0)
-    throw new MailcaskError('CANNOT_PROMOTE', `No bag was given up. ${causes.join(' ')}`);
+    throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${causes.join(' ')}`);
 }
 
 /** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */

@@ -1,8 +1,9 @@
 // A stray pin belongs to a hold whose placing is nowhere in the log, because its bag is lost. It proves that there was
-// a hold, and that the hold covered the message, so it must not be dropped in silence.
+// a hold, and that the hold covered the message, so it must not be dropped in silence. The hold that now has the same
+// name takes it over. Without such a hold the pin waits, until a hold of that name is placed or has been lifted.
 import { formatCount } from '../../base/units.js';
 import type { AuditEntry, AuditEvent } from '../store/audit-entries.js';
-import { isSameBaseName, type HoldRecord } from '../store/hold-identity.js';
+import { isSameBaseName, isSameName, type HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 
 export interface StrayPins {
@@ -10,33 +11,31 @@ export interface StrayPins {
   hold: string;
   /** These messages are still stored, and the heir has not pinned them. */
   messages: string[];
-  /** The next hold that was placed under that name takes the pins over. It is undefined while there is none. */
+  /** This is the hold in force under that name, if there is one. */
   heir: HoldRecord | undefined;
 }
 
-/** This is what a `hold` or a `lift` entry tells of a placing. */
-interface Placing {
+/** This is a `hold` or a `lift` entry, of this branch or of another. `number` is its place in the log. */
+interface HoldChange {
+  action: 'hold' | 'lift';
   hold: string;
   placedAt: string | undefined;
-  entryNumber: number;
-  isLift: boolean;
+  number: number;
 }
 
 type NumberedEntry = AuditEntry & { number: number };
+type Pin = NumberedEntry & { action: 'pin' };
 
-/** Returns the stray pins that wait for a hold. Those whose heir has been lifted are settled, and are left out. */
 export function findStrayPins(store: Store): StrayPins[] {
-  const entries = [...store.audit.withAction(['hold', 'lift', 'branch-entry'])];
-  const known = entries.flatMap((entry) => placingToldBy(entry) ?? []);
+  const changes = [...store.audit.withAction(['hold', 'lift', 'branch-entry'])].flatMap(toHoldChange);
   const found: StrayPins[] = [];
   for (const pin of store.audit.withAction(['pin'])) {
-    if (pin.action !== 'pin' || known.some((placing) => isPinOf(pin, placing))) continue;
-    const nextPlacing = entries.find((entry) => isLaterPlacingOfName(entry, pin));
-    const heir = store.holds
-      .list()
-      .find(({ name, placedAt }) => placedAt === nextPlacing?.at && isSameBaseName(name, pin.hold));
-    if (nextPlacing && !heir) continue;
-    const messages = pin.messages.filter((id) => store.get(id) && !store.holds.isPinned(id, heir?.name));
+    if (pin.action !== 'pin' || hasKnownPlacing(pin, changes)) continue;
+    const heir = store.holds.find(pin.hold);
+    if (!heir && isLiftedLater(pin, changes)) continue;
+    const messages = pin.messages.filter(
+      (id) => store.get(id) && !(heir && store.holds.isPinned(id, heir.name)),
+    );
     if (messages.length > 0) found.push({ hold: pin.hold, messages, heir });
   }
   return found;
@@ -54,25 +53,23 @@ export function describeUnclaimedPins(store: Store): string[] {
   });
 }
 
-function placingToldBy(entry: NumberedEntry): Placing | undefined {
+function toHoldChange(entry: NumberedEntry): HoldChange[] {
   const event = entry.action === 'branch-entry' ? (entry.entry as AuditEvent) : entry;
-  if (event.action !== 'hold' && event.action !== 'lift') return undefined;
-  const isLift = event.action === 'lift';
-  return {
-    hold: event.hold,
-    placedAt: isLift ? event.placedAt : entry.at,
-    entryNumber: entry.number,
-    isLift,
-  };
+  if (event.action !== 'hold' && event.action !== 'lift') return [];
+  const placedAt = event.action === 'hold' ? entry.at : event.placedAt;
+  return [{ action: event.action, hold: event.hold, placedAt, number: entry.number }];
 }
 
-function isPinOf(pin: NumberedEntry & { action: 'pin' }, placing: Placing): boolean {
-  if (!isSameBaseName(pin.hold, placing.hold)) return false;
-  if (pin.placedAt !== undefined) return pin.placedAt === placing.placedAt;
-  // A pin from before format 4 of mail.db has no time. Its hold was placed before it, and lifted after it.
-  return placing.isLift ? placing.entryNumber > pin.number : placing.entryNumber < pin.number;
+function hasKnownPlacing(pin: Pin, changes: readonly HoldChange[]): boolean {
+  if (pin.placedAt !== undefined)
+    return changes.some(({ hold, placedAt }) => placedAt === pin.placedAt && isSameBaseName(hold, pin.hold));
+  // A pin from before format 4 of mail.db has no time, and means the hold that had its name just then.
+  const latest = changes.findLast(({ hold, number }) => number < pin.number && isSameName(hold, pin.hold));
+  return latest?.action === 'hold';
 }
 
-function isLaterPlacingOfName(entry: NumberedEntry, pin: NumberedEntry & { action: 'pin' }): boolean {
-  return entry.action === 'hold' && entry.number > pin.number && isSameBaseName(entry.hold, pin.hold);
+function isLiftedLater(pin: Pin, changes: readonly HoldChange[]): boolean {
+  return changes.some(
+    ({ action, hold, number }) => action === 'lift' && number > pin.number && isSameName(hold, pin.hold),
+  );
 }

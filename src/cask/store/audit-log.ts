@@ -112,9 +112,11 @@ export class AuditLog {
     return this.sql('SELECT 1 FROM audit WHERE sealed_in IS NULL').get() !== undefined;
   }
 
-  /** Returns the `expire-bag` entry for a bag, which allows its payload to be removed. */
+  /** Returns the latest `expire-bag` entry for a bag, which allows its payload to be removed. */
   expiryNotice(bag: number): AuditRow | undefined {
-    return this.sql<AuditRow>(`${SELECT} WHERE about_bag = ? AND action = 'expire-bag'`).get(bag);
+    return this.sql<AuditRow>(
+      `${SELECT} WHERE about_bag = ? AND action = 'expire-bag' ORDER BY number DESC`,
+    ).get(bag);
   }
 
   /** Returns those of a bag's messages whose removal is in no entry of the log. */

@@ -10,6 +10,7 @@ export interface Backlog {
 }
 
 const IN_BUCKET = "copy IN ('uploaded', 'evicted')";
+const IS_GIVEN_UP = "EXISTS (SELECT 1 FROM lost_bags WHERE bags.path LIKE '%/' || lost_bags.name)";
 
 export class BagCopies {
   constructor(
@@ -21,7 +22,7 @@ export class BagCopies {
   backlog(): Backlog {
     return this.sql(
       `SELECT count(*) AS pendingBags, total(count) AS pendingMessages, total(size) AS pendingBytes,
-         min(created_at) AS oldestPendingAt FROM bags WHERE copy IS NULL`,
+         min(created_at) AS oldestPendingAt FROM bags WHERE copy IS NULL AND NOT ${IS_GIVEN_UP}`,
     ).get() as Backlog;
   }
 

@@ -16,7 +16,7 @@ export interface PlacedHold extends HoldRecord {
   placedAs: string;
 }
 
-const isSameName = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
+export const isSameName = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
 const withoutNumber = (name: string): string => name.replace(/( \(\d+\))+$/, '');
 
 /** Returns whether two names are the same but for letter case and a number such as ` (2)`. */

@@ -13,6 +13,21 @@ const newBucket = buckets();
 
 const EVICTING = { profile: 'journal', s3: { evictAfter: 0 } };
 
+test('a sync goes on without a bag that was given up before its upload, and purges what that bag expired', async () => {
+  const bucket = await newBucket();
+  const cask = await bucket.node('a', { profile: 'journal', retention: { maxAge: '1d' } });
+  await rollBag(cask, ['old'], 100);
+  await sync(cask);
+  await cask.custody.expire();
+  const bagWithNotice = join(cask.folder, 'archive', cask.listArchives()[0].id);
+  await rollBag(cask, ['young']);
+  rmSync(bagWithNotice, { recursive: true });
+  await cask.custody.promote({ lost: [2], reason: 'Disk failed' });
+
+  expect(await sync(cask)).toMatchObject({ purged: 1 });
+  expect(cask.status().bucket.pendingBags).toBe(0);
+});
+
 test('mail that was indexed while its object was damaged stays held, and is reported', async () => {
   const bucket = await newBucket();
   const first = await bucket.node('a', EVICTING);

@@ -124,6 +124,34 @@ test.for(['kept', 'lifted'])(
   },
 );
 
+test('the pins of a lost hold go to the hold that has its very name in the end', async () => {
+  const { cask: first, holdBag } = await holdAndPinInTwoBags();
+  rmSync(holdBag, { recursive: true });
+  const cask = await rebuilt(first, { withStore: false });
+  await cask.holds.place('case (2024)', 'subject:pinned');
+  await expect(giveUp(cask, 2)).rejects.toThrow('to the hold "case"');
+
+  await cask.holds.place('case', 'tag:leagl');
+  await cask.holds.lift('case');
+  await cask.holds.place('case', 'tag:legal');
+  await giveUp(cask, 2);
+  await cask.holds.lift('case (2024)');
+  await cask.custody.expire();
+  expect(await subjectsIn(cask)).toContain('pinned');
+});
+
+test('pins that turn up without their hold, after both were given up, wait for a hold', async () => {
+  const lost = await withBothGivenUp();
+  lost.putBack[1]();
+  const cask = await rebuilt(lost.cask);
+  await expect(cask.custody.promote()).rejects.toThrow('to the hold "case"');
+  await cask.holds.place('case', 'tag:legal');
+  await cask.custody.promote();
+  await cask.custody.expire();
+  expect(await subjectsIn(cask)).toContain('pinned');
+  await expectKeptByBagsAlone(cask, 'pinned');
+});
+
 test('verify passes after the bag with a notice of expiry is given up', async () => {
   const cask = await open(scratch());
   await rollOne(cask, 'old', 300);
