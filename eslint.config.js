@@ -6,7 +6,7 @@ import { layerRule } from './scripts/layer-rule.js';
 import { removalRules } from './scripts/removal-rules.js';
 
 export default defineConfig(
-  { ignores: ['dist', 'data'] },
+  { ignores: ['compiled', 'dist', 'data'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.{ts,tsx}'], extends: [tseslint.configs.recommended] },

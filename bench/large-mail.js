@@ -1,7 +1,7 @@
 // The real corpus over and over, for measuring how things grow.
 import { setImmediate } from 'node:timers/promises';
 import { openFolder } from './open-folder.js';
-import { NO_ENVELOPE } from '../dist/message/derived-fields.js';
+import { NO_ENVELOPE } from '../compiled/message/derived-fields.js';
 import { realCorpus } from './corpus.js';
 
 const corpus = realCorpus().map(({ raw }) =>

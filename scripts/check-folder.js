@@ -6,10 +6,10 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { importMail } from '../dist/cask/importer.js';
-import { MailFinder } from '../dist/formats/read/walk.js';
-import { openForFrontEnd } from '../dist/cask/open-cask.js';
-import { GivenConfig } from '../dist/config/load.js';
+import { importMail } from '../compiled/cask/importer.js';
+import { MailFinder } from '../compiled/formats/read/walk.js';
+import { openForFrontEnd } from '../compiled/cask/open-cask.js';
+import { GivenConfig } from '../compiled/config/load.js';
 
 const [folder] = process.argv.slice(2);
 assert.ok(folder, 'Usage: node scripts/check-folder.js FOLDER');

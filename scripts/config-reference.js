@@ -1,7 +1,7 @@
 // Writes the table in docs/reference/configuration.md from the config schema. Run it with `npm run docs`.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { SETTINGS } from '../dist/config/setting-list.js';
+import { SETTINGS } from '../compiled/config/setting-list.js';
 
 export function referenceTable() {
   const code = (value) =>

@@ -31,6 +31,7 @@ const LAYERS = [
   'base/',
 ];
 
+const SQLITE_MODULES = /^better-sqlite3|\/sqlite\.js$/;
 const LAYERS_WITH_SQL = ['cask/search/', 'cask/store/'];
 
 /** The inbox runs in a browser, so it takes code only from these, and from anywhere else only types. */
@@ -44,7 +45,7 @@ function layerOf(file) {
 /** Returns what is wrong with an import, or undefined. */
 function faultOf(file, { source, importKind }) {
   const own = layerOf(file);
-  if (source.value === 'better-sqlite3' && !LAYERS_WITH_SQL.includes(own))
+  if (SQLITE_MODULES.test(source.value) && !LAYERS_WITH_SQL.includes(own))
     return `Only ${LAYERS_WITH_SQL.join(' and ')} may use SQLite.`;
   if (!source.value.startsWith('.')) return undefined;
   const other = layerOf(resolve(dirname(file), source.value));

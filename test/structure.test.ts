@@ -53,6 +53,7 @@ const complaintsAbout = async (filePath, code) =>
 test.for([
   ['src/bag/new.ts', "import type { Store } from '../cask/store/store.js';", 'bag/ is below cask/store/'],
   ['src/formats/write/new.ts', "import Database from 'better-sqlite3';", 'may use SQLite'],
+  ['src/cask/roll/new.ts', "import { openDatabase } from '../store/sqlite.js';", 'may use SQLite'],
   ['src/cask/roll/new.ts', "await import('../cask.js');", 'cask/roll/ is below cask/,'],
   ['src/cask/new.ts', "export * from '../server/roller.js';", 'cask/ is below server/'],
   ['src/base/new.ts', "type T = import('../message/types.js').Message;", 'base/ is below message/'],

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { packageFile } from './package-files.js';
 
-const packageJson = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
+const packageJson = readFileSync(packageFile('package.json'), 'utf8');
 const manifest = JSON.parse(packageJson) as { version: string; description: string };
 
 export const VERSION = manifest.version;

@@ -2,10 +2,10 @@
 // a file, and each write to SQLite.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import Database from 'better-sqlite3';
+import { openDatabase } from '../../src/cask/store/sqlite.js';
 
 const handle = await fs.promises.open('package.json');
-const memory = new Database(':memory:');
+const memory = openDatabase(':memory:');
 const TARGETS = [
   [fs, 'openSync fsyncSync mkdirSync renameSync rmSync writeFileSync createReadStream'],
   [fs.promises, 'open rename rm readFile'],

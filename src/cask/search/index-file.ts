@@ -1,9 +1,10 @@
 // Defines the tables of index.db, and opens the file. An index that does not fit is thrown away, never migrated.
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
+import type { Database } from 'better-sqlite3';
 import { errorCode } from '../../base/errors.js';
 import { removeScratchSync } from '../../base/scratch.js';
+import { openDatabase } from '../store/sqlite.js';
 import type { Store } from '../store/store.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS, columnOf } from './fields.js';
@@ -89,7 +90,7 @@ export function discardIndexFile(folder: string): void {
 }
 
 /** Opens the index of this store, or a new and empty one, with mail.db attached. */
-export function openIndexFile(store: Store): Database.Database {
+export function openIndexFile(store: Store): Database {
   const existing = tryOpen(store);
   if (existing) return existing;
   store.assertCurrent();
@@ -100,10 +101,10 @@ export function openIndexFile(store: Store): Database.Database {
 }
 
 /** Returns the open index, or undefined if the file is damaged, of another version or of another store. */
-function tryOpen(store: Store): Database.Database | undefined {
+function tryOpen(store: Store): Database | undefined {
   // After a rebuild, index.db belongs to the new mail.db.
   store.assertCurrent();
-  const db = new Database(indexPath(store.folder));
+  const db = openDatabase(indexPath(store.folder));
   try {
     // A new index that a power cut damages is made again, so making it needs no syncs.
     db.pragma('synchronous = OFF');
@@ -123,11 +124,11 @@ function tryOpen(store: Store): Database.Database | undefined {
   return undefined;
 }
 
-function isEmpty(db: Database.Database): boolean {
+function isEmpty(db: Database): boolean {
   return db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
 }
 
-function createTables(db: Database.Database, store: Store): void {
+function createTables(db: Database, store: Store): void {
   db.transaction(() => {
     // Another process may have made the tables while this one waited for the lock.
     if (!isEmpty(db)) return;

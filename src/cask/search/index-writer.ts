@@ -1,8 +1,9 @@
 // Writes to index.db. Only one thread of one process can write at a time.
-import Database from 'better-sqlite3';
+import type { Database } from 'better-sqlite3';
 import { errorCode } from '../../base/errors.js';
 import { FileScrub } from '../store/file-scrub.js';
 import { extendDigest, type Removals } from '../store/removals.js';
+import { openDatabase } from '../store/sqlite.js';
 import { statementCache, type Prepare } from '../store/statements.js';
 import { enableWal } from '../store/wal.js';
 import { FIELDS } from './fields.js';
@@ -18,11 +19,11 @@ const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ${FIELDS
 
 export class IndexWriter {
   readonly file: FileScrub;
-  readonly #db: Database.Database;
+  readonly #db: Database;
   readonly #sql: Prepare;
 
   constructor(folder: string) {
-    this.#db = new Database(indexPath(folder), { fileMustExist: true, timeout: BUSY_TIMEOUT });
+    this.#db = openDatabase(indexPath(folder), { fileMustExist: true, timeout: BUSY_TIMEOUT });
     enableWal(this.#db);
     // A power cut may take back the last batches, together with their watermark. They are then indexed again.
     this.#db.pragma('synchronous = NORMAL');

@@ -1,8 +1,8 @@
 // This is a lock between processes. The system releases it when its holder dies, so it is never stale.
 // Node has no file locks of its own; an exclusive transaction on an empty SQLite file is one.
 import { setTimeout as sleep } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { errorCode } from '../../base/errors.js';
+import { openDatabase } from './sqlite.js';
 
 const POLL_INTERVAL_MS = 25;
 
@@ -12,7 +12,7 @@ export interface Lock {
 
 /** Takes the lock, or returns undefined if it is taken already. */
 export function tryLock(path: string): Lock | undefined {
-  const db = new Database(path, { timeout: 0 });
+  const db = openDatabase(path, { timeout: 0 });
   try {
     db.pragma('journal_mode = MEMORY');
     db.exec('BEGIN IMMEDIATE');

@@ -6,8 +6,8 @@
 // renamed or moved within its file system keeps them.
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import Database from 'better-sqlite3';
 import type { Facts } from './facts.js';
+import { openDatabase } from './sqlite.js';
 import type { Prepare } from './statements.js';
 
 export type StandbyReason = 'backup' | 'copied' | 'new-store' | 'rebuilt' | 'unknown-bags';
@@ -32,7 +32,7 @@ function isSameFile(one: string, other: string): boolean {
 
 /** Makes a copy of mail.db a standby for good, even if it is later written over the primary's own file. */
 export function markAsBackup(path: string): void {
-  const db = new Database(path, { fileMustExist: true });
+  const db = openDatabase(path, { fileMustExist: true });
   try {
     db.prepare("INSERT OR REPLACE INTO facts VALUES ('standby', 'backup')").run();
   } finally {

@@ -2,7 +2,7 @@
 // on disk.
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
+import type { Database, Transaction } from 'better-sqlite3';
 import { MailcaskError } from '../../base/errors.js';
 import { sha256 } from '../../base/sha256.js';
 import { MB } from '../../base/units.js';
@@ -26,6 +26,7 @@ import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
 import { FolderRole } from './role.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow, type StoredMessage } from './rows.js';
+import { openDatabase } from './sqlite.js';
 import { statementCache, type Prepare } from './statements.js';
 import { FileUpkeep } from './upkeep.js';
 import { enableWal } from './wal.js';
@@ -87,17 +88,17 @@ export class Store {
   readonly excused: ExcusedBags;
   readonly objectHolds: ObjectHolds;
   readonly #facts: Facts;
-  readonly #db: Database.Database;
+  readonly #db: Database;
   readonly #sql: Prepare;
   readonly #inode: number;
-  readonly #transaction: Database.Transaction<(work: () => unknown) => unknown>;
+  readonly #transaction: Transaction<(work: () => unknown) => unknown>;
 
   constructor(
     readonly folder: string,
     { readonly = false } = {},
   ) {
     this.path = join(folder, 'mail.db');
-    const db = new Database(this.path, { readonly });
+    const db = openDatabase(this.path, { readonly });
     this.#db = db;
     this.#sql = statementCache(db);
     this.#facts = new Facts(this.#sql);

@@ -1,5 +1,5 @@
 // This check finds the mail clients that lack the HTML and CSS that a message uses, by the data of caniemail.com.
-import { createRequire } from 'node:module';
+import caniemail from 'caniemail/caniemail.json' with { type: 'json' };
 import { walkMarkup } from '../markup.js';
 import type { ClientSupport, Compatibility, Feature, Support } from './compatibility-types.js';
 
@@ -13,7 +13,7 @@ interface Entry extends Pick<Feature, 'slug' | 'title' | 'url' | 'category'> {
   notes_by_num: Record<string, string> | null;
 }
 
-const DATA = createRequire(import.meta.url)('caniemail/caniemail.json') as {
+const DATA = caniemail as {
   data: Entry[];
   nicenames: Record<'family' | 'platform', Record<string, string>>;
 };

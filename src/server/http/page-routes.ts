@@ -2,9 +2,9 @@
 import { readFile } from 'node:fs/promises';
 import type { Context, Hono } from 'hono';
 import { errorCode } from '../../base/errors.js';
+import { packageFile } from '../../base/package-files.js';
 
-/** This path leads to the same folder from src/ and from dist/. */
-const FOLDER = new URL('../../../dist/web/', import.meta.url);
+const FOLDER = packageFile('dist/web/');
 const MEDIA_TYPES: Readonly<Record<string, string>> = {
   html: 'text/html',
   js: 'text/javascript',

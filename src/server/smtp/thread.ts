@@ -3,6 +3,7 @@
 import { MessageChannel, Worker, receiveMessageOnPort } from 'node:worker_threads';
 import { MailcaskError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { threadScript } from '../../base/package-files.js';
 import type { DataFolder } from '../../cask/data-folder.js';
 import type { FaultScript } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
@@ -14,7 +15,7 @@ import {
   type WorkerReport,
 } from './thread-protocol.js';
 
-const WORKER = new URL('../../../dist/server/smtp/thread-worker.js', import.meta.url);
+const WORKER = threadScript('smtp');
 
 export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log): Promise<SmtpListener> {
   const { port1: port, port2: workerPort } = new MessageChannel();

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { DAY, openFolder, putAged, subjectsIn, threeBags, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
 import { bagsIn, scratch, sinkWith } from '../../support/sink.js';
@@ -225,7 +225,7 @@ test('the audit log says who searched, read, exported, held and expired what, an
     /ann +127.0.0.1 +hold +1 +hold="case" query="\\"other\\u001b/,
   );
 
-  const db = new Database(join(sink.data, 'mail.db'));
+  const db = openDatabase(join(sink.data, 'mail.db'));
   for (const change of [
     'DELETE FROM audit',
     "UPDATE audit SET line = ''",

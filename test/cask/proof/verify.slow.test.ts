@@ -3,8 +3,8 @@ import { createHash, generateKeyPairSync, sign } from 'node:crypto';
 import { cpSync, readFileSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { fileWith } from '../../support/files.js';
 import { changeByte, openFolder, putAged, threeBags, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
@@ -16,7 +16,7 @@ const remove = (path) => rmSync(path, { recursive: true });
 const pem = (key, type) => key.export({ type, format: 'pem' });
 
 function sql(data, text) {
-  const db = new Database(join(data, 'mail.db'));
+  const db = openDatabase(join(data, 'mail.db'));
   db.exec(text);
   db.close();
 }

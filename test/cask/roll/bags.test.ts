@@ -14,9 +14,9 @@ import {
 } from 'node:fs';
 import { join, relative } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { bagsIn, caskWith, indexOf, mail, put, scratch, sinkWith } from '../../support/sink.js';
 import { testWith } from '../../support/tools.js';
 
@@ -206,7 +206,7 @@ test('a bag goes when its last message does', async () => {
 test('a damaged message is left behind and reported, and the others are rolled', async () => {
   const cask = await caskWith();
   const [id] = [await put(cask, mail('a')), await put(cask, mail('b'))];
-  new Database(join(cask.folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
+  openDatabase(join(cask.folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
   expect(await cask.archives.archiveEmails()).toMatchObject({ count: 1, warnings: [{ code: 'DAMAGED' }] });
   expect(cask.status()).toMatchObject({ unrolled: 1, rollError: { message: expect.stringContaining(id) } });
 });
@@ -244,7 +244,7 @@ describe('start-up', () => {
 
   test('records it even if one of its messages was deleted during the roll', async () => {
     const { data, ids, bag } = await renamedButNotRecorded();
-    const db = new Database(join(data, 'mail.db'));
+    const db = openDatabase(join(data, 'mail.db'));
     db.prepare("INSERT INTO facts VALUES ('pendingBag', ?)").run(relative(join(data, 'archive'), bag));
     db.prepare('DELETE FROM messages WHERE id = ?').run(ids[0]);
     db.close();

@@ -1,6 +1,5 @@
 import { copyFileSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { silentLog } from '../../../src/base/log.js';
 import { rebuildStore } from '../../../src/cask/proof/rebuild/rebuild.js';
@@ -8,6 +7,7 @@ import { MailFeed } from '../../../src/cask/search/mail-feed.js';
 import { MailReader } from '../../../src/cask/search/mail-reader.js';
 import { parseQuery } from '../../../src/cask/search/query/query.js';
 import { SearchIndex } from '../../../src/cask/search/search-index.js';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { Store } from '../../../src/cask/store/store.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../../support/sink.js';
 
@@ -92,7 +92,7 @@ test('a message without its own summary counts as unread, and the index is made 
   const { folder, add, read } = open();
   const ids = [add(mail('a')), add(mail('b'))];
   const before = await read((reader) => reader.id);
-  new Database(join(folder, 'index.db')).exec("UPDATE summaries SET id = 'other' WHERE seq = 1").close();
+  openDatabase(join(folder, 'index.db')).exec("UPDATE summaries SET id = 'other' WHERE seq = 1").close();
 
   expect(await read((reader) => reader.findNotFullyIndexed(ids))).toEqual([
     { id: ids[0], extent: 'nothing' },
@@ -114,7 +114,7 @@ test('damaged bytes count as unread, and a failed parser or cut text as read in 
     add(mail('parser chokes', 'text', attached)),
     add(mail('long', 'word '.repeat(900_000))),
   ];
-  new Database(join(folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
+  openDatabase(join(folder, 'mail.db')).exec("UPDATE pieces SET bytes = x'00' WHERE seq = 1").close();
 
   const unread = await read((reader) => reader.findNotFullyIndexed([damaged, whole, ...partial, 'unknown']));
   expect(unread).toEqual([

@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { caskWith, mail, put, scratch, sinkWith } from '../../support/sink.js';
 import { sendAll } from '../../support/smtp-client.js';
 
@@ -52,7 +52,7 @@ test('a blocked index stops no mail; a list gives up and says how far behind it 
   const sink = await sinkWith();
   await sink.send({ subject: 'indexed' });
   await sink.cask.indexed();
-  const blocker = new Database(join(sink.data, 'index.db')).exec('BEGIN IMMEDIATE');
+  const blocker = openDatabase(join(sink.data, 'index.db')).exec('BEGIN IMMEDIATE');
   const id = await sink.send({ subject: 'waiting' });
 
   const deleting = sink.cask.deleteMatching('subject:waiting');
@@ -69,11 +69,11 @@ test.for([
   ['damaged inside', (path) => writeFileSync(path, readFileSync(path).fill(0xa5, 5 * 4096))],
   [
     'of another version',
-    (path) => new Database(path).exec('DELETE FROM summaries; PRAGMA user_version = 99').close(),
+    (path) => openDatabase(path).exec('DELETE FROM summaries; PRAGMA user_version = 99').close(),
   ],
   [
     'of another store',
-    (path) => new Database(path).exec("DELETE FROM summaries; UPDATE progress SET source = 'x'").close(),
+    (path) => openDatabase(path).exec("DELETE FROM summaries; UPDATE progress SET source = 'x'").close(),
   ],
 ])('an index that is %s is rebuilt, from the store and the bags', async ([, spoil]) => {
   const data = scratch();

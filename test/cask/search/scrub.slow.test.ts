@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { Random } from '../../../src/base/random.js';
 import { WordMerge } from '../../../src/cask/search/word-merge.js';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { statementCache } from '../../../src/cask/store/statements.js';
 import { Store } from '../../../src/cask/store/store.js';
 import { caskWith, mail, put, scratch, sinkWith } from '../../support/sink.js';
@@ -102,7 +102,7 @@ test('rounds of random deletes leave nothing of that mail, and all of the rest',
 });
 
 function wordTable() {
-  const db = new Database(':memory:');
+  const db = openDatabase(':memory:');
   db.exec("CREATE VIRTUAL TABLE words USING fts5 (text, content = '', contentless_delete = 1)");
   db.exec("INSERT INTO words (words, rank) VALUES ('usermerge', 2), ('deletemerge', 0)");
   const sql = statementCache(db);

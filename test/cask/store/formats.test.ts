@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { DAY, openFolder, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
 import { scratch } from '../../support/sink.js';
@@ -28,7 +28,7 @@ async function expectMail(cask, expected) {
 
 test('the current format has its folder', async () => {
   const { folder } = await openFolder({ data: scratch() });
-  const db = new Database(join(folder, 'mail.db'), { readonly: true });
+  const db = openDatabase(join(folder, 'mail.db'), { readonly: true });
   expect(names).toContain(`format-${db.pragma('user_version', { simple: true })}`);
   db.close();
 });
@@ -71,7 +71,7 @@ test.for([
     action: 'backup',
     to: '/mnt/b',
   };
-  const db = new Database(join(data, 'mail.db'));
+  const db = openDatabase(join(data, 'mail.db'));
   db.prepare("INSERT INTO audit (id, action, line) VALUES ('x', 'backup', ?)").run(JSON.stringify(entry));
   db.close();
   if (isOriginal) writeFileSync(join(data, 'roll.lock'), '');
@@ -82,7 +82,7 @@ test.for([
 
 test('a bag that format 3 had only partly read in keeps its payload after the upgrade', async () => {
   const data = copyOf('format-3');
-  const db = new Database(join(data, 'mail.db'));
+  const db = openDatabase(join(data, 'mail.db'));
   db.exec("INSERT INTO facts SELECT 'partial:' || sequence, 'yes' FROM bags");
   const paths = db.prepare("SELECT path FROM bags WHERE state = 'sealed' AND count > 0").pluck().all();
   db.close();

@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { MessageWriter } from '../../../src/cask/store/message-writer.js';
+import { openDatabase } from '../../../src/cask/store/sqlite.js';
 import { Store } from '../../../src/cask/store/store.js';
 import { openCask } from '../../../src/index.js';
 import { ENVELOPE, caskWith, mail, put, scratch } from '../../support/sink.js';
@@ -55,7 +55,7 @@ test.for([
 ])('%s is refused untouched', async ([, sql, message]) => {
   const data = scratch();
   const path = join(data, 'mail.db');
-  new Database(path).exec(sql).close();
+  openDatabase(path).exec(sql).close();
   const before = readFileSync(path);
   await expect(openCask({ data })).rejects.toThrow(message);
   expect(readFileSync(path).equals(before)).toBe(true);

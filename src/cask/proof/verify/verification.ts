@@ -1,11 +1,11 @@
 // The result of a verification, and how one is run beside a server's other work.
 import { Worker } from 'node:worker_threads';
 import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/errors.js';
+import { threadScript } from '../../../base/package-files.js';
 import { isBucketFailure, type BucketAddress } from '../../../base/s3/client.js';
 import type { Store } from '../../store/store.js';
 
-/** This URL names the same file from src/ and from dist/, as a thread needs compiled JavaScript. */
-const WORKER = new URL('../../../../dist/cask/proof/verify/verify-worker.js', import.meta.url);
+const WORKER = threadScript('verify');
 const MAX_LISTED = 200;
 /** Errors with these codes say nothing about the bag that was being read. */
 const UNRELATED_ERROR_CODES = /^(NEWER_FORMAT|CLOSED|DISK_FULL|NAME_TAKEN)$/;

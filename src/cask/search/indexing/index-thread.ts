@@ -2,6 +2,7 @@
 // told not to parse that message, or its attachments, again.
 import { Worker } from 'node:worker_threads';
 import { errorCode, formatErrorForUser } from '../../../base/errors.js';
+import { threadScript } from '../../../base/package-files.js';
 import {
   ThreadState,
   type ParserCrash,
@@ -11,8 +12,7 @@ import {
   type WorkerSetup,
 } from './worker-protocol.js';
 
-/** This URL names the same file from src/ and from dist/. A thread needs compiled JavaScript, also in tests. */
-const WORKER = new URL('../../../../dist/cask/search/indexing/worker.js', import.meta.url);
+const WORKER = threadScript('index');
 const HEAP_LIMITS = { maxOldGenerationSizeMb: 1536, maxYoungGenerationSizeMb: 24 };
 const WATCHDOG_TICKS = 10;
 const CLOSE_GRACE = 2000;

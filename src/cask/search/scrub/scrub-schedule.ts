@@ -3,10 +3,10 @@
 import { Worker } from 'node:worker_threads';
 import { formatErrorForUser } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
+import { threadScript } from '../../../base/package-files.js';
 import type { ScrubOrder } from './scrub.js';
 
-/** This URL names the same file from src/ and from dist/. A thread needs compiled JavaScript, also in tests. */
-const WORKER = new URL('../../../../dist/cask/search/scrub/scrub-worker.js', import.meta.url);
+const WORKER = threadScript('scrub');
 /** Removals that follow one another within this time share a scrub. */
 const GATHER_FOR = 1000;
 /**

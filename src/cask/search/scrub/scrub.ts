@@ -1,10 +1,10 @@
 // A scrub takes what is left of removed mail out of mail.db, index.db and their WAL files. It works in short steps
 // beside other writers, and may end after any of them. Only its last step records that it is done.
 import { setTimeout as sleep } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { MailcaskError } from '../../../base/errors.js';
 import { MB } from '../../../base/units.js';
 import { FileScrub } from '../../store/file-scrub.js';
+import { openDatabase } from '../../store/sqlite.js';
 import { Store } from '../../store/store.js';
 import { enableWal } from '../../store/wal.js';
 import type { Progress } from '../index-file.js';
@@ -47,7 +47,7 @@ export async function scrub(order: ScrubOrder, isStopped: () => boolean): Promis
     const store = closeAtEnd(new Store(order.folder, { readonly: true }));
     const writer = closeAtEnd(new IndexWriter(order.folder));
     if (writer.indexId() !== order.indexId) return false;
-    const db = closeAtEnd(new Database(store.path, { fileMustExist: true }));
+    const db = closeAtEnd(openDatabase(store.path, { fileMustExist: true }));
     enableWal(db);
     db.pragma('synchronous = FULL');
     db.pragma('fullfsync = ON');

@@ -1,0 +1,56 @@
+// Bundles the program with the libraries that it uses, and the inbox with its own. The libraries' packages are ten
+// times as large as the code that runs, and Node loads a few large files much sooner than a thousand small ones.
+import { readFileSync } from 'node:fs';
+import { build } from 'vite';
+
+const ENTRIES = {
+  cli: 'compiled/cli.js',
+  library: 'compiled/index.js',
+  'testing/vitest': 'compiled/testing/vitest.js',
+  'threads/index': 'compiled/cask/search/indexing/worker.js',
+  'threads/scrub': 'compiled/cask/search/scrub/scrub-worker.js',
+  'threads/smtp': 'compiled/server/smtp/thread-worker.js',
+  'threads/verify': 'compiled/cask/proof/verify/verify-worker.js',
+};
+
+/** ws tries to load these, and works without them. */
+const OPTIONAL_ADD_ONS = ['bufferutil', 'utf-8-validate'];
+
+/** Writes the program into dist/, and returns the names that the library exports. */
+export async function bundleProgram() {
+  const { peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const { output } = await build({
+    configFile: false,
+    logLevel: 'warn',
+    publicDir: false,
+    ssr: { noExternal: true, external: [...Object.keys(peerDependencies), ...OPTIONAL_ADD_ONS] },
+    build: {
+      ssr: true,
+      target: 'node20.19',
+      outDir: 'dist',
+      license: { fileName: 'THIRD-PARTY-LICENSES.md' },
+      rolldownOptions: {
+        input: ENTRIES,
+        // Errors and formatters are known by the names of their classes, which bundling could otherwise change.
+        output: { entryFileNames: '[name].js', chunkFileNames: 'chunks/[name]-[hash].js', keepNames: true },
+      },
+    },
+  });
+  return output.find(({ fileName }) => fileName === 'library.js').exports;
+}
+
+export async function bundleInbox() {
+  await build({
+    root: 'src/web',
+    base: './',
+    configFile: false,
+    logLevel: 'warn',
+    build: {
+      outDir: '../../dist/web',
+      emptyOutDir: true,
+      assetsInlineLimit: 0,
+      modulePreload: false,
+      license: { fileName: 'THIRD-PARTY-LICENSES.md' },
+    },
+  });
+}
