@@ -9,6 +9,7 @@ import type { Config } from '../config/schema.js';
 import type { FileFormatterRegistry } from '../formats/write/registry.js';
 import { Gate } from './gate/gate.js';
 import { HoldCover } from './gate/hold-cover.js';
+import type { InlineIndexer } from './search/indexing/inline-indexer.js';
 import { SearchIndex } from './search/search-index.js';
 import { FailureNote } from './store/failure-note.js';
 import { waitForLock } from './store/lock.js';
@@ -26,6 +27,7 @@ export interface FolderParts {
   log: Log;
   now: () => number;
   indexWorker?: URL | undefined;
+  inlineIndexer?: InlineIndexer | undefined;
   isTemporary?: boolean | undefined;
   onClose: () => void;
 }
@@ -56,7 +58,7 @@ export class DataFolder {
   readonly #closing = new AbortController();
   #closed: Promise<void> | undefined;
 
-  constructor({ store, config, registry, log, now, indexWorker, isTemporary, onClose }: FolderParts) {
+  constructor({ store, config, registry, log, now, onClose, ...indexing }: FolderParts) {
     this.store = store;
     this.config = config;
     this.registry = registry;
@@ -65,7 +67,12 @@ export class DataFolder {
     this.#onClose = onClose;
     this.signal = this.#closing.signal;
     this.changes.setMaxListeners(0);
-    this.index = new SearchIndex(store, log, { ...config.index, worker: indexWorker, isTemporary });
+    this.index = new SearchIndex(store, log, {
+      ...config.index,
+      worker: indexing.indexWorker,
+      inline: indexing.inlineIndexer,
+      isTemporary: indexing.isTemporary,
+    });
     this.writer = new MessageWriter(store, {
       minFree: config.disk.minFree,
       now,

@@ -19,6 +19,7 @@ import { DataFolder } from './data-folder.js';
 import { reconcileSettings, rememberSettings, type OpenAs } from './remembered-settings.js';
 import { tryDroppingEmptiedBags } from './roll/emptied-bags.js';
 import { tryWithRollLock } from './roll/roll-lock.js';
+import type { InlineIndexer } from './search/indexing/inline-indexer.js';
 import { tryLock, type Lock } from './store/lock.js';
 import { Store } from './store/store.js';
 
@@ -36,6 +37,8 @@ export interface Opening {
   log?: Log | undefined;
   now?: (() => number) | undefined;
   indexWorker?: URL | undefined;
+  /** The caller passes this class in to have small mail indexed without a thread. Other callers need not load it. */
+  InlineIndexer?: typeof InlineIndexer | undefined;
   /** A temporary folder is removed when it is closed. */
   isTemporary?: boolean | undefined;
 }
@@ -59,7 +62,18 @@ export async function openDataFolder(given: GivenConfig, opening: Opening): Prom
     if (isNewStore(store)) store.setFact('createdAt', String(now()));
 
     const onClose = (): void => serverLock?.release();
-    const folder = new DataFolder({ store, config, registry, log, now, indexWorker, isTemporary, onClose });
+    const inlineIndexer = opening.InlineIndexer && new opening.InlineIndexer(store);
+    const folder = new DataFolder({
+      store,
+      config,
+      registry,
+      log,
+      now,
+      indexWorker,
+      inlineIndexer,
+      isTemporary,
+      onClose,
+    });
     await recoverFromCrash(folder, role);
     if (role === 'server') warnOfObstacles(folder);
     else warnOfUnreadBags(folder);

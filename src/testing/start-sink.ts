@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
 import type { CaskOptions } from '../cask/open-cask.js';
+import { InlineIndexer } from '../cask/search/indexing/inline-indexer.js';
 import { GivenConfig } from '../config/load.js';
 import { startServer } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
@@ -33,11 +34,10 @@ export async function startSink({ registry, logger, ...options }: CaskOptions = 
     const server = await startServer(given, {
       registry,
       log: logger,
+      InlineIndexer,
       isTemporary: temporaryFolder !== undefined,
     });
     const { cask, faults } = server;
-    // The first wait would otherwise pay for loading the parser.
-    const preloading = setImmediate(() => void import('../message/parse.js').catch(() => undefined));
     // The fault script is synchronous. A `Sink` gives promises, and so rejects where the script would throw.
     const asPromise = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
     return createSink({
@@ -52,10 +52,7 @@ export async function startSink({ registry, logger, ...options }: CaskOptions = 
         remove: (id) => asPromise(() => faults.remove(id)),
         clear: () => asPromise(() => faults.clear()),
       },
-      async close() {
-        clearImmediate(preloading);
-        await server.close().finally(removeFolder);
-      },
+      close: () => server.close().finally(removeFolder),
     });
   } catch (error) {
     removeFolder();

@@ -60,6 +60,14 @@ export async function attachmentText(
   return text;
 }
 
+/** Returns whether any file is more than plain text to read. Such a file may cost far more than its size suggests. */
+export function hasFileToUnpack(files: readonly AttachedFile[]): boolean {
+  return files
+    .map(toDocument)
+    .map(formatOf)
+    .some((format) => format !== undefined && format !== 'text');
+}
+
 function toDocument({ attachment, charset, bytes, signature }: AttachedFile): Document {
   return { name: attachment.filename, type: attachment.contentType, charset, bytes, signature };
 }
