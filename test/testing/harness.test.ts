@@ -206,6 +206,8 @@ test('the published types compile without skipLibCheck, and without the optional
   const flags =
     '--ignoreConfig --noEmit --listFiles --strict --module nodenext --target esnext --types node dist/index.d.ts';
   const result = await promisify(execFile)('node_modules/.bin/tsc', flags.split(' ')).catch((error) => error);
-  const unwanted = result.stdout.split('\n').filter((line) => /error TS|@aws-sdk|unpdf|vitest/.test(line));
+  const unwanted = result.stdout
+    .split('\n')
+    .filter((line) => /error TS|@aws-sdk|unpdf|vitest|playwright/.test(line));
   expect([unwanted, result.code]).toEqual([[], undefined]);
 });

@@ -53,5 +53,9 @@ test('the matchers pass and fail with a reason', async ({ sink, inbox }) => {
   expect(mail).toHaveAttachment('bill');
   expect(mail).not.toHaveAttachment('photo');
   expect(() => expect(mail).toMatchMail({ subject: 'bye', text: 'see' })).toThrow(/but subject did not/);
+  expect(() => expect(Promise.resolve(mail)).toHaveLink('x')).toThrow(
+    /needs one message.*put "await" before it/,
+  );
+  await expect(expect(mail).not.toReceiveMail()).rejects.toThrow(/needs an inbox or a sink/);
   expect(() => expect(mail).toHaveLink('b.example')).toThrow(/it has \["https:\/\/a.example\/x"\]/);
 });
