@@ -16,13 +16,15 @@ test('the vitest example passes', async () => {
   );
 });
 
+test('the node:test example passes', async () => {
+  const report = await run('node --test --test-reporter=tap examples/node.test.js');
+  expect(report).toMatch(/# pass 2\n# fail 0/);
+});
+
 testWith('chromium')('the Playwright example passes', async () => {
-  const env = {
-    MAILCASK_URL: (await sinkWith()).url,
-    CHROMIUM: String(execFileSync('sh', ['-c', 'command -v chromium'])).trim(),
-  };
+  const env = { CHROMIUM: String(execFileSync('sh', ['-c', 'command -v chromium'])).trim() };
   expect(await run('node_modules/.bin/playwright test --config examples --timeout 50000', env)).toContain(
-    '1 passed',
+    '2 passed',
   );
 });
 
