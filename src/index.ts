@@ -59,5 +59,5 @@ export { generateMail, type GenerateOptions, type GeneratedMail } from './testin
 export type { Draft, KindContext, MailKind } from './testing/generate/kinds.js';
 export type { Fault } from './server/smtp/fault-script.js';
 export { connectSink, type ConnectOptions } from './testing/connect-sink.js';
-export { startSink } from './testing/start-sink.js';
-export type { Inbox, MailFilter, MailPattern, Sink, WaitForOptions } from './testing/types.js';
+export { startSink, type SinkOptions } from './testing/start-sink.js';
+export type { Inbox, MailFilter, MailPattern, Sink, SmtpOptions, WaitForOptions } from './testing/types.js';

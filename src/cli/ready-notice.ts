@@ -17,13 +17,47 @@ function otherListeners({ smtps, lmtp }: RunningServer): [protocol: string, addr
   return listeners;
 }
 
+function quoteForShell(word: string): string {
+  if (/^[\w/.:@+-]+$/.test(word)) return word;
+  const escaped = word.replaceAll("'", "'\\''");
+  return `'${escaped}'`;
+}
+
+/** Returns the ways to make a client trust the authority in a file, each with the clients that it suits. */
+function waysToTrust(caFile: string): [clients: string, setting: string][] {
+  const file = quoteForShell(caFile);
+  return [
+    ['Node.js', `NODE_EXTRA_CA_CERTS=${file}`],
+    ['Python, Ruby', `SSL_CERT_FILE=${file}`],
+    ['curl', `--cacert ${file}`],
+  ];
+}
+
+/** Returns the banner's paragraph on the certificate. It is empty unless the server has made its own. */
+function trustParagraph({ authority }: RunningServer): string {
+  if (!authority?.file) return '';
+  const lines = waysToTrust(authority.file).map(
+    ([clients, setting]) => `  ${clients.padEnd(15)}${setting}\n`,
+  );
+  return `STARTTLS is on. Have your app trust this file, which stays the same after a restart:\n\n${lines.join('')}\n`;
+}
+
+/** Returns the log entry's fields on the certificate. There are none unless the server has made its own. */
+function trustFields({ authority }: RunningServer): object {
+  if (!authority?.file) return {};
+  return { ca: authority.file, trust: waysToTrust(authority.file).map(([, setting]) => setting) };
+}
+
 /** Returns commands that send and read a first message. There are none if the server might refuse that message. */
 function exampleCommands(server: RunningServer): string[] {
-  const { smtp, url } = server;
+  const { smtp, url, authority } = server;
   if (!acceptsAnyMail(server)) return [];
+  const trustFlag = authority?.file ? ` --cacert ${quoteForShell(authority.file)}` : '';
+  const smtpFlags = trustFlag ? ` --ssl-reqd${trustFlag}` : '';
+  const httpFlags = url.startsWith('https:') ? trustFlag : '';
   return [
-    `printf 'Subject: Hello\\r\\n\\r\\nIt works.\\r\\n' | curl -s smtp://${hostAndPort(smtp.host, smtp.port)} --mail-from me@example.com --mail-rcpt you@example.com -T -`,
-    `curl -s ${url}/v1/messages`,
+    `printf 'Subject: Hello\\r\\n\\r\\nIt works.\\r\\n' | curl -s${smtpFlags} smtp://${hostAndPort(smtp.host, smtp.port)} --mail-from me@example.com --mail-rcpt you@example.com -T -`,
+    `curl -s${httpFlags} ${url}/v1/messages`,
   ];
 }
 
@@ -37,6 +71,7 @@ export function readyLogEntry(server: RunningServer): object {
     ...Object.fromEntries(otherListeners(server)),
     http: server.url,
     data: server.cask.folder,
+    ...trustFields(server),
     try: exampleCommands(server),
   };
 }
@@ -58,5 +93,5 @@ export function readyBanner(server: RunningServer): string {
   Read it at     ${server.url}/
   It is kept in  ${server.cask.folder}  (${profile}, ${formatCount(messages, 'message')})
 
-${examples}`;
+${trustParagraph(server)}${examples}`;
 }

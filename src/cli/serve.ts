@@ -13,6 +13,7 @@ export function addServe(program: Command): void {
     'Receive mail over SMTP, serve the API, and roll archives.',
     /^(?!imap\.)/,
   );
+  command.option('--tls', 'Offer STARTTLS, with a certificate that is made and kept in the data folder.');
   command.option('--json', 'Short for --log-format json.').action(({ json }: { json?: true }) => {
     if (json) command.setOptionValue('logFormat', 'json');
     return serveUntilStopped(command);
@@ -30,7 +31,8 @@ async function serveUntilStopped(command: Command): Promise<void> {
   ]);
   const logConfig = given.resolve().log;
   const { log, announce } = createLog(logConfig);
-  const server = await startServer(given, { log, threaded: true });
+  const ownCertificate = command.opts<{ tls?: true }>().tls ? 'kept' : undefined;
+  const server = await startServer(given, { log, threaded: true, ownCertificate });
   // Certificates are reloaded without a signal. But SIGHUP is the usual way to ask for that, and must not end the
   // server.
   if (server.certificates) process.on('SIGHUP', () => server.certificates?.refresh());

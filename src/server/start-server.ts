@@ -27,6 +27,7 @@ import { listenForSmtp, type SmtpListener } from './smtp/listener.js';
 import { Policy } from './smtp/policy.js';
 import { listenInThread } from './smtp/thread.js';
 import { Certificates } from './tls/certificates.js';
+import { makeOwnCertificate, type CertificateLifetime, type OwnCertificate } from './tls/own-certificate.js';
 
 export interface RunningServer {
   cask: FrontEndCask;
@@ -37,6 +38,8 @@ export interface RunningServer {
   lmtp: ListenAddress | undefined;
   url: string;
   certificates: Certificates | undefined;
+  /** Clients must trust this authority if the server has made its own certificate. */
+  authority: OwnCertificate['authority'] | undefined;
   /** Finishes the messages in flight, then frees everything. */
   close(): Promise<void>;
 }
@@ -44,6 +47,8 @@ export interface RunningServer {
 export interface ServerOptions extends Omit<Opening, 'role'> {
   /** If this is set, mail is accepted on a thread of its own, which takes a tenth of a second to start. */
   threaded?: boolean;
+  /** If this is set, the server makes its own certificate, and `tls.cert` must not be set. */
+  ownCertificate?: CertificateLifetime | undefined;
 }
 
 /** The steps of a start share these, which are all opened before any port is. */
@@ -52,6 +57,7 @@ interface Resources {
   folder: DataFolder;
   cask: FrontEndCask;
   certificates: Certificates | undefined;
+  ownCertificate: OwnCertificate | undefined;
   relay: Relay | undefined;
   log: Log;
   now: () => number;
@@ -81,6 +87,7 @@ export async function startServer(given: GivenConfig, options: ServerOptions = {
       cask,
       faults,
       certificates,
+      authority: resources.ownCertificate?.authority,
       ...clientAddresses(config, smtp, http),
       close: () => shutdown.run(),
     };
@@ -90,24 +97,42 @@ export async function startServer(given: GivenConfig, options: ServerOptions = {
   }
 }
 
-/** Checks the settings, then loads the certificates and opens the relay and the data folder. */
+/** Checks the settings, then opens the relay and the data folder, and loads or makes the certificates. */
 async function openResources(given: GivenConfig, options: ServerOptions): Promise<Resources> {
   const { log = silentLog, now = Date.now } = options;
   // The settings are checked twice: here, before a folder is made, and again with what the folder remembers.
-  const check = (config: Config): void => checkSettings(given, config);
+  const check = (config: Config): void => checkSettings(given, config, options);
   const givenSettings = given.resolve();
   check(givenSettings);
   const { tls } = givenSettings;
-  const certificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
+  const configuredCertificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
   const relay = await openRelay(givenSettings.relay);
   const folder = await openDataFolder(given, { ...options, role: 'server', check });
   const cask = new FrontEndCask(viewForThisAccount(folder, options.via));
-  return { config: cask.config, folder, cask, certificates, relay, log, now };
+  const { config } = cask;
+  try {
+    // The folder is locked by now, so a second server on it cannot replace the files of the first.
+    const ownCertificate =
+      options.ownCertificate &&
+      (await makeOwnCertificate(options.ownCertificate, cask.folder, config, now()));
+    const certificates = ownCertificate
+      ? new Certificates(ownCertificate.source, log)
+      : configuredCertificates;
+    return { config, folder, cask, certificates, ownCertificate, relay, log, now };
+  } catch (error) {
+    await cask.close();
+    throw error;
+  }
 }
 
-function checkSettings(given: GivenConfig, config: Config): void {
+function checkSettings(given: GivenConfig, config: Config, { ownCertificate }: ServerOptions): void {
   assertProtected(config.http);
-  checkForServer(given, config);
+  const makesCertificate = ownCertificate !== undefined;
+  if (makesCertificate && config.tls.cert.length > 0) {
+    const problem = '--tls makes a certificate of its own; give only one of the two';
+    throw badSetting('tls.cert', given.originOf('tls.cert'), problem);
+  }
+  checkForServer(given, config, { makesCertificate });
   const queriesByKey = {
     'webhooks.query': [config.webhooks.query ?? ''],
     'relay.forward': config.relay.forward.map(({ query }) => query),
@@ -160,7 +185,7 @@ function startSmtp(
   faults: FaultScript,
   { threaded }: ServerOptions,
 ): Promise<SmtpListener> {
-  if (threaded) return listenInThread(folder, faults, log);
+  if (threaded) return listenInThread(folder, faults, log, certificates?.source);
   return listenForSmtp({
     config: config.smtp,
     smtps: config.smtps.listen,
@@ -174,10 +199,11 @@ function startSmtp(
 }
 
 function startHttp(
-  { cask, config, relay, certificates, log, now }: Resources,
+  { cask, config, relay, certificates, ownCertificate, log, now }: Resources,
   running: { faults: FaultScript; smtp: SmtpListener; webhooks: Webhook[]; stopping: AbortSignal },
 ): Promise<HttpListener> {
-  return listenForHttp(cask, { config, relay, certificates, log, now, startedAt: now(), ...running });
+  const ca = ownCertificate?.authority.pem;
+  return listenForHttp(cask, { config, relay, certificates, ca, log, now, startedAt: now(), ...running });
 }
 
 /** Returns the addresses at which a client on this machine reaches the listeners. */

@@ -7,7 +7,11 @@ import { recipientsOf } from '../message/derived-fields.js';
 import type { Message } from '../message/types.js';
 import { createMailView } from './mail-view.js';
 import { comparableAddress } from './patterns.js';
-import type { Sink, SinkBackend } from './types.js';
+import type { Sink, SinkBackend, SmtpOptions } from './types.js';
+
+function copyOptions<Options extends SmtpOptions>(options: Options): Options {
+  return options.tls ? { ...options, tls: { ...options.tls } } : { ...options };
+}
 
 export function createSink(backend: SinkBackend): Sink {
   const closing = new AbortController();
@@ -27,7 +31,10 @@ export function createSink(backend: SinkBackend): Sink {
     ...createMailView(backend, { query: '', description: '' }, closing.signal),
     // nodemailer writes into the options that it is given.
     get smtp() {
-      return { ...backend.smtp };
+      return copyOptions(backend.smtp);
+    },
+    get smtps() {
+      return backend.smtps && copyOptions(backend.smtps);
     },
     url: backend.url,
     faults: backend.faults,

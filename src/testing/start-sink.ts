@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { makeScratchFolder, removeScratchSync } from '../base/scratch.js';
 import type { CaskOptions } from '../cask/open-cask.js';
 import { InlineIndexer } from '../cask/search/indexing/inline-indexer.js';
-import { GivenConfig } from '../config/load.js';
+import { GivenConfig, badSetting } from '../config/load.js';
 import { startServer } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
 import { mailSourceOf } from './mail-view.js';
@@ -12,6 +12,21 @@ import type { Sink } from './types.js';
 
 /** A test that ends in the middle of a send should not wait half a minute to close. */
 const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { listen: 0 } };
+
+export interface SinkOptions extends Omit<CaskOptions, 'tls'> {
+  /**
+   * With `true`, the sink offers STARTTLS with a new certificate whose key is only in memory, and `sink.smtp` has the
+   * authority to trust. An object names certificate files, as in the config file.
+   */
+  tls?: boolean | CaskOptions['tls'];
+}
+
+/** Returns the config's `tls` group for the option, and throws if the option has neither of its forms. */
+function tlsSettingsOf(tls: unknown): object | null | undefined {
+  if (tls === undefined || typeof tls === 'boolean') return undefined;
+  if (typeof tls === 'object') return tls;
+  throw badSetting('tls', 'the options', 'expected true, false, or an object with cert and key');
+}
 
 /**
  * Starts a sink in this process: on free loopback ports, in a temporary folder, and silent. The options are the
@@ -23,7 +38,8 @@ const TEST_DEFAULTS = { smtp: { listen: 0, shutdownTimeout: '1s' }, http: { list
  * await signUp(inbox.address, sink.smtp);
  * const mail = await inbox.waitFor({ subject: /confirm/i });
  */
-export async function startSink({ registry, logger, ...options }: CaskOptions = {}): Promise<Sink> {
+export async function startSink({ registry, logger, tls, ...settings }: SinkOptions = {}): Promise<Sink> {
+  const options = { ...settings, tls: tlsSettingsOf(tls) };
   const temporaryFolder =
     options.data === undefined ? makeScratchFolder(join(tmpdir(), 'mailcask-')) : undefined;
   const removeFolder = (): void => {
@@ -36,12 +52,15 @@ export async function startSink({ registry, logger, ...options }: CaskOptions = 
       log: logger,
       InlineIndexer,
       isTemporary: temporaryFolder !== undefined,
+      ownCertificate: tls === true ? 'throwaway' : undefined,
     });
-    const { cask, faults } = server;
+    const { cask, faults, authority } = server;
+    const trust = authority && { tls: { ca: authority.pem } };
     // The fault script is synchronous. A `Sink` gives promises, and so rejects where the script would throw.
     const asPromise = <Result>(action: () => Result): Promise<Result> => Promise.resolve().then(action);
     return createSink({
-      smtp: server.smtp,
+      smtp: { ...server.smtp, ...trust },
+      smtps: server.smtps && { ...server.smtps, secure: true, ...trust },
       url: server.url,
       ...mailSourceOf(cask),
       raw: (id) => cask.raw(id),

@@ -68,9 +68,19 @@ export interface Faults {
   clear(): Promise<void>;
 }
 
+/** These options can be passed to `nodemailer.createTransport` as they are. */
+export interface SmtpOptions {
+  host: string;
+  port: number;
+  /** This is set if the sink has made its own certificate. `ca` is the authority to trust, in PEM. */
+  tls?: { ca: string; servername?: string };
+}
+
 export interface Sink extends MailView, AsyncDisposable {
   /** This can be passed to `nodemailer.createTransport` as it is. */
-  readonly smtp: { host: string; port: number };
+  readonly smtp: SmtpOptions;
+  /** This is the same for TLS from the first byte. Only a sink from `startSink` with `smtps.listen` has it. */
+  readonly smtps?: (SmtpOptions & { secure: true }) | undefined;
   /** This is the URL of the HTTP API. */
   readonly url: string;
   readonly faults: Faults;
@@ -96,4 +106,5 @@ export interface MailSource {
 }
 
 /** A backend has all that differs between a sink in this process and one elsewhere. */
-export type SinkBackend = MailSource & Pick<Sink, 'smtp' | 'url' | 'faults' | 'raw' | 'attachment' | 'close'>;
+export type SinkBackend = MailSource &
+  Pick<Sink, 'smtp' | 'smtps' | 'url' | 'faults' | 'raw' | 'attachment' | 'close'>;

@@ -6,8 +6,16 @@ import type { Log } from '../../base/log.js';
 import { readPem } from '../../base/pem.js';
 import type { Config } from '../../config/schema.js';
 
+export interface PemCertificate {
+  cert: string;
+  key: string;
+}
+
+/** Certificates come from files, or else there is one that exists only in memory. */
+export type CertificateSource = Config['tls'] | { pem: PemCertificate };
+
 export interface Certificate {
-  pem: { cert: string; key: string };
+  pem: PemCertificate;
   context: SecureContext;
   x509: X509Certificate;
 }
@@ -22,7 +30,7 @@ export class Certificates {
 
   /** Loads the certificates, and throws if one of them cannot be used. */
   constructor(
-    private readonly files: Config['tls'],
+    readonly source: CertificateSource,
     private readonly log: Log,
   ) {
     this.#loaded = this.#load([]);
@@ -71,8 +79,13 @@ export class Certificates {
 
   /** Reads every certificate's files. A known certificate whose files are unchanged is returned as the same object. */
   #load(known: readonly Certificate[]): Certificate[] {
-    return this.files.cert.map((file, index) => {
-      const keyFile = this.files.key[index] ?? file;
+    const { source } = this;
+    if ('pem' in source) {
+      const { pem } = source;
+      return [known[0] ?? { pem, x509: new X509Certificate(pem.cert), context: createSecureContext(pem) }];
+    }
+    return source.cert.map((file, index) => {
+      const keyFile = source.key[index] ?? file;
       try {
         const pem = {
           cert: readPem(file, 'CERTIFICATE').join(''),

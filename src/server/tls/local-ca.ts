@@ -10,6 +10,7 @@ import { makeFolder, replaceFile } from '../../base/durable-files.js';
 import { MailcaskError, wrapError } from '../../base/errors.js';
 import { readPem } from '../../base/pem.js';
 import { DAY } from '../../base/units.js';
+import type { PemCertificate } from './certificates.js';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 /** Apple's systems refuse a server certificate that lasts longer than 825 days. */
@@ -57,6 +58,28 @@ export async function issueCertificate(
   } catch (error) {
     throw wrapError('CERTS_FAILED', `Cannot make a certificate in ${folder}`, error);
   }
+}
+
+/**
+ * Makes an authority and a server certificate for the hosts, and writes nothing to disk. The authority's key is not
+ * returned, so nothing else can ever be signed with it.
+ */
+export async function issueThrowawayCertificate(
+  hosts: readonly string[],
+  now: number,
+): Promise<{ ca: string; pem: PemCertificate }> {
+  const names = [...new Set(hosts.map(checkHost))];
+  const authorityKeys = await generateKeys();
+  const authority = {
+    certificate: await signAuthorityCertificate(authorityKeys, now),
+    pkcs8Key: KeyObject.from(authorityKeys.privateKey).export({ type: 'pkcs8', format: 'der' }),
+  };
+  const keys = await generateKeys();
+  const certificate = await signServerCertificate(authority, keys.publicKey, names, now);
+  return {
+    ca: certificateToPem(authority.certificate),
+    pem: { cert: certificateToPem(certificate), key: privateKeyToPem(keys) },
+  };
 }
 
 interface Authority {
@@ -116,7 +139,15 @@ const validityAndAlgorithm = (
 
 async function makeAuthority(certFile: string, keyFile: string, now: number): Promise<void> {
   const keys = await generateKeys();
-  const certificate = await x509.X509CertificateGenerator.createSelfSigned({
+  const certificate = await signAuthorityCertificate(keys, now);
+  saveWithKey(certificate, certFile, keys, keyFile);
+}
+
+async function signAuthorityCertificate(
+  keys: webcrypto.CryptoKeyPair,
+  now: number,
+): Promise<x509.X509Certificate> {
+  return x509.X509CertificateGenerator.createSelfSigned({
     ...validityAndAlgorithm(now, LIFETIME.ca),
     name: [{ CN: [`Mailcask local CA ${randomBytes(4).toString('hex')}`] }],
     keys,
@@ -126,8 +157,12 @@ async function makeAuthority(certFile: string, keyFile: string, now: number): Pr
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
     ],
   });
-  saveWithKey(certificate, certFile, keys, keyFile);
 }
+
+const certificateToPem = (certificate: x509.X509Certificate): string => `${certificate.toString('pem')}\n`;
+
+const privateKeyToPem = ({ privateKey }: webcrypto.CryptoKeyPair): string =>
+  KeyObject.from(privateKey).export({ type: 'pkcs8', format: 'pem' }).toString();
 
 function saveWithKey(
   certificate: x509.X509Certificate,
@@ -135,6 +170,6 @@ function saveWithKey(
   keys: webcrypto.CryptoKeyPair,
   keyFile: string,
 ): void {
-  replaceFile(keyFile, KeyObject.from(keys.privateKey).export({ type: 'pkcs8', format: 'pem' }), 0o600);
-  replaceFile(certFile, `${certificate.toString('pem')}\n`);
+  replaceFile(keyFile, privateKeyToPem(keys), 0o600);
+  replaceFile(certFile, certificateToPem(certificate));
 }
