@@ -44,8 +44,9 @@ export function checkForFolder(given: GivenConfig, { profile, retention, archive
 export function checkForServer(
   given: GivenConfig,
   { profile, faults, webhooks, tls, smtp, smtps, lmtp, http }: Config,
+  { makesCertificate = false } = {},
 ): void {
-  const lacksCertificate = tls.cert.length === 0;
+  const lacksCertificate = tls.cert.length === 0 && !makesCertificate;
   const needsCertificate = 'it needs a certificate in tls.cert, which "mailcask certs" can make';
   const isOpenJournal =
     profile === 'journal' &&

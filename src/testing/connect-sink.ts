@@ -21,13 +21,15 @@ export interface ConnectOptions {
  */
 export async function connectSink(url: string, { token, smtp }: ConnectOptions = {}): Promise<Sink> {
   const { base, hostname, request, json } = apiClient(url, token);
-  const { smtpPort } = await json<{ smtpPort?: number }>('GET', 'status');
+  const { smtpPort, smtpCa } = await json<{ smtpPort?: number; smtpCa?: string }>('GET', 'status');
   if (smtpPort === undefined) throw notASinkError(base);
   const encode = encodeURIComponent;
   const hostWithoutBrackets = hostname.replace(/^\[|\]$/g, '');
+  // A sink's own certificate always names localhost, but may lack the name under which a container is reached.
+  const trust = smtpCa !== undefined && { tls: { ca: smtpCa, servername: 'localhost' } };
   return createSink({
     url: base,
-    smtp: { host: hostWithoutBrackets, port: smtpPort, ...smtp },
+    smtp: { host: hostWithoutBrackets, port: smtpPort, ...trust, ...smtp },
     async next(q, cursor, timeout, signal) {
       for (let timeLeft = timeout; ; timeLeft -= LONGEST_REQUEST) {
         const parameters = new URLSearchParams({

@@ -10,6 +10,8 @@ import type { Certificates } from '../tls/certificates.js';
 export interface ServerContext {
   config: Config;
   certificates: Certificates | undefined;
+  /** If the server has made its own certificate, this is the authority that signed it, in PEM. */
+  ca: string | undefined;
   relay: Relay | undefined;
   faults: FaultScript;
   smtp: SmtpListener;

@@ -55,6 +55,7 @@ export function serverRoutes(context: ServerContext): Route[] {
         return c.json({
           ...cask.status(),
           smtpPort: smtp.address.port,
+          ...(context.ca !== undefined && { smtpCa: context.ca }),
           webhooks: isConfined ? [] : webhooks.map((webhook) => webhook.status()),
           relay: context.relay && !isConfined ? cask.forwardQueue.status() : null,
           caller: { name, role: right === 'admin' ? 'admin' : 'reader', mailboxes },

@@ -183,6 +183,7 @@ export const status = z.object({
   expiring: z.object({ messages: integer, firstAt: time }).nullable(),
   clockBehind: time.nullable(),
   smtpPort: integer,
+  smtpCa: text.optional(),
   relay: z.object({ pending: integer, error: text.nullable() }).nullable(),
   caller: z.object({ name: text, role: z.enum(['reader', 'admin']), mailboxes: texts.nullable() }),
   webhooks: z.array(z.object({ origin: text, pending: integer, error: text.nullable() })),

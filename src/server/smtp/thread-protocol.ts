@@ -3,12 +3,15 @@ import type { MessagePort } from 'node:worker_threads';
 import type { Log } from '../../base/log.js';
 import type { FaultStage } from '../../config/fault-rules.js';
 import type { Config } from '../../config/schema.js';
+import type { CertificateSource } from '../tls/certificates.js';
 import type { FaultAddresses, FaultToPlay } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
 
 export interface AcceptingSetup {
   folder: string;
-  config: Pick<Config, 'smtp' | 'smtps' | 'lmtp' | 'tls' | 'disk'>;
+  config: Pick<Config, 'smtp' | 'smtps' | 'lmtp' | 'disk'>;
+  /** This is undefined if the server has no certificate. */
+  certificateSource: CertificateSource | undefined;
   port: MessagePort;
   /** `SLOTS` names the positions in this shared array. Each thread sees the other's writes at once. */
   slots: Float64Array;

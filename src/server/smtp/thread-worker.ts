@@ -21,7 +21,7 @@ import {
 const FLUSH_LOG_EVERY = 15;
 const UPKEEP_EVERY = 1000;
 
-const { folder, config, port, slots } = workerData as AcceptingSetup;
+const { folder, config, certificateSource, port, slots } = workerData as AcceptingSetup;
 const sendReport = (report: WorkerReport): void => port.postMessage(report);
 
 const unsentLines: LogLine[] = [];
@@ -86,7 +86,7 @@ try {
       sendReport({ kind: 'store', failure: error === undefined ? undefined : formatErrorForUser(error) }),
   });
   // The main thread loads the same certificates and logs their changes, so this thread stays silent.
-  const certificates = config.tls.cert.length > 0 ? new Certificates(config.tls, silentLog) : undefined;
+  const certificates = certificateSource && new Certificates(certificateSource, silentLog);
   const listener = await listenForSmtp({
     config: config.smtp,
     smtps: config.smtps.listen,

@@ -5,6 +5,7 @@ import { MailcaskError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { threadScript } from '../../base/package-files.js';
 import type { DataFolder } from '../../cask/data-folder.js';
+import type { CertificateSource } from '../tls/certificates.js';
 import type { FaultScript } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
 import {
@@ -17,7 +18,12 @@ import {
 
 const WORKER = threadScript('smtp');
 
-export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log): Promise<SmtpListener> {
+export function listenInThread(
+  folder: DataFolder,
+  faults: FaultScript,
+  log: Log,
+  certificateSource: CertificateSource | undefined,
+): Promise<SmtpListener> {
   const { port1: port, port2: workerPort } = new MessageChannel();
   const slots = new Float64Array(
     new SharedArrayBuffer(Object.keys(SLOTS).length * Float64Array.BYTES_PER_ELEMENT),
@@ -25,10 +31,11 @@ export function listenInThread(folder: DataFolder, faults: FaultScript, log: Log
   faults.watch((count) => {
     slots[SLOTS.faults] = count;
   });
-  const { smtp, smtps, lmtp, tls, disk } = folder.config;
+  const { smtp, smtps, lmtp, disk } = folder.config;
   const workerData: AcceptingSetup = {
     folder: folder.store.folder,
-    config: { smtp, smtps, lmtp, tls, disk },
+    config: { smtp, smtps, lmtp, disk },
+    certificateSource,
     port: workerPort,
     slots,
   };
