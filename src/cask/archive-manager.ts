@@ -1,13 +1,15 @@
 // Rolls and exports, in whichever formats the registry has.
-import { statSync } from 'node:fs';
-import { join, relative, resolve } from 'node:path';
+import { relative } from 'node:path';
 import { MailcaskError, wrapError } from '../base/errors.js';
-import { timeForFileName } from '../base/units.js';
 import { FormatterError } from '../formats/write/errors.js';
-import { exportToPath, type ExportedFile } from '../formats/write/export-files.js';
+import {
+  defaultExportName,
+  exportToPath,
+  resolveExportPath,
+  type ExportedFile,
+} from '../formats/write/export-files.js';
 import { FormatRun, streamExtension } from '../formats/write/format-run.js';
 import type { FormatterOptions, IFileFormatter } from '../formats/write/formatter.js';
-import { MaildirFormatter } from '../formats/write/formatters/maildir.js';
 import { extensionOf, type FileFormatterRegistry } from '../formats/write/registry.js';
 import type { ValidationIssue } from '../formats/write/validation.js';
 import { viewOfCask, type FolderView } from './folder-view.js';
@@ -142,7 +144,7 @@ export class ArchiveManager {
     });
     const chunks = run.stream(emails);
     return {
-      filename: this.#defaultName(streamExtension(run.formatter)),
+      filename: defaultExportName(streamExtension(run.formatter), this.#view.folder.now()),
       chunks,
       result: () => summarizeRuns([run], notices),
     };
@@ -177,10 +179,7 @@ export class ArchiveManager {
   }
 
   #outputPath(output: string, formatter: IFileFormatter): string {
-    const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
-    // A Maildir is a folder itself, so any folder but the working folder is taken to be the Maildir.
-    const needsName = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
-    const path = resolve(needsName ? join(output, this.#defaultName(extensionOf(formatter))) : output);
+    const path = resolveExportPath(output, formatter, this.#view.folder.now());
     if (OWN_FILES.test(relative(this.#view.folder.store.folder, path))) {
       throw new MailcaskError(
         'INVALID_OUTPUT',
@@ -189,17 +188,15 @@ export class ArchiveManager {
     }
     return path;
   }
-
-  #defaultName(extension: string): string {
-    return `archive_${timeForFileName(this.#view.folder.now())}.${extension}`;
-  }
 }
 
-function withTotalSize(files: ExportedFile[]): Pick<ArchiveResult, 'size' | 'files'> {
+/** @internal */
+export function withTotalSize(files: ExportedFile[]): Pick<ArchiveResult, 'size' | 'files'> {
   return { size: files.reduce((sum, { size }) => sum + size, 0), files };
 }
 
-function summarizeRuns(
+/** @internal */
+export function summarizeRuns(
   runs: readonly FormatRun[],
   notices: ValidationIssue[],
 ): ReturnType<ExportStream['result']> {

@@ -81,7 +81,7 @@ function toItem(bytes: Buffer, file: string, offset: number): Item {
 }
 
 /** Skips white space and commas. Returns the character after them, or undefined at the end of the file. */
-async function skipToNextToken(window: ByteWindow): Promise<string | undefined> {
+export async function skipToNextToken(window: ByteWindow): Promise<string | undefined> {
   for (;;) {
     const bytes = await window.fill(1);
     if (bytes.length === 0) return undefined;
@@ -92,7 +92,7 @@ async function skipToNextToken(window: ByteWindow): Promise<string | undefined> 
 }
 
 /** Returns the length of the object at the window's start, or undefined if the object does not end. */
-async function objectLength(window: ByteWindow): Promise<number | undefined> {
+export async function objectLength(window: ByteWindow): Promise<number | undefined> {
   let position = 0;
   let depth = 0;
   let isInString = false;

@@ -2,20 +2,34 @@
 // nothing behind and spoils no earlier one.
 import { createWriteStream, readdirSync, statSync } from 'node:fs';
 import { mkdir, rename, utimes, writeFile } from 'node:fs/promises';
-import { basename, dirname, extname, join } from 'node:path';
+import { basename, dirname, extname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { makeFolder, syncFolder, writeNewFile, type Chunks } from '../../base/durable-files.js';
 import { MailcaskError } from '../../base/errors.js';
 import { makeScratchFolder, removeScratch } from '../../base/scratch.js';
+import { timeForFileName } from '../../base/units.js';
 import type { FormatRun } from './format-run.js';
-import type { RawEmail } from './formatter.js';
+import type { IFileFormatter, RawEmail } from './formatter.js';
 import { MaildirFormatter } from './formatters/maildir.js';
 import type { FolderEntry } from './formatters/streaming-formatter.js';
+import { extensionOf } from './registry.js';
 
 export interface ExportedFile {
   path: string;
   size: number;
+}
+
+export function defaultExportName(extension: string, now: number): string {
+  return `archive_${timeForFileName(now)}.${extension}`;
+}
+
+/** Returns the absolute path of an export. If `output` is a folder, the export gets its default name in there. */
+export function resolveExportPath(output: string, formatter: IFileFormatter, now: number): string {
+  const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
+  // A Maildir is a folder itself, so any folder but the working folder is taken to be the Maildir.
+  const needsName = formatter instanceof MaildirFormatter ? output === '.' : isFolder;
+  return resolve(needsName ? join(output, defaultExportName(extensionOf(formatter), now)) : output);
 }
 
 /**
