@@ -55,7 +55,7 @@ export function addSendmail(program: Command): void {
     /^smtp\.listen$/,
   );
   command
-    .argument('[recipients...]')
+    .argument('[recipients...]', 'Default: the addresses in To, Cc and Bcc.')
     .option('-t', 'Also take recipients from To, Cc and Bcc.')
     .option('-i', 'A line with only a dot does not end the message. -oi is the same.')
     .option('-f <ADDRESS>', 'The envelope sender. Default: the address in From, or the user name.')
@@ -88,7 +88,7 @@ async function sendMessage(address: ListenAddress, recipients: string[], flags: 
   ]);
   const { envelope, raw } = prepareSubmission(await buffer(process.stdin), {
     recipients,
-    readRecipients: flags.t ?? false,
+    readRecipients: flags.t ?? recipients.length === 0,
     dotEnds: !flags.i && !flags.o.includes('i'),
     sender: flags.f ?? flags.r,
     fullName: flags.F,
@@ -97,7 +97,7 @@ async function sendMessage(address: ListenAddress, recipients: string[], flags: 
   if (envelope.to.length === 0)
     throw new MailcaskError(
       'INVALID_USAGE',
-      'there is no recipient; name one, or pass -t to take them from the header',
+      'there is no recipient; name one, or give the message a To, Cc or Bcc field',
     );
   const session = await openSmtpSession(address);
   await session.send(envelope, raw);

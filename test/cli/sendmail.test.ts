@@ -30,6 +30,19 @@ test("PHP's -t -i takes recipients from the header, keeps Bcc out of it, and kee
   expect(message.envelope.to).toEqual(['a', 'b', 'c', 'zoë', 'd'].map((local) => `${local}@example.com`));
 });
 
+test('the header gives the recipients if none is named, and otherwise only with -t', async () => {
+  const input = 'To: a@example.com\nCc: b@example.com\nBcc: c@example.com\n\nHi\n';
+  expect((await sent([], input)).message).toMatchObject({
+    bcc: [],
+    envelope: { to: ['a@example.com', 'b@example.com', 'c@example.com'] },
+  });
+  expect((await sent(['d@example.com'], input)).message.envelope.to).toEqual(['d@example.com']);
+  expect(await sent([], 'Subject: x\n\n')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('no recipient'),
+  });
+});
+
 test("cron's flags give a From, and a local user as the recipient", async () => {
   const { message } = await sent(
     ['-FCronDaemon', '-oi', '-odi', '-oem', '-B8BITMIME', '--', 'root'],
