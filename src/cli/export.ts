@@ -2,12 +2,13 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { MailcaskError } from '../base/errors.js';
 import { formatCount, formatSize, parseSize } from '../base/units.js';
 import type { ArchiveResult, StreamOptions } from '../cask/archive-manager.js';
-import type { FrontEndCask } from '../cask/front-end-cask.js';
-import { addCommand, queryOf, addQueryArgument, withCask } from './command.js';
+import { addCommand, queryOf, addQueryArgument } from './command.js';
+import { addSourceOptions, withMailSource } from './mail-source.js';
+import type { Exporter } from './mail-source-types.js';
 import { print, printJson, printNote, printWarnings } from './terminal/output.js';
 
 /** The help lists these without loading the formatters. A test keeps the list equal to the registry's. */
-const BUILT_IN_FORMATS = ['json', 'jsonl', 'mbox', 'csv', 'md', 'zip', 'maildir', 'parquet'];
+export const BUILT_IN_FORMATS = ['json', 'jsonl', 'mbox', 'csv', 'md', 'zip', 'maildir', 'parquet'];
 
 interface Flags {
   format?: string;
@@ -35,7 +36,7 @@ export function addExport(program: Command): void {
     'Write the messages that match a query to a file, oldest first.',
     /^archive\.formatters$/,
   );
-  addQueryArgument(command)
+  addSourceOptions(addQueryArgument(command))
     .option(
       '--format <FORMAT>',
       `${BUILT_IN_FORMATS.join(', ')}, or one of your own. Default: the output's extension, or json`,
@@ -62,20 +63,20 @@ export function addExport(program: Command): void {
     .option('--json', 'Print the report as JSON.')
     .action((words: string[], flags: Flags) => {
       const query = queryOf(words);
-      return withCask(command, 'reader', (cask) => runExport(cask, query, flags));
+      return withMailSource(command, async (source) => runExport(await source.exporter(), query, flags));
     });
 }
 
 /** Returns the format that --format names, or else the one that the output's extension names, or else JSON. */
-function chooseFormat({ registry }: FrontEndCask, flags: Flags): string {
+function chooseFormat({ registry }: Exporter, flags: Flags): string {
   const extension = /\.(\w+)$/.exec(flags.output)?.[1] ?? '';
   return flags.format ?? (registry.hasFormatter(extension) ? extension : 'json');
 }
 
-async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promise<void> {
-  const format = chooseFormat(cask, flags);
+async function runExport(exporter: Exporter, query: string, flags: Flags): Promise<void> {
+  const format = chooseFormat(exporter, flags);
   // This throws if the format is unknown, before anything else is checked or written.
-  cask.registry.getFormatter(format);
+  exporter.registry.getFormatter(format);
   const options: StreamOptions = {
     query,
     format,
@@ -85,22 +86,22 @@ async function runExport(cask: FrontEndCask, query: string, flags: Flags): Promi
     prettyPrint: flags.pretty ?? false,
     ...(flags.dialect && { dialect: flags.dialect }),
   };
-  if (flags.output === '-' || flags.output === '/dev/stdout') await exportToStdout(cask, options, flags);
-  else await exportToFiles(cask, options, flags);
+  if (flags.output === '-' || flags.output === '/dev/stdout') await exportToStdout(exporter, options, flags);
+  else await exportToFiles(exporter, options, flags);
 }
 
-async function exportToStdout(cask: FrontEndCask, options: StreamOptions, flags: Flags): Promise<void> {
+async function exportToStdout(exporter: Exporter, options: StreamOptions, flags: Flags): Promise<void> {
   if (flags.maxSize ?? flags.json ?? flags.dryRun)
     throw new MailcaskError('INVALID_USAGE', '--max-size, --json and --dry-run need a file as --output');
-  const stream = await cask.archives.streamEmails(options);
+  const stream = await exporter.archives.streamEmails(options);
   for await (const chunk of stream.chunks) await print(chunk);
   printWarnings(stream.result());
   printNote(`Exported ${formatCount(stream.result().count, 'message')}`);
 }
 
-async function exportToFiles(cask: FrontEndCask, options: StreamOptions, flags: Flags): Promise<void> {
+async function exportToFiles(exporter: Exporter, options: StreamOptions, flags: Flags): Promise<void> {
   const { output, maxSize, dryRun = false } = flags;
-  const result = await cask.archives.exportEmails({
+  const result = await exporter.archives.exportEmails({
     ...options,
     output,
     dryRun,

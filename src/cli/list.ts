@@ -8,9 +8,9 @@ import {
   addQueryArgument,
   addFormatOption,
   printFormatOf,
-  withCask,
   type PrintFormat,
 } from './command.js';
+import { addSourceOptions, withMailSource } from './mail-source.js';
 import { print, printJson, printNote } from './terminal/output.js';
 import { formatToMinute } from './terminal/utc-time.js';
 
@@ -46,13 +46,13 @@ export async function printMessages(messages: readonly Message[], format: PrintF
 
 export function addList(program: Command): void {
   const command = addCommand(program, 'list', 'List the messages that match a query, newest first.');
-  addFormatOption(addQueryArgument(command))
+  addFormatOption(addSourceOptions(addQueryArgument(command)))
     .option('--limit <N>', 'How many, up to 1000. Default: 50', Number)
     .option('--cursor <CURSOR>', 'Go on where an earlier list ended.')
     .action((words: string[], options: { format: PrintFormat; limit?: number; cursor?: string }) => {
       const query = queryOf(words);
-      return withCask(command, 'reader', async (cask) => {
-        const page = await cask.list(query, options);
+      return withMailSource(command, async (source) => {
+        const page = await source.list(query, options);
         const format = printFormatOf(options);
         if (format === 'json') return printJson(page);
         if (page.messages.length > 0 || format === 'markdown') await printMessages(page.messages, format);

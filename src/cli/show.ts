@@ -2,22 +2,25 @@ import type { Command } from 'commander';
 import { printableLines } from '../base/printable.js';
 import { overviewOf } from '../message/overview.js';
 import type { FullMessage } from '../message/types.js';
-import { addCommand, addFormatOption, printFormatOf, withCask, type PrintFormat } from './command.js';
+import { addCommand, addFormatOption, printFormatOf, type PrintFormat } from './command.js';
+import { addSourceOptions, withMailSource } from './mail-source.js';
+import { addIdArgument, resolveId } from './message-id.js';
 import { print, printFacts, printJson } from './terminal/output.js';
 
 export function addShow(program: Command): void {
   const command = addCommand(program, 'show', 'Print one message.');
-  addFormatOption(command.argument('<id>'))
+  addFormatOption(addSourceOptions(addIdArgument(command)))
     .option(
       '--raw',
       'Print the bytes as they were received. On a terminal, control characters are spelled out.',
     )
     .option('--original', 'As --raw, but of the message inside a journal report.')
-    .action((id: string, options: { format: PrintFormat; raw?: true; original?: true }) =>
-      withCask(command, 'reader', async (cask) => {
-        if (options.original) await printRaw(await cask.original(id));
-        else if (options.raw) await printRaw(await cask.raw(id));
-        else await printMessage(await cask.get(id), printFormatOf(options));
+    .action((givenId: string, options: { format: PrintFormat; raw?: true; original?: true }) =>
+      withMailSource(command, async (source) => {
+        const id = await resolveId(source, givenId);
+        if (options.original) await printRaw(await source.original(id));
+        else if (options.raw) await printRaw(await source.raw(id));
+        else await printMessage(await source.get(id), printFormatOf(options));
       }),
     );
 }

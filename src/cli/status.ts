@@ -4,7 +4,9 @@ import { formatCount, formatSize } from '../base/units.js';
 import type { BucketStatus } from '../cask/bucket/bucket-status.js';
 import type { Status } from '../cask/cask.js';
 import { describeObstacles } from '../cask/gate/obstacles.js';
-import { addCommand, withCask } from './command.js';
+import { addCommand } from './command.js';
+import { addSourceOptions, withMailSource } from './mail-source.js';
+import type { MailSource } from './mail-source-types.js';
 import { printFacts, printJson, printNote, type Fact } from './terminal/output.js';
 
 export function describeUnsearchable(count: number): string {
@@ -65,12 +67,12 @@ function bucketFacts(bucket: BucketStatus): Fact[] {
 
 const formatNumber = (count: number): string => count.toLocaleString('en-US');
 
-function folderFacts(folder: string, status: Status): Fact[] {
+function folderFacts({ kind, location }: MailSource, status: Status): Fact[] {
   const { lastVerify, rollError } = status;
   const standbyMark = status.role === 'standby' ? ', standby' : '';
   const ownArchived = status.archived - (status.bucket?.foreignMessages ?? 0);
   const facts: Fact[] = [
-    ['Folder', `${folder} (${status.profile}, node ${status.node}${standbyMark})`],
+    [kind, `${location} (${status.profile}, node ${status.node}${standbyMark})`],
     ['Messages', `${formatNumber(status.messages)} (${formatSize(status.bytes)})`],
     ['Indexed', formatNumber(status.indexed)],
   ];
@@ -92,16 +94,17 @@ function folderFacts(folder: string, status: Status): Fact[] {
 
 export function addStatus(program: Command): void {
   const command = addCommand(program, 'status', 'Count the mail, and say how the last roll went.');
-  command.option('--json', 'Print JSON.').action((options: { json?: true }) =>
-    withCask(command, 'reader', async (cask) => {
-      await cask.custody.inspect({ offline: true });
-      const status = cask.status();
-      if (options.json) return printJson(status);
-      return printFacts([
-        ...folderFacts(cask.folder, status),
-        ...(status.bucket ? bucketFacts(status.bucket) : []),
-        ...removalFacts(status),
-      ]);
-    }),
-  );
+  addSourceOptions(command)
+    .option('--json', 'Print JSON.')
+    .action((options: { json?: true }) =>
+      withMailSource(command, async (source) => {
+        const status = await source.status();
+        if (options.json) return printJson(status);
+        return printFacts([
+          ...folderFacts(source, status),
+          ...(status.bucket ? bucketFacts(status.bucket) : []),
+          ...removalFacts(status),
+        ]);
+      }),
+    );
 }

@@ -12,6 +12,8 @@ export interface ApiClient {
   /** Returns the body of the answer. `path` is under /v1/. A wait that times out is not an error. */
   request: (...call: Call) => Promise<Buffer>;
   json: <Result>(...call: Call) => Promise<Result>;
+  /** Yields the body of a GET as it arrives, and throws if the connection breaks before its end. */
+  download: (path: string) => AsyncGenerator<Uint8Array>;
 }
 
 export function apiClient(url: string, token: string | undefined): ApiClient {
@@ -22,47 +24,100 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
   const base = origin + pathname.replace(/\/+$/, '');
   const authorization = authorizationHeader(token, username, password);
 
-  async function request(
-    method: string,
-    path: string,
-    { body, signal }: { body?: object; signal?: AbortSignal } = {},
-  ): Promise<Buffer> {
+  function send(method: string, path: string, body?: object, signal?: AbortSignal): Promise<Response> {
+    return fetch(`${base}/v1/${path}`, {
+      method,
+      headers: {
+        ...(authorization && { authorization }),
+        ...(body && { 'content-type': 'application/json' }),
+      },
+      body: body ? JSON.stringify(body) : null,
+      signal: signal ?? null,
+    });
+  }
+
+  /** Returns the error for a request that broke off, either before its response began or in the middle of it. */
+  function connectionError(error: unknown, response: Response | undefined): MailcaskError {
+    // fetch wraps the error that explains the failure in one that does not.
+    const cause = error instanceof Error ? (error.cause ?? error) : error;
+    const doing = response ? `The answer from ${base} was cut short` : `Cannot reach a sink at ${base}`;
+    return wrapError('UNREACHABLE', doing, cause);
+  }
+
+  /** Returns the error that a response with a failing status reports. */
+  function reportedError(response: Response, bytes: Buffer): MailcaskError {
+    const isProblem = response.headers.get('content-type') === 'application/problem+json';
+    const { code, detail } = (isProblem ? parseObject(bytes) : undefined) ?? {};
+    if (typeof code === 'string' && typeof detail === 'string') return new MailcaskError(code, detail);
+    return notASinkError(base, `it answered with status ${response.status}`);
+  }
+
+  async function request(...[method, path, { body, signal } = {}]: Call): Promise<Buffer> {
     const cancellation = combineSignals(AbortSignal.timeout(REQUEST_TIMEOUT), ...(signal ? [signal] : []));
-    let response: Response;
+    let response: Response | undefined;
     let bytes: Buffer;
     try {
-      response = await fetch(`${base}/v1/${path}`, {
-        method,
-        headers: {
-          ...(authorization && { authorization }),
-          ...(body && { 'content-type': 'application/json' }),
-        },
-        body: body ? JSON.stringify(body) : null,
-        signal: cancellation.signal,
-      });
+      response = await send(method, path, body, cancellation.signal);
       bytes = Buffer.from(await response.arrayBuffer());
     } catch (error) {
       signal?.throwIfAborted();
-      // fetch wraps the error that explains the failure in one that does not.
-      const cause = error instanceof Error ? (error.cause ?? error) : error;
-      throw wrapError('UNREACHABLE', `Cannot reach a sink at ${base}`, cause);
+      throw connectionError(error, response);
     } finally {
       cancellation.release();
     }
     if (response.ok) return bytes;
-    if (response.headers.get('content-type') !== 'application/problem+json') throw notASinkError(base);
-    const { code, detail } = JSON.parse(bytes.toString()) as { code: string; detail: string };
-    if (code === 'TIMEOUT') return bytes;
-    throw new MailcaskError(code, detail);
+    const error = reportedError(response, bytes);
+    if (error.code === 'TIMEOUT') return bytes;
+    throw error;
   }
 
-  async function json<Result>(...args: Parameters<typeof request>): Promise<Result> {
-    const text = (await request(...args)).toString();
-    if (!text.startsWith('{')) throw notASinkError(base);
-    return JSON.parse(text) as Result;
+  async function json<Result>(...call: Call): Promise<Result> {
+    const result = parseObject(await request(...call));
+    if (!result) throw notASinkError(base);
+    return result as Result;
   }
 
-  return { base, hostname, request, json };
+  async function* download(path: string): AsyncGenerator<Uint8Array> {
+    let response: Response | undefined;
+    let problem: Buffer;
+    try {
+      // A download may take any time as a whole. fetch itself gives up after five minutes of silence.
+      response = await send('GET', path);
+      if (response.ok) {
+        yield* (response.body ?? []) as AsyncIterable<Uint8Array>;
+        return;
+      }
+      problem = Buffer.from(await response.arrayBuffer());
+    } catch (error) {
+      throw connectionError(error, response);
+    }
+    throw reportedError(response, problem);
+  }
+
+  return { base, hostname, request, json, download };
+}
+
+/** Returns a path with a query string. Parameters that are undefined are left out. */
+export function withParameters(
+  path: string,
+  parameters: Record<string, string | number | undefined>,
+): string {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value !== undefined) search.append(name, String(value));
+  }
+  return `${path}?${search.toString()}`;
+}
+
+/** Returns the JSON object in the bytes, or undefined if they are anything else. */
+function parseObject(bytes: Buffer): Record<string, unknown> | undefined {
+  const text = bytes.toString();
+  if (!text.startsWith('{')) return undefined;
+  try {
+    return JSON.parse(text) as Record<string, unknown>;
+  } catch {
+    return undefined;
+  }
 }
 
 function authorizationHeader(
@@ -70,11 +125,21 @@ function authorizationHeader(
   username: string,
   password: string,
 ): string | undefined {
-  const login = Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64');
-  if (token) return `Bearer ${token}`;
-  return username || password ? `Basic ${login}` : undefined;
+  if (token) {
+    // The error that fetch would throw has the token in it.
+    if (/[\0\r\n\u0100-\uffff]/.test(token.trimEnd()))
+      throw new MailcaskError('INVALID_TOKEN', 'The token has a character that an HTTP header cannot carry');
+    return `Bearer ${token}`;
+  }
+  if (!username && !password) return undefined;
+  try {
+    return `Basic ${Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64')}`;
+  } catch {
+    throw new MailcaskError('INVALID_URL', "The URL's login is not percent-encoded; write a % in it as %25");
+  }
 }
 
-export function notASinkError(base: string): MailcaskError {
-  return new MailcaskError('NOT_A_SINK', `What answers at ${base} is not Mailcask's API`);
+export function notASinkError(base: string, reason?: string): MailcaskError {
+  const explanation = reason ? `: ${reason}` : '';
+  return new MailcaskError('NOT_A_SINK', `What answers at ${base} is not Mailcask's API${explanation}`);
 }

@@ -5,7 +5,7 @@ import type { MessagePage, Status, WaitResult } from '../../cask/cask.js';
 import { saveDraft, type DraftFields } from '../../cask/drafts.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { FullMessage } from '../../message/types.js';
-import { apiClient } from '../../testing/api-client.js';
+import { apiClient, withParameters } from '../../testing/api-client.js';
 
 export interface Backend {
   profile(): Promise<Status['profile']>;
@@ -48,15 +48,6 @@ export function folderBackend(cask: FrontEndCask): Backend {
 
 function messagePath(id: string): string {
   return `messages/${encodeURIComponent(id)}`;
-}
-
-/** Returns a path with a query string. Parameters that are undefined are left out. */
-function withParameters(path: string, parameters: Record<string, string | number | undefined>): string {
-  const search = new URLSearchParams();
-  for (const [name, value] of Object.entries(parameters)) {
-    if (value !== undefined) search.append(name, String(value));
-  }
-  return `${path}?${search.toString()}`;
 }
 
 export function urlBackend(url: string, token: string | undefined): Backend {
