@@ -1,33 +1,9 @@
 #!/usr/bin/env node
 // This is the `mailcask` command. It exits with 0 on success, 1 after a failure, and 2 after a mistake in its usage.
 import { basename } from 'node:path';
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
 import { errorCode, formatErrorForUser } from './base/errors.js';
-import { DESCRIPTION, VERSION } from './base/version.js';
-import { addAudit } from './cli/audit.js';
-import { addBackup } from './cli/backup.js';
-import { addCerts } from './cli/certs.js';
-import { addExpire } from './cli/expire.js';
-import { addExport } from './cli/export.js';
-import { addGenerate } from './cli/generate.js';
-import { addHash } from './cli/hash.js';
-import { addHold } from './cli/hold.js';
-import { addImport } from './cli/import.js';
-import { addList } from './cli/list.js';
-import { addMcp } from './cli/mcp.js';
-import { addPromote } from './cli/promote.js';
-import { addRebuild } from './cli/rebuild.js';
-import { addRelease } from './cli/release.js';
-import { addRestore } from './cli/restore.js';
-import { addRoll } from './cli/roll.js';
-import { addSendmail } from './cli/sendmail.js';
-import { addServe } from './cli/serve.js';
-import { addShow } from './cli/show.js';
-import { addStatus } from './cli/status.js';
-import { addSync } from './cli/sync.js';
-import { addTrustClock } from './cli/trust-clock.js';
-import { addVerify } from './cli/verify.js';
-import { addWait } from './cli/wait.js';
+import { createProgram } from './cli/program.js';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
@@ -35,45 +11,6 @@ const USAGE_ERROR_CODE = /^(INVALID_|UNSUPPORTED_FORMAT$)/;
 
 // Without this, the AWS SDK warns on each run about the version of Node that its later releases need.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-
-const program = new Command('mailcask')
-  .description(DESCRIPTION)
-  .version(VERSION)
-  .enablePositionalOptions()
-  .exitOverride()
-  .configureOutput({
-    outputError: (text, write) =>
-      write(`mailcask: ${formatErrorForUser(text.replace(/^error: /, '').trim())}\n`),
-  });
-
-// The help lists the commands in this order.
-const commandAdders = [
-  addServe,
-  addList,
-  addShow,
-  addStatus,
-  addWait,
-  addRoll,
-  addExport,
-  addImport,
-  addRestore,
-  addRelease,
-  addMcp,
-  addVerify,
-  addRebuild,
-  addPromote,
-  addBackup,
-  addSync,
-  addExpire,
-  addTrustClock,
-  addHold,
-  addAudit,
-  addCerts,
-  addHash,
-  addSendmail,
-  addGenerate,
-];
-for (const add of commandAdders) add(program);
 
 /** Returns the arguments of the command. When it is run through a link named sendmail, that is the subcommand. */
 function commandLineArguments(): string[] {
@@ -97,7 +34,7 @@ function reportError(error: unknown): void {
 }
 
 try {
-  await program.parseAsync(commandLineArguments(), { from: 'user' });
+  await createProgram().parseAsync(commandLineArguments(), { from: 'user' });
 } catch (error) {
   reportError(error);
 }
