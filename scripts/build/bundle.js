@@ -7,6 +7,7 @@ const ENTRIES = {
   cli: 'compiled/cli.js',
   library: 'compiled/index.js',
   'testing/vitest': 'compiled/testing/vitest.js',
+  'testing/playwright': 'compiled/testing/playwright.js',
   'threads/index': 'compiled/cask/search/indexing/worker.js',
   'threads/scrub': 'compiled/cask/search/scrub/scrub-worker.js',
   'threads/smtp': 'compiled/server/smtp/thread-worker.js',

@@ -2,7 +2,7 @@
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
-const ENTRIES_FOR_IMPORT = ['index.d.ts', 'testing/vitest.d.ts'];
+const ENTRIES_FOR_IMPORT = ['index.d.ts', 'testing/vitest.d.ts', 'testing/playwright.d.ts'];
 const IMPORTED_PATH = /(?<=(?:from|import) ['"]|import\(['"])[^'"]+(?=['"])/g;
 
 /** The types of the settings are inferred by zod. Its code is in the bundle, so its declarations are shipped as well. */
