@@ -9,6 +9,7 @@ export default defineConfig(
   { ignores: ['compiled', 'dist', 'data'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ['examples/jest.test.cjs'], languageOptions: { globals: globals.jest } },
   { files: ['**/*.{ts,tsx}'], extends: [tseslint.configs.recommended] },
   {
     files: ['src/**/*.{ts,tsx}'],

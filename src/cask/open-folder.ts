@@ -20,7 +20,9 @@ import { reconcileSettings, rememberSettings, type OpenAs } from './remembered-s
 import { tryDroppingEmptiedBags } from './roll/emptied-bags.js';
 import { tryWithRollLock } from './roll/roll-lock.js';
 import type { InlineIndexer } from './search/indexing/inline-indexer.js';
+import { createBlankStore } from './store/blank-store.js';
 import { tryLock, type Lock } from './store/lock.js';
+import { loadSqlite } from './store/sqlite.js';
 import { Store } from './store/store.js';
 
 /** Opening a folder may create these files, which must get the same owner as mail.db. */
@@ -39,7 +41,7 @@ export interface Opening {
   indexWorker?: URL | undefined;
   /** The caller passes this class in to have small mail indexed without a thread. Other callers need not load it. */
   InlineIndexer?: typeof InlineIndexer | undefined;
-  /** A temporary folder is removed when it is closed. */
+  /** A temporary folder is new and empty, and is removed when it is closed. */
   isTemporary?: boolean | undefined;
 }
 
@@ -50,13 +52,15 @@ export async function openDataFolder(given: GivenConfig, opening: Opening): Prom
   const path = resolve(given.resolve().data);
   checkBucket(given, given.resolve());
   if (role === 'reader') assertIsDataFolder(path);
+  // A fault of the installation must not be reported as one of the folder.
+  loadSqlite();
 
   let serverLock: Lock | undefined;
   let store: Store | undefined;
   try {
     makeFolder(path, 0o700);
     if (role === 'server') serverLock = takeServerLock(path);
-    store = new Store(path);
+    store = isTemporary ? createBlankStore(path) : new Store(path);
     if (isNewStore(store)) await resumeFromBags(store, log);
     const config = settleConfig(given, store, opening);
     if (isNewStore(store)) store.setFact('createdAt', String(now()));

@@ -40,6 +40,7 @@ type SettingTree = Record<string, unknown>;
 /** Holds the settings that were given, each of them checked, before a profile fills in the rest. */
 export class GivenConfig {
   readonly #given = new Map<string, { value: unknown; origin: string }>();
+  readonly #resolved: Partial<Record<Config['profile'], Config>> = {};
 
   static async read({
     flags = new Map(),
@@ -70,6 +71,11 @@ export class GivenConfig {
   /** Returns the whole config, with defaults for what was not given. `profile` applies unless a profile was given. */
   resolve(profile: Config['profile'] = 'catch-all'): Config {
     const chosen = configSchema.shape.profile.parse(this.#given.get('profile')?.value ?? profile);
+    this.#resolved[chosen] ??= this.#fillInDefaults(chosen);
+    return this.#resolved[chosen];
+  }
+
+  #fillInDefaults(chosen: Config['profile']): Config {
     const tree: SettingTree = {};
     for (const { key, journal } of SETTINGS) {
       const profileDefault = chosen === 'journal' ? journal : undefined;

@@ -3,6 +3,7 @@ import { clockNotice } from '../base/clock-notice.js';
 import type { Log } from '../base/log.js';
 import { NEVER, appointmentAfter, nextAppointment, type Appointment } from '../base/schedule.js';
 import { formatCount, formatDuration } from '../base/units.js';
+import { bucketStatus } from '../cask/bucket/bucket-status.js';
 import type { BucketSync } from '../cask/bucket/bucket-sync.js';
 import type { Cask } from '../cask/cask.js';
 import { expireOnSchedule, expiryBasis, type ScheduledExpiry } from '../cask/custody/expiry-runs.js';
@@ -85,7 +86,7 @@ function gateChores({ cask, view: { folder }, bucket, now, log }: ChoreParts): C
       return appointmentAfter(cask.config.archive.s3.every, now());
     },
   };
-  const hasOrHadBucket = Boolean(bucket ?? cask.status().bucket);
+  const hasOrHadBucket = Boolean(bucket ?? bucketStatus(folder.store, cask.config, folder.failures));
   return hasOrHadBucket ? [onDisk, inBucket] : [onDisk];
 }
 

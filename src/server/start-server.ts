@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
 import { hostAndPort, reachableAddress } from '../base/listen.js';
 import { silentLog, type Log } from '../base/log.js';
+import { bucketStatus } from '../cask/bucket/bucket-status.js';
 import type { BucketSync } from '../cask/bucket/bucket-sync.js';
 import { checkQuery } from '../cask/cask.js';
 import type { DataFolder } from '../cask/data-folder.js';
@@ -147,9 +148,9 @@ function checkSettings(given: GivenConfig, config: Config, { ownCertificate }: S
 }
 
 /** Returns the checked connection to the bucket, or undefined if no bucket is set. */
-async function connectToBucket({ config, folder, cask, log }: Resources): Promise<BucketSync | undefined> {
+async function connectToBucket({ config, folder, log }: Resources): Promise<BucketSync | undefined> {
   if (!config.archive.s3.bucket) {
-    const remembered = cask.status().bucket;
+    const remembered = bucketStatus(folder.store, config, folder.failures);
     if (remembered) log.warn({}, `No bucket is set, so new bags are not uploaded to ${remembered.url}`);
     return undefined;
   }

@@ -34,9 +34,9 @@ export class SearchIndex {
   readonly #burst = new BurstWatch(() => this.store.totals().lastSeq);
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new AbortController();
-  #reader: IndexReader;
+  #latestReader: IndexReader | undefined;
   /** This is the file that the reader has open. If index.db is another file, it has been replaced. */
-  #readerInode: Inode | 'not-open';
+  #readerInode: Inode | 'not-open' = 'not-open';
   #running: Promise<void> | undefined;
   #stopGathering: (() => void) | undefined;
   #isCorrupt = false;
@@ -51,8 +51,8 @@ export class SearchIndex {
     { isTemporary = false, ...options }: IndexPoolOptions & { isTemporary?: boolean | undefined },
   ) {
     this.#pool = new IndexPool(store, options);
-    this.#reader = new IndexReader(store);
-    this.#readerInode = this.#inodeOnDisk();
+    // A temporary folder has no mail yet, so its start need not wait for index.db to be made.
+    if (!isTemporary) this.#openReader();
     this.#scrubs = new ScrubSchedule(() => (isTemporary ? undefined : this.#dueScrub()), log);
     this.#scrubs.scheduleIfDue();
   }
@@ -117,7 +117,7 @@ export class SearchIndex {
     await this.#running;
     // A command that has only read does not wait for the scrub of what another process has removed.
     await this.#scrubs.close({ finish: this.#isServing || this.store.removals.hasRemoved });
-    this.#reader.close();
+    this.#latestReader?.close();
   }
 
   /** Indexes until index.db is level with the store, or the data folder is closed. */
@@ -271,6 +271,7 @@ export class SearchIndex {
   }
 
   #needsReopening(): boolean {
+    if (!this.#latestReader) return false;
     return this.#isCorrupt || this.#inodeOnDisk() !== this.#readerInode;
   }
 
@@ -303,8 +304,17 @@ export class SearchIndex {
     // If the new reader fails to open, this makes the next try reopen the file again.
     this.#readerInode = 'not-open';
     this.#isCorrupt = false;
-    this.#reader = new IndexReader(this.store);
+    this.#openReader();
+  }
+
+  get #reader(): IndexReader {
+    return this.#latestReader ?? this.#openReader();
+  }
+
+  #openReader(): IndexReader {
+    this.#latestReader = new IndexReader(this.store);
     this.#readerInode = this.#inodeOnDisk();
+    return this.#latestReader;
   }
 
   #inodeOnDisk(): Inode {

@@ -5,6 +5,7 @@ import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
+import type { Hono } from 'hono';
 import { listen } from '../../base/listen.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Certificates } from '../tls/certificates.js';
@@ -25,15 +26,20 @@ export interface HttpListener {
 
 export async function listenForHttp(cask: FrontEndCask, context: ServerContext): Promise<HttpListener> {
   const { config, certificates } = context;
-  const app = createApp(cask, context);
-  const handle = getRequestListener(app.fetch, {
+  // Many sinks in tests never get a request, so the routes are made with the first one.
+  let app: Hono | undefined;
+  const answer: Hono['fetch'] = (...request) => {
+    app ??= createApp(cask, context);
+    return app.fetch(...request);
+  };
+  const handle = getRequestListener(answer, {
     // The server may run inside someone's tests, whose Request and Response are not ours to replace.
     overrideGlobalObjects: false,
     errorHandler: () => problem('INVALID_REQUEST', 'The URL or the Host header is malformed'),
   });
   const serve: RequestListener = (request, response) => void handle(request, response);
   const server = config.http.tls && certificates ? createTlsServer(certificates, serve) : createServer(serve);
-  const events = new MailpitEvents(cask, context, app);
+  const events = new MailpitEvents(cask, context, { fetch: answer });
   server.on('upgrade', (request, socket, head) => {
     if (request.headers.upgrade?.toLowerCase() === 'websocket') void events.upgrade(request, socket, head);
     else declineUpgrade(server, request, socket, head);

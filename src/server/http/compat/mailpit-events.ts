@@ -40,7 +40,7 @@ export class MailpitEvents {
   constructor(
     private readonly cask: FrontEndCask,
     private readonly context: ServerContext,
-    private readonly app: Hono,
+    private readonly app: Pick<Hono, 'fetch'>,
   ) {}
 
   /** Completes a WebSocket handshake, or refuses it. It never rejects. */

@@ -1,0 +1,39 @@
+import { spawnSync } from 'node:child_process';
+import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { expect, test } from 'vitest';
+import { scratch } from '../../support/sink.js';
+
+/** Returns a folder with the built package, and with none of its optional dependencies. */
+function installWithoutSqlite() {
+  const folder = scratch();
+  for (const name of ['package.json', 'dist']) cpSync(name, join(folder, name), { recursive: true });
+  return folder;
+}
+
+const runNode = (cwd, ...args) => spawnSync(process.execPath, args, { cwd, env: {}, encoding: 'utf8' });
+const SERVE = ['dist/cli.js', 'serve', '--smtp', '0', '--http', '0', '--data', 'data'];
+
+test('without SQLite, serve says in one line what to do', () => {
+  const { status, stderr } = runNode(installWithoutSqlite(), ...SERVE);
+  expect(status).toBe(1);
+  expect(stderr).toMatch(
+    /^mailcask: SQLite does not load .* is not installed\. Install Mailcask again .*\n$/,
+  );
+});
+
+test('a binding whose install script did not run is named as the cause', () => {
+  const folder = installWithoutSqlite();
+  const binding = join(folder, 'node_modules', 'better-sqlite3');
+  mkdirSync(binding, { recursive: true });
+  for (const name of ['package.json', 'lib'])
+    cpSync(join('node_modules/better-sqlite3', name), join(binding, name), { recursive: true });
+  symlinkSync(resolve('node_modules/bindings'), join(folder, 'node_modules', 'bindings'));
+  const { stderr } = runNode(folder, ...SERVE);
+  expect(stderr).toMatch(/^mailcask: SQLite does not load .* Install Mailcask again .*\n$/);
+});
+
+test('without SQLite, the library loads, and startSink rejects with a code', () => {
+  const script = "require('./dist/index.cjs').startSink().catch((error) => console.log(error.code))";
+  expect(runNode(installWithoutSqlite(), '-e', script).stdout).toBe('NO_SQLITE\n');
+});
