@@ -1,10 +1,9 @@
-# This image has the compiler that better-sqlite3 needs where it has no prebuilt binary.
-FROM node:22-bookworm AS build
+FROM node:22-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json tsconfig.json ./
 COPY scripts scripts
 COPY src src
-RUN npm ci && npm prune --omit=dev --omit=optional --ignore-scripts
+RUN npm ci --ignore-scripts && npm run build && node scripts/image-dependencies.js && npm prune --ignore-scripts
 
 FROM node:22-bookworm-slim
 WORKDIR /app

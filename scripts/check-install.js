@@ -4,15 +4,24 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import nodemailer from 'nodemailer';
 
-/** These are the oldest and the newest Node, each with the npm that its users have. */
-const DEFAULT_CASES = ['20.19.0:10:dependency', 'latest:latest:global+dependency+git+clone'];
+/** These are the oldest Node, that of the Docker image, and the newest, each with the npm that its users have. */
+const DEFAULT_CASES = ['20.19.0:10:dependency', '22:10:image', 'latest:latest:global+dependency+git+clone'];
 const LARGEST_INSTALL_MB = 60;
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const FREE_PORTS = ['--smtp', '127.0.0.1:0', '--http', '127.0.0.1:0', '--log-format', 'text'];
@@ -80,9 +89,13 @@ async function readAddresses(output) {
   throw new Error('The server ended before it was ready');
 }
 
-function checkSize(folder) {
+function megabytesOf(folder) {
   const [kilobytes] = run({}, 'du', '-sk', folder).split('\t');
-  const megabytes = Math.round((Number(kilobytes) * 1024) / 1e6);
+  return Math.round((Number(kilobytes) * 1024) / 1e6);
+}
+
+function checkSize(folder) {
+  const megabytes = megabytesOf(folder);
   assert.ok(megabytes < LARGEST_INSTALL_MB, `The install takes ${megabytes} MB`);
   return `${megabytes} MB`;
 }
@@ -107,12 +120,23 @@ const WAYS = {
     return checkSize(prefix);
   },
   dependency: checkDependency,
-  git: (terminal) => checkDependency(terminal, `git+${pathToFileURL(ROOT).href}`),
+  // npm 12 installs no package from git without this flag.
+  git: (terminal) => checkDependency(terminal, `git+${pathToFileURL(ROOT).href}`, '--allow-git=root'),
   async clone(terminal) {
     run(terminal, 'git', 'clone', ROOT, '.');
     run(terminal, 'npm', 'ci');
     await checkServer(terminal, 'npm', 'start', '--');
     return 'it starts';
+  },
+  /** No Docker engine is needed, as this runs the Dockerfile's build step by itself. */
+  async image(terminal) {
+    for (const name of ['package.json', 'package-lock.json', 'tsconfig.json', 'scripts', 'src'])
+      cpSync(join(ROOT, name), join(terminal.cwd, name), { recursive: true });
+    const [, buildStep] = /^RUN (npm .*)$/m.exec(readFileSync(join(ROOT, 'Dockerfile'), 'utf8'));
+    run(terminal, 'sh', '-c', buildStep);
+    run(terminal, 'node', '-e', "import('unpdf'); import('@aws-sdk/client-s3');");
+    await checkServer(terminal, 'dist/cli.js', 'serve');
+    return `it starts, with ${megabytesOf(join(terminal.cwd, 'node_modules'))} MB of packages`;
   },
 };
 
