@@ -4,9 +4,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 
 const KEPT = ['better-sqlite3-13', '@aws-sdk/client-s3', 'unpdf'];
 
-const { name, version, type, devDependencies, optionalDependencies } = JSON.parse(
-  readFileSync('package.json', 'utf8'),
-);
-const ranges = { ...devDependencies, ...optionalDependencies };
-const dependencies = Object.fromEntries(KEPT.map((kept) => [kept, ranges[kept]]));
-writeFileSync('package.json', JSON.stringify({ name, version, type, dependencies }, null, 2));
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+const ranges = { ...manifest.devDependencies, ...manifest.optionalDependencies };
+manifest.dependencies = Object.fromEntries(KEPT.map((name) => [name, ranges[name]]));
+for (const group of ['devDependencies', 'optionalDependencies', 'peerDependencies', 'peerDependenciesMeta'])
+  delete manifest[group];
+writeFileSync('package.json', JSON.stringify(manifest, null, 2));
