@@ -12,7 +12,7 @@ import type { Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { standbyObstacle } from '../gate/obstacles.js';
 import type { OpenGate } from '../gate/open-gate.js';
-import type { Findings } from '../proof/verify/verification.js';
+import { Findings } from '../proof/verify/verification.js';
 import { dropEmptiedBags } from '../roll/emptied-bags.js';
 import { withRollLock } from '../roll/roll-lock.js';
 import type { RecordedBag } from '../store/bag-ledger.js';
@@ -95,11 +95,18 @@ export class Uploader {
     const { store } = this.folder;
     const lost = new LostBags(store.excused.lost());
     for (const bag of store.copies.pending()) {
-      if (lost.has(bag.path) && !existsSync(bagFolder(store, bag.path))) continue;
       // A bag that fails is reported and passed over, as it must not keep later mail out of the bucket.
-      const isUploaded = await this.#tryUpload(bag);
+      const isUploaded = await (lost.has(bag.path) ? this.#tryUploadGivenUp(bag) : this.#tryUpload(bag));
       if (isUploaded) this.#counts.uploaded++;
     }
+  }
+
+  /** A bag that was given up is uploaded if it is there and whole. That it is not has been accepted, and is no problem. */
+  async #tryUploadGivenUp({ sequence, path }: RecordedBag): Promise<boolean> {
+    if (!existsSync(bagFolder(this.folder.store, path))) return false;
+    const isUploaded = await new Findings().check('CHANGED', path, () => this.#upload(sequence, path));
+    if (!isUploaded) this.findings.warn(`${path} was given up, and what is left of it cannot be uploaded.`);
+    return isUploaded;
   }
 
   /** Compares the evicted bags that are in doubt with the bucket. */

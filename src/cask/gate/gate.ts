@@ -6,10 +6,11 @@
 //   1. It is the primary (`store/role.ts`).
 //   2. mail.db has read every bag on the disk, and the chain lacks none (`bag-evidence.ts`).
 //   3. Every audit log is whole (`log-evidence.ts`).
-//   4. The bucket answers, and no other folder has carried the chain further there (`bucket-evidence.ts`).
+//   4. Every pin in the log is with a hold, or was ended by a lift (`stray-pins.ts`).
+//   5. The bucket answers, and no other folder has carried the chain further there (`bucket-evidence.ts`).
 //
-// A catch-all needs no evidence if it has no hold, and no unread bag that might place one. An error while gathering
-// evidence reaches the caller, so it keeps the gate shut too.
+// A catch-all needs no evidence if it has no hold, no stray pin, and no unread bag that might place a hold. An error
+// while gathering evidence reaches the caller, so it keeps the gate shut too.
 import { bucketAddressOf } from '../../base/s3/client.js';
 import type { Config } from '../../config/schema.js';
 import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
@@ -20,8 +21,9 @@ import type { HoldCover } from './hold-cover.js';
 import { checkLogs } from './log-evidence.js';
 import { refusalToRemove, standbyObstacle, type Evidence, type Obstacle } from './obstacles.js';
 import { OpenGate } from './open-gate.js';
+import { checkStrayPins } from './stray-pins.js';
 
-const SOURCES = ['bags', 'logs', 'bucket'] as const;
+const SOURCES = ['bags', 'logs', 'pins', 'bucket'] as const;
 type Source = (typeof SOURCES)[number];
 
 /** At most this many obstacles from each source are saved for `status`. */
@@ -66,6 +68,7 @@ export class Gate {
     const { store, signal } = this.parts;
     store.assertCurrent();
     if (this.needsEvidence() || performance.now() >= this.#nextSurveyAt) this.survey();
+    else this.#checkPins();
     // A standby may have been rebuilt from a damaged log, and so not know that it ever had a hold.
     if (this.needsEvidence() || !store.role.isPrimary)
       this.#saveEvidence('logs', await checkLogs(store, signal));
@@ -85,7 +88,7 @@ export class Gate {
   }
 
   /**
-   * Does the part of `inspect` that only compares names. A folder that finds bags which it does not know becomes a
+   * Does the part of `inspect` that reads no bag. A folder that finds bags which it does not know becomes a
    * standby.
    */
   survey(): void {
@@ -95,6 +98,7 @@ export class Gate {
     const duration = performance.now() - startedAt;
     this.#nextSurveyAt = startedAt + duration * SURVEY_PAUSE_FACTOR;
     this.#saveEvidence('bags', evidence);
+    this.#checkPins();
     if (this.needsEvidence() && evidence.obstacles.some(({ code }) => code === 'UNREAD_BAG'))
       store.role.demote('unknown-bags');
   }
@@ -130,12 +134,18 @@ export class Gate {
     return this.needsEvidence() ? this.prefixes() : [];
   }
 
+  #checkPins(): void {
+    this.#saveEvidence('pins', checkStrayPins(this.parts.store));
+  }
+
   #opened(): OpenGate {
     return new OpenGate(this.parts, () => this.#assertStillOpen());
   }
 
   #assertStillOpen(): void {
     this.parts.store.assertCurrent();
+    // A lift since the gate was opened may have left pins without a hold.
+    this.#checkPins();
     const obstacles = this.obstacles();
     if (obstacles.length > 0) throw refusalToRemove(obstacles);
   }

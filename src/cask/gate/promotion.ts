@@ -12,7 +12,7 @@ import type { Gate, GateParts } from './gate.js';
 import { checkLogs } from './log-evidence.js';
 import { describeObstacles, type Obstacle } from './obstacles.js';
 import { repeatEntriesOfLostBags } from './repeat-entries.js';
-import { describeUnclaimedPins } from './stray-pins.js';
+import { findStrayPins, toObstacles } from './stray-pins.js';
 
 const MAX_BAGS_IN_MESSAGE = 20;
 
@@ -66,7 +66,7 @@ export async function promote(
   assertNoneLeft(obstacles, lost);
   const wasStandby = !store.role.isPrimary;
   // A rebuild may have read a bag that was found again, with pins of a hold whose own bag is still lost.
-  const settlesLostBags = lost.length > 0 || (wasStandby && store.excused.lost().length > 0);
+  const settlesLostBags = lost.length > 0 || store.excused.lost().length > 0;
   if (settlesLostBags) assertNoUnclaimedPins(store);
 
   if (wasStandby || takeOver) {
@@ -155,9 +155,8 @@ function assertNoneLeft(obstacles: readonly Obstacle[], lost: readonly string[])
 }
 
 function assertNoUnclaimedPins(store: Store): void {
-  const causes = describeUnclaimedPins(store);
-  if (causes.length > 0)
-    throw new MailcaskError('CANNOT_PROMOTE', `This folder cannot be promoted. ${causes.join(' ')}`);
+  const unclaimed = findStrayPins(store).filter(({ heir }) => !heir);
+  assertNoneLeft(toObstacles(unclaimed), []);
 }
 
 /** Claims the prefix under a new owner id, which shuts the gate of every other copy. A backup has its original's id. */

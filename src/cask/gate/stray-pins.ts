@@ -1,17 +1,17 @@
-// A stray pin belongs to a hold whose placing is nowhere in the log, because its bag is lost. It proves that there was
-// a hold, and that the hold covered the message, so it must not be dropped in silence. The hold that now has the same
-// name takes it over. Without such a hold the pin waits, until a hold of that name is placed or has been lifted.
+// A stray pin was logged while the log shows no placing of its hold, because the bag with that placing is lost. It proves
+// that a hold covered the message. So it shuts the gate until a hold has taken it over, or a lift has ended it.
 import { formatCount } from '../../base/units.js';
 import type { AuditEntry, AuditEvent } from '../store/audit-entries.js';
 import { isSameBaseName, isSameName, type HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
+import type { Evidence, Obstacle } from './obstacles.js';
 
 export interface StrayPins {
   /** This is the name of the lost hold. */
   hold: string;
   /** These messages are still stored, and the heir has not pinned them. */
   messages: string[];
-  /** This is the hold in force under that name, if there is one. */
+  /** This is the pin's own hold if that is in force again, and otherwise the hold that now has its name. */
   heir: HoldRecord | undefined;
 }
 
@@ -28,11 +28,14 @@ type Pin = NumberedEntry & { action: 'pin' };
 
 export function findStrayPins(store: Store): StrayPins[] {
   const changes = [...store.audit.withAction(['hold', 'lift', 'branch-entry'])].flatMap(toHoldChange);
+  const holds = store.holds.list();
   const found: StrayPins[] = [];
   for (const pin of store.audit.withAction(['pin'])) {
-    if (pin.action !== 'pin' || hasKnownPlacing(pin, changes)) continue;
-    const heir = store.holds.find(pin.hold);
-    if (!heir && isLiftedLater(pin, changes)) continue;
+    if (pin.action !== 'pin' || followsItsPlacing(pin, changes)) continue;
+    const ownHold = holds.find(({ name, placedAt }) => isOwnHold(pin, name, placedAt));
+    if (!ownHold && isEndedByOwnLift(pin, changes)) continue;
+    const heir = ownHold ?? store.holds.find(pin.hold);
+    if (!heir && isEndedByLaterHold(pin, changes)) continue;
     const messages = pin.messages.filter(
       (id) => store.get(id) && !(heir && store.holds.isPinned(id, heir.name)),
     );
@@ -41,15 +44,22 @@ export function findStrayPins(store: Store): StrayPins[] {
   return found;
 }
 
-/** Returns the cause and the cure for each lost hold whose pins no hold takes over. */
-export function describeUnclaimedPins(store: Store): string[] {
-  const unclaimed = findStrayPins(store).filter(({ heir }) => !heir);
-  return [...new Set(unclaimed.map(({ hold }) => hold))].map((name) => {
-    const ids = new Set(unclaimed.filter(({ hold }) => hold === name).flatMap(({ messages }) => messages));
-    return (
-      `The audit log pins ${formatCount(ids.size, 'message')} to the hold "${name}", whose placing is lost. ` +
-      'Place a hold of that name, which takes the pins over. If it is no longer needed, lift it afterwards.'
-    );
+/** Returns an obstacle for each hold that has stray pins. Until a bag is given up, that bag is the obstacle instead. */
+export function checkStrayPins(store: Store): Evidence {
+  const strays = store.excused.lost().length > 0 ? findStrayPins(store) : [];
+  return { obstacles: toObstacles(strays), mayHideHolds: true };
+}
+
+export function toObstacles(strays: readonly StrayPins[]): Obstacle[] {
+  const names = new Set(strays.map(({ hold }) => hold));
+  return Array.from(names, (name) => {
+    const ofHold = strays.filter(({ hold }) => hold === name);
+    const ids = new Set(ofHold.flatMap(({ messages }) => messages));
+    const cause = `The audit log pins ${formatCount(ids.size, 'message')} to the hold "${name}", whose placing is lost.`;
+    const cure = ofHold.every(({ heir }) => heir)
+      ? 'Run "mailcask promote", and the hold of that name takes the pins over.'
+      : 'Place a hold of that name and run "mailcask promote". If the hold is no longer needed, lift it afterwards.';
+    return { code: 'STRAY_PINS', cause, cure, bag: null };
   });
 }
 
@@ -60,16 +70,33 @@ function toHoldChange(entry: NumberedEntry): HoldChange[] {
   return [{ action: event.action, hold: event.hold, placedAt, number: entry.number }];
 }
 
-function hasKnownPlacing(pin: Pin, changes: readonly HoldChange[]): boolean {
-  if (pin.placedAt !== undefined)
-    return changes.some(({ hold, placedAt }) => placedAt === pin.placedAt && isSameBaseName(hold, pin.hold));
-  // A pin from before format 4 of mail.db has no time, and means the hold that had its name just then.
-  const latest = changes.findLast(({ hold, number }) => number < pin.number && isSameName(hold, pin.hold));
-  return latest?.action === 'hold';
+function isOwnHold(pin: Pin, name: string, placedAt: string | undefined): boolean {
+  // An entry from before format 4 of mail.db has no time, and means the hold that had its name just then.
+  if (pin.placedAt === undefined || placedAt === undefined) return isSameName(name, pin.hold);
+  return placedAt === pin.placedAt && isSameBaseName(name, pin.hold);
 }
 
-function isLiftedLater(pin: Pin, changes: readonly HoldChange[]): boolean {
-  return changes.some(
-    ({ action, hold, number }) => action === 'lift' && number > pin.number && isSameName(hold, pin.hold),
+function ownChanges(pin: Pin, changes: readonly HoldChange[]): HoldChange[] {
+  return changes.filter(({ hold, placedAt }) => isOwnHold(pin, hold, placedAt));
+}
+
+/** Returns whether the pin's hold was in force when the log reached the pin, so that the pin took effect. */
+function followsItsPlacing(pin: Pin, changes: readonly HoldChange[]): boolean {
+  return ownChanges(pin, changes).findLast(({ number }) => number < pin.number)?.action === 'hold';
+}
+
+function isEndedByOwnLift(pin: Pin, changes: readonly HoldChange[]): boolean {
+  return ownChanges(pin, changes).some(({ action, number }) => action === 'lift' && number > pin.number);
+}
+
+/**
+ * Returns whether a hold of the pin's name was placed after the pin, and lifted. The lift of an older hold does not
+ * count, because that hold is only in force again as its first lift is lost too.
+ */
+function isEndedByLaterHold(pin: Pin, changes: readonly HoldChange[]): boolean {
+  const ofName = changes.filter(({ hold }) => isSameName(hold, pin.hold));
+  const earlier = new Set(ofName.filter(({ number }) => number < pin.number).map(({ placedAt }) => placedAt));
+  return ofName.some(
+    ({ action, number, placedAt }) => action === 'lift' && number > pin.number && !earlier.has(placedAt),
   );
 }

@@ -24,7 +24,7 @@ export type Fact =
   | 'forgottenRemovals'
   | 'graceClock'
   | 'lastImport'
-  | `obstacles:${'bags' | 'logs' | 'bucket'}`
+  | `obstacles:${'bags' | 'logs' | 'pins' | 'bucket'}`
   | FailureFact
   | 'followedAt'
   | 'verification'

@@ -28,6 +28,21 @@ test('a sync goes on without a bag that was given up before its upload, and purg
   expect(cask.status().bucket.pendingBags).toBe(0);
 });
 
+test('a sync only warns of a damaged bag that was given up and left in its place', async () => {
+  const cask = await (await newBucket()).node('a', { profile: 'journal' });
+  await rollBag(cask, ['first']);
+  await cask.holds.place('case', 'subject:first');
+  writeFileSync(join(cask.folder, 'archive', cask.listArchives()[0].id, 'audit.jsonl'), 'damaged');
+  await rollBag(cask, ['later']);
+  await cask.custody.promote({ lost: [2], reason: 'Disk failed' });
+
+  expect(await sync(cask)).toMatchObject({
+    // These are the first bag, the later one, and the one that records the giving up.
+    uploaded: 3,
+    warnings: [expect.stringContaining('was given up')],
+  });
+});
+
 test('mail that was indexed while its object was damaged stays held, and is reported', async () => {
   const bucket = await newBucket();
   const first = await bucket.node('a', EVICTING);

@@ -6,8 +6,8 @@ import { rebuildStore } from '../../../src/cask/proof/rebuild/rebuild.js';
 import { openFolder, putAged, subjectsIn, verify } from '../../support/journal.js';
 import { scratch } from '../../support/sink.js';
 
-const open = (data, opening) =>
-  openFolder({ data, profile: 'journal', node: 'a', retention: { maxAge: '1d' } }, opening);
+const open = (data, opening, profile = 'journal') =>
+  openFolder({ data, profile, node: 'a', retention: { maxAge: '1d' } }, opening);
 const lastBag = (cask) => join(cask.folder, 'archive', cask.listArchives()[0].id);
 const lastNumber = (cask) => parseInt(lastBag(cask).split('/').at(-1), 10);
 const giveUp = (cask, ...lost) => cask.custody.promote({ lost, reason: 'Disk failed' });
@@ -27,7 +27,7 @@ async function rebuilt(cask, { withStore = true } = {}) {
     actor: { actor: 'op', via: 'cli' },
     now: Date.now(),
   });
-  return open(cask.folder);
+  return open(cask.folder, undefined, cask.config.profile);
 }
 
 function mislay(path) {
@@ -44,8 +44,8 @@ async function expectKeptByBagsAlone(cask, subject) {
 }
 
 /** Bag 2 places a hold, and bag 3 has the pin that alone keeps the message "pinned". */
-async function holdAndPinInTwoBags({ lift = false } = {}) {
-  const cask = await open(scratch());
+async function holdAndPinInTwoBags({ lift = false, profile = 'journal' } = {}) {
+  const cask = await open(scratch(), undefined, profile);
   const id = await rollOne(cask, 'pinned', 300);
   await cask.holds.place('case', 'tag:legal');
   const holdBag = lastBag(cask);
@@ -66,10 +66,10 @@ async function withBothGivenUp(options) {
   return { cask: without, putBack, pinBag };
 }
 
-test('a hold that a merge kept despite its lift outlives the bag of the merge', async () => {
+async function mergeThatKeepsLiftedHold(query) {
   const live = await open(scratch());
-  await rollOne(live, 'held', 300);
-  await live.holds.place('case', 'subject:held');
+  const id = await rollOne(live, 'held', 300);
+  await live.holds.place('case', query);
   const { location } = await live.custody.backup(scratch());
   await live.holds.lift('case');
   const copy = await open(location, { now: () => Date.now() + 60_000 });
@@ -78,9 +78,20 @@ test('a hold that a merge kept despite its lift outlives the bag of the merge', 
 
   const merged = await rebuilt(live);
   await merged.custody.promote();
+  return { merged, id };
+}
+
+async function pinAndRoll(cask, id) {
+  await cask.update(id, { tags: ['legal'] });
+  await cask.update(id, { tags: [] });
+  await rollOne(cask, 'young');
+}
+
+test('a hold that a merge kept despite its lift outlives the bag of the merge', async () => {
+  const { merged } = await mergeThatKeepsLiftedHold('subject:held');
   const [bag, number] = [lastBag(merged), lastNumber(merged)];
   await rollOne(merged, 'later');
-  for (const path of [bag, join(live.folder, 'archive/_set-aside')]) rmSync(path, { recursive: true });
+  for (const path of [bag, join(merged.folder, 'archive/_set-aside')]) rmSync(path, { recursive: true });
   await giveUp(merged, number);
   await expectKeptByBagsAlone(merged, 'held');
 });
@@ -150,6 +161,64 @@ test('pins that turn up without their hold, after both were given up, wait for a
   await cask.custody.expire();
   expect(await subjectsIn(cask)).toContain('pinned');
   await expectKeptByBagsAlone(cask, 'pinned');
+});
+
+test('a pin that turns up before the repeat of its hold goes to that hold', async () => {
+  const { cask: first, holdBag, pinBag } = await holdAndPinInTwoBags();
+  const putBack = mislay(pinBag);
+  const without = await rebuilt(first, { withStore: false });
+  mislay(holdBag);
+  await giveUp(without, 2, 3);
+  putBack();
+  await expectKeptByBagsAlone(without, 'pinned');
+});
+
+test('pins that turn up without their hold shut the gate of a catch-all too', async () => {
+  const profile = 'catch-all';
+  const lost = await withBothGivenUp({ profile });
+  lost.putBack[1]();
+  const cask = await rebuilt(lost.cask);
+  expect(cask.status().removalBlocked).toContainEqual(expect.objectContaining({ code: 'STRAY_PINS' }));
+  await expect(cask.custody.expire()).rejects.toThrow('to the hold "case"');
+
+  await cask.holds.place('case', 'subject:nothing');
+  await cask.custody.promote();
+  await cask.holds.lift('case');
+  await cask.custody.expire();
+  expect(await subjectsIn(cask, 'pinned')).toEqual([]);
+});
+
+test('lifting an older hold of the same name once more does not free the pins of the lost one', async () => {
+  const first = await open(scratch());
+  const id = await rollOne(first, 'pinned', 300);
+  await first.holds.place('case', 'subject:other');
+  await first.holds.lift('case');
+  const liftBag = lastBag(first);
+  await first.holds.place('case', 'tag:legal');
+  const holdBag = lastBag(first);
+  await pinAndRoll(first, id);
+  for (const bag of [liftBag, holdBag]) mislay(bag);
+  const cask = await rebuilt(first, { withStore: false });
+  await giveUp(cask, '3-4');
+
+  await cask.holds.lift('case');
+  await expect(cask.custody.expire()).rejects.toThrow('Place a hold of that name');
+  await cask.holds.place('case', 'tag:legal');
+  await expect(cask.custody.expire()).rejects.toThrow('Run "mailcask promote"');
+  await cask.custody.promote();
+  await cask.custody.expire();
+  await expectKeptByBagsAlone(cask, 'pinned');
+});
+
+test('pins after the lift of their hold are stray if the merge that kept the hold is lost', async () => {
+  const { merged, id } = await mergeThatKeepsLiftedHold('tag:legal');
+  const [bag, number] = [lastBag(merged), lastNumber(merged)];
+  await pinAndRoll(merged, id);
+  for (const path of [bag, join(merged.folder, 'archive/_set-aside')]) rmSync(path, { recursive: true });
+  const cask = await rebuilt(merged, { withStore: false });
+  await cask.holds.place('case', 'tag:legal');
+  await giveUp(cask, number);
+  await expectKeptByBagsAlone(cask, 'held');
 });
 
 test('verify passes after the bag with a notice of expiry is given up', async () => {
