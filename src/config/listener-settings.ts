@@ -19,11 +19,20 @@ import {
 /** A JSON export holds a message in one string, in base64 and as text, and Node's strings end at 512 MB. */
 export const LARGEST_MESSAGE = 200 * MB;
 
+function isOriginOrHost(item: string): boolean {
+  if (item === '*') return true;
+  const host = item.replace(/^https?:\/\//i, '');
+  return /^[\w.:[\]-]+\/?$/.test(host) && URL.canParse(`http://${host}`);
+}
+
 export const listenerSettings = {
   smtp: z.object({
     listen: setting(listenAddress(), {
       default: '127.0.0.1:1025',
       description: 'Where to receive mail. Port 0 picks a free one.',
+    }),
+    hostname: optional(text('NAME', 'a host name', /^[\w.-]{1,253}$/), {
+      description: "The name in the greeting. Without it, the machine's.",
     }),
     maxSize: setting(size(LARGEST_MESSAGE), {
       default: '50MB',
@@ -82,6 +91,20 @@ export const listenerSettings = {
       default: false,
       description: 'Allows a journal to listen beyond loopback with neither users nor allowNetworks.',
     }),
+    headerTags: setting(yesOrNo(), {
+      default: true,
+      journal: false,
+      description: 'Tags arriving mail with the names in its X-Tags header.',
+    }),
+    plusTags: setting(yesOrNo(), {
+      default: true,
+      journal: false,
+      description: 'Tags arriving mail by its plus addresses, such as ann+tag@example.com.',
+    }),
+    userTags: setting(yesOrNo(), {
+      default: false,
+      description: "Tags arriving mail with its login's name.",
+    }),
   }),
   smtps: z.object({
     listen: optional(listenAddress(), {
@@ -132,6 +155,13 @@ export const listenerSettings = {
       default: [],
       description: 'More names that Host and Origin may have, such as that of a reverse proxy.',
     }),
+    corsOrigins: setting(
+      list('ORIGIN', {
+        each: { test: isOriginOrHost },
+        expected: 'a list such as https://app.example.com, localhost:3000, or *',
+      }),
+      { default: [], description: 'Pages of these origins or hosts may call the API. * allows every page.' },
+    ),
   }),
   tls: z.object({
     cert: setting(list('FILE'), {

@@ -3,6 +3,9 @@
 import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { MailcaskError, formatErrorForUser } from '../base/errors.js';
+import { ForeignVariables, type Translation } from './compat/foreign-variables.js';
+import { translateMailHogVariables } from './compat/mailhog-variables.js';
+import { translateMailpitVariables } from './compat/mailpit-variables.js';
 import { decodeText, readConfigFile } from './config-file.js';
 import { configSchema, type Config } from './schema.js';
 import { SETTINGS, type Setting } from './setting-list.js';
@@ -12,17 +15,8 @@ const MIN_SIMILARITY_TO_SUGGEST = 0.65;
 /** Kubernetes sets these in every pod beside a service named mailcask. */
 const SERVICE_LINK = /^MAILCASK_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_TCP\w*)$/;
 
-/** Spells out the host in an address such as `:1025`, which Mailpit, as a Go program, reads as every interface. */
-const fromGoAddress = (address: string): string => address.replace(/^(?=:\d+$)/, '0.0.0.0');
-
-/** Mailpit's variables are read too, so that its compose files keep working. Mailcask's own variables override them. */
-const MAILPIT_VARIABLES: Readonly<Record<string, [name: string, convert?: (value: string) => unknown]>> = {
-  'smtp.listen': ['MP_SMTP_BIND_ADDR', fromGoAddress],
-  'http.listen': ['MP_UI_BIND_ADDR', fromGoAddress],
-  'http.users': ['MP_UI_AUTH', (logins) => logins.split(/\s+/)],
-  'http.basePath': ['MP_WEBROOT'],
-  'retention.maxMessages': ['MP_MAX_MESSAGES'],
-};
+/** These variables of Mailpit and MailHog override the config file. Their other variables give way to it. */
+const OVERRIDES_FILE = /^(M[PH]_\w+_BIND_ADDR|MP_UI_AUTH|MP_WEBROOT|MP_MAX_MESSAGES)$/;
 
 export interface ConfigSources {
   /** Holds the value of each flag under its setting's key. */
@@ -41,6 +35,7 @@ type SettingTree = Record<string, unknown>;
 export class GivenConfig {
   readonly #given = new Map<string, { value: unknown; origin: string }>();
   readonly #resolved: Partial<Record<Config['profile'], Config>> = {};
+  #unusedVariables: string[] = [];
 
   static async read({
     flags = new Map(),
@@ -52,7 +47,6 @@ export class GivenConfig {
     const given = new GivenConfig();
     given.#addTree(defaults, '', 'the defaults');
     if (file) given.#addTree(await readConfigFile(file), '', file, dirname(resolve(file)));
-    given.#addMailpitVariables(env);
     for (const [name, value] of Object.entries(env)) given.#addVariable(name, value);
     for (const setting of SETTINGS) {
       const flagValue = flags.get(setting.key);
@@ -60,12 +54,26 @@ export class GivenConfig {
       given.#add(setting, value, setting.flag);
     }
     given.#addTree(options, '', 'the options');
+    await given.#addForeignVariables(env, file);
     return given;
   }
 
   /** Returns the flag, variable or file that set the key, or undefined if nothing did. */
   originOf(key: string): string | undefined {
     return this.#given.get(key)?.origin;
+  }
+
+  /** Returns the variables of Mailpit and MailHog that are set, but have no effect under this profile. */
+  listUnusedVariables(profile: Config['profile']): string[] {
+    const passedOver = this.#isPassedOver('retention.maxAge', profile)
+      ? ['MP_MAX_AGE (this is a journal)']
+      : [];
+    return [...this.#unusedVariables, ...passedOver].sort();
+  }
+
+  /** A variable that was left over from a Mailpit must not make a journal expire its mail. */
+  #isPassedOver(key: string, profile: Config['profile']): boolean {
+    return profile === 'journal' && this.originOf(key) === 'MP_MAX_AGE';
   }
 
   /** Returns the whole config, with defaults for what was not given. `profile` applies unless a profile was given. */
@@ -79,7 +87,8 @@ export class GivenConfig {
     const tree: SettingTree = {};
     for (const { key, journal } of SETTINGS) {
       const profileDefault = chosen === 'journal' ? journal : undefined;
-      setInTree(tree, key, this.#given.get(key)?.value ?? profileDefault);
+      const value = this.#isPassedOver(key, chosen) ? undefined : this.#given.get(key)?.value;
+      setInTree(tree, key, value ?? profileDefault);
     }
     return configSchema.parse({ ...tree, profile: chosen });
   }
@@ -95,14 +104,25 @@ export class GivenConfig {
     this.#given.set(setting.key, { value: setting.path ? resolvePaths(result.data, base) : value, origin });
   }
 
-  #addMailpitVariables(env: NonNullable<ConfigSources['env']>): void {
+  /** Adds what the variables of Mailpit and MailHog say, where Mailcask's own sources leave room for it. */
+  async #addForeignVariables(
+    env: NonNullable<ConfigSources['env']>,
+    file: string | undefined,
+  ): Promise<void> {
+    const variables = new ForeignVariables(env, (key) => this.#given.has(key));
+    translateMailpitVariables(variables);
+    // MailHog's come last, because the Docker image sets Mailpit's addresses as its defaults.
+    translateMailHogVariables(variables);
+    const byKey = new Map<string, Translation>();
+    for (const translation of variables.translations) byKey.set(translation.key, translation);
     for (const setting of SETTINGS) {
-      const mailpitVariable = MAILPIT_VARIABLES[setting.key];
-      if (!mailpitVariable) continue;
-      const [name, convert = String] = mailpitVariable;
-      const value = env[name]?.trim();
-      if (value) this.#add(setting, convert(value), name);
+      const translation = byKey.get(setting.key);
+      if (!translation) continue;
+      const origin = this.originOf(setting.key);
+      const hasRoom = origin === undefined || (origin === file && OVERRIDES_FILE.test(translation.variable));
+      if (hasRoom) this.#add(setting, await valueOfTranslation(translation), translation.variable);
     }
+    this.#unusedVariables = variables.listUnused();
   }
 
   #addVariable(name: string, value: string | undefined): void {
@@ -149,6 +169,14 @@ export class GivenConfig {
         SETTINGS.map((known) => known.key),
       );
     else if (tree !== undefined) throw badSetting(key || 'the config', origin, 'expected keys with values');
+  }
+}
+
+async function valueOfTranslation({ key, variable, value }: Translation): Promise<unknown> {
+  try {
+    return await value();
+  } catch (error) {
+    throw badSetting(key, variable, formatErrorForUser(error));
   }
 }
 

@@ -2,6 +2,7 @@
 // docs/reference/configuration.md all come from it.
 import { z } from 'zod';
 import { bucketSettings } from './bucket-settings.js';
+import { checkSettings } from './check-settings.js';
 import { faultList } from './fault-rules.js';
 import { listenerSettings } from './listener-settings.js';
 import { remoteSettings } from './remote-settings.js';
@@ -131,6 +132,7 @@ export const configSchema = z.object({
     query: optional(text('QUERY'), { description: 'Posts only the messages that match.' }),
   }),
   ...remoteSettings,
+  ...checkSettings,
   faults: setting(faultList, {
     default: [],
     description: 'Scripted SMTP faults; JSON in a flag or variable. Not in a journal.',

@@ -68,6 +68,7 @@ interface Resources {
 export async function startServer(given: GivenConfig, options: ServerOptions = {}): Promise<RunningServer> {
   const resources = await openResources(given, options);
   const { config, folder, cask, certificates, now, log } = resources;
+  warnOfUnusedVariables(given, resources);
   const shutdown = new Shutdown(resources);
   try {
     const bucket = await connectToBucket(resources);
@@ -145,6 +146,11 @@ function checkSettings(given: GivenConfig, config: Config, { ownCertificate }: S
       throw badSetting(key, given.originOf(key), formatErrorForUser(error));
     }
   }
+}
+
+function warnOfUnusedVariables(given: GivenConfig, { config, log }: Resources): void {
+  const unused = given.listUnusedVariables(config.profile);
+  if (unused.length > 0) log.warn({}, `These variables have no effect in Mailcask: ${unused.join(', ')}`);
 }
 
 /** Returns the checked connection to the bucket, or undefined if no bucket is set. */
