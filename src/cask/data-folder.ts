@@ -17,7 +17,8 @@ import { MessageWriter } from './store/message-writer.js';
 import type { MessageChanges, Store } from './store/store.js';
 
 export type MailChange =
-  { kind: 'updated'; ids: string[]; changes: MessageChanges } | { kind: 'deleted'; ids: string[] };
+  | { kind: 'updated'; ids: string[]; changes: MessageChanges }
+  | { kind: 'deleted'; ids: string[]; isExpiry?: boolean };
 
 /** @internal */
 export interface FolderParts {

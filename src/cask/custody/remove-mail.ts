@@ -50,7 +50,7 @@ export async function removeMail(
   const { removed, held } = await gate.removeMessages(ids, cause, trail);
   const gone = removed.map(({ id }) => id);
   const mailboxes = removed.map(({ mailbox }) => mailbox);
-  folder.emitChange({ kind: 'deleted', ids: gone }, mailboxes);
+  folder.emitChange({ kind: 'deleted', ids: gone, isExpiry: cause.by === 'retention' }, mailboxes);
   return { gone, held };
 }
 

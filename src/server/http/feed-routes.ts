@@ -98,13 +98,14 @@ async function streamEvents(
   const { signal, release } = combineSignals(clientLeft, stopping);
   stream.onAbort(release);
   let unsent = 0;
-  const sendChange = ({ kind, ...change }: MailChange): void => {
+  const sendChange = (change: MailChange): void => {
     unsent++;
     if (unsent > MAX_UNSENT) {
       stream.abort();
       return;
     }
-    void stream.writeSSE({ event: kind, data: JSON.stringify(change) }).then(() => {
+    const data = { ids: change.ids, ...(change.kind === 'updated' && { changes: change.changes }) };
+    void stream.writeSSE({ event: change.kind, data: JSON.stringify(data) }).then(() => {
       unsent--;
     });
   };

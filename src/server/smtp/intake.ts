@@ -7,16 +7,19 @@ import type { MessageWriter } from '../../cask/store/message-writer.js';
 import type { FaultStage } from '../../config/fault-rules.js';
 import { toMailbox } from '../../message/labels.js';
 import type { Envelope } from '../../message/types.js';
+import { findArrivalTags, type TagSources } from './arrival-tags.js';
 import type { ByteBudget } from './byte-budget.js';
 import type { FaultAddresses, FaultSource, FaultToPlay } from './fault-script.js';
 import type { Policy } from './policy.js';
-import { Refusal } from './refusal.js';
+import { Refusal, type RefusalNotice } from './refusal.js';
 import { envelopeOf, senderOf } from './session-envelope.js';
 
 export interface IntakeOptions {
   writer: MessageWriter;
   policy: Policy;
   faults: FaultSource;
+  tagSources: TagSources;
+  onRefusal: (notice: RefusalNotice) => void;
   /** `refused` counts the refusals of connections, logins, senders, recipients and messages. */
   counts: { accepted: number; acceptedBytes: number; refused: number };
   budget: ByteBudget<SMTPServerDataStream>;
@@ -84,10 +87,11 @@ export class Intake {
   }
 
   /** Resolves with the message's id once it is on disk. Rejects with a 4xx refusal if it cannot be stored. */
-  #storeMessage(raw: Buffer, envelope: Envelope): Promise<string> {
-    const { writer, counts, log } = this.options;
+  async #storeMessage(raw: Buffer, envelope: Envelope): Promise<string> {
+    const { writer, tagSources, counts, log } = this.options;
     const mailbox = toMailbox(envelope.user ?? '');
-    return writer.accept({ raw, envelope, mailbox }).catch((error: unknown) => {
+    const tags = await findArrivalTags(raw, envelope, tagSources);
+    return writer.accept({ raw, envelope, mailbox, tags }).catch((error: unknown) => {
       log.error(
         { from: envelope.from, error: formatErrorForLog(error) },
         `A message could not be stored: ${formatErrorForUser(error)}`,
@@ -186,8 +190,9 @@ export class Intake {
   }
 
   #recordRefusal({ remoteAddress }: SMTPServerSession, details: object, refusal: Refusal): void {
-    const { counts, log } = this.options;
+    const { counts, log, onRefusal } = this.options;
     counts.refused++;
+    onRefusal({ remoteAddress, reply: `${refusal.responseCode} ${refusal.message}` });
     log.warn({ remoteAddress, ...details }, `Refused: ${refusal.responseCode} ${refusal.message}`);
   }
 }

@@ -1,5 +1,5 @@
 // Opens the ports that mail arrives on: SMTP, and if configured, SMTP inside TLS and LMTP.
-import { setMaxListeners } from 'node:events';
+import { EventEmitter, setMaxListeners } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { hostname } from 'node:os';
 import type { SMTPServerDataStream, SMTPServerOptions } from 'smtp-server';
@@ -10,6 +10,7 @@ import type { ListenAddress } from '../../config/values.js';
 import type { Certificates } from '../tls/certificates.js';
 import { ByteBudget } from './byte-budget.js';
 import { Intake, type IntakeOptions } from './intake.js';
+import type { RefusalNotice } from './refusal.js';
 import { PatchedServer } from './server.js';
 
 /** During a shutdown, the connections that have finished their message are closed this often. */
@@ -23,6 +24,7 @@ export interface SmtpListener {
   lmtp: AddressInfo | undefined;
   /** These count from the start of the listener. */
   counts: IntakeOptions['counts'];
+  refusals: EventEmitter<{ refusal: [RefusalNotice] }>;
   /** Stops listening, lets the messages in flight finish, and ends every connection. */
   close(): Promise<void>;
 }
@@ -51,7 +53,17 @@ export async function listenForSmtp({
   const dropConnection = (sessionId: string): void => {
     for (const server of servers) server.dropConnection(sessionId);
   };
-  const intake = new Intake({ ...options, counts, budget, closing: closing.signal, dropConnection });
+  const refusals: SmtpListener['refusals'] = new EventEmitter();
+  refusals.setMaxListeners(0);
+  const intake = new Intake({
+    ...options,
+    tagSources: config,
+    onRefusal: (notice) => refusals.emit('refusal', notice),
+    counts,
+    budget,
+    closing: closing.signal,
+    dropConnection,
+  });
 
   function openPort(
     protocol: string,
@@ -89,6 +101,7 @@ export async function listenForSmtp({
       smtps: smtps && (await openPort('SMTP over TLS', smtps, { secure: true })),
       lmtp: lmtp && (await openPort('LMTP', lmtp, { lmtp: true })),
       counts,
+      refusals,
       close,
     };
   } catch (error) {
@@ -103,7 +116,7 @@ function optionsForEveryPort(
   certificates: Certificates | undefined,
 ): SMTPServerOptions {
   return {
-    name: hostname(),
+    name: config.hostname ?? hostname(),
     banner: 'Mailcask',
     logger: false,
     size: config.maxSize,

@@ -7,3 +7,9 @@ export class Refusal extends Error {
     super(text);
   }
 }
+
+/** Tells a listener in this process that a client was refused. */
+export interface RefusalNotice {
+  remoteAddress: string;
+  reply: string;
+}

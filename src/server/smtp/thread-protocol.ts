@@ -6,6 +6,7 @@ import type { Config } from '../../config/schema.js';
 import type { CertificateSource } from '../tls/certificates.js';
 import type { FaultAddresses, FaultToPlay } from './fault-script.js';
 import type { SmtpListener } from './listener.js';
+import type { RefusalNotice } from './refusal.js';
 
 export interface AcceptingSetup {
   folder: string;
@@ -30,6 +31,7 @@ export type WorkerReport =
   | { kind: 'log'; lines: LogLine[] }
   /** `failure` says why the latest commit failed, and is undefined once commits work again. */
   | { kind: 'store'; failure: string | undefined }
+  | { kind: 'refusal'; notice: RefusalNotice }
   | { kind: 'fault-request'; stage: FaultStage; addresses: FaultAddresses };
 
 /** The main thread sends these to the accepting thread. It answers requests for faults in the order that they came. */

@@ -98,6 +98,7 @@ try {
     faults,
     log,
   });
+  listener.refusals.on('refusal', (notice) => sendReport({ kind: 'refusal', notice }));
   const upkeep = setInterval(() => {
     writer.probe();
     certificates?.refresh();

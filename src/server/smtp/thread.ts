@@ -1,5 +1,6 @@
 // Runs the SMTP ports and their commits on a thread of their own, so that no query, roll or export on the main
 // thread can hold up a 250. To the rest of Mailcask, that thread is like any other process that stores mail.
+import { EventEmitter } from 'node:events';
 import { MessageChannel, Worker, receiveMessageOnPort } from 'node:worker_threads';
 import { MailcaskError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
@@ -43,6 +44,8 @@ export function listenInThread(
   const worker = new Worker(WORKER, { workerData, transferList: [workerPort] });
   const exited = new Promise((resolve) => worker.once('exit', resolve));
   const sendCommand = (command: WorkerCommand): void => port.postMessage(command);
+  const refusals: SmtpListener['refusals'] = new EventEmitter();
+  refusals.setMaxListeners(0);
 
   return new Promise((resolve, reject) => {
     let storeFailure: string | undefined;
@@ -50,7 +53,7 @@ export function listenInThread(
     function handleReport(report: WorkerReport): void {
       switch (report.kind) {
         case 'listening':
-          resolve({ ...report.ports, counts: sharedCounts(slots), close });
+          resolve({ ...report.ports, counts: sharedCounts(slots), refusals, close });
           break;
         case 'failed':
           reject(new MailcaskError(report.code, report.message));
@@ -61,6 +64,9 @@ export function listenInThread(
           break;
         case 'store':
           storeFailure = report.failure;
+          break;
+        case 'refusal':
+          refusals.emit('refusal', report.notice);
           break;
         case 'fault-request':
           sendCommand({ kind: 'fault', fault: faults.take(report.stage, report.addresses) });

@@ -10,7 +10,8 @@ import { KB, MB } from '../../../base/units.js';
 import { VERSION } from '../../../base/version.js';
 import type { MailChange } from '../../../cask/cask.js';
 import type { FrontEndCask } from '../../../cask/front-end-cask.js';
-import { callerFor } from '../callers.js';
+import type { RefusalNotice } from '../../smtp/refusal.js';
+import { callerFor, type Caller } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
 
@@ -46,14 +47,17 @@ export class MailpitEvents {
   /** Completes a WebSocket handshake, or refuses it. It never rejects. */
   async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     socket.on('error', () => socket.destroy());
+    // A client may send mail as soon as it has asked for the WebSocket, so its events start before anything is awaited.
+    const position = this.#endPosition();
     const answer = await this.#answerWithoutUpgrade(request).catch(() => emptyResponse(400));
     if (answer.status !== UPGRADE_REQUIRED) return refuse(socket, answer);
     const { WebSocketServer } = await import('ws');
     const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
-    if (!caller || this.context.stopping.aborted) return refuse(socket, emptyResponse(503));
+    if (!caller || position === undefined || this.context.stopping.aborted)
+      return refuse(socket, emptyResponse(503));
     this.#server ??= new WebSocketServer({ noServer: true, maxPayload: KB });
     this.#server.handleUpgrade(request, socket, head, (client) => {
-      const serving = this.#serve(client, caller.cask).finally(() => this.#serving.delete(serving));
+      const serving = this.#serve(client, caller, position).finally(() => this.#serving.delete(serving));
       this.#serving.add(serving);
     });
   }
@@ -61,6 +65,15 @@ export class MailpitEvents {
   /** Waits until every WebSocket has ended. They end when `context.stopping` aborts, so that must come first. */
   async close(): Promise<void> {
     await Promise.all(this.#serving);
+  }
+
+  /** Returns the position after the newest message, or undefined if the store cannot be read. */
+  #endPosition(): number | undefined {
+    try {
+      return this.cask.feed.endPosition();
+    } catch {
+      return undefined;
+    }
   }
 
   /** Returns what the app answers to the same request without the upgrade. A 426 means that it may go ahead. */
@@ -76,8 +89,8 @@ export class MailpitEvents {
     return answer.status < 400 ? emptyResponse(404) : answer;
   }
 
-  async #serve(client: WebSocket, cask: FrontEndCask): Promise<void> {
-    const { stopping, log } = this.context;
+  async #serve(client: WebSocket, { cask, right }: Caller, position: number): Promise<void> {
+    const { smtp, stopping, log } = this.context;
     const disconnect = new AbortController();
     const { signal, release } = combineSignals(disconnect.signal, stopping);
     client.on('close', () => disconnect.abort()).on('error', () => disconnect.abort());
@@ -88,10 +101,10 @@ export class MailpitEvents {
     };
 
     let statsTimer: NodeJS.Timeout | undefined;
-    const send = (Type: string, Data: object): void => {
+    const send = (Type: string, Data: object | null): void => {
       if (client.bufferedAmount > MAX_UNSENT) disconnect.abort();
       else client.send(JSON.stringify({ Type, Data }));
-      if (Type !== 'stats') sendStatsSoon();
+      if (Type !== 'stats' && Type !== 'error') sendStatsSoon();
     };
     const sendStatsSoon = (): void => {
       statsTimer ??= setTimeout(() => {
@@ -107,17 +120,24 @@ export class MailpitEvents {
         if (change.kind === 'deleted') send('delete', { ID });
         else send('update', { ID, Read: change.changes.read, Tags: change.changes.tags });
       }
-      if (change.kind === 'deleted' && cask.status().messages === 0) send('truncate', {});
+      if (change.kind !== 'deleted') return;
+      if (change.isExpiry) send('prune', null);
+      else if (cask.status().messages === 0) send('truncate', null);
     };
+    const sendRefusal = ({ remoteAddress, reply }: RefusalNotice): void =>
+      send('error', { Level: 'error', Type: 'smtpd', IP: remoteAddress, Message: reply });
+    // A refusal belongs to no mailbox, so a confined reader does not hear of it.
+    if (right !== 'read') smtp.refusals.on('refusal', sendRefusal);
 
     sendStatsSoon();
     try {
-      for await (const { found } of cask.follow('', cask.feed.endPosition(), signal, sendChange)) {
+      for await (const { found } of cask.follow('', position, signal, sendChange)) {
         for (const { message } of found) send('new', toSummary(message));
       }
     } catch (error) {
       fail(error);
     } finally {
+      smtp.refusals.off('refusal', sendRefusal);
       clearTimeout(statsTimer);
       release();
       client.terminate();
