@@ -115,6 +115,11 @@ export class FrontEndCask extends Cask {
     return config.retention.maxAge ?? (remembered === undefined ? undefined : Number(remembered));
   }
 
+  /** Returns how many messages have each tag. It counts in all mailboxes, so it is not for a confined caller. */
+  countByTag(): Map<string, number> {
+    return this.#view.folder.store.messages.countByTag();
+  }
+
   /** Returns how many messages this process has removed. */
   deletedCount(): number {
     return this.#view.folder.deletedCount;

@@ -27,7 +27,6 @@ export interface SafeHtmlOptions {
   inline: (contentId: string) => string | undefined;
   /** If this is true, images and styles may be fetched from other servers. */
   remote: boolean;
-  linksInNewTab: boolean;
 }
 
 /** Decides which URLs of one document are kept, and what they become. */
@@ -90,7 +89,7 @@ export function safeHtml(html: string, options: SafeHtmlOptions): string {
     transformTags: {
       '*': (tagName, attributes) => {
         if (tagName === 'base' && attributes.href) urls.noteBase(attributes.href);
-        return { tagName, attribs: cleanAttributes(attributes, urls, options.linksInNewTab) };
+        return { tagName, attribs: cleanAttributes(attributes, urls) };
       },
     },
   });
@@ -116,7 +115,6 @@ function hasDoctype(html: string): boolean {
 function cleanAttributes(
   { href, src, background, style, ...others }: sanitize.Attributes,
   urls: UrlPolicy,
-  linksInNewTab: boolean,
 ): sanitize.Attributes {
   const rewritten = {
     href: href && urls.linkUrl(href),
@@ -129,18 +127,5 @@ function cleanAttributes(
     if (value) attributes[name] = value;
   }
   const leavesPage = attributes.href !== undefined && !attributes.href.startsWith('#');
-  return linksInNewTab && leavesPage
-    ? { ...attributes, target: '_blank', rel: 'noopener noreferrer' }
-    : attributes;
-}
-
-/** Returns the part that a `cid:` URL names (RFC 2392). */
-export function findPartByContentId<Part extends { contentId: string | null }>(
-  parts: readonly Part[],
-  name: string,
-): Part | undefined {
-  const decoded = name.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
-  return parts.find(({ contentId }) => contentId === name || contentId === decoded);
+  return leavesPage ? { ...attributes, target: '_blank', rel: 'noopener noreferrer' } : attributes;
 }

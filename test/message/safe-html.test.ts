@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
 import { safeHtml } from '../../src/message/safe-html.js';
 
-const safe = (html, remote = false) =>
-  safeHtml(html, { inline: () => undefined, remote, linksInNewTab: false });
+const safe = (html, remote = false) => safeHtml(html, { inline: () => undefined, remote });
 
 test.each([
   "url('https://fonts.example/css?wght@400;700')",
@@ -21,7 +20,9 @@ test('a relative URL follows <base>, and never leads to the sink', () => {
   const body = '<a href="order/1">a</a><a href="#top">b</a><img src="c.png" />';
   const based = `<base href="https://shop.example/x/">${body}`;
   expect(safe(body, true)).toBe('<a>a</a><a href="#top">b</a><img />');
-  expect(safe(based)).toBe('<a href="https://shop.example/x/order/1">a</a><a href="#top">b</a><img />');
+  expect(safe(based)).toBe(
+    '<a href="https://shop.example/x/order/1" target="_blank" rel="noopener noreferrer">a</a><a href="#top">b</a><img />',
+  );
   expect(safe(based, true)).toContain('src="https://shop.example/x/c.png"');
   expect(safe('<base href="javascript:alert(1)//"><a href="a">a</a>')).toBe('<a>a</a>');
 });

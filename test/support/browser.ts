@@ -4,7 +4,7 @@ import { chromium } from 'playwright-core';
 import { afterAll, expect, onTestFinished } from 'vitest';
 import { testUnless } from './tools.js';
 
-const executablePath =
+export const executablePath =
   process.env.CHROMIUM ??
   String(
     spawnSync('sh', ['-c', 'command -v chromium || command -v chromium-browser || command -v google-chrome'])

@@ -277,15 +277,13 @@ browserTest(
       expect(await page.locator('img').count()).toBe(0);
     }
     await page.frameLocator('iframe').getByText('Seen').click();
-    for (const path of [`/v1/messages/${id}/html`, `/view/${id}.html`]) {
-      await page.goto(sink.url + path);
-      await page.getByText('Seen').click();
-      expect(
-        await page
-          .locator('script, iframe, form, link, meta, base, svg, [onerror], [href^=javascript]')
-          .count(),
-      ).toBe(0);
-    }
+    await page.goto(`${sink.url}/v1/messages/${id}/html`);
+    await page.getByText('Seen').click();
+    expect(
+      await page
+        .locator('script, iframe, form, link, meta, base, svg, [onerror], [href^=javascript]')
+        .count(),
+    ).toBe(0);
     expect([dialogs, hits]).toEqual([[], []]);
 
     await page.goto(`${sink.url}/#id=${id}`);

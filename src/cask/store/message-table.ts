@@ -53,6 +53,11 @@ export class MessageTable {
       .all(JSON.stringify(mailboxes));
   }
 
+  countByTag(): Map<string, number> {
+    const rows = this.sql<[string, number]>('SELECT tag, count(*) FROM tags GROUP BY tag').raw().all();
+    return new Map(rows);
+  }
+
   /** Returns how much mail these mailboxes have. Unlike the store's totals, this is counted row by row. */
   amountsIn(mailboxes: readonly string[]): Amounts {
     return this.sql(

@@ -59,6 +59,19 @@ export function checkCompatibility(html: string): Compatibility {
   return { elements, tests: ENTRIES.size, features };
 }
 
+/** Returns the families of mail clients that the data knows on each platform. */
+export function listFamiliesByPlatform(): Record<string, string[]> {
+  const familiesByPlatform: Record<string, string[]> = {};
+  for (const [family, platforms] of DATA.data.flatMap(({ stats }) => Object.entries(stats))) {
+    for (const platform of Object.keys(platforms)) {
+      const families = familiesByPlatform[platform] ?? [];
+      if (!families.includes(family)) families.push(family);
+      familiesByPlatform[platform] = families;
+    }
+  }
+  return familiesByPlatform;
+}
+
 /** Counts the elements of the HTML, and how often it uses each feature that the data knows. */
 function countFeatures(html: string): { elements: number; counts: Map<Entry, number> } {
   const counts = new Map<Entry, number>();

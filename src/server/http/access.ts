@@ -1,9 +1,10 @@
 // Decides where requests may come from. A server on loopback is still open to every web page in the user's browser.
 // A page that calls it directly is known by its Origin header, and one that uses a DNS name that points here by Host.
-import type { MiddlewareHandler } from 'hono';
+import type { Context, MiddlewareHandler } from 'hono';
 import { MailcaskError } from '../../base/errors.js';
 import { hostAndPort, isLoopback } from '../../base/listen.js';
 import type { Config } from '../../config/schema.js';
+import { isNamedOrigin, mayCarryCachedLogin } from './cors.js';
 import { problem } from './problems.js';
 
 type HttpConfig = Config['http'];
@@ -51,6 +52,11 @@ export function refuseForeignCallers(config: HttpConfig): MiddlewareHandler {
     return origin.host === host?.host || isListed(origin);
   }
 
+  function isAllowedByCors(c: Context, origin: string): boolean {
+    if (isNamedOrigin(config.corsOrigins, origin)) return true;
+    return config.corsOrigins.includes('*') && !(hasLogin(config) && mayCarryCachedLogin(c));
+  }
+
   return async (c, next) => {
     const host = parseUrl(`http://${c.req.header('host') ?? ''}`);
     if (checksHost && !isHostAllowed(host)) {
@@ -60,9 +66,23 @@ export function refuseForeignCallers(config: HttpConfig): MiddlewareHandler {
       );
     }
     const origin = c.req.header('origin');
-    if (origin !== undefined && !isOriginAllowed(parseUrl(origin), host)) {
+    if (origin !== undefined && !isOriginAllowed(parseUrl(origin), host) && !isAllowedByCors(c, origin)) {
       return problem('FORBIDDEN', 'Requests from pages of another origin are refused');
     }
     return next();
   };
+}
+
+/** Returns whether a browser wants the answer as an image, as it does for an address in a message's HTML. */
+export const isImageRequest = (c: Context): boolean =>
+  c.req.header('sec-fetch-dest') === 'image' || /^image\//.test(c.req.header('accept') ?? '');
+
+/**
+ * Throws `FORBIDDEN` for a GET that a message or another site has made the browser send. Such a request has no Origin
+ * header, so `refuseForeignCallers` lets it pass.
+ */
+export function refuseUnaskedRequest(c: Context): void {
+  const isFromOtherSite = /^(cross|same)-site$/.test(c.req.header('sec-fetch-site') ?? '');
+  if (isImageRequest(c) || (isFromOtherSite && c.req.header('origin') === undefined))
+    throw new MailcaskError('FORBIDDEN', 'An image or a page of another site cannot start a check');
 }

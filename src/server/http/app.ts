@@ -1,11 +1,13 @@
 // Builds the HTTP API from the checks that every request passes and from the routes.
 import { Hono, type MiddlewareHandler } from 'hono';
+import { getPath } from 'hono/utils/url';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import { basePathOf, refuseForeignCallers } from './access.js';
 import { archiveRoutes } from './archive-routes.js';
 import { requireCaller } from './callers.js';
 import { compatRoutes } from './compat/routes.js';
 import type { ServerContext } from './context.js';
+import { answerCors } from './cors.js';
 import { custodyRoutes } from './custody-routes.js';
 import { feedRoutes } from './feed-routes.js';
 import { messageRoutes } from './message-routes.js';
@@ -50,9 +52,10 @@ export function createApp(cask: FrontEndCask, context: ServerContext): Hono {
     ),
   ];
 
-  const app = new Hono();
+  const app = new Hono({ getPath: pathWithoutDoubledSlash });
   app.use(addSecurityHeaders);
   app.use(refuseForeignCallers(http));
+  if (http.corsOrigins.length > 0) app.use(answerCors(http.corsOrigins));
   // Health checks come without credentials, say nothing about mail, and need not know the base path.
   for (const { method, path, serve } of health) {
     const paths = new Set([path, base + path]);
@@ -69,6 +72,13 @@ export function createApp(cask: FrontEndCask, context: ServerContext): Hono {
     return hasClientLeft ? c.body(null, 204) : problemForError(error, context.log);
   });
   return app;
+}
+
+/** Clients of Mailpit double the slash before `view` or `api` when they join a base URL and a path. */
+function pathWithoutDoubledSlash(request: Request): string {
+  return getPath(request)
+    .replace(/\/\/{1,3}(?=(view|api)\/)/, '/')
+    .replace('/view//', '/view/');
 }
 
 /** Adds each security header that the route has not set itself. */

@@ -16,6 +16,8 @@ export type Right = (typeof RIGHTS)[number];
 
 export interface Caller {
   name: string;
+  /** This is true if the name is that of a user or a token, and not one that all callers with a login share. */
+  isNamed: boolean;
   right: Right;
   mailboxes?: readonly string[] | undefined;
   cask: FrontEndCask;
@@ -56,7 +58,7 @@ function rightOf({ role, mailboxes }: NamedToken): Right {
 
 /** Returns whom an Authorization header identifies, or undefined if its credential is missing or wrong. */
 function identify(config: Config['http'], authorization = ''): Identity | undefined {
-  if (!hasLogin(config)) return { name: 'anonymous', right: 'admin' };
+  if (!hasLogin(config)) return { name: 'anonymous', isNamed: false, right: 'admin' };
   const [, scheme = '', value = ''] = CREDENTIAL.exec(authorization) ?? [];
   const isBearer = /^bearer$/i.test(scheme);
   // A login has the form `user:secret`, and a bearer token is read as one without a user.
@@ -65,13 +67,25 @@ function identify(config: Config['http'], authorization = ''): Identity | undefi
 
   // A named token counts in both schemes, because a browser can only send it as a password.
   const namedToken = config.tokens.find((token) => matchesToken(secret, token));
-  if (namedToken) return { ...namedToken, right: rightOf(namedToken) };
+  if (namedToken) return { ...namedToken, isNamed: true, right: rightOf(namedToken) };
   if (isBearer)
-    return matchesSecret(secret, config.token) ? { name: 'http.token', right: 'admin' } : undefined;
+    return matchesSecret(secret, config.token)
+      ? { name: 'http.token', isNamed: false, right: 'admin' }
+      : undefined;
   if (config.users.some((user) => matchesSecret(login, user)))
-    return { name: login.split(':')[0] ?? '', right: 'admin' };
+    return { name: login.split(':')[0] ?? '', isNamed: true, right: 'admin' };
   // The user name that comes with http.password is the caller's own choice, so the audit log must not rely on it.
-  return matchesSecret(secret, config.password) ? { name: 'http.password', right: 'admin' } : undefined;
+  return matchesSecret(secret, config.password)
+    ? { name: 'http.password', isNamed: false, right: 'admin' }
+    : undefined;
+}
+
+/** Returns the user name of a Basic credential without checking it, or `''` if there is none. */
+export function claimedUserOf(authorization = ''): string {
+  const [, scheme = '', value = ''] = CREDENTIAL.exec(authorization) ?? [];
+  if (!/^basic$/i.test(scheme)) return '';
+  // A login without a colon is all secret.
+  return /^[^:]*(?=:)/.exec(Buffer.from(value, 'base64').toString())?.[0] ?? '';
 }
 
 /**
@@ -85,9 +99,10 @@ export function callerFor(
 ): Caller | undefined {
   const identity = identify(cask.config.http, authorization);
   if (!identity) return undefined;
-  const { name, right, mailboxes } = identity;
+  const { name, isNamed, right, mailboxes } = identity;
   return {
     name,
+    isNamed,
     right,
     mailboxes,
     cask: cask.as({ actor: name, via: 'http', address: address.replace(/^::ffff:/, '') }, mailboxes),

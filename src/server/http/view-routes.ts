@@ -6,6 +6,7 @@ import { MailcaskError } from '../../base/errors.js';
 import { fold } from '../../base/fold.js';
 import { MB } from '../../base/units.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
+import { findPartByContentId } from '../../message/content-ids.js';
 import type { FullMessage } from '../../message/types.js';
 import { queryParameter } from './requests.js';
 import { route, type Route } from './route.js';
@@ -79,7 +80,7 @@ export function viewRoutes(): Route[] {
         replies: { 200: ['A page that runs nothing', 'text/html'] },
       },
       async (c, { cask, id, query: { remote } }) => {
-        const [message, { findPartByContentId, safeHtml }] = await Promise.all([
+        const [message, { safeHtml }] = await Promise.all([
           getMessageWithHtml(cask, id),
           import('../../message/safe-html.js'),
         ]);
@@ -91,7 +92,7 @@ export function viewRoutes(): Route[] {
           room -= url.length;
           return room >= 0 ? url : undefined;
         };
-        const page = safeHtml(message.html, { inline, remote, linksInNewTab: true });
+        const page = safeHtml(message.html, { inline, remote });
         return c.html(page, 200, {
           'content-security-policy': contentSecurityPolicy(remote),
           'x-dns-prefetch-control': 'off',

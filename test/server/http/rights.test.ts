@@ -33,7 +33,7 @@ const NEEDS = {
     '/api/v1/info',
     '/api/v1/chaos',
   ],
-  admin: ['/v1/audit', '/v1/archives/:id'],
+  admin: ['/v1/audit', '/v1/archives/:id', '/api/v1/message/:id/link-check'],
 };
 const PARAMETERS = {
   '/v1/wait': '?timeout=0&count=5',

@@ -1,14 +1,12 @@
 // Puts Mailcask's compatibility report into the shape of Mailpit's html-check.
-import { checkCompatibility, shareOf } from '../../../message/checks/compatibility.js';
+import {
+  checkCompatibility,
+  listFamiliesByPlatform,
+  shareOf,
+} from '../../../message/checks/compatibility.js';
 
 export function htmlCheck(html: string): object {
   const { elements, tests, features } = checkCompatibility(html);
-  const platforms: Record<string, string[]> = {};
-  for (const { platform, family } of features.flatMap(({ clients }) => clients)) {
-    const families = platforms[platform] ?? [];
-    if (!families.includes(family)) families.push(family);
-    platforms[platform] = families;
-  }
   // The worst feature decides, weighed by the share of the elements that use it.
   const worstPercentage = (support: 'no' | 'partial'): number => {
     const shares = features.map(
@@ -19,7 +17,7 @@ export function htmlCheck(html: string): object {
   const Unsupported = worstPercentage('no');
   const Partial = Math.min(worstPercentage('partial'), 100 - Unsupported);
   return {
-    Platforms: platforms,
+    Platforms: listFamiliesByPlatform(),
     Total: { Tests: tests, Nodes: elements, Supported: 100 - Partial - Unsupported, Partial, Unsupported },
     Warnings: features.map(({ slug, title, description, url, category, count, clients, notes }) => ({
       Slug: slug,

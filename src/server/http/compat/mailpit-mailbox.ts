@@ -10,7 +10,7 @@ import { fromMailpitQuery } from './mailpit-query.js';
 import { toSummary } from './mailpit-shapes.js';
 
 export const paging = z.object({ start: wholeNumber.default(0), limit: wholeNumber.default(DEFAULT_LIMIT) });
-const search = { query: z.string(), tz: z.string().optional() };
+const search = { query: z.string().default(''), tz: z.string().optional() };
 const ids = z.array(z.string()).default([]);
 
 export function addMailpitMailboxRoutes(app: Hono): void {

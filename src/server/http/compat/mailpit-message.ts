@@ -1,33 +1,32 @@
 // Defines Mailpit's routes for one message.
 import { createHash } from 'node:crypto';
-import type { Context, Hono } from 'hono';
+import type { Hono } from 'hono';
 import { z } from 'zod';
 import { MailcaskError } from '../../../base/errors.js';
 import { requireRelay } from '../../../clients/relay/open-relay.js';
 import { isAttached } from '../../../message/derived-fields.js';
-import { readFields } from '../../../message/header-block.js';
 import type { FullMessage } from '../../../message/types.js';
-import { basePathOf } from '../access.js';
+import { ThumbnailQueue } from '../../thumbnails/thumbnail-queue.js';
+import { isImageRequest } from '../access.js';
 import { caskOf } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { download, toResponseStream } from '../downloads.js';
 import { readBody } from '../requests.js';
-import { getMessageWithHtml } from '../view-routes.js';
 import { goObject } from './go-json.js';
+import { resolveId } from './latest-id.js';
 import { sharedFields } from './mailpit-shapes.js';
 
-/** The page may be styled, show its own images and have its links followed. It runs nothing and fetches nothing else. */
-const VIEW_POLICY =
-  "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'; frame-ancestors 'self'";
+export function addMailpitMessageRoutes(app: Hono, { config, relay, stopping, log }: ServerContext): void {
+  const thumbnails = new ThumbnailQueue(stopping, log);
 
-export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: ServerContext): void {
   app.get('/api/v1/message/:id', async (c) => {
     const cask = caskOf(c);
     const message = await cask.get(await resolveId(c));
     const checksums =
       message.attachments.length > 0 ? await attachmentChecksums(await cask.original(message.id)) : [];
-    // Mailpit marks a message as read when it is fetched. Here only an admin may change mail.
-    if (!message.read && c.get('caller').right === 'admin')
+    // Mailpit marks a message as read when it is fetched. Here only an admin may change mail, and an image in a
+    // message that names this route may not.
+    if (!message.read && c.get('caller').right === 'admin' && !isImageRequest(c))
       await cask.edits.update([message.id], { read: true });
     return c.json({
       ...sharedFields(message),
@@ -41,17 +40,9 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: Serve
   });
 
   app.get('/api/v1/message/:id/headers', async (c) => {
-    const { repairFraming } = await import('../../../message/framing.js');
-    const original = await caskOf(c).original(await resolveId(c));
-    const repaired = repairFraming(original, () => undefined);
-    const headers = new Map<string, string[]>();
-    for (const { name, value } of readFields(repaired)) {
-      const capitalised = name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase());
-      const earlierValues = headers.get(capitalised) ?? [];
-      headers.set(capitalised, earlierValues.concat(Buffer.from(value, 'latin1').toString()));
-    }
-    const sortedByName = [...headers].sort(([a], [b]) => (a < b ? -1 : 1));
-    return c.json(Object.fromEntries(sortedByName));
+    const { listHeaders } = await import('./mailpit-headers.js');
+    const message = await caskOf(c).get(await resolveId(c));
+    return c.json(listHeaders(message, await caskOf(c).original(message.id), config));
   });
 
   app.get('/api/v1/message/:id/html-check', async (c) => {
@@ -77,33 +68,14 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, log }: Serve
     return download(await toResponseStream(c, content, log), attachment);
   });
 
-  app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
-    const [id = '', extension] = c.req.param('file').split('.');
-    if (extension === 'txt') {
-      const { text } = await caskOf(c).get(await resolveId(c, id));
-      return c.text(text);
-    }
-    const [message, { findPartByContentId, safeHtml }] = await Promise.all([
-      getMessageWithHtml(caskOf(c), await resolveId(c, id)),
-      import('../../../message/safe-html.js'),
-    ]);
-    const inline = (name: string): string | undefined => {
-      const part = findPartByContentId(message.attachments, name);
-      return part && `${basePathOf(config.http)}/api/v1/message/${message.id}/part/${part.id}`;
-    };
-    // Tests look at remote addresses and click links here, so both stay as they are. The policy keeps them from loading.
-    const html = safeHtml(message.html, { inline, remote: true, linksInNewTab: false });
-    return c.html(html, 200, { 'content-security-policy': VIEW_POLICY, 'x-dns-prefetch-control': 'off' });
+  app.get('/api/v1/message/:id/part/:part/thumb', async (c) => {
+    const id = await resolveId(c);
+    const thumbnail = await thumbnails.make(
+      () => caskOf(c).attachment(id, c.req.param('part')),
+      c.req.raw.signal,
+    );
+    return download(thumbnail, { filename: 'thumbnail.jpg', contentType: 'image/jpeg' });
   });
-}
-
-/** Returns the id of the message that a request names. Mailpit's `latest` names the newest message. */
-async function resolveId(c: Context, id = c.req.param('id') ?? ''): Promise<string> {
-  if (id !== 'latest') return id;
-  const { messages } = await caskOf(c).list('', { limit: 1 });
-  const [latest] = messages;
-  if (!latest) throw new MailcaskError('NOT_FOUND', 'There is no mail');
-  return latest.id;
 }
 
 interface Checksums {

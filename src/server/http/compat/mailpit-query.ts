@@ -27,7 +27,7 @@ export function fromMailpitQuery(search: string, timeZone?: string, { exact = fa
     const term = toTerm(text.replaceAll('"', ''), timeZone || undefined, exact);
     return negation ? `-${term}` : term;
   });
-  if (terms.length === 0) throw badQuery('it is empty');
+  if (terms.length === 0) throw badQuery('no search query was given');
   return terms.join(' ');
 }
 

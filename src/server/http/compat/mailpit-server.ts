@@ -1,26 +1,22 @@
 // Defines Mailpit's routes about the server itself: its figures, its switches, and its random faults ("chaos").
-import { randomInt } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Hono } from 'hono';
 import { z } from 'zod';
-import { quoteValue } from '../../../base/query-value.js';
 import { VERSION } from '../../../base/version.js';
+import {
+  CHAOS_TRIGGERS,
+  chaosFaultRule,
+  chaosMessageOf,
+  type ChaosTrigger,
+} from '../../../config/chaos-triggers.js';
+import type { Fault } from '../../smtp/fault-script.js';
 import { caskOf, requireRight } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
 
-/** Each of Mailpit's chaos triggers is kept as one scripted fault. */
-const TRIGGERS = [
-  { name: 'Sender', stage: 'mail', defaultCode: 451 },
-  { name: 'Recipient', stage: 'rcpt', defaultCode: 451 },
-  { name: 'Authentication', stage: 'auth', defaultCode: 535 },
-] as const;
-
-const chaosFaultId = (stage: string): string => `chaos-${stage}`;
-
-const trigger = goObject({
+const triggerSetting = goObject({
   ErrorCode: z.int().min(400).max(599).optional(),
   Probability: z.int().min(0).max(100).default(0),
 }).optional();
@@ -33,9 +29,6 @@ export function addMailpitServerRoutes(
     requireRight(c, 'read-all');
     const cask = caskOf(c);
     const database = join(cask.folder, 'mail.db');
-    const tagCounts = await Promise.all(
-      cask.tags().map(async (tag) => [tag, await cask.count(`tag:${quoteValue(tag)}`)] as const),
-    );
     return c.json({
       Version: VERSION,
       LatestVersion: 'disabled',
@@ -43,7 +36,7 @@ export function addMailpitServerRoutes(
       DatabaseSize: statSync(database).size,
       Messages: cask.status().messages,
       Unread: await cask.count('is:unread'),
-      Tags: Object.fromEntries(tagCounts),
+      Tags: Object.fromEntries(cask.countByTag()),
       RuntimeStats: {
         Uptime: Math.floor((now() - startedAt) / 1000),
         Memory: process.memoryUsage.rss(),
@@ -62,12 +55,13 @@ export function addMailpitServerRoutes(
       ChaosEnabled: faults.allowsFaults,
       DuplicatesIgnored: false,
       HideDeleteAllButton: config.profile === 'journal',
-      SpamAssassin: false,
+      SpamAssassin: config.spamCheck.server !== undefined,
       MessageRelay: {
         Enabled: relay !== undefined,
         SMTPServer: config.relay.service ?? config.relay.server?.replace(/^.*\/\//, '') ?? '',
         ReturnPath: config.relay.from ?? '',
         AllowedRecipients: '',
+        RecipientAllowlist: '',
         BlockedRecipients: '',
         OverrideFrom: '',
         PreserveMessageIDs: relay !== undefined,
@@ -75,11 +69,15 @@ export function addMailpitServerRoutes(
     }),
   );
 
+  const faultsOf = (trigger: ChaosTrigger): Fault[] =>
+    faults.list().filter(({ message }) => message === chaosMessageOf(trigger));
+
   function describeTriggers(): object {
     faults.assertAllowed();
     return Object.fromEntries(
-      TRIGGERS.map(({ name, stage, defaultCode }) => {
-        const fault = faults.list().find(({ id }) => id === chaosFaultId(stage));
+      CHAOS_TRIGGERS.map((trigger) => {
+        const { name, defaultCode } = trigger;
+        const [fault] = faultsOf(trigger);
         return [
           name,
           { ErrorCode: fault?.code ?? defaultCode, Probability: Math.round((fault?.probability ?? 0) * 100) },
@@ -96,24 +94,14 @@ export function addMailpitServerRoutes(
   app.put('/api/v1/chaos', async (c) => {
     const body = await readBody(
       c,
-      goObject({ Sender: trigger, Recipient: trigger, Authentication: trigger }),
+      goObject({ Sender: triggerSetting, Recipient: triggerSetting, Authentication: triggerSetting }),
     );
-    for (const { name, stage, defaultCode } of TRIGGERS) {
-      const given = body[name];
-      const id = chaosFaultId(stage);
-      if (!given) {
-        faults.remove(id);
-        continue;
-      }
-      const rule = {
-        stage,
-        code: given.ErrorCode ?? defaultCode,
-        message: `Chaos ${name.toLowerCase()} error`,
-        probability: given.Probability / 100,
-        // The seed is random, because Mailpit's chaos differs from run to run.
-        seed: randomInt(2 ** 32),
-      };
-      faults.add(rule, id);
+    for (const trigger of CHAOS_TRIGGERS) {
+      for (const { id } of faultsOf(trigger)) faults.remove(id);
+      const given = body[trigger.name];
+      if (!given) continue;
+      const rule = chaosFaultRule(trigger, given.ErrorCode ?? trigger.defaultCode, given.Probability);
+      faults.add(rule, `chaos-${trigger.stage}`);
     }
     return c.json(describeTriggers());
   });

@@ -1,6 +1,7 @@
 // Puts Mailcask's messages into Mailpit's JSON.
 import { blindCopiesOf, isAttached } from '../../../message/derived-fields.js';
 import type { Address, Message } from '../../../message/types.js';
+import { messageIdOf } from './added-headers.js';
 
 const toAddress = ({ name, address }: Address): object => ({ Name: name, Address: address });
 
@@ -9,7 +10,7 @@ export function sharedFields(message: Message): object {
   const { envelope, to, cc } = message;
   return {
     ID: message.id,
-    MessageID: message.messageId?.slice(1, -1) ?? '',
+    MessageID: messageIdOf(message).slice(1, -1),
     From: toAddress(message.from ?? { name: '', address: envelope.from }),
     To: to.map(toAddress),
     Cc: cc.map(toAddress),

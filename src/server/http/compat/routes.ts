@@ -3,11 +3,14 @@ import { Hono } from 'hono';
 import { MailcaskError, formatErrorForUser } from '../../../base/errors.js';
 import type { ServerContext } from '../context.js';
 import { problemForError } from '../problems.js';
+import { addMailHogMessageRoutes } from './mailhog-message.js';
 import { addMailHogRoutes } from './mailhog.js';
+import { addMailpitCheckRoutes } from './mailpit-checks.js';
 import { addMailpitMailboxRoutes } from './mailpit-mailbox.js';
 import { addMailpitMessageRoutes } from './mailpit-message.js';
 import { addMailpitSendRoute } from './mailpit-send.js';
 import { addMailpitServerRoutes } from './mailpit-server.js';
+import { addMailpitViewRoutes } from './mailpit-view.js';
 
 export function compatRoutes(context: ServerContext): Hono {
   const app = new Hono();
@@ -15,7 +18,10 @@ export function compatRoutes(context: ServerContext): Hono {
   addMailpitMessageRoutes(app, context);
   addMailpitSendRoute(app, context);
   addMailpitServerRoutes(app, context);
+  addMailpitViewRoutes(app, context);
+  addMailpitCheckRoutes(app, context);
   addMailHogRoutes(app, context);
+  addMailHogMessageRoutes(app, context);
   app.all('/api/*', (c) => {
     throw new MailcaskError('NOT_OFFERED', `Mailcask does not offer ${c.req.method} ${c.req.path}`);
   });

@@ -264,7 +264,7 @@ test('chaos is played, and reset by an empty body', async () => {
 test('html-check names what some clients lack', async () => {
   const { client, sink, ids } = await filled();
   await sink.send({ html: '<div style="display:grid">x</div>' });
-  const { Warnings, Total } = await client.htmlCheck();
+  const { Platforms, Warnings, Total } = await client.htmlCheck();
   expect(Warnings[0]).toMatchObject({ Slug: 'css-display-grid', Score: { Found: 1 } });
   expect(Warnings[0].Results).toContainEqual(
     expect.objectContaining({ Family: 'outlook', Platform: 'windows', Support: 'no' }),
@@ -273,19 +273,15 @@ test('html-check names what some clients lack', async () => {
     true,
     100,
   ]);
+  await sink.send({ html: 'x' });
+  expect(await client.htmlCheck()).toMatchObject({ Platforms, Warnings: [] });
+  expect(Platforms.windows).toContain('outlook');
   await expect(client.htmlCheck(ids[0])).rejects.toThrow(/400/);
 });
 
 test('what is not offered answers 501', async () => {
-  const { client, ids } = await filled();
-  for (const call of [
-    () => client.linkCheck(),
-    () => client.spamAssassinCheck(),
-
-    () => client.getAttachmentThumbnail(ids[1], '1'),
-  ]) {
-    await expect(call()).rejects.toThrow(/501 .*Mailcask does not offer/);
-  }
+  const response = await (await sinkWith()).request('/api/v2/jim');
+  expect([response.status, await response.text()]).toEqual([501, 'Mailcask does not offer GET /api/v2/jim']);
 });
 
 test('the WebSocket tells of changes, and is closed to other origins and to callers without the login', async () => {
