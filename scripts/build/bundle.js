@@ -11,6 +11,7 @@ const ENTRIES = {
   'threads/index': 'compiled/cask/search/indexing/worker.js',
   'threads/scrub': 'compiled/cask/search/scrub/scrub-worker.js',
   'threads/smtp': 'compiled/server/smtp/thread-worker.js',
+  'threads/thumbnail': 'compiled/server/thumbnails/thumbnail-worker.js',
   'threads/verify': 'compiled/cask/proof/verify/verify-worker.js',
 };
 
