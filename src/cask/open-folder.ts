@@ -22,8 +22,7 @@ import { tryWithRollLock } from './roll/roll-lock.js';
 import type { InlineIndexer } from './search/indexing/inline-indexer.js';
 import { createBlankStore } from './store/blank-store.js';
 import { tryLock, type Lock } from './store/lock.js';
-import { loadSqlite } from './store/sqlite.js';
-import { Store } from './store/store.js';
+import { Store, assertSqliteLoads } from './store/store.js';
 
 /** Opening a folder may create these files, which must get the same owner as mail.db. */
 const FILES_BESIDE_STORE = ['index.db', 'index.db-wal', 'index.db-shm', 'roll.lock', 'serve.lock'];
@@ -53,7 +52,7 @@ export async function openDataFolder(given: GivenConfig, opening: Opening): Prom
   checkBucket(given, given.resolve());
   if (role === 'reader') assertIsDataFolder(path);
   // A fault of the installation must not be reported as one of the folder.
-  loadSqlite();
+  assertSqliteLoads();
 
   let serverLock: Lock | undefined;
   let store: Store | undefined;

@@ -26,9 +26,12 @@ export function addRebuild(program: Command): void {
   command
     .option('--index', 'Redo only index.db. A server may go on running.')
     .option('--json', 'Print JSON.')
-    .action(({ index, json = false }: { index?: true; json?: boolean }) =>
-      index ? rebuildIndexOnly(command, json) : rebuildStoreAndIndex(command, json),
-    );
+    .action(async ({ index, json = false }: { index?: true; json?: boolean }) => {
+      // Without SQLite no new index can be made, so the old one must not be discarded.
+      const { assertSqliteLoads } = await import('../cask/store/store.js');
+      assertSqliteLoads();
+      return index ? rebuildIndexOnly(command, json) : rebuildStoreAndIndex(command, json);
+    });
 }
 
 async function rebuildIndexOnly(command: Command, json: boolean): Promise<void> {

@@ -26,7 +26,7 @@ import { RawReader } from './raw-reader.js';
 import { Removals } from './removals.js';
 import { FolderRole } from './role.js';
 import { MESSAGE_COLUMNS, toStored, type MessageRow, type StoredMessage } from './rows.js';
-import { openDatabase } from './sqlite.js';
+import { loadSqlite, openDatabase } from './sqlite.js';
 import { statementCache, type Prepare } from './statements.js';
 import { FileUpkeep } from './upkeep.js';
 import { enableWal } from './wal.js';
@@ -328,4 +328,9 @@ export class Store {
 
 function hashOf({ raw }: NewMessage): Buffer {
   return Buffer.from(sha256(raw), 'hex');
+}
+
+/** Throws an error that says what to do if this installation has no SQLite that loads, and so can open no store. */
+export function assertSqliteLoads(): void {
+  loadSqlite();
 }

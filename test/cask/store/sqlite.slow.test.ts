@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
-import { scratch } from '../../support/sink.js';
+import { caskWith, scratch } from '../../support/sink.js';
 
 /** Returns a folder with the built package, and with none of its optional dependencies. */
 function installWithoutSqlite() {
@@ -37,3 +37,15 @@ test('without SQLite, the library loads, and startSink rejects with a code', () 
   const script = "require('./dist/index.cjs').startSink().catch((error) => console.log(error.code))";
   expect(runNode(installWithoutSqlite(), '-e', script).stdout).toBe('NO_SQLITE\n');
 });
+
+test.for(['verify', 'rebuild', 'rebuild --index'])(
+  'without SQLite, %s neither blames the data folder nor harms it',
+  async (command) => {
+    const data = scratch();
+    await (await caskWith({ data })).close();
+    const result = runNode(installWithoutSqlite(), 'dist/cli.js', ...command.split(' '), '--data', data);
+    expect(result).toMatchObject({ status: 1, stdout: '' });
+    expect(result.stderr).toMatch(/^mailcask: SQLite does not load .*\n$/);
+    expect(existsSync(join(data, 'index.db'))).toBe(true);
+  },
+);

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { HOLD_ACTIONS, HoldHistory } from '../../store/hold-history.js';
-import { Store } from '../../store/store.js';
+import { Store, assertSqliteLoads } from '../../store/store.js';
 import type { Findings } from './verification.js';
 
 const PAGE_SIZE = 500;
@@ -18,6 +18,8 @@ export async function openDatabase(folder: string, findings: Findings): Promise<
     );
     return undefined;
   }
+  // A fault of the installation must not be reported as damage to the archive.
+  assertSqliteLoads();
   let store: Store | undefined;
   const open = (): void => {
     store = new Store(folder);
