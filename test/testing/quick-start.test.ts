@@ -1,8 +1,11 @@
 // startSink takes short cuts: it copies a blank mail.db, and indexes small mail without a thread. The results must be
 // those of a server that takes none.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
+import { silentLog } from '../../src/base/log.js';
+import { SearchIndex } from '../../src/cask/search/search-index.js';
 import { createBlankStore } from '../../src/cask/store/blank-store.js';
 import { Store } from '../../src/cask/store/store.js';
 import { generateMail, startSink } from '../../src/index.js';
@@ -61,4 +64,16 @@ test('a sink that is closed at once leaves nothing to fail later', async () => {
   const sink = await startSink();
   await sink.close();
   await expect(sink.list()).rejects.toMatchObject({ code: 'CLOSED' });
+});
+
+test('an index that was closed before its first use is not opened by work that is still ending', async () => {
+  const store = createBlankStore(scratch());
+  onTestFinished(() => store.close());
+  const index = new SearchIndex(store, silentLog, { threads: 1, isTemporary: true });
+  const reading = expect(index.read(0, () => 'read')).rejects.toMatchObject({ code: 'CLOSED' });
+  await index.close();
+  await reading;
+  index.tidy();
+  expect(index.countUnindexed()).toBe(0);
+  expect(existsSync(join(store.folder, 'index.db'))).toBe(false);
 });

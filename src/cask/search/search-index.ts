@@ -82,7 +82,7 @@ export class SearchIndex {
   tidy(): void {
     this.#scrubs.scheduleIfDue();
     // An index that has been replaced says nothing of what the new one has followed.
-    if (!this.#reader.isOpen || this.#needsReopening()) return;
+    if (!this.#latestReader?.isOpen || this.#needsReopening()) return;
     const { removal, digest } = this.#reader.progress();
     this.store.removals.forget({ number: removal, digest });
   }
@@ -282,7 +282,7 @@ export class SearchIndex {
   }
 
   #watermark(): number {
-    return this.#isCorrupt || !this.#reader.isOpen ? 0 : this.#reader.progress().seq;
+    return this.#isCorrupt || !this.#latestReader?.isOpen ? 0 : this.#reader.progress().seq;
   }
 
   /** Arranges a rebuild and returns true if the error is one that a rebuild may cure. */
@@ -307,7 +307,9 @@ export class SearchIndex {
     this.#openReader();
   }
 
+  /** Returns the reader. That of a temporary folder is opened on first use, unless nothing would close it any more. */
   get #reader(): IndexReader {
+    if (!this.#latestReader && this.#isClosing()) throw closedError();
     return this.#latestReader ?? this.#openReader();
   }
 
