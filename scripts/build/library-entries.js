@@ -9,7 +9,8 @@ const FOR_REQUIRE = `'use strict';
 // A test runner may have replaced \`require\` and \`process\`. This reaches Node's own, so the library runs outside its sandbox.
 const nodeProcess = require('node:vm').runInThisContext('process');
 const nodeRequire = nodeProcess.getBuiltinModule('node:module').createRequire(__filename);
-module.exports = nodeRequire('./library.js');
+// This is a copy, because a module's own exports are read-only and could not be spied on.
+module.exports = { ...nodeRequire('./library.js') };
 `;
 
 const forImport = (names) => `import { createRequire } from 'node:module';

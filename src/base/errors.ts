@@ -1,4 +1,5 @@
 // This file defines the error that Mailcask throws on purpose, and formats any error for a user or for the log.
+import { isNativeError } from 'node:util/types';
 import { printable } from './printable.js';
 
 /** Reports a failure with a known cause. Its message is one line that a user can act on. */
@@ -33,9 +34,14 @@ const SYSTEM_CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^SQLITE_(CORRUPT|NOTADB)/, 'the database file is damaged'],
 ];
 
+/** An error that has crossed the border of a test runner's sandbox is not an instance of this side's `Error`. */
+function isError(value: unknown): value is Error {
+  return value instanceof Error || isNativeError(value);
+}
+
 /** Returns the `code` of a Node, SQLite or Mailcask error, or `''` if it has none. */
 export function errorCode(error: unknown): string {
-  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
+  return isError(error) && 'code' in error && typeof error.code === 'string' ? error.code : '';
 }
 
 /** Returns an error whose message says what was being done when `cause` was thrown, and why it failed. */
@@ -45,7 +51,7 @@ export function wrapError(code: string, doing: string, cause: unknown): Mailcask
 
 /** Returns any error as one line without a stack, which is safe to print on a terminal. */
 export function formatErrorForUser(error: unknown): string {
-  if (!(error instanceof Error)) return printable(String(error));
+  if (!isError(error)) return printable(String(error));
   const cause = SYSTEM_CAUSES.find(([codes]) => codes.test(errorCode(error)))?.[1];
   if (!cause) return printable(error.message);
   return printable('path' in error && typeof error.path === 'string' ? `${cause} (${error.path})` : cause);
@@ -64,7 +70,7 @@ const MAX_LOGGED_CAUSES = 5;
 /** Returns any error and its causes as plain data for a log. Only an unexpected error keeps its stack. */
 export function formatErrorForLog(error: unknown): LoggedError {
   const describe = (thrown: unknown, depth: number): LoggedError => {
-    if (!(thrown instanceof Error)) return { type: typeof thrown, message: String(thrown) };
+    if (!isError(thrown)) return { type: typeof thrown, message: String(thrown) };
     const code = errorCode(thrown);
     const logged: LoggedError = { type: thrown.name, message: thrown.message };
     if (code) logged.code = code;

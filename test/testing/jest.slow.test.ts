@@ -37,6 +37,11 @@ const ACROSS_THE_SANDBOX = `
     jest.useRealTimers();
   });
 
+  test('formats an error of the test', () => {
+    const error = Object.assign(new Error('Failed'), { code: 'MINE' });
+    expect(mailcask.formatErrorForLog(error)).toEqual({ type: 'Error', message: 'Failed', code: 'MINE' });
+  });
+
   test('takes a date', async () => {
     const dates = [];
     for await (const { raw } of mailcask.generateMail({ count: 1, seed: 1, start: new Date('2030-06-01') }))
@@ -70,9 +75,10 @@ test('Jest passes the example and more with require, and needs no flag', async (
     'package.json': '{}',
     'example.test.js': EXAMPLE,
     'sandbox.test.js': imports + ACROSS_THE_SANDBOX,
+    'spy.test.js': `${imports} test('an export can be spied on', () => void jest.spyOn(mailcask, 'startSink'));`,
   });
   const report = await runJest(project);
-  expect(report).toMatch(/Tests: +5 passed, 5 total/);
+  expect(report).toMatch(/Tests: +7 passed, 7 total/);
   expect(report).not.toMatch(/did not exit|Warning/);
 }, 120_000);
 
@@ -84,6 +90,6 @@ test('Jest passes the same in its ESM mode', async () => {
     'sandbox.test.js': imports + ACROSS_THE_SANDBOX,
   });
   const report = await runJest(project, ['--experimental-vm-modules']);
-  expect(report).toMatch(/Tests: +5 passed, 5 total/);
+  expect(report).toMatch(/Tests: +6 passed, 6 total/);
   expect(report).not.toContain('did not exit');
 }, 120_000);
