@@ -11,7 +11,7 @@ const ZOD = { folder: 'node_modules/zod', copy: 'zod', entry: 'index.d.ts' };
 export function copyDeclarations() {
   copyTree('dist', ENTRIES_FOR_IMPORT);
   // With "module": "node16", TypeScript lets a CommonJS file import only declarations that are CommonJS too.
-  copyTree('dist/require-types', ['index.d.ts']);
+  copyTree('dist/require-types', ['index.d.ts', 'testing/playwright.d.ts']);
   writeFileSync('dist/require-types/package.json', '{ "type": "commonjs" }\n');
 }
 

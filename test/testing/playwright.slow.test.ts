@@ -36,7 +36,8 @@ test('with MAILCASK_URL the fixtures use that sink, and leave it running', async
   expect(await sink.subjects()).toEqual(['Later', 'Hello']);
 });
 
-test('a CommonJS project, as Playwright makes one, loads the installed package', async () => {
+/** Returns a CommonJS project, as Playwright makes one, with the package installed. */
+function createProject() {
   const parent = scratch();
   const project = join(parent, 'project');
   mkdirSync(project);
@@ -45,12 +46,19 @@ test('a CommonJS project, as Playwright makes one, loads the installed package',
     cpSync(name, join(project, 'node_modules/mailcask', name), { recursive: true });
   cpSync(join(FOLDER, 'mail.spec.ts'), join(project, 'mail.spec.ts'));
   writeFileSync(join(project, 'package.json'), '{}');
+  return project;
+}
+
+test('a CommonJS project loads the installed package', async () => {
+  const project = createProject();
   const args = ['test', '--config', project, '--output', scratch(), '--timeout', '50000', '--grep', 'merge'];
   expect(await outputOf('playwright', args)).toContain('1 passed');
 });
 
-test('the fixtures and matchers have types', async () => {
-  const flags =
-    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target esnext --types node';
-  expect(await outputOf('tsc', [...flags.split(' '), `${FOLDER}/mail.spec.ts`])).toBe('');
+test.for([
+  ['an ES module', 'nodenext', () => FOLDER],
+  ['CommonJS', 'node16', createProject],
+])('the fixtures and matchers have types in %s', async ([, module, makeFolder]) => {
+  const flags = `--ignoreConfig --noEmit --strict --skipLibCheck --module ${module} --target esnext --types node`;
+  expect(await outputOf('tsc', [...flags.split(' '), join(makeFolder(), 'mail.spec.ts')])).toBe('');
 });
