@@ -18,6 +18,19 @@ const ENTRIES = {
 /** ws tries to load these, and works without them. */
 const OPTIONAL_ADD_ONS = ['bufferutil', 'utf-8-validate'];
 
+/**
+ * Has the fixtures of the test runners take their sink from the package's main entry. That entry leads out of a
+ * runner's sandbox, such as that of vitest's vm pools; see library-entries.js.
+ */
+const SINKS_FROM_MAIN_ENTRY = {
+  name: 'sinks-from-main-entry',
+  enforce: 'pre',
+  resolveId(source, importer) {
+    const isSink = importer?.endsWith('/testing/open-sink.js') && /\/(start|connect)-sink\.js$/.test(source);
+    return isSink ? { id: 'mailcask', external: true } : undefined;
+  },
+};
+
 /** Writes the program into dist/, and returns the names that the library exports. */
 export async function bundleProgram() {
   const { peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -25,6 +38,7 @@ export async function bundleProgram() {
     configFile: false,
     logLevel: 'warn',
     publicDir: false,
+    plugins: [SINKS_FROM_MAIN_ENTRY],
     ssr: { noExternal: true, external: [...Object.keys(peerDependencies), ...OPTIONAL_ADD_ONS] },
     build: {
       ssr: true,

@@ -1,8 +1,19 @@
 // Calls the HTTP API of a server that runs elsewhere, and turns the problems that it reports back into errors.
-import { MailcaskError, wrapError } from '../base/errors.js';
+import { MailcaskError, errorCode, formatErrorForUser, wrapError } from '../base/errors.js';
 import { combineSignals } from '../base/signals.js';
 
 const REQUEST_TIMEOUT = 60_000;
+
+/** These say what a connection's error means for a sink's URL. Each pattern is for the error's code or its name. */
+const CONNECTION_ADVICE: readonly (readonly [RegExp, string])[] = [
+  [/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/, 'it does not speak TLS; try http://'],
+  [/^(HPE_|HTTPParserError$)/, "it does not speak HTTP; give the inbox's port, not the SMTP port"],
+  [
+    /^(UNABLE_TO_VERIFY_LEAF_SIGNATURE|DEPTH_ZERO_SELF_SIGNED_CERT|SELF_SIGNED_CERT_IN_CHAIN)$/,
+    "its certificate is not trusted; name its authority's file in NODE_EXTRA_CA_CERTS",
+  ],
+  [/^UND_ERR_SOCKET$/, 'it closed the connection without an answer; if it serves HTTPS, use https://'],
+];
 
 type Call = [method: string, path: string, options?: { body?: object; signal?: AbortSignal }];
 
@@ -40,8 +51,10 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
   function connectionError(error: unknown, response: Response | undefined): MailcaskError {
     // fetch wraps the error that explains the failure in one that does not.
     const cause = error instanceof Error ? (error.cause ?? error) : error;
-    const doing = response ? `The answer from ${base} was cut short` : `Cannot reach a sink at ${base}`;
-    return wrapError('UNREACHABLE', doing, cause);
+    if (response) return wrapError('UNREACHABLE', `The answer from ${base} was cut short`, cause);
+    return new MailcaskError('UNREACHABLE', `Cannot reach a sink at ${base}: ${explainNoAnswer(cause)}`, {
+      cause,
+    });
   }
 
   /** Returns the error that a response with a failing status reports. */
@@ -97,6 +110,38 @@ export function apiClient(url: string, token: string | undefined): ApiClient {
   return { base, hostname, request, json, download };
 }
 
+function explainNoAnswer(cause: unknown): string {
+  const kind = errorCode(cause) || (cause instanceof Error ? cause.name : '');
+  return CONNECTION_ADVICE.find(([kinds]) => kinds.test(kind))?.[1] ?? formatErrorForUser(cause);
+}
+
+/**
+ * Returns the sink's status, or throws an error that says what is wrong with the URL or the login. Make this the first
+ * request. Without it, any web server's page could be taken for the bytes of a message.
+ */
+export async function fetchStatus<Status extends object>(api: ApiClient): Promise<Status> {
+  try {
+    const status = await api.json<Status>('GET', 'status');
+    if (!('smtpPort' in status)) throw notASinkError(api.base);
+    return status;
+  } catch (error) {
+    throw withAdvice(error, api.base);
+  }
+}
+
+function withAdvice(error: unknown, base: string): unknown {
+  const code = errorCode(error);
+  const reason = formatErrorForUser(error);
+  if (code === 'UNAUTHORIZED')
+    return new MailcaskError(
+      code,
+      `${reason} for ${base}; give a login in the URL, or a token, which commands and fixtures take from MAILCASK_HTTP_TOKEN`,
+    );
+  if (code === 'NOT_FOUND')
+    return new MailcaskError(code, `The path of ${base} is not the sink's base path. ${reason}`);
+  return error;
+}
+
 /** Returns a path with a query string. Parameters that are undefined are left out. */
 export function withParameters(
   path: string,
@@ -139,7 +184,7 @@ function authorizationHeader(
   }
 }
 
-export function notASinkError(base: string, reason?: string): MailcaskError {
+function notASinkError(base: string, reason?: string): MailcaskError {
   const explanation = reason ? `: ${reason}` : '';
   return new MailcaskError('NOT_A_SINK', `What answers at ${base} is not Mailcask's API${explanation}`);
 }

@@ -1,6 +1,7 @@
 import type { Fault } from '../server/smtp/fault-script.js';
-import { apiClient, notASinkError } from './api-client.js';
+import { apiClient, fetchStatus } from './api-client.js';
 import { createSink } from './create-sink.js';
+import { assertNodeGlobals } from './node-globals.js';
 import type { Sink, SinkBackend } from './types.js';
 
 /** Proxies, and fetch itself, give up on a long silence, so a wait is asked for in pieces. */
@@ -20,9 +21,10 @@ export interface ConnectOptions {
  * const sink = await connectSink('http://localhost:8025');
  */
 export async function connectSink(url: string, { token, smtp }: ConnectOptions = {}): Promise<Sink> {
-  const { base, hostname, request, json } = apiClient(url, token);
-  const { smtpPort, smtpCa } = await json<{ smtpPort?: number; smtpCa?: string }>('GET', 'status');
-  if (smtpPort === undefined) throw notASinkError(base);
+  assertNodeGlobals();
+  const api = apiClient(url, token);
+  const { base, hostname, request, json } = api;
+  const { smtpPort, smtpCa } = await fetchStatus<{ smtpPort: number; smtpCa?: string }>(api);
   const encode = encodeURIComponent;
   const hostWithoutBrackets = hostname.replace(/^\[|\]$/g, '');
   // A sink's own certificate always names localhost, but may lack the name under which a container is reached.

@@ -8,6 +8,7 @@ import { GivenConfig, badSetting } from '../config/load.js';
 import { startServer } from '../server/start-server.js';
 import { createSink } from './create-sink.js';
 import { mailSourceOf } from './mail-view.js';
+import { assertNodeGlobals } from './node-globals.js';
 import type { Sink } from './types.js';
 
 /** A test that ends in the middle of a send should not wait half a minute to close. */
@@ -39,6 +40,7 @@ function tlsSettingsOf(tls: unknown): object | null | undefined {
  * const mail = await inbox.waitFor({ subject: /confirm/i });
  */
 export async function startSink({ registry, logger, tls, ...settings }: SinkOptions = {}): Promise<Sink> {
+  assertNodeGlobals();
   const options = { ...settings, tls: tlsSettingsOf(tls) };
   const temporaryFolder =
     options.data === undefined ? makeScratchFolder(join(tmpdir(), 'mailcask-')) : undefined;

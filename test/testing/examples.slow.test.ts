@@ -1,7 +1,9 @@
 import { execFile, execFileSync } from 'node:child_process';
+import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { sinkWith } from '../support/sink.js';
+import { scratch, sinkWith } from '../support/sink.js';
 import { testWith } from '../support/tools.js';
 
 const outerEnv = Object.fromEntries(
@@ -14,6 +16,18 @@ test('the vitest example passes', async () => {
   expect(await run('node_modules/.bin/vitest run --root examples --test-timeout 30000')).toMatch(
     /Tests +2 passed/,
   );
+});
+
+test.for(['vmThreads', 'vmForks'])('the vitest example passes in the sandbox of %s', async (pool) => {
+  const parent = scratch();
+  const project = join(parent, 'project');
+  mkdirSync(project);
+  symlinkSync(resolve('node_modules'), join(parent, 'node_modules'));
+  for (const name of ['package.json', 'dist'])
+    cpSync(name, join(project, 'node_modules/mailcask', name), { recursive: true });
+  for (const name of ['vitest.test.js', 'app.js']) cpSync(join('examples', name), join(project, name));
+  const command = `node_modules/.bin/vitest run --root ${project} --pool ${pool} --test-timeout 30000`;
+  expect(await run(command)).toMatch(/Tests +2 passed/);
 });
 
 test('the node:test example passes', async () => {

@@ -5,7 +5,7 @@ import type { MessagePage, Status, WaitResult } from '../../cask/cask.js';
 import { saveDraft, type DraftFields } from '../../cask/drafts.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { FullMessage } from '../../message/types.js';
-import { apiClient, withParameters } from '../../testing/api-client.js';
+import { apiClient, fetchStatus, withParameters } from '../../testing/api-client.js';
 
 export interface Backend {
   profile(): Promise<Status['profile']>;
@@ -51,9 +51,10 @@ function messagePath(id: string): string {
 }
 
 export function urlBackend(url: string, token: string | undefined): Backend {
-  const { request, json } = apiClient(url, token);
+  const api = apiClient(url, token);
+  const { request, json } = api;
   return {
-    profile: async () => (await json<Status>('GET', 'status')).profile,
+    profile: async () => (await fetchStatus<Status>(api)).profile,
     list: (q, limit, cursor) => json('GET', withParameters('messages', { q, limit, cursor })),
     get: (id) => json('GET', messagePath(id)),
     attachment: (id, attachmentId) =>

@@ -1,8 +1,8 @@
 // Reads the mail of a running sink through its HTTP API.
-import { MailcaskError, errorCode, formatErrorForUser } from '../../base/errors.js';
+import { MailcaskError } from '../../base/errors.js';
 import type { GivenConfig } from '../../config/load.js';
 import type { Status } from '../../server/http/api-types.js';
-import { apiClient, notASinkError, withParameters, type ApiClient } from '../../testing/api-client.js';
+import { apiClient, fetchStatus, withParameters } from '../../testing/api-client.js';
 import type { MailSource } from '../mail-source-types.js';
 
 /** Throws unless Mailcask answers at the URL and accepts the login. Only an export calls `readConfig`. */
@@ -12,7 +12,7 @@ export async function connectRemoteSource(
   readConfig: () => Promise<GivenConfig>,
 ): Promise<MailSource> {
   const api = apiClient(url, token);
-  const status = await fetchStatus(api);
+  const status = await fetchStatus<Status>(api);
   return {
     kind: 'Sink',
     location: api.base,
@@ -28,30 +28,6 @@ export async function connectRemoteSource(
       return createRemoteExporter(api, given.resolve().archive.formatters);
     },
   };
-}
-
-/** This is the first request. Without it, any web server's page could be printed as the bytes of a message. */
-async function fetchStatus(api: ApiClient): Promise<Status> {
-  try {
-    const status = await api.json<Status>('GET', 'status');
-    if (!('smtpPort' in status)) throw notASinkError(api.base);
-    return status;
-  } catch (error) {
-    throw withAdvice(error, api.base);
-  }
-}
-
-function withAdvice(error: unknown, base: string): unknown {
-  const code = errorCode(error);
-  const reason = formatErrorForUser(error);
-  if (code === 'UNAUTHORIZED')
-    return new MailcaskError(
-      code,
-      `${reason} for ${base}; give a token in MAILCASK_HTTP_TOKEN, or a login in the URL`,
-    );
-  if (code === 'NOT_FOUND')
-    return new MailcaskError(code, `The path of ${base} is not the sink's base path. ${reason}`);
-  return error;
 }
 
 function messagePath(id: string): string {
