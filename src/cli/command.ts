@@ -43,10 +43,16 @@ export function addQueryArgument(command: Command): Command {
     .helpOption('--help');
 }
 
-/** Joins the words of a query. It throws if one of them is an unknown flag. */
+/** Joins the words of a query. It throws if one of them is an unknown flag, and warns of one like a short flag. */
 export function queryOf(words: readonly string[]): string {
   const flag = words.find((word) => word.startsWith('--'));
   if (flag) throw new MailcaskError('INVALID_USAGE', `unknown option '${flag}'`);
+  // Without a warning, `export -o mail.mbox` would seem to succeed, with the mail that has the word "mail.mbox".
+  const likeShortFlag = words.find((word) => /^-[a-z]$/i.test(word));
+  if (likeShortFlag)
+    printNote(
+      `Warning: "${likeShortFlag}" is not a flag here, so it is part of the query. --help lists the flags.`,
+    );
   return words.join(' ');
 }
 

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { resolveId } from '../../src/cli/message-id.js';
+import { startSink } from '../../src/index.js';
 import { mailcask } from '../support/processes.js';
 import { caskWith, mail, put, scratch, sinkWith } from '../support/sink.js';
 
@@ -110,6 +111,32 @@ test('a URL that is malformed, or where nothing listens, is an error', async () 
   await expectError(mailcask(['list', '--url', sink.url]), 1, /Cannot reach a sink at .*nothing listens/);
   await expectError(mailcask(['list', '--url', '']), 2, /such as http/);
   await expectError(mailcask(['list', '--url', sink.url.replace('//', '//a:100%@')]), 2, /%25/);
+});
+
+test.for(['wait', 'mcp'])('%s also says what is wrong with a token or a base path', async (command) => {
+  const sink = await sinkWith({ http: { token: 'secret', basePath: '/mail' } });
+  const { origin } = new URL(sink.url);
+  await expectError(mailcask([command, '--url', `${origin}/mail`]), 1, /MAILCASK_HTTP_TOKEN/);
+  const env = { MAILCASK_HTTP_TOKEN: 'secret' };
+  await expectError(mailcask([command, '--url', origin], { env }), 1, /not the sink's base path/);
+});
+
+test('the wrong scheme, the SMTP port and an unknown authority are each explained', async () => {
+  const plain = await sinkWith();
+  const secure = await startSink({ tls: true, http: { tls: true } });
+  onTestFinished(() => secure.close());
+  const list = (url) => mailcask(['list', '--url', url]);
+  await expectError(list(plain.url.replace('http:', 'https:')), 1, /does not speak TLS; try http:/);
+  await expectError(list(`http://127.0.0.1:${plain.smtp.port}`), 1, /not the SMTP port/);
+  await expectError(list(secure.url), 1, /NODE_EXTRA_CA_CERTS/);
+  await expectError(list(secure.url.replace('https:', 'http:')), 1, /use https:/);
+});
+
+test('a word of a query that looks like a short flag is pointed out', async () => {
+  const sink = await sinkWithMail();
+  const list = (word) => mailcask(['list', word, '--url', sink.url]);
+  expect(await list('-h')).toMatchObject({ status: 0, stderr: expect.stringMatching(/"-h" is not a flag/) });
+  expect(await list('-is:read')).toMatchObject({ status: 0, stderr: '' });
 });
 
 test.for([
