@@ -21,7 +21,7 @@ import type { HoldCover } from './hold-cover.js';
 import { checkLogs } from './log-evidence.js';
 import { refusalToRemove, standbyObstacle, type Evidence, type Obstacle } from './obstacles.js';
 import { OpenGate } from './open-gate.js';
-import { checkStrayPins } from './stray-pins.js';
+import { findStrayPins, findUnplacedPins, toObstacles, type Pin } from './stray-pins.js';
 
 const SOURCES = ['bags', 'logs', 'pins', 'bucket'] as const;
 type Source = (typeof SOURCES)[number];
@@ -43,6 +43,7 @@ export interface GateParts {
 /** @internal */
 export class Gate {
   #nextSurveyAt = 0;
+  #unplacedPins: Pin[] | undefined;
 
   constructor(private readonly parts: GateParts) {}
 
@@ -135,7 +136,11 @@ export class Gate {
   }
 
   #checkPins(): void {
-    this.#saveEvidence('pins', checkStrayPins(this.parts.store));
+    const { store } = this.parts;
+    // Until a lost bag is given up, the bag itself is the obstacle.
+    if (store.excused.lost().length > 0) this.#unplacedPins ??= findUnplacedPins(store);
+    const obstacles = toObstacles(findStrayPins(store, this.#unplacedPins ?? []));
+    this.#saveEvidence('pins', { obstacles, mayHideHolds: true });
   }
 
   #opened(): OpenGate {

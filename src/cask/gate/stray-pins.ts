@@ -1,10 +1,10 @@
 // A stray pin was logged while the log shows no placing of its hold, because the bag with that placing is lost. It proves
 // that a hold covered the message. So it shuts the gate until a hold has taken it over, or a lift has ended it.
 import { formatCount } from '../../base/units.js';
-import type { AuditEntry, AuditEvent } from '../store/audit-entries.js';
+import type { AuditEntry } from '../store/audit-entries.js';
 import { isSameBaseName, isSameName, type HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
-import type { Evidence, Obstacle } from './obstacles.js';
+import type { Obstacle } from './obstacles.js';
 
 export interface StrayPins {
   /** This is the name of the lost hold. */
@@ -15,7 +15,7 @@ export interface StrayPins {
   heir: HoldRecord | undefined;
 }
 
-/** This is a `hold` or a `lift` entry, of this branch or of another. `number` is its place in the log. */
+/** This is a `hold` or a `lift` entry. `number` is its place in the log. */
 interface HoldChange {
   action: 'hold' | 'lift';
   hold: string;
@@ -23,33 +23,37 @@ interface HoldChange {
   number: number;
 }
 
-type NumberedEntry = AuditEntry & { number: number };
-type Pin = NumberedEntry & { action: 'pin' };
+export type Pin = AuditEntry & { action: 'pin'; number: number };
 
-export function findStrayPins(store: Store): StrayPins[] {
-  const changes = [...store.audit.withAction(['hold', 'lift', 'branch-entry'])].flatMap(toHoldChange);
-  const holds = store.holds.list();
-  const found: StrayPins[] = [];
-  for (const pin of store.audit.withAction(['pin'])) {
-    if (pin.action !== 'pin' || followsItsPlacing(pin, changes)) continue;
-    const ownHold = holds.find(({ name, placedAt }) => isOwnHold(pin, name, placedAt));
-    if (!ownHold && isEndedByOwnLift(pin, changes)) continue;
-    const heir = ownHold ?? store.holds.find(pin.hold);
-    if (!heir && isEndedByLaterHold(pin, changes)) continue;
-    const messages = pin.messages.filter(
-      (id) => store.get(id) && !(heir && store.holds.isPinned(id, heir.name)),
-    );
-    if (messages.length > 0) found.push({ hold: pin.hold, messages, heir });
+/**
+ * Returns the pins whose hold was not in force when the log reached them. It reads every pin. Its result stays true
+ * while the store is open, because only a rebuild can add such a pin.
+ */
+export function findUnplacedPins(store: Store): Pin[] {
+  const changes = readHoldChanges(store);
+  const unplaced: Pin[] = [];
+  for (const entry of store.audit.withAction(['pin'])) {
+    if (entry.action === 'pin' && !followsItsPlacing(entry, changes)) unplaced.push(entry);
   }
-  return found;
+  return unplaced;
 }
 
-/** Returns an obstacle for each hold that has stray pins. Until a bag is given up, that bag is the obstacle instead. */
-export function checkStrayPins(store: Store): Evidence {
-  const strays = store.excused.lost().length > 0 ? findStrayPins(store) : [];
-  return { obstacles: toObstacles(strays), mayHideHolds: true };
+export function findStrayPins(store: Store, unplaced: readonly Pin[] = findUnplacedPins(store)): StrayPins[] {
+  if (unplaced.length === 0) return [];
+  const changes = readHoldChanges(store);
+  const holds = store.holds.list();
+  return unplaced.flatMap((pin) => {
+    const ownHold = holds.find(({ name, placedAt }) => isSamePlacingAs(pin, name, placedAt));
+    const heir = ownHold ?? store.holds.find(pin.hold);
+    if (!ownHold && isEndedByLift(pin, changes, heir)) return [];
+    const isStray = (id: string): boolean =>
+      store.get(id) !== undefined && !(heir && store.holds.isPinned(id, heir.name));
+    const messages = withoutHandedOver(store, pin, pin.messages.filter(isStray), changes);
+    return messages.length > 0 ? [{ hold: pin.hold, messages, heir }] : [];
+  });
 }
 
+/** Returns an obstacle for each hold that has stray pins. */
 export function toObstacles(strays: readonly StrayPins[]): Obstacle[] {
   const names = new Set(strays.map(({ hold }) => hold));
   return Array.from(names, (name) => {
@@ -63,40 +67,56 @@ export function toObstacles(strays: readonly StrayPins[]): Obstacle[] {
   });
 }
 
-function toHoldChange(entry: NumberedEntry): HoldChange[] {
-  const event = entry.action === 'branch-entry' ? (entry.entry as AuditEvent) : entry;
-  if (event.action !== 'hold' && event.action !== 'lift') return [];
-  const placedAt = event.action === 'hold' ? entry.at : event.placedAt;
-  return [{ action: event.action, hold: event.hold, placedAt, number: entry.number }];
+/** What another branch of the chain has placed or lifted is only quoted in the log, and does not count here. */
+function readHoldChanges(store: Store): HoldChange[] {
+  return store.audit.placingsAndLifts().map((entry) => {
+    const placedAt = entry.action === 'hold' ? entry.at : entry.placedAt;
+    return { action: entry.action, hold: entry.hold, placedAt, number: entry.number };
+  });
 }
 
-function isOwnHold(pin: Pin, name: string, placedAt: string | undefined): boolean {
-  // An entry from before format 4 of mail.db has no time, and means the hold that had its name just then.
-  if (pin.placedAt === undefined || placedAt === undefined) return isSameName(name, pin.hold);
-  return placedAt === pin.placedAt && isSameBaseName(name, pin.hold);
+function isSamePlacingAs(pin: Pin, name: string, placedAt: string | undefined): boolean {
+  if (placedAt !== pin.placedAt) return false;
+  return placedAt === undefined ? isSameName(name, pin.hold) : isSameBaseName(name, pin.hold);
 }
 
-function ownChanges(pin: Pin, changes: readonly HoldChange[]): HoldChange[] {
-  return changes.filter(({ hold, placedAt }) => isOwnHold(pin, hold, placedAt));
-}
-
-/** Returns whether the pin's hold was in force when the log reached the pin, so that the pin took effect. */
 function followsItsPlacing(pin: Pin, changes: readonly HoldChange[]): boolean {
-  return ownChanges(pin, changes).findLast(({ number }) => number < pin.number)?.action === 'hold';
+  // An entry from before format 4 of mail.db has no time, and means the hold that had its name just then.
+  const isOfItsHold = ({ hold, placedAt }: HoldChange): boolean =>
+    pin.placedAt === undefined || placedAt === undefined
+      ? isSameName(hold, pin.hold)
+      : isSamePlacingAs(pin, hold, placedAt);
+  return changes.findLast((change) => change.number < pin.number && isOfItsHold(change))?.action === 'hold';
 }
 
-function isEndedByOwnLift(pin: Pin, changes: readonly HoldChange[]): boolean {
-  return ownChanges(pin, changes).some(({ action, number }) => action === 'lift' && number > pin.number);
+/** A pin ends with a later lift of its own hold. While no hold has its name, it also ends with that of a successor. */
+function isEndedByLift(pin: Pin, changes: readonly HoldChange[], heir: HoldRecord | undefined): boolean {
+  const isOwnLift = ({ action, number, hold, placedAt }: HoldChange): boolean =>
+    action === 'lift' && number > pin.number && isSamePlacingAs(pin, hold, placedAt);
+  return changes.some(isOwnLift) || (!heir && liftsOfSuccessors(pin, changes).length > 0);
 }
 
 /**
- * Returns whether a hold of the pin's name was placed after the pin, and lifted. The lift of an older hold does not
- * count, because that hold is only in force again as its first lift is lost too.
+ * Returns the lifts of the holds that were placed under the pin's name after the pin. An older hold is no successor,
+ * because it is in force again only if its first lift is lost too.
  */
-function isEndedByLaterHold(pin: Pin, changes: readonly HoldChange[]): boolean {
+function liftsOfSuccessors(pin: Pin, changes: readonly HoldChange[]): HoldChange[] {
   const ofName = changes.filter(({ hold }) => isSameName(hold, pin.hold));
   const earlier = new Set(ofName.filter(({ number }) => number < pin.number).map(({ placedAt }) => placedAt));
-  return ofName.some(
+  return ofName.filter(
     ({ action, number, placedAt }) => action === 'lift' && number > pin.number && !earlier.has(placedAt),
   );
+}
+
+/** Leaves out the messages that a successor took over before it was lifted, so that its name can be used again. */
+function withoutHandedOver(store: Store, pin: Pin, ids: string[], changes: readonly HoldChange[]): string[] {
+  const lifts = liftsOfSuccessors(pin, changes);
+  if (ids.length === 0 || lifts.length === 0) return ids;
+  const left = new Set(ids);
+  for (const later of store.audit.withAction(['pin'], pin.number)) {
+    if (later.action !== 'pin') continue;
+    const isLifted = lifts.some(({ hold, placedAt }) => isSamePlacingAs(later, hold, placedAt));
+    if (isLifted) for (const id of later.messages) left.delete(id);
+  }
+  return [...left];
 }

@@ -90,6 +90,18 @@ export class AuditLog {
       yield { ...(JSON.parse(line) as AuditEntry), number, sealedIn };
   }
 
+  /** Returns every placing and lift of a hold, in order, without reading the rest of the log. */
+  placingsAndLifts(): (AuditEntry & { action: 'hold' | 'lift'; number: number })[] {
+    const rows = this.sql<Pick<AuditRow, 'number' | 'line'>>(
+      `SELECT number, line FROM audit INDEXED BY audit_of_holds
+       WHERE ${ABOUT_HOLDS} AND action IN ('hold', 'lift') ORDER BY number`,
+    ).all();
+    return rows.map(({ number, line }) => ({
+      ...(JSON.parse(line) as AuditEntry & { action: 'hold' | 'lift' }),
+      number,
+    }));
+  }
+
   find(id: string): AuditRow | undefined {
     return this.sql<AuditRow>(`${SELECT} WHERE id = ?`).get(id);
   }

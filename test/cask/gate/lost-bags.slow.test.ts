@@ -221,6 +221,37 @@ test('pins after the lift of their hold are stray if the merge that kept the hol
   await expectKeptByBagsAlone(cask, 'held');
 });
 
+test('the name of a hold that took stray pins over can be used again after its lift', async () => {
+  const { cask: first, holdBag } = await holdAndPinInTwoBags();
+  mislay(holdBag);
+  const cask = await rebuilt(first, { withStore: false });
+  await cask.holds.place('case', 'tag:legal');
+  await giveUp(cask, 2);
+  await cask.holds.lift('case');
+  await cask.holds.place('case', 'subject:unrelated');
+  await cask.custody.expire();
+  expect(await subjectsIn(cask, 'pinned')).toEqual([]);
+});
+
+test('a lift on a branch that was set aside does not end stray pins', async () => {
+  const { cask: live, holdBag } = await holdAndPinInTwoBags();
+  const { location } = await live.custody.backup(scratch());
+  for (const subject of ['one', 'two']) await rollOne(live, subject);
+  const copy = await open(location, { now: () => Date.now() + 60_000 });
+  await copy.holds.lift('case');
+  cpSync(join(location, 'archive'), join(live.folder, 'archive'), { recursive: true });
+  const merged = await rebuilt(live);
+  await merged.custody.promote();
+  await rollOne(merged, 'three');
+
+  for (const path of [holdBag, join(live.folder, 'archive/_set-aside')]) rmSync(path, { recursive: true });
+  const cask = await rebuilt(merged, { withStore: false });
+  await cask.holds.place('case', 'tag:legal');
+  await giveUp(cask, 2);
+  await cask.custody.expire();
+  expect(await subjectsIn(cask)).toContain('pinned');
+});
+
 test('verify passes after the bag with a notice of expiry is given up', async () => {
   const cask = await open(scratch());
   await rollOne(cask, 'old', 300);
