@@ -15,8 +15,21 @@ const MIN_SIMILARITY_TO_SUGGEST = 0.65;
 /** Kubernetes sets these in every pod beside a service named mailcask. */
 const SERVICE_LINK = /^MAILCASK_(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_TCP\w*)$/;
 
-/** These variables of Mailpit and MailHog override the config file. Their other variables give way to it. */
-const OVERRIDES_FILE = /^(M[PH]_\w+_BIND_ADDR|MP_UI_AUTH|MP_WEBROOT|MP_MAX_MESSAGES)$/;
+/** These variables of Mailpit count as Mailcask's own: they override the file, and a bad value is an error. */
+const ADOPTED_VARIABLE = /^MP_(SMTP_BIND_ADDR|UI_BIND_ADDR|UI_AUTH|WEBROOT|MAX_MESSAGES)$/;
+
+/** These keys say who may use a server, so it must not start without them. No other command needs them. */
+const RESTRICTIONS = new Set(['http.users', 'smtp.users', 'smtp.allowRecipients']);
+
+/** A variable that was left over from a Mailpit must not make a journal expire, refuse or send on its mail. */
+const NOT_FOR_A_JOURNAL = new Set([
+  'retention.maxAge',
+  'faults',
+  'smtp.maxSize',
+  'smtp.maxRecipients',
+  'smtp.allowRecipients',
+  'relay.forward',
+]);
 
 export interface ConfigSources {
   /** Holds the value of each flag under its setting's key. */
@@ -33,8 +46,9 @@ type SettingTree = Record<string, unknown>;
 
 /** Holds the settings that were given, each of them checked, before a profile fills in the rest. */
 export class GivenConfig {
-  readonly #given = new Map<string, { value: unknown; origin: string }>();
-  readonly #resolved: Partial<Record<Config['profile'], Config>> = {};
+  readonly #given = new Map<string, { value: unknown; origin: string; isForeign?: boolean }>();
+  #resolved: Partial<Record<Config['profile'], Config>> = {};
+  readonly #foreignRestrictions = new Map<Setting, Translation>();
   #unusedVariables: string[] = [];
 
   static async read({
@@ -58,22 +72,34 @@ export class GivenConfig {
     return given;
   }
 
+  /**
+   * Adds the logins and the limit on recipients that variables of Mailpit and MailHog ask for, and throws if one cannot
+   * be honoured. Only a server calls this, so no other command fails on a password file or waits for its hashes.
+   */
+  async addForeignRestrictions(): Promise<void> {
+    for (const [setting, translation] of this.#foreignRestrictions) {
+      await this.#addTranslation(setting, translation);
+      this.#resolved = {};
+    }
+  }
+
   /** Returns the flag, variable or file that set the key, or undefined if nothing did. */
   originOf(key: string): string | undefined {
-    return this.#given.get(key)?.origin;
+    const given = this.#given.get(key);
+    // Another program's store only moves the default folder. It must not keep `sendmail` from a running server.
+    return key === 'data' && given?.isForeign ? undefined : given?.origin;
   }
 
   /** Returns the variables of Mailpit and MailHog that are set, but have no effect under this profile. */
   listUnusedVariables(profile: Config['profile']): string[] {
-    const passedOver = this.#isPassedOver('retention.maxAge', profile)
-      ? ['MP_MAX_AGE (this is a journal)']
-      : [];
+    const passedOver = [...this.#given]
+      .filter(([key]) => this.#isPassedOver(key, profile))
+      .map(([, { origin }]) => `${origin} (this is a journal)`);
     return [...this.#unusedVariables, ...passedOver].sort();
   }
 
-  /** A variable that was left over from a Mailpit must not make a journal expire its mail. */
   #isPassedOver(key: string, profile: Config['profile']): boolean {
-    return profile === 'journal' && this.originOf(key) === 'MP_MAX_AGE';
+    return profile === 'journal' && NOT_FOR_A_JOURNAL.has(key) && this.#given.get(key)?.isForeign === true;
   }
 
   /** Returns the whole config, with defaults for what was not given. `profile` applies unless a profile was given. */
@@ -110,19 +136,50 @@ export class GivenConfig {
     file: string | undefined,
   ): Promise<void> {
     const variables = new ForeignVariables(env, (key) => this.#given.has(key));
-    translateMailpitVariables(variables);
+    await translateMailpitVariables(variables);
     // MailHog's come last, because the Docker image sets Mailpit's addresses as its defaults.
     translateMailHogVariables(variables);
-    const byKey = new Map<string, Translation>();
-    for (const translation of variables.translations) byKey.set(translation.key, translation);
+    const relayVariables = variables.translations.filter(isForRelay).map(({ variable }) => variable);
     for (const setting of SETTINGS) {
-      const translation = byKey.get(setting.key);
-      if (!translation) continue;
       const origin = this.originOf(setting.key);
-      const hasRoom = origin === undefined || (origin === file && OVERRIDES_FILE.test(translation.variable));
-      if (hasRoom) this.#add(setting, await valueOfTranslation(translation), translation.variable);
+      const translation = variables.translations.findLast(({ key, variable }) => {
+        const hasRoom = origin === undefined || (origin === file && ADOPTED_VARIABLE.test(variable));
+        return key === setting.key && hasRoom;
+      });
+      if (!translation) continue;
+      if (ADOPTED_VARIABLE.test(translation.variable)) await this.#addTranslation(setting, translation);
+      else if (RESTRICTIONS.has(setting.key)) this.#foreignRestrictions.set(setting, translation);
+      else await this.#addOrPassOver(setting, translation, variables);
     }
+    if (relayVariables.some((name) => variables.isPassedOver(name))) this.#dropForeignRelay();
     this.#unusedVariables = variables.listUnused();
+  }
+
+  async #addTranslation(setting: Setting, translation: Translation): Promise<void> {
+    this.#add(setting, await valueOfTranslation(translation), translation.variable);
+    const given = this.#given.get(setting.key);
+    if (given) given.isForeign = true;
+  }
+
+  /** A value that cannot be used only joins the warning, as it may be a leftover that was never meant for Mailcask. */
+  async #addOrPassOver(
+    setting: Setting,
+    translation: Translation,
+    variables: ForeignVariables,
+  ): Promise<void> {
+    try {
+      await this.#addTranslation(setting, translation);
+    } catch (error) {
+      const problem = formatErrorForUser(error).replace(/^Bad value for .*?\): /, '');
+      variables.passOver(translation.variable, problem);
+    }
+  }
+
+  /** A relay is taken whole or not at all, so that it never runs without one of its limits. */
+  #dropForeignRelay(): void {
+    for (const [key, { isForeign }] of this.#given) {
+      if (isForeign && isForRelay({ key })) this.#given.delete(key);
+    }
   }
 
   #addVariable(name: string, value: string | undefined): void {
@@ -171,6 +228,8 @@ export class GivenConfig {
     else if (tree !== undefined) throw badSetting(key || 'the config', origin, 'expected keys with values');
   }
 }
+
+const isForRelay = ({ key }: { key: string }): boolean => key.startsWith('relay.');
 
 async function valueOfTranslation({ key, variable, value }: Translation): Promise<unknown> {
   try {

@@ -102,6 +102,7 @@ export async function startServer(given: GivenConfig, options: ServerOptions = {
 /** Checks the settings, then opens the relay and the data folder, and loads or makes the certificates. */
 async function openResources(given: GivenConfig, options: ServerOptions): Promise<Resources> {
   const { log = silentLog, now = Date.now } = options;
+  await given.addForeignRestrictions();
   // The settings are checked twice: here, before a folder is made, and again with what the folder remembers.
   const check = (config: Config): void => checkSettings(given, config, options);
   const givenSettings = given.resolve();
@@ -128,7 +129,7 @@ async function openResources(given: GivenConfig, options: ServerOptions): Promis
 }
 
 function checkSettings(given: GivenConfig, config: Config, { ownCertificate }: ServerOptions): void {
-  assertProtected(config.http);
+  assertProtected(config.http, given.originOf('http.listen'));
   const makesCertificate = ownCertificate !== undefined;
   if (makesCertificate && config.tls.cert.length > 0) {
     const problem = '--tls makes a certificate of its own; give only one of the two';

@@ -5,9 +5,15 @@ import { expect, test } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
 import { scratch } from '../support/sink.js';
 
-const load = async (env, sources) => (await GivenConfig.read({ env, ...sources })).resolve();
+async function readForServer(env, sources) {
+  const given = await GivenConfig.read({ env, ...sources });
+  await given.addForeignRestrictions();
+  return given;
+}
+
+const load = async (env, sources) => (await readForServer(env, sources)).resolve();
 const unusedOf = async (env, profile = 'catch-all') =>
-  (await GivenConfig.read({ env })).listUnusedVariables(profile);
+  (await readForServer(env)).listUnusedVariables(profile);
 
 function file(content, name = 'file') {
   const path = join(scratch(), name);
@@ -19,6 +25,8 @@ const RELAY = { MP_SMTP_RELAY_HOST: 'relay.example', MP_SMTP_RELAY_ALLOWED_RECIP
 
 test.for([
   [{ MP_MAX_AGE: '36h' }, { retention: { maxAge: 36 * 3_600_000 } }],
+  [{ MP_MAX_AGE: '0d', MP_TAGS_DISABLE: 'xtags' }, { smtp: { headerTags: false } }],
+  [{ ...RELAY, MP_SMTP_RELAY_AUTH: 'false' }, { relay: { allowPlain: true } }],
   [{ MP_DATABASE: '/store/mailpit.db' }, { data: '/store/mailpit.db.mailcask' }],
   [
     { MP_MAX_MESSAGE_SIZE: '5', MP_SMTP_MAX_RECIPIENTS: '7' },
@@ -154,10 +162,48 @@ test.for([
   [() => ({ MP_UI_AUTH_FILE: file('ann:{SHA}hash') }), /from MP_UI_AUTH_FILE.*not hashed$/],
   [() => ({ MP_UI_AUTH_FILE: file('# Nobody\n') }), /its file has no login/],
   [() => ({ MP_UI_AUTH_FILE: join(scratch(), 'none') }), /its file cannot be read/],
-  [() => ({ MP_ENABLE_SPAMASSASSIN: 'true' }), /spamCheck.server \(from MP_ENABLE_SPAMASSASSIN\)/],
-  [() => ({ MH_OUTGOING_SMTP: file('{"password": secret') }), /each with host and port$/],
-])('a value that cannot be honoured stops start-up (%#)', async ([env, message]) => {
-  await expect(load(env())).rejects.toThrow(message);
+])('a restriction that cannot be honoured stops a server, and nothing else (%#)', async ([env, message]) => {
+  const given = await GivenConfig.read({ env: env() });
+  await expect(given.addForeignRestrictions()).rejects.toThrow(message);
+});
+
+test.for([
+  [() => ({ MP_ENABLE_SPAMASSASSIN: 'true' }), /^MP_ENABLE_SPAMASSASSIN \(expected HOST:PORT/],
+  [() => ({ MP_API_CORS: '*.example.com' }), /^MP_API_CORS \(expected a list/],
+  [() => ({ MP_SMTP_MAX_RECIPIENTS: '0' }), /^MP_SMTP_MAX_RECIPIENTS \(expected a whole number/],
+  [() => ({ MH_OUTGOING_SMTP: file('{"password": secret') }), /with host and port\)$/],
+  [() => ({ MP_SMTP_RELAY_CONFIG: file('password: [secret') }), /YAML file with a host\)$/],
+  [() => ({ ...RELAY, MP_SMTP_RELAY_PORT: 'smtp' }), /^MP_SMTP_RELAY_HOST \(expected smtp:/],
+  [
+    () => ({ ...RELAY, MP_SMTP_RELAY_ALL: '1', MP_SMTP_RELAY_ALLOWED_RECIPIENTS: '[a-z]+@' }),
+    /^MP_SMTP_RELAY_ALLOWED_RECIPIENTS \(only text/,
+  ],
+])('any other unusable value changes nothing, and is listed with the reason (%#)', async ([env, line]) => {
+  expect(await load(env())).toEqual(await load({}));
+  expect(await unusedOf(env())).toEqual([expect.stringMatching(line)]);
+});
+
+test("Mailpit's files for a relay and for forwarding are read", async () => {
+  const server = 'host: relay.example\nport: 587\nstarttls: true\nauth: plain\nusername: u\npassword: 0123\n';
+  const limit = "recipient-allowlist: '@example\\.com$'\nblocked-recipients:\noverride-from: a@example.com\n";
+  const env = { MP_SMTP_RELAY_CONFIG: file(server + limit) };
+  expect((await load(env)).relay).toMatchObject({
+    server: 'smtp://relay.example:587',
+    password: '0123',
+    allowPlain: false,
+    allowRecipients: ['*@example.com'],
+  });
+  expect(await unusedOf(env)).toEqual(['override-from in MP_SMTP_RELAY_CONFIG']);
+  expect(await unusedOf({ MP_SMTP_RELAY_CONFIG: file(server) })).toContain(
+    'host in MP_SMTP_RELAY_CONFIG (it needs relay.allowRecipients)',
+  );
+  const { relay } = await load({ MP_SMTP_FORWARD_CONFIG: file(`${server}to: a@example.com`) });
+  expect(relay.forward).toMatchObject([{ to: ['a@example.com'] }]);
+});
+
+test("MailHog's addresses give way to the config file", async () => {
+  const config = file('smtp: { listen: 27 }', 'mailcask.yaml');
+  expect((await load({ MH_SMTP_BIND_ADDR: ':26' }, { file: config })).smtp.listen.port).toBe(27);
 });
 
 test('our own settings win, and the variable that they override is not even read', async () => {
@@ -184,10 +230,19 @@ test("a relay is not made without a limit on its recipients, and never gets anot
   expect([relay.user, relay.password]).toEqual([undefined, undefined]);
 });
 
-test('MP_MAX_AGE expires nothing in a journal', async () => {
-  const env = { MP_MAX_AGE: '1d' };
-  expect((await GivenConfig.read({ env })).resolve('journal').retention.maxAge).toBeUndefined();
-  expect(await unusedOf(env, 'journal')).toEqual(['MP_MAX_AGE (this is a journal)']);
+test.for([
+  ['MP_MAX_AGE', '1d'],
+  ['MP_MAX_MESSAGE_SIZE', '1'],
+  ['MP_SMTP_MAX_RECIPIENTS', '1'],
+  ['MP_SMTP_ALLOWED_RECIPIENTS', '@example\\.com$'],
+  ['MP_CHAOS_TRIGGERS', 'Sender:451:50'],
+  ['MP_SMTP_RELAY_ALL', 'true'],
+])('%s does not make a journal expire, refuse or send on mail', async ([name, value]) => {
+  const others = { ...RELAY, MP_ENABLE_CHAOS: 'true' };
+  const env = { ...others, [name]: value };
+  const journalWith = async (variables) => (await readForServer(variables)).resolve('journal');
+  expect(await journalWith(env)).toEqual(await journalWith(others));
+  expect(await unusedOf(env, 'journal')).toEqual([`${name} (this is a journal)`]);
 });
 
 test('variables without an equal are listed, but not those that Kubernetes sets', async () => {

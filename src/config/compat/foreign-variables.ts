@@ -19,6 +19,7 @@ export class ForeignVariables {
   readonly #values = new Map<string, string>();
   readonly #used = new Set<string>();
   readonly #reasons = new Map<string, string>();
+  readonly #labels = new Map<string, string>();
 
   /** `isGiven` says whether one of Mailcask's own sources has set a key. */
   constructor(
@@ -29,6 +30,12 @@ export class ForeignVariables {
       const isServiceLink = SERVICE_LINK.test(name) || value.startsWith('tcp://');
       if (/^M[PH]_/.test(name) && value.trim() && !isServiceLink) this.#values.set(name, value);
     }
+  }
+
+  /** Gives a variable the value that a file has for it. The warning then calls it by `label`. */
+  supply(name: string, value: string, label: string): void {
+    this.#values.set(name, value);
+    this.#labels.set(name, label);
   }
 
   /** Returns a variable's value, and does not count that as a use. */
@@ -63,12 +70,17 @@ export class ForeignVariables {
     this.#reasons.set(name, reason);
   }
 
+  isPassedOver(name: string): boolean {
+    return this.#reasons.has(name);
+  }
+
   /** Returns the names of the variables that are set and have no effect, some with a reason in brackets. */
   listUnused(): string[] {
     const names = [...this.#values.keys()].filter((name) => !this.#used.has(name));
     return names.map((name) => {
       const reason = this.#reasons.get(name);
-      return reason ? `${name} (${reason})` : name;
+      const label = this.#labels.get(name) ?? name;
+      return reason ? `${label} (${reason})` : label;
     });
   }
 }

@@ -4,7 +4,6 @@ import { hostAndPort } from '../../base/listen.js';
 import {
   fromGoAddress,
   readNamedFile,
-  refuseValue,
   translateHttpLoginFile,
   translateStorePath,
   type ForeignVariables,
@@ -48,7 +47,7 @@ function translateOutgoingServer(variables: ForeignVariables): void {
   }
   const [server, ...others] = readOutgoingServers(path);
   if (!server || others.length > 0) {
-    variables.passOver(name, 'it must name one server');
+    variables.passOver(name, 'it must be a readable JSON file of one server, with host and port');
     return;
   }
   if (!server.email && !variables.isGiven('relay.allowRecipients')) {
@@ -65,11 +64,12 @@ function translateOutgoingServer(variables: ForeignVariables): void {
   }
 }
 
+/** Returns no servers if the file is unusable. */
 function readOutgoingServers(path: string): z.output<typeof outgoingServer>[] {
   try {
     return Object.values(z.record(z.string(), outgoingServer).parse(JSON.parse(readNamedFile(path))));
   } catch {
     // The parser's own message is left out, as it may quote a password.
-    return refuseValue(`MH_OUTGOING_SMTP must name a readable JSON file of servers, each with host and port`);
+    return [];
   }
 }

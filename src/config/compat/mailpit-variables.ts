@@ -27,7 +27,7 @@ const HASHED_PASSWORD = /^(\$2[aby]\$|\$apr1\$|\$[156]\$|\{S?SHA\})/;
 
 const splitAtSpaces = (text: string): string[] => text.split(/\s+/);
 
-export function translateMailpitVariables(variables: ForeignVariables): void {
+export async function translateMailpitVariables(variables: ForeignVariables): Promise<void> {
   for (const name of ALWAYS_SO) variables.take(name);
   translateStorage(variables);
   translateHttp(variables);
@@ -35,7 +35,7 @@ export function translateMailpitVariables(variables: ForeignVariables): void {
   translateTls(variables);
   translateTags(variables);
   translateChecks(variables);
-  translateMailpitRelay(variables);
+  await translateMailpitRelay(variables);
   if (variables.takeSwitch('MP_ENABLE_CHAOS')) variables.translate('MP_CHAOS_TRIGGERS', 'faults', toFaults);
   variables.passOver('MP_WEBHOOK_URL', 'webhooks.urls posts another body');
   variables.translateSwitch('MP_QUIET', 'log.level', 'error');
@@ -48,7 +48,8 @@ function translateStorage(variables: ForeignVariables): void {
     if (!isRemote) translateStorePath(variables, name);
   }
   variables.translate('MP_MAX_MESSAGES', 'retention.maxMessages');
-  variables.translate('MP_MAX_AGE', 'retention.maxAge');
+  const hasNoMaxAge = /^0+[hd]?$/.test(variables.take('MP_MAX_AGE') ?? '');
+  if (!hasNoMaxAge) variables.translate('MP_MAX_AGE', 'retention.maxAge');
 }
 
 function translateHttp(variables: ForeignVariables): void {
@@ -63,7 +64,8 @@ function translateHttp(variables: ForeignVariables): void {
 }
 
 function translateSmtp(variables: ForeignVariables): void {
-  variables.translate('MP_SMTP_BIND_ADDR', 'smtp.listen', fromGoAddress);
+  if (!variables.takeSwitch('MP_SMTP_REQUIRE_TLS'))
+    variables.translate('MP_SMTP_BIND_ADDR', 'smtp.listen', fromGoAddress);
   variables.translate('MP_SMTP_MAX_RECIPIENTS', 'smtp.maxRecipients');
   variables.translate('MP_SMTP_ALLOWED_RECIPIENTS', 'smtp.allowRecipients', toAddressPatterns);
   variables.translate('MP_MAX_MESSAGE_SIZE', 'smtp.maxSize', (megabytes) => {
@@ -119,7 +121,7 @@ function translateTls(variables: ForeignVariables): void {
   variables.translateSwitch('MP_SMTP_REQUIRE_STARTTLS', 'smtp.requireTls');
   if (!variables.takeSwitch('MP_SMTP_REQUIRE_TLS')) return;
   // Mailpit's one port then speaks TLS from the first byte. The plain port, which Mailcask always has, makes way.
-  const address = fromGoAddress(variables.peek('MP_SMTP_BIND_ADDR') ?? '1025');
+  const address = fromGoAddress(variables.take('MP_SMTP_BIND_ADDR') ?? '1025');
   variables.translate('MP_SMTP_REQUIRE_TLS', 'smtps.listen', () => address);
   variables.translate('MP_SMTP_REQUIRE_TLS', 'smtp.listen', () => 0);
   variables.translate('MP_SMTP_REQUIRE_TLS', 'smtp.requireTls', () => true);
@@ -128,6 +130,7 @@ function translateTls(variables: ForeignVariables): void {
 function translateTags(variables: ForeignVariables): void {
   const keys = new Map([
     ['x-tags', 'smtp.headerTags'],
+    ['xtags', 'smtp.headerTags'],
     ['plus-addresses', 'smtp.plusTags'],
     ['plus-addressing', 'smtp.plusTags'],
   ]);

@@ -17,12 +17,14 @@ export const hasLogin = ({ password, token, users, tokens }: HttpConfig): boolea
   password !== undefined || token !== undefined || users.length + tokens.length > 0;
 
 /** Throws if HTTP would listen beyond loopback without a login, unless the user has allowed that. */
-export function assertProtected(config: HttpConfig): void {
+export function assertProtected(config: HttpConfig, origin: string | undefined): void {
   const { listen } = config;
   if (isLoopback(listen.host) || hasLogin(config) || config.allowUnauthenticated) return;
+  // A variable of Mailpit or MailHog may be a leftover, which the user would not think of.
+  const source = origin && /^M[PH]_/.test(origin) ? ` (from ${origin})` : '';
   throw new MailcaskError(
     'INVALID_CONFIG',
-    `HTTP on ${hostAndPort(listen.host, listen.port)} would show all mail to the network; set http.password or http.token, or pass --http-allow-unauthenticated`,
+    `HTTP on ${hostAndPort(listen.host, listen.port)}${source} would show all mail to the network; set http.password or http.token, or pass --http-allow-unauthenticated`,
   );
 }
 

@@ -1,5 +1,7 @@
 // Starts the real command with the variables of a compose file that was written for Mailpit or MailHog.
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { mailcask } from '../../../support/processes.js';
 import { scratch, sendTo, serve } from '../../../support/sink.js';
 
 test('one warning lists the variables that have no equal, without their values', async () => {
@@ -27,4 +29,28 @@ test("MailHog's host name, path and CORS origin are used", async () => {
   });
   expect(response.headers.get('access-control-allow-origin')).toBe('*');
   expect((await response.json()).items[0].Content.Headers.Received[0]).toContain('by hog.example');
+});
+
+test('leftover variables neither stop nor trouble the other commands', async () => {
+  const missing = join(scratch(), 'none');
+  const env = {
+    MH_AUTH_FILE: missing,
+    MH_OUTGOING_SMTP: missing,
+    MP_SMTP_AUTH_FILE: missing,
+    MP_SMTP_ALLOWED_RECIPIENTS: '[a-z]+@',
+    MP_ENABLE_SPAMASSASSIN: 'true',
+  };
+  const data = scratch();
+  expect(await mailcask(['list', '--data', data], { env })).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringMatching(/M[PH]_/),
+  });
+  await expect(serve(data, [], { env })).rejects.toThrow(/from MP_SMTP_AUTH_FILE/);
+});
+
+test("Mailpit's database does not keep a command from the sink at MAILCASK_URL", async () => {
+  const { smtp, url } = await serve(scratch());
+  await sendTo(smtp, { subject: 'Kumquats' });
+  const env = { MP_DATABASE: join(scratch(), 'mailpit.db'), MAILCASK_URL: url };
+  expect(String((await mailcask(['list'], { env })).stdout)).toContain('Kumquats');
 });
