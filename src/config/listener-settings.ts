@@ -1,6 +1,6 @@
 // This file declares the settings of the ports, and of who may use them.
 import { z } from 'zod';
-import { PASSWORD_HASH } from '../base/passwords.js';
+import { BCRYPT_HASH, PASSWORD_HASH } from '../base/passwords.js';
 import { MB } from '../base/units.js';
 import { tokenList } from './http-tokens.js';
 import { optional, setting } from './setting.js';
@@ -18,6 +18,9 @@ import {
 
 /** A JSON export holds a message in one string, in base64 and as text, and Node's strings end at 512 MB. */
 export const LARGEST_MESSAGE = 200 * MB;
+
+/** This matches the start of a password, unless that is the start of a hash in an htpasswd file. */
+const PLAIN_PASSWORD = /(?!\$2[aby]\$|\$apr1\$|\$[56]\$|\{S?SHA\})./;
 
 function isOriginOrHost(item: string): boolean {
   if (item === '*') return true;
@@ -53,8 +56,8 @@ export const listenerSettings = {
     requireTls: setting(yesOrNo(), { default: false, description: 'Refuses logins and mail without TLS.' }),
     users: setting(
       list('USER:HASH', {
-        each: new RegExp(`^[^:]+:${PASSWORD_HASH.source}$`),
-        expected: 'a list of user:hash, each hash from "mailcask hash"',
+        each: new RegExp(`^[^:]+:(${PASSWORD_HASH.source}|${BCRYPT_HASH.source})$`),
+        expected: 'a list of user:hash, each hash by bcrypt or from "mailcask hash"',
       }),
       {
         default: [],
@@ -133,8 +136,8 @@ export const listenerSettings = {
     }),
     users: setting(
       list('USER:PASSWORD', {
-        each: /^[^:]+:(?!\$2[aby]\$|\$apr1\$|\$[56]\$|\{S?SHA\})./,
-        expected: 'a list of user:password, not hashed',
+        each: new RegExp(`^[^:]+:(${BCRYPT_HASH.source}$|${PLAIN_PASSWORD.source})`),
+        expected: 'a list of user:password, each by bcrypt or not hashed',
       }),
       { default: [], secret: true, description: 'Asks for one of these logins by Basic authentication.' },
     ),

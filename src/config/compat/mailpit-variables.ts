@@ -1,5 +1,5 @@
 // Translates Mailpit's variables into settings, so that its compose files keep working.
-import { hashPassword } from '../../base/passwords.js';
+import { hashPassword, isBcryptHash } from '../../base/passwords.js';
 import { MB } from '../../base/units.js';
 import { CHAOS_TRIGGERS, chaosFaultRule } from '../chaos-triggers.js';
 import { LARGEST_MESSAGE } from '../listener-settings.js';
@@ -84,9 +84,10 @@ async function hashLogins(logins: readonly string[]): Promise<string[]> {
   const hashed = [];
   for (const login of logins) {
     const [, user, password] = /^([^:]+):(.+)$/.exec(login) ?? [];
-    if (!user || !password || HASHED_PASSWORD.test(password))
-      refuseValue('expected a list of user:password, not hashed');
-    hashed.push(`${user}:${await hashPassword(password)}`);
+    const isHashed = isBcryptHash(password ?? '');
+    if (!user || !password || (HASHED_PASSWORD.test(password) && !isHashed))
+      refuseValue('expected a list of user:password, each by bcrypt or not hashed');
+    hashed.push(isHashed ? login : `${user}:${await hashPassword(password)}`);
   }
   return hashed;
 }

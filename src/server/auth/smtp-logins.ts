@@ -1,7 +1,8 @@
 // Checks passwords against their hashes, and makes a client that keeps failing wait.
 import { createHmac, randomBytes } from 'node:crypto';
 import { matchesPasswordHash } from '../../base/passwords.js';
-import { LoginThrottle, clientOf } from './login-throttle.js';
+import { ClientTurns } from './client-turns.js';
+import { LoginThrottle } from './login-throttle.js';
 
 export type Verdict = 'right' | 'wrong' | 'throttled';
 
@@ -11,8 +12,7 @@ export class Logins {
   readonly #proven = new Set<string>();
   readonly #proofKey = randomBytes(32);
   readonly #throttle: LoginThrottle;
-  /** This holds each client's latest attempt, which its next attempt waits for. */
-  readonly #latestAttempts = new Map<string, Promise<unknown>>();
+  readonly #turns = new ClientTurns();
 
   /** Each user is given as `name:hash`. A name may appear twice while its password is being changed. */
   constructor(users: readonly string[], now: () => number) {
@@ -29,16 +29,8 @@ export class Logins {
   }
 
   /** Checks a login. One client's attempts take turns, so that many connections guess no faster than one. */
-  async check(address: string, user: string, password: string): Promise<Verdict> {
-    const client = clientOf(address);
-    const attempt = (): Promise<Verdict> => this.#attempt(address, user, password);
-    const turn = this.#latestAttempts.get(client)?.then(attempt, attempt) ?? attempt();
-    this.#latestAttempts.set(client, turn);
-    try {
-      return await turn;
-    } finally {
-      if (this.#latestAttempts.get(client) === turn) this.#latestAttempts.delete(client);
-    }
+  check(address: string, user: string, password: string): Promise<Verdict> {
+    return this.#turns.run(address, () => this.#attempt(address, user, password));
   }
 
   async #attempt(address: string, user: string, password: string): Promise<Verdict> {

@@ -6,6 +6,8 @@ import { MailcaskError } from '../../base/errors.js';
 import { sha256 } from '../../base/sha256.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
 import type { Config } from '../../config/schema.js';
+import { ClientTurns } from '../auth/client-turns.js';
+import { HttpUsers } from '../auth/http-users.js';
 import { LoginThrottle } from '../auth/login-throttle.js';
 import { hasLogin } from './access.js';
 import { problem } from './problems.js';
@@ -57,9 +59,14 @@ function rightOf({ role, mailboxes }: NamedToken): Right {
 }
 
 /** Returns whom an Authorization header identifies, or undefined if its credential is missing or wrong. */
-function identify(config: Config['http'], authorization = ''): Identity | undefined {
+async function identify(
+  config: Config['http'],
+  users: HttpUsers,
+  authorization: string,
+): Promise<Identity | undefined> {
   if (!hasLogin(config)) return { name: 'anonymous', isNamed: false, right: 'admin' };
   const [, scheme = '', value = ''] = CREDENTIAL.exec(authorization) ?? [];
+  if (!scheme) return undefined;
   const isBearer = /^bearer$/i.test(scheme);
   // A login has the form `user:secret`, and a bearer token is read as one without a user.
   const login = isBearer ? `:${value}` : Buffer.from(value, 'base64').toString();
@@ -72,8 +79,7 @@ function identify(config: Config['http'], authorization = ''): Identity | undefi
     return matchesSecret(secret, config.token)
       ? { name: 'http.token', isNamed: false, right: 'admin' }
       : undefined;
-  if (config.users.some((user) => matchesSecret(login, user)))
-    return { name: login.split(':')[0] ?? '', isNamed: true, right: 'admin' };
+  if (await users.accepts(login)) return { name: login.split(':')[0] ?? '', isNamed: true, right: 'admin' };
   // The user name that comes with http.password is the caller's own choice, so the audit log must not rely on it.
   return matchesSecret(secret, config.password)
     ? { name: 'http.password', isNamed: false, right: 'admin' }
@@ -88,18 +94,11 @@ export function claimedUserOf(authorization = ''): string {
   return /^[^:]*(?=:)/.exec(Buffer.from(value, 'base64').toString())?.[0] ?? '';
 }
 
-/**
- * Returns the caller, or undefined if the credential is missing or wrong. This check is not throttled, so a request
- * must pass `requireCaller` before it may learn the result.
- */
-export function callerFor(
+function toCaller(
   cask: FrontEndCask,
-  authorization: string | undefined,
-  address = '',
-): Caller | undefined {
-  const identity = identify(cask.config.http, authorization);
-  if (!identity) return undefined;
-  const { name, isNamed, right, mailboxes } = identity;
+  { name, isNamed, right, mailboxes }: Identity,
+  address: string,
+): Caller {
   return {
     name,
     isNamed,
@@ -115,25 +114,33 @@ export function requireCaller(cask: FrontEndCask, now: () => number): Middleware
   const takesPasswords = password !== undefined || users.length + tokens.length > 0;
   const challenge = takesPasswords ? 'Basic realm="Mailcask", charset="UTF-8"' : 'Bearer realm="Mailcask"';
   const throttle = new LoginThrottle(now);
+  const httpUsers = new HttpUsers(users);
+  const turns = new ClientTurns();
+
+  /** Returns who is calling, or the answer that refuses the request. */
+  async function checkLogin(authorization: string, address: string): Promise<Identity | Response> {
+    // A browser first asks without a credential. That is no guess, so it neither counts nor waits.
+    const hasCredential = CREDENTIAL.test(authorization);
+    const wait = hasCredential ? throttle.remainingWait(address) : 0;
+    if (wait > 0) return throttledProblem(wait);
+    const identity = await identify(cask.config.http, httpUsers, authorization);
+    if (identity) return identity;
+    if (hasCredential) throttle.countFailureOnce(address, authorization);
+    return problem(
+      'UNAUTHORIZED',
+      'The password or token is missing or wrong',
+      {},
+      { 'www-authenticate': challenge },
+    );
+  }
+
   return async (c, next) => {
     const authorization = c.req.header('authorization') ?? '';
     const address = (c.env as Partial<HttpBindings> | undefined)?.incoming?.socket.remoteAddress ?? '';
-    // A browser first asks without a credential. That is no guess, so it neither counts nor waits.
-    const hasCredential = CREDENTIAL.test(authorization);
-    // Nothing is awaited between this check and the count, so parallel requests guess no faster than one.
-    const wait = hasCredential ? throttle.remainingWait(address) : 0;
-    if (wait > 0) return throttledProblem(wait);
-    const caller = callerFor(cask, authorization, address);
-    if (!caller) {
-      if (hasCredential) throttle.countFailureOnce(address, authorization);
-      return problem(
-        'UNAUTHORIZED',
-        'The password or token is missing or wrong',
-        {},
-        { 'www-authenticate': challenge },
-      );
-    }
-    c.set('caller', caller);
+    // A client's checks take turns, so parallel requests guess no faster than one.
+    const result = await turns.run(address, () => checkLogin(authorization, address));
+    if (result instanceof Response) return result;
+    c.set('caller', toCaller(cask, result, address));
     const onlyReads = c.req.method === 'GET' || c.req.method === 'HEAD';
     if (!onlyReads) requireRight(c, 'admin');
     return next();

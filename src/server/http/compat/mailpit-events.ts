@@ -11,7 +11,7 @@ import { VERSION } from '../../../base/version.js';
 import type { MailChange } from '../../../cask/cask.js';
 import type { FrontEndCask } from '../../../cask/front-end-cask.js';
 import type { RefusalNotice } from '../../smtp/refusal.js';
-import { callerFor, type Caller } from '../callers.js';
+import type { Caller } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { toSummary } from './mailpit-shapes.js';
 
@@ -20,6 +20,13 @@ const MAX_UNSENT = 8 * MB;
 /** The changes within this many milliseconds share one `stats` event. */
 const STATS_AFTER = 250;
 const UPGRADE_REQUIRED = 426;
+
+/** A handshake passes through the app with this as its environment, and the route then fills in the caller. */
+export interface Handshake {
+  /** The login throttle takes the client's address from this. */
+  incoming: IncomingMessage;
+  caller?: Caller;
+}
 
 const emptyResponse = (status: number): Response => new Response(null, { status });
 
@@ -49,10 +56,11 @@ export class MailpitEvents {
     socket.on('error', () => socket.destroy());
     // A client may send mail as soon as it has asked for the WebSocket, so its events start before anything is awaited.
     const position = this.#endPosition();
-    const answer = await this.#answerWithoutUpgrade(request).catch(() => emptyResponse(400));
+    const handshake: Handshake = { incoming: request };
+    const answer = await this.#answerWithoutUpgrade(handshake).catch(() => emptyResponse(400));
     if (answer.status !== UPGRADE_REQUIRED) return refuse(socket, answer);
     const { WebSocketServer } = await import('ws');
-    const caller = callerFor(this.cask, request.headers.authorization, request.socket.remoteAddress);
+    const { caller } = handshake;
     if (!caller || position === undefined || this.context.stopping.aborted)
       return refuse(socket, emptyResponse(503));
     this.#server ??= new WebSocketServer({ noServer: true, maxPayload: KB });
@@ -77,15 +85,14 @@ export class MailpitEvents {
   }
 
   /** Returns what the app answers to the same request without the upgrade. A 426 means that it may go ahead. */
-  async #answerWithoutUpgrade(incoming: IncomingMessage): Promise<Response> {
-    const { url = '', headersDistinct } = incoming;
+  async #answerWithoutUpgrade(handshake: Handshake): Promise<Response> {
+    const { url = '', headersDistinct } = handshake.incoming;
     if (!/^\/[^?]*api\/events(\?|$)/.test(url)) return emptyResponse(404);
     const headers = Object.entries(headersDistinct).map(([name, values = []]): [string, string] => [
       name,
       values.join(', '),
     ]);
-    // The login throttle takes the client's address from `incoming`.
-    const answer = await this.app.fetch(new Request(`http://localhost${url}`, { headers }), { incoming });
+    const answer = await this.app.fetch(new Request(`http://localhost${url}`, { headers }), handshake);
     return answer.status < 400 ? emptyResponse(404) : answer;
   }
 

@@ -15,6 +15,7 @@ import { caskOf, requireRight } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
+import type { Handshake } from './mailpit-events.js';
 
 const triggerSetting = goObject({
   ErrorCode: z.int().min(400).max(599).optional(),
@@ -107,5 +108,9 @@ export function addMailpitServerRoutes(
   });
 
   // A WebSocket handshake that gets this far has passed the checks, and mailpit-events.ts completes it.
-  app.get('/api/events', (c) => c.text('This route is a WebSocket', 426));
+  app.get('/api/events', (c) => {
+    const handshake = c.env as Handshake | undefined;
+    if (handshake) handshake.caller = c.get('caller');
+    return c.text('This route is a WebSocket', 426);
+  });
 }
