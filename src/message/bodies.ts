@@ -19,6 +19,9 @@ export interface Bodies {
   anchors: Link[];
 }
 
+/** Normalised lines end in LF, and flowed text is joined into paragraphs. */
+export type Lines = 'normalised' | 'as-sent';
+
 interface DecodedPart {
   isHtml: boolean;
   /** This is the part as the sender wrote it, with any markup. */
@@ -30,8 +33,8 @@ interface DecodedPart {
 }
 
 /** Returns the bodies of a message. A part goes into both, unless the sender gave an alternative of the other kind. */
-export function composeBodies(parts: readonly BodyPart[], charsets: CharsetReader): Bodies {
-  const decoded = parts.map((part) => decodePart(part, charsets));
+export function composeBodies(parts: readonly BodyPart[], charsets: CharsetReader, lines: Lines): Bodies {
+  const decoded = parts.map((part) => decodePart(part, charsets, lines));
   const alternativesWithHtml = new Set<MimeNode | undefined>();
   const alternativesWithText = new Set<MimeNode | undefined>();
   for (const { isHtml, source, alternative } of decoded) {
@@ -58,18 +61,18 @@ export function composeBodies(parts: readonly BodyPart[], charsets: CharsetReade
   };
 }
 
-function decodePart({ part, bytes }: BodyPart, charsets: CharsetReader): DecodedPart {
+function decodePart({ part, bytes }: BodyPart, charsets: CharsetReader, lines: Lines): DecodedPart {
   const { node } = part;
+  const isNormalised = lines === 'normalised';
+  const withLineEnds = (text: string): string => (isNormalised ? text.replaceAll('\r\n', '\n') : text);
   const alternative = enclosingMultipart(node, 'alternative');
   if (mediaType(part) === 'text/html') {
-    const source = charsets
-      .decode(bytes, 'The HTML', node.charset, metaCharset(bytes))
-      .replaceAll('\r\n', '\n');
+    const source = withLineEnds(charsets.decode(bytes, 'The HTML', node.charset, metaCharset(bytes)));
     const { text, links } = readHtml(source);
     return { isHtml: true, source, text, links, alternative };
   }
-  const source = charsets.decode(bytes, 'The text', node.charset).replaceAll('\r\n', '\n');
-  const text = node.flowed ? libmime.decodeFlowed(source, node.delSp) : source;
+  const source = withLineEnds(charsets.decode(bytes, 'The text', node.charset));
+  const text = node.flowed && isNormalised ? libmime.decodeFlowed(source, node.delSp) : source;
   return { isHtml: false, source, text, links: [], alternative };
 }
 

@@ -3,7 +3,7 @@
 import { formatErrorForUser } from '../base/errors.js';
 import { KB } from '../base/units.js';
 import { describeAttachments, isBody, measurePart, type MeasuredPart } from './attachments.js';
-import { composeBodies, type Bodies, type BodyPart } from './bodies.js';
+import { composeBodies, type Bodies, type BodyPart, type Lines } from './bodies.js';
 import { CharsetReader } from './charset.js';
 import { findCodes } from './codes.js';
 import { parseDate } from './date.js';
@@ -21,6 +21,7 @@ const SNIPPET_LENGTH = 200;
 const MAX_WARNINGS = 50;
 const SALVAGED_BYTES = 64 * KB;
 const SALVAGED_FIELD_LENGTH = 2 * KB;
+const SALVAGE_NOTE = 'only the header and the start of the body were read.';
 
 /** Holds an attachment, with its bytes if they were small enough to keep. */
 export interface AttachedFile {
@@ -53,14 +54,18 @@ export interface ParsedMessage {
 }
 
 /** Parses a message. It keeps the bytes of attachments up to `keepBytes` in all, and only measures the others. */
-export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMessage> {
+export async function parseMessage(
+  raw: Buffer,
+  keepBytes = 0,
+  lines: Lines = 'normalised',
+): Promise<ParsedMessage> {
   try {
     const state = new ParseState();
     const framed = repairFraming(raw, state.warn);
     const plain = readPlainMessage(framed);
     if (plain) {
       state.charsets.hint(plain.part.node.charset);
-      return state.finish(plain.part.fields, () => composeBodies([plain], state.charsets), []);
+      return state.finish(plain.part.fields, () => composeBodies([plain], state.charsets, lines), []);
     }
     const parts = new MimeParts(state.warn);
     const bodyParts: BodyPart[] = [];
@@ -79,7 +84,7 @@ export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMe
       }
     }
     state.complete = parts.complete;
-    return state.finish(parts.header ?? [], () => composeBodies(bodyParts, state.charsets), attached);
+    return state.finish(parts.header ?? [], () => composeBodies(bodyParts, state.charsets, lines), attached);
   } catch (error) {
     return salvageMessage(raw, `The parser failed (${formatErrorForUser(error)})`);
   }
@@ -89,7 +94,7 @@ export async function parseMessage(raw: Buffer, keepBytes = 0): Promise<ParsedMe
 export function salvageMessage(raw: Buffer, reason: string): ParsedMessage {
   const state = new ParseState();
   state.complete = false;
-  state.warn(`${reason}; only the header and the start of the body were read.`);
+  state.warn(`${reason}; ${SALVAGE_NOTE}`);
   const { bodyStart } = splitAtEmptyLine(raw);
   const text = raw.toString('utf8', bodyStart, bodyStart + SALVAGED_BYTES).replaceAll('\r\n', '\n');
   const fields = readFields(raw.subarray(0, SALVAGED_BYTES)).map(({ name, value }) => ({
@@ -98,6 +103,10 @@ export function salvageMessage(raw: Buffer, reason: string): ParsedMessage {
   }));
   return state.finish(fields, () => ({ text, html: null, htmlOnlyText: '', anchors: [] }), []);
 }
+
+/** Returns whether the parser gave up on the message, so that it must not be parsed again. */
+export const isSalvaged = ({ warnings }: Pick<Content, 'warnings'>): boolean =>
+  warnings.some((warning) => warning.endsWith(SALVAGE_NOTE));
 
 /** Holds what is shared while one message is parsed: its warnings, and what is known of its charsets. */
 class ParseState {

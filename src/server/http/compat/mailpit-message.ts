@@ -14,6 +14,7 @@ import { download, toResponseStream } from '../downloads.js';
 import { readBody } from '../requests.js';
 import { goObject } from './go-json.js';
 import { resolveId } from './latest-id.js';
+import { readBodiesAsSent } from './mailpit-bodies.js';
 import { sharedFields } from './mailpit-shapes.js';
 
 export function addMailpitMessageRoutes(app: Hono, { config, relay, stopping, log }: ServerContext): void {
@@ -24,6 +25,7 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, stopping, lo
     const message = await cask.get(await resolveId(c));
     const checksums =
       message.attachments.length > 0 ? await attachmentChecksums(await cask.original(message.id)) : [];
+    const { text, html } = await readBodiesAsSent(cask, message);
     // Mailpit marks a message as read when it is fetched. Here only an admin may change mail, and an image in a
     // message that names this route may not.
     if (!message.read && c.get('caller').right === 'admin' && !isImageRequest(c))
@@ -33,8 +35,8 @@ export function addMailpitMessageRoutes(app: Hono, { config, relay, stopping, lo
       ReturnPath: message.envelope.from,
       Date: message.date ?? message.receivedAt,
       ListUnsubscribe: listUnsubscribe(message),
-      Text: message.text,
-      HTML: message.html ?? '',
+      Text: text,
+      HTML: html,
       ...describeParts(message, checksums),
     });
   });

@@ -10,6 +10,7 @@ import type { ServerContext } from '../context.js';
 import { frameAncestorsOf } from '../cors.js';
 import { getMessageWithHtml } from '../view-routes.js';
 import { resolveId } from './latest-id.js';
+import { readBodiesAsSent } from './mailpit-bodies.js';
 
 /**
  * The page may be styled, show its own images and have its links followed. It keeps its origin so that its images get
@@ -30,11 +31,12 @@ export function addMailpitViewRoutes(app: Hono, { config }: ServerContext): void
     const [name = '', extension] = c.req.param('file').split('.');
     const id = await resolveId(c, name);
     if (extension === 'txt') {
-      const { text } = await caskOf(c).get(id);
+      const { text } = await readBodiesAsSent(caskOf(c), await caskOf(c).get(id));
       return c.text(text);
     }
     const message = await getMessageWithHtml(caskOf(c), id);
-    const html = linkInlineParts(message, basePathOf(config.http));
+    const bodies = await readBodiesAsSent(caskOf(c), message);
+    const html = linkInlineParts({ ...message, html: bodies.html }, basePathOf(config.http));
     const page = c.req.query('embed') === '1' ? await toEmbeddedPage(html) : html;
     return c.html(withoutEarlyConnections(page), 200, headers);
   });

@@ -25,6 +25,24 @@ test('the HTML is as it was sent, also behind a doubled slash', async () => {
 });
 
 test.for([
+  ['7bit', 'One \r\nTwo\r\n', 'One \r\nTwo\r\n'],
+  ['base64', btoa('One\nTwo\r\nThree'), 'One\nTwo\r\nThree'],
+  ['quoted-printable', 'One=0ATwo=\r\n\r\n', 'One\nTwo\r\n'],
+])('a body in %s keeps the line ends that it was sent with', async ([encoding, body, expected]) => {
+  const sink = await sinkWith();
+  const client = new MailpitClient(sink.url);
+  const sendAs = (type) =>
+    sink.send({ raw: `Content-Type: ${type}\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n${body}` });
+  await sendAs('text/plain; format=flowed');
+  expect((await client.getMessageSummary()).Text).toBe(expected);
+  expect(await client.renderMessageText()).toBe(expected);
+  const id = await sendAs('text/html');
+  expect((await client.getMessageSummary()).HTML).toBe(expected);
+  expect(await client.renderMessageHTML()).toBe(expected);
+  expect((await sink.cask.get(id)).html).not.toContain('\r');
+});
+
+test.for([
   ['<a href="/a">a</a>', `<a href="/a" ${NEW_TAB}>a</a>`],
   ['<A TARGET=_self id=a rel="x" href=/a>a</A>', `<A id=a href=/a ${NEW_TAB}>a</A>`],
   [`<a title="a>b" target='x'>a</a><area/>`, `<a title="a>b" ${NEW_TAB}>a</a><area ${NEW_TAB}/>`],
@@ -32,7 +50,7 @@ test.for([
 ])('with embed, the links of %s leave the frame', async ([html, expected]) => {
   const sink = await sinkWith();
   const page = await new MailpitClient(sink.url).renderMessageHTML(await sink.send({ html }), 1);
-  expect(page.replaceAll('\n', '')).toBe(`<html><head></head><body>${expected}</body></html>`);
+  expect(page.replaceAll('\r\n', '')).toBe(`<html><head></head><body>${expected}</body></html>`);
 });
 
 test.for([
