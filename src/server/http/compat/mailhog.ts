@@ -3,10 +3,12 @@ import type { Context, Hono } from 'hono';
 import { z } from 'zod';
 import { ignoreNotFound } from '../../../base/errors.js';
 import { quoteValue } from '../../../base/query-value.js';
+import type { FrontEndCask } from '../../../cask/front-end-cask.js';
 import { caskOf } from '../callers.js';
 import type { ServerContext } from '../context.js';
 import { toResponseStream } from '../downloads.js';
 import { readQuery } from '../requests.js';
+import { searchBySender, type CountedPage } from './mailhog-sender-search.js';
 import { toItemJson } from './mailhog-shapes.js';
 import { paging } from './mailpit-mailbox.js';
 import { queryContaining } from './mailpit-query.js';
@@ -14,13 +16,12 @@ import { queryContaining } from './mailpit-query.js';
 const MAX_PAGE = 250;
 
 export function addMailHogRoutes(app: Hono, { config, log }: ServerContext): void {
-  async function listPage(c: Context, query: string): Promise<Response> {
+  async function listPage(c: Context, query: string, find = searchByQuery): Promise<Response> {
     const { start, limit } = readQuery(c, paging);
-    const { messages } = await caskOf(c).list(query, {
+    const { messages, total } = await find(caskOf(c), query, {
       offset: start,
       limit: Math.min(limit || MAX_PAGE, MAX_PAGE),
     });
-    const total = await caskOf(c).count(query);
     // Every item holds its message three times over, so they are written one by one.
     async function* jsonPieces(): AsyncGenerator<string> {
       let count = 0;
@@ -46,9 +47,16 @@ export function addMailHogRoutes(app: Hono, { config, log }: ServerContext): voi
       c,
       z.object({ kind: z.enum(['from', 'to', 'containing']), query: z.string().regex(/\S/, 'it is blank') }),
     );
-    return listPage(
-      c,
-      kind === 'containing' ? queryContaining(query) : `${kind}:${quoteValue(`*${query}*`)}`,
-    );
+    if (kind === 'from') return listPage(c, query, searchBySender);
+    return listPage(c, kind === 'to' ? `to:${quoteValue(`*${query}*`)}` : queryContaining(query));
   });
+}
+
+async function searchByQuery(
+  cask: FrontEndCask,
+  query: string,
+  page: { offset: number; limit: number },
+): Promise<CountedPage> {
+  const { messages } = await cask.list(query, page);
+  return { messages, total: await cask.count(query) };
 }
