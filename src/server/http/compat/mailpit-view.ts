@@ -1,5 +1,6 @@
 // Defines Mailpit's routes that show a message's body. Tests compare the HTML with what they sent, so it is not
 // sanitised. The Content-Security-Policy keeps it from running, submitting or loading anything.
+import { randomBytes } from 'node:crypto';
 import type { Hono } from 'hono';
 import { findPartByContentId } from '../../../message/content-ids.js';
 import { withoutEarlyConnections } from '../../../message/early-connections.js';
@@ -12,20 +13,21 @@ import { getMessageWithHtml } from '../view-routes.js';
 import { resolveId } from './latest-id.js';
 import { readBodiesAsSent } from './mailpit-bodies.js';
 
-/**
- * The page may be styled, show its own images and have its links followed. It keeps its origin so that its images get
- * the login. That is safe only while `allow-scripts` is absent, which also stops a refresh by a meta tag.
- */
-const VIEW_POLICY =
-  "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'";
+/** The page keeps its origin so that its images get the login. No script of a message may therefore ever run in it. */
+const SANDBOX = 'sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox';
+/** The page may be styled and show its own images. */
+const SOURCES =
+  "default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; font-src data:; form-action 'none'; base-uri 'none'";
+const NONCE_BYTES = 18;
 /** This matches a `cid:` URL at the start of an attribute's value or of a CSS `url()`. */
 const CONTENT_ID_URL = /(?<=[=(]\s?["']?)cid:([^\s"'<>)]{1,1000})/gi;
 
 export function addMailpitViewRoutes(app: Hono, { config }: ServerContext): void {
-  const headers = {
-    'content-security-policy': `${VIEW_POLICY}; frame-ancestors ${frameAncestorsOf(config.http.corsOrigins)}`,
+  const frameAncestors = frameAncestorsOf(config.http.corsOrigins);
+  const headersFor = (scriptPolicy: string): Record<string, string> => ({
+    'content-security-policy': `${scriptPolicy}; ${SOURCES}; frame-ancestors ${frameAncestors}`,
     'x-dns-prefetch-control': 'off',
-  };
+  });
 
   app.get('/view/:file{.+\\.(?:html|txt)}', async (c) => {
     const [name = '', extension] = c.req.param('file').split('.');
@@ -37,8 +39,12 @@ export function addMailpitViewRoutes(app: Hono, { config }: ServerContext): void
     const message = await getMessageWithHtml(caskOf(c), id);
     const bodies = await readBodiesAsSent(caskOf(c), message);
     const html = linkInlineParts({ ...message, html: bodies.html }, basePathOf(config.http));
-    const page = c.req.query('embed') === '1' ? await toEmbeddedPage(html) : html;
-    return c.html(withoutEarlyConnections(page), 200, headers);
+    // Without `allow-scripts`, the sandbox also stops a refresh by a meta tag.
+    if (c.req.query('embed') !== '1') return c.html(withoutEarlyConnections(html), 200, headersFor(SANDBOX));
+    const { toEmbeddedPage } = await import('./mailpit-embed.js');
+    const nonce = randomBytes(NONCE_BYTES).toString('base64');
+    const headers = headersFor(`${SANDBOX} allow-scripts; script-src 'nonce-${nonce}'`);
+    return c.html(withoutEarlyConnections(toEmbeddedPage(html, nonce)), 200, headers);
   });
 }
 
@@ -50,12 +56,4 @@ function linkInlineParts(
     const part = findPartByContentId(attachments, contentId);
     return part ? `${basePath}/api/v1/message/${id}/part/${part.id}` : written;
   });
-}
-
-/** Returns a whole document whose links leave the frame that shows it. */
-async function toEmbeddedPage(html: string): Promise<string> {
-  const { withLinksInNewTab } = await import('../../../message/links-in-new-tab.js');
-  const linked = withLinksInNewTab(html);
-  const isDocument = /<(!doctype|html|body)[\s>]/i.test(html);
-  return isDocument ? linked : `<html><head></head><body>${linked}</body></html>`;
 }

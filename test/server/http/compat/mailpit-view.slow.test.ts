@@ -50,7 +50,9 @@ test.for([
 ])('with embed, the links of %s leave the frame', async ([html, expected]) => {
   const sink = await sinkWith();
   const page = await new MailpitClient(sink.url).renderMessageHTML(await sink.send({ html }), 1);
-  expect(page.replaceAll('\r\n', '')).toBe(`<html><head></head><body>${expected}</body></html>`);
+  expect(page.replace(/<script.*<\/script>|\r\n/g, '')).toBe(
+    `<html><head></head><body>${expected}</body></html>`,
+  );
 });
 
 test.for([
@@ -69,37 +71,51 @@ test.for([
   expect(page.trimEnd()).toBe(expected);
 });
 
-browserTest(
-  'the page runs, submits and loads nothing, but shows its own images and follows links',
-  async () => {
-    const site = await startWebServer();
-    const sink = await sinkWith({ linkCheck: { enabled: true, allowNetworks: ['127.0.0.1'] } });
-    const run = "document.title='ran'";
-    const html = `<base href="${site.url}/"><meta http-equiv="refresh" content="0;${site.url}/refresh">
+for (const query of ['', '?embed=1'])
+  browserTest(
+    `the page${query} runs, submits and loads nothing, but shows its own images and follows links`,
+    async () => {
+      const site = await startWebServer();
+      const sink = await sinkWith({ linkCheck: { enabled: true, allowNetworks: ['127.0.0.1'] } });
+      const run = "document.title='ran'";
+      const html = `<base href="${site.url}/"><meta http-equiv="refresh" content="0;${site.url}/refresh">
     <link rel="stylesheet" href="${site.url}/style"><link rel="prefetch" href="${site.url}/prefetch">
     <style>@import "${site.url}/import"; body { background: url(${site.url}/background) }</style>
+    <script src="${site.url}/script"></script><META HTTP-EQUIV\n=&#114;efresh content="0;${site.url}/refresh">
     <script>${run}</script><svg onload="${run}"></svg><iframe srcdoc="<script>parent.${run}</script>"></iframe>
     <iframe src="${site.url}/frame"></iframe><object data="${site.url}/object"></object>
     <img src="${site.url}/image" onerror="${run}"><img id="logo" src="cid:logo">
     <img src="/api/v1/message/latest"><img src="/api/v1/message/latest/link-check">
     <form action="${site.url}/form"><button>Submit</button></form><a id="script" href="javascript:${run}">Script</a>
     <a data-cy="confirm" href="${site.url}/confirm" ping="${site.url}/ping">Confirm</a>`;
-    const attachments = [{ filename: 'logo.png', cid: 'logo', content: makeImage.png(20, 10) }];
-    const id = await sink.send({ html, attachments });
+      const attachments = [{ filename: 'logo.png', cid: 'logo', content: makeImage.png(20, 10) }];
+      const id = await sink.send({ html, attachments });
 
-    const page = await openPage(`${sink.url}/view/${id}.html`, { also: [site.url] });
-    await page.getByRole('button').click();
-    await page.locator('#script').click({ noWaitAfter: true });
-    expect(await page.title()).toBe('');
-    expect(await page.locator('#logo').boundingBox()).toMatchObject({ width: 20, height: 10 });
-    expect(site.seen).toEqual({ connections: 0, requests: [] });
-    expect((await sink.cask.get(id)).read).toBe(false);
+      const page = await openPage(`${sink.url}/view/${id}.html${query}`, { also: [site.url] });
+      await page.getByRole('button').click();
+      await page.locator('#script').click({ noWaitAfter: true });
+      expect(await page.title()).toBe('');
+      expect(await page.locator('#logo').boundingBox()).toMatchObject({ width: 20, height: 10 });
+      expect(site.seen).toEqual({ connections: 0, requests: [] });
+      expect((await sink.cask.get(id)).read).toBe(false);
 
-    await page.locator('[data-cy=confirm]').click();
-    await page.waitForURL(`${site.url}/confirm`);
-    expect(site.seen.requests.filter((request) => !request.includes('favicon'))).toEqual(['GET /confirm']);
-  },
-);
+      await page.locator('[data-cy=confirm]').click();
+      await expect.poll(() => site.seen.requests).toContain('GET /confirm');
+      expect(site.seen.requests.filter((request) => !request.includes('favicon'))).toEqual(['GET /confirm']);
+    },
+  );
+
+browserTest('an embedded page tells the framing page its height, and keeps its doctype', async () => {
+  const site = await startWebServer();
+  const sink = await sinkWith({ http: { corsOrigins: [site.url] } });
+  const id = await sink.send({
+    html: '<!DOCTYPE html><body><div style="height: 777px"></div></body><script ',
+  });
+  const page = await openPage(site.url, { also: [sink.url] });
+  await page.setContent(`<script>onmessage = ({ data }) => (document.title = data.messageHeight)</script>
+    <iframe src="${sink.url}/view/${id}.html?embed=1"></iframe>`);
+  await expect.poll(() => page.title()).toBe('777');
+});
 
 // Under Playwright, Chromium makes no early connections, so this test starts it as a user does.
 browserTest('a frame or a hint opens no connection', async () => {
