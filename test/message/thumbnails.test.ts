@@ -2,7 +2,7 @@ import { crc32, deflateSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { readImage } from '../../src/message/thumbnails/image-reader.js';
 import { drawThumbnail } from '../../src/message/thumbnails/thumbnail.js';
-import { BLANK, FILLED, describeJpeg, makeImage } from '../support/images.js';
+import { BLANK, FILLED, describeJpeg, makeImage, withOrientation } from '../support/images.js';
 
 const thumbnailOf = async (file) => describeJpeg(drawThumbnail(await readImage(file)));
 
@@ -36,6 +36,31 @@ test.for(['png', 'jpeg', 'gif'])(
     expect(await thumbnailOf(makeImage[kind](80, 41))).toBe('180x120 white red blue white');
   },
 );
+
+test.for([
+  [1, 64, 'first'],
+  [2, 64, 'last'],
+  [3, 64, 'last'],
+  [4, 64, 'first'],
+  [5, 32, 'first'],
+  [6, 32, 'first'],
+  [7, 32, 'last'],
+  [8, 32, 'last'],
+  [9, 64, 'first'],
+])(
+  'with the Exif orientation %i, a photograph is %i wide and its left half comes %s',
+  async ([turn, width, red]) => {
+    for (const byteOrder of ['II', 'MM']) {
+      const image = await readImage(withOrientation(makeImage.jpeg(64, 32), turn, byteOrder));
+      expect([image.width, image.data[0] > 200 ? 'first' : 'last']).toEqual([width, red]);
+    }
+  },
+);
+
+test('a photograph with damaged Exif data is shown as it is stored', async () => {
+  const file = withOrientation(makeImage.jpeg(401, 203), 6).fill(0x7f, 16, 20);
+  expect(await thumbnailOf(file)).toBe(FILLED);
+});
 
 test('what is transparent is white', async () => {
   expect(await thumbnailOf(makeImage.png(200, 200, 0))).toBe(BLANK);

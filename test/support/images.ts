@@ -26,6 +26,16 @@ export const makeImage = {
   },
 };
 
+/** Returns the JPEG with Exif data that has this orientation. `II` and `MM` are the two byte orders. */
+export function withOrientation(file, orientation, byteOrder = 'MM') {
+  const directory =
+    byteOrder === 'MM'
+      ? `4d4d 002a 00000008 0001 0112 0003 00000001 000${orientation}0000 00000000`
+      : `4949 2a00 08000000 0100 1201 0300 01000000 0${orientation}000000 00000000`;
+  const segment = Buffer.from(`ffe1 0022 457869660000 ${directory}`.replaceAll(' ', ''), 'hex');
+  return Buffer.concat([file.subarray(0, 2), segment, file.subarray(2)]);
+}
+
 /** Returns the size of a JPEG, and the names of its colours at these columns of its middle row. */
 export function describeJpeg(file, columns = [5, 70, 110, 175]) {
   const { width, height, data } = jpeg.decode(Buffer.from(file));

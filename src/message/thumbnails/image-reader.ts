@@ -1,5 +1,6 @@
 // Decodes a PNG, JPEG or GIF. A small file can declare a huge image, so the size is checked before anything is decoded.
 import { inflateSync } from 'node:zlib';
+import { turnUpright } from './exif-orientation.js';
 
 export const MAX_PIXELS = 20_000_000;
 const MAX_JPEG_MEMORY_MB = 512;
@@ -38,7 +39,11 @@ function assertWithinLimit(width: number, height: number): void {
 async function readJpeg(file: Buffer): Promise<Bitmap> {
   const { default: jpeg } = await import('jpeg-js');
   // The library checks these limits when it reads the header of a frame.
-  return jpeg.decode(file, { maxResolutionInMP: MAX_PIXELS / 1e6, maxMemoryUsageInMB: MAX_JPEG_MEMORY_MB });
+  const image = jpeg.decode(file, {
+    maxResolutionInMP: MAX_PIXELS / 1e6,
+    maxMemoryUsageInMB: MAX_JPEG_MEMORY_MB,
+  });
+  return turnUpright(image, file);
 }
 
 /** Returns the first frame. */

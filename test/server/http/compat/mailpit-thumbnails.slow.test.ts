@@ -1,7 +1,7 @@
 import { MailpitClient } from 'mailpit-api';
 import { expect, test, vi } from 'vitest';
 import { silentLog } from '../../../../src/base/log.js';
-import { BLANK, FILLED, describeJpeg, makeImage } from '../../../support/images.js';
+import { BLANK, FILLED, describeJpeg, makeImage, withOrientation } from '../../../support/images.js';
 import { sinkWith } from '../../../support/sink.js';
 
 async function withFiles(...files) {
@@ -40,4 +40,12 @@ test('the server goes on answering while a large image is decoded', async () => 
   }
   expect(await making).toBe(FILLED);
   expect(longestWait).toBeLessThan((performance.now() - startedAt) / 2);
+});
+
+test('a photograph is turned upright', async () => {
+  const sink = await sinkWith();
+  const content = withOrientation(makeImage.jpeg(400, 200), 3);
+  const id = await sink.send({ attachments: [{ filename: 'photo.jpg', content }] });
+  const thumbnail = await new MailpitClient(sink.url).getAttachmentThumbnail(id, '1');
+  expect(describeJpeg(await thumbnail.arrayBuffer())).toBe('180x120 blue blue red red');
 });
