@@ -50,9 +50,9 @@ test('only addresses of the public internet count as public', () => {
 
 test('loopback is not connected to in any spelling, unless it is allowed', async () => {
   const { open, at } = await twoServers();
-  const urls = ['open.test', '127.0.0.1', '127.1', '2130706433', '0x7f.1', '[::ffff:127.0.0.1]'].map((host) =>
-    at(host),
-  );
+  const hosts = `open.test 127.0.0.1 127.1 2130706433 0x7f.1 0177.0.0.1 127.0.0.1. %31%32%37.0.0.1 １２７.0.0.1 0 0.0.0.0
+    open.test@127.0.0.1 [::] [::ffff:127.0.0.1] [::ffff:7f00:1]`;
+  const urls = hosts.split(/\s+/).map((host) => at(host));
   expect(await check(urls, { allowNetworks: [] })).toEqual(urls.map(() => BLOCKED));
   expect(open.seen.connections).toBe(0);
   expect(await check(urls.slice(0, 2))).toEqual(['200 OK', '200 OK']);
