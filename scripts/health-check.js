@@ -2,8 +2,17 @@
 import http from 'node:http';
 import https from 'node:https';
 
-const { MAILCASK_HTTP, MAILCASK_HTTP_LISTEN, MP_UI_BIND_ADDR = '8025' } = process.env;
-const [port] = /\d+$/.exec(MAILCASK_HTTP ?? MAILCASK_HTTP_LISTEN ?? MP_UI_BIND_ADDR);
+/** The first of these variables that names a port decides where the server listens. */
+const ADDRESS_VARIABLES = [
+  'MAILCASK_HTTP',
+  'MAILCASK_HTTP_LISTEN',
+  'MH_API_BIND_ADDR',
+  'MH_UI_BIND_ADDR',
+  'MP_UI_BIND_ADDR',
+];
+
+const ports = ADDRESS_VARIABLES.map((name) => /\d+$/.exec(process.env[name]?.trim() ?? '')?.[0]);
+const port = ports.find(Boolean) ?? '8025';
 // The certificate is for the public name, and nothing secret is sent.
 const request = { host: '127.0.0.1', port, path: '/readyz', rejectUnauthorized: false };
 const isReady = (client) =>

@@ -59,7 +59,7 @@ export async function openDataFolder(given: GivenConfig, opening: Opening): Prom
   try {
     makeFolder(path, 0o700);
     if (role === 'server') serverLock = takeServerLock(path);
-    store = isTemporary ? createBlankStore(path) : new Store(path);
+    store = isTemporary ? await createBlankStore(path) : new Store(path);
     if (isNewStore(store)) await resumeFromBags(store, log);
     const config = settleConfig(given, store, opening);
     if (isNewStore(store)) store.setFact('createdAt', String(now()));

@@ -24,9 +24,9 @@ function describeFile(store) {
   };
 }
 
-test('a copied blank store equals a migrated one, and has an id of its own', () => {
-  const first = createBlankStore(scratch());
-  const second = createBlankStore(scratch());
+test('a copied blank store equals a migrated one, and has an id of its own', async () => {
+  const first = await createBlankStore(scratch());
+  const second = await createBlankStore(scratch());
   const migrated = describeFile(new Store(scratch()));
   expect(describeFile(first)).toEqual(migrated);
   expect(describeFile(second)).toEqual(migrated);

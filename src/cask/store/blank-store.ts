@@ -1,8 +1,8 @@
 // Makes a new mail.db by writing a copy of an empty one. Running the migrations takes a third of a sink's start, and
 // a test suite may start hundreds of sinks in one process.
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeNewFile } from '../../base/durable-files.js';
 import { migrate } from './migrations.js';
 import { openDatabase } from './sqlite.js';
 import { Store } from './store.js';
@@ -17,15 +17,15 @@ let blankFile: Buffer | undefined;
  * Creates the store of a temporary folder, which must be empty. It is for such folders only, as the file is not made
  * in one step, and no other process may open it meanwhile.
  */
-export function createBlankStore(folder: string): Store {
+export async function createBlankStore(folder: string): Promise<Store> {
   blankFile ??= makeBlankFile();
-  writeFileSync(join(folder, 'mail.db'), blankFile, { flag: 'wx', mode: 0o644, flush: true });
+  await writeNewFile(join(folder, 'mail.db'), [blankFile]);
   const store = new Store(folder);
   try {
     // The copies must differ in what the migrations would have made anew for each.
     store.commit(() => {
       store.setFact('storeId', randomBytes(STORE_ID_BYTES).toString('hex'));
-      store.role.promote();
+      store.role.takeFirstRole();
     });
     return store;
   } catch (error) {
