@@ -8,6 +8,7 @@ const ENTRIES = {
   library: 'compiled/index.js',
   'testing/vitest': 'compiled/testing/vitest.js',
   'testing/playwright': 'compiled/testing/playwright.js',
+  'threads/bcrypt': 'compiled/base/bcrypt-worker.js',
   'threads/index': 'compiled/cask/search/indexing/worker.js',
   'threads/scrub': 'compiled/cask/search/scrub/scrub-worker.js',
   'threads/smtp': 'compiled/server/smtp/thread-worker.js',

@@ -1,6 +1,9 @@
 // A password hash has the form `scrypt.<salt>.<key>`. It has no character that is special to a shell, a
 // comma-separated list or a compose file. The bcrypt hashes in other programs' password files are checked too.
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { threadScript } from './package-files.js';
 
 export const PASSWORD_HASH = /scrypt\.[\w-]{22}\.[\w-]{43}/;
 
@@ -11,6 +14,8 @@ const SALT_BYTES = 16;
 const KEY_BYTES = 32;
 /** These costs are part of the format. A hash with other costs would need a prefix other than `scrypt`. */
 const COST = { N: 2 ** 15, r: 8, p: 3, maxmem: 2 ** 26 };
+
+let lastBcryptCheck: Promise<unknown> = Promise.resolve();
 
 export const isBcryptHash = (text: string): boolean => BCRYPT_HASH.exec(text)?.[0] === text;
 
@@ -31,10 +36,25 @@ export async function hashPassword(password: string): Promise<string> {
 
 /** Returns true if `hash` was made from `password`. The comparison takes constant time. */
 export async function matchesPasswordHash(password: string, hash: string): Promise<boolean> {
-  if (isBcryptHash(hash)) {
-    const { compare } = await import('bcryptjs');
-    return compare(password, hash);
-  }
+  if (isBcryptHash(hash)) return matchesBcryptHash(password, hash);
   const [, salt = '', key = ''] = hash.split('.');
   return timingSafeEqual(await deriveKey(password, salt), Buffer.from(key, 'base64url'));
+}
+
+/** bcrypt runs in JavaScript and would hold up the server, so the checks take turns on a thread. */
+function matchesBcryptHash(password: string, hash: string): Promise<boolean> {
+  // bcrypt repeats a password with NUL in between, so it cannot tell "a" from "a\0a".
+  if (password.includes('\0')) return Promise.resolve(false);
+  const check = lastBcryptCheck.then(() => compareInThread(password, hash));
+  lastBcryptCheck = check.catch(() => undefined);
+  return check;
+}
+
+async function compareInThread(password: string, hash: string): Promise<boolean> {
+  const worker = new Worker(threadScript('bcrypt'), { workerData: { password, hash }, execArgv: [] });
+  const answer = once(worker, 'message');
+  // Checks that are still in line must not keep a server from ending.
+  worker.unref();
+  const [matches] = (await answer) as [boolean];
+  return matches;
 }

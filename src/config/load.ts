@@ -49,6 +49,7 @@ export class GivenConfig {
   readonly #given = new Map<string, { value: unknown; origin: string; isForeign?: boolean }>();
   #resolved: Partial<Record<Config['profile'], Config>> = {};
   readonly #foreignRestrictions = new Map<Setting, Translation>();
+  readonly #failedUnlessJournal = new Map<string, unknown>();
   #unusedVariables: string[] = [];
 
   static async read({
@@ -78,9 +79,20 @@ export class GivenConfig {
    */
   async addForeignRestrictions(): Promise<void> {
     for (const [setting, translation] of this.#foreignRestrictions) {
-      await this.#addTranslation(setting, translation);
+      try {
+        await this.#addTranslation(setting, translation);
+      } catch (error) {
+        if (!NOT_FOR_A_JOURNAL.has(setting.key)) throw error;
+        this.#failedUnlessJournal.set(translation.variable, error);
+      }
       this.#resolved = {};
     }
+  }
+
+  /** Throws for a limit that could not be added, unless this is a journal. Only the open folder can tell that. */
+  assertRestrictionsAdded(profile: Config['profile']): void {
+    if (profile === 'journal') return;
+    for (const error of this.#failedUnlessJournal.values()) throw error;
   }
 
   /** Returns the flag, variable or file that set the key, or undefined if nothing did. */
@@ -94,8 +106,9 @@ export class GivenConfig {
   listUnusedVariables(profile: Config['profile']): string[] {
     const passedOver = [...this.#given]
       .filter(([key]) => this.#isPassedOver(key, profile))
-      .map(([, { origin }]) => `${origin} (this is a journal)`);
-    return [...this.#unusedVariables, ...passedOver].sort();
+      .map(([, { origin }]) => origin);
+    const ofJournal = [...passedOver, ...this.#failedUnlessJournal.keys()];
+    return [...this.#unusedVariables, ...ofJournal.map((name) => `${name} (this is a journal)`)].sort();
   }
 
   #isPassedOver(key: string, profile: Config['profile']): boolean {

@@ -114,6 +114,7 @@ async function openResources(given: GivenConfig, options: ServerOptions): Promis
   const cask = new FrontEndCask(viewForThisAccount(folder, options.via));
   const { config } = cask;
   try {
+    given.assertRestrictionsAdded(config.profile);
     // The folder is locked by now, so a second server on it cannot replace the files of the first.
     const ownCertificate =
       options.ownCertificate &&

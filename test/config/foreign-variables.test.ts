@@ -1,8 +1,9 @@
-// The variables of Mailpit and MailHog. These tests only load settings, and connect to nothing.
+// The variables of Mailpit and MailHog. These tests connect to nothing.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
+import { startServer } from '../../src/server/start-server.js';
 import { scratch } from '../support/sink.js';
 
 async function readForServer(env, sources) {
@@ -164,7 +165,24 @@ test.for([
   [() => ({ MP_UI_AUTH_FILE: join(scratch(), 'none') }), /its file cannot be read/],
 ])('a restriction that cannot be honoured stops a server, and nothing else (%#)', async ([env, message]) => {
   const given = await GivenConfig.read({ env: env() });
-  await expect(given.addForeignRestrictions()).rejects.toThrow(message);
+  const starting = given.addForeignRestrictions().then(() => given.assertRestrictionsAdded('catch-all'));
+  await expect(starting).rejects.toThrow(message);
+});
+
+test('a limit on recipients that cannot be honoured stops a catch-all, but not a folder that is a journal', async () => {
+  const env = { MP_SMTP_ALLOWED_RECIPIENTS: '^[a-z]+@a\\.example$' };
+  const start = async (options) => {
+    const given = await GivenConfig.read({
+      env,
+      options: { smtp: { listen: 0 }, http: { listen: 0 }, ...options },
+    });
+    await (await startServer(given)).close();
+    return given.listUnusedVariables('journal');
+  };
+  const data = scratch();
+  await expect(start({ data })).rejects.toThrow(/^Bad value for smtp.allowRecipients/);
+  await start({ data, profile: 'journal' });
+  expect(await start({ data })).toEqual(['MP_SMTP_ALLOWED_RECIPIENTS (this is a journal)']);
 });
 
 test.for([

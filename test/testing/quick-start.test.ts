@@ -67,7 +67,7 @@ test('a sink that is closed at once leaves nothing to fail later', async () => {
 });
 
 test('an index that was closed before its first use is not opened by work that is still ending', async () => {
-  const store = createBlankStore(scratch());
+  const store = await createBlankStore(scratch());
   onTestFinished(() => store.close());
   const index = new SearchIndex(store, silentLog, { threads: 1, isTemporary: true });
   const reading = expect(index.read(0, () => 'read')).rejects.toMatchObject({ code: 'CLOSED' });

@@ -1,5 +1,5 @@
 // A camera stores a photograph as its sensor saw it, and notes in the JPEG's Exif data how to turn it upright.
-import type { Bitmap } from './image-reader.js';
+import type { Bitmap } from './bitmap.js';
 
 const EXIF_MARKER = 0xffe1;
 const EXIF_START = 'Exif\0\0';

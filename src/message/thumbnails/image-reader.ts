@@ -1,5 +1,6 @@
 // Decodes a PNG, JPEG or GIF. A small file can declare a huge image, so the size is checked before anything is decoded.
 import { inflateSync } from 'node:zlib';
+import type { Bitmap } from './bitmap.js';
 import { turnUpright } from './exif-orientation.js';
 
 export const MAX_PIXELS = 20_000_000;
@@ -8,13 +9,6 @@ const MAX_JPEG_MEMORY_MB = 512;
 const MAX_PNG_BYTES_PER_PIXEL = 9;
 const PNG_SIGNATURE_LENGTH = 8;
 const PNG_CHANNELS_BY_COLOUR_TYPE: Readonly<Record<number, number>> = { 0: 1, 2: 3, 3: 1, 4: 2, 6: 4 };
-
-/** `data` has four bytes for each pixel, row by row: red, green, blue and opacity. */
-export interface Bitmap {
-  width: number;
-  height: number;
-  data: Uint8Array;
-}
 
 /** An image is known by its first bytes, as senders often declare the wrong type. */
 const READERS = [

@@ -1,7 +1,7 @@
 // Draws a thumbnail, which is a JPEG of 180 by 120 pixels. The middle of a large image fills it, and a small image lies
 // in its middle on white.
 import jpeg from 'jpeg-js';
-import type { Bitmap } from './image-reader.js';
+import type { Bitmap } from './bitmap.js';
 
 const WIDTH = 180;
 const HEIGHT = 120;

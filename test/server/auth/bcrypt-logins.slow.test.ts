@@ -2,13 +2,14 @@
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compare, hashSync } from 'bcryptjs';
+import { hashSync } from 'bcryptjs';
 import { MailpitClient } from 'mailpit-api';
 import { expect, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
+import { matchesPasswordHash as compare } from '../../../src/base/passwords.js';
 import { scratch, sendTo, serve, sinkWith } from '../../support/sink.js';
 
-vi.mock('bcryptjs', { spy: true });
+vi.mock('../../../src/base/passwords.js', { spy: true });
 
 const HASH = hashSync('grüß:dich', 4);
 const USERS = [`ann:${HASH}`, `bo:${hashSync('two', 4).replace('$2b$', '$2y$')}`, 'cy:plain'];
@@ -28,7 +29,7 @@ test('a file of hashes guards HTTP, the WebSocket and SMTP', async () => {
   const client = new MailpitClient(url, { auth: { username: 'bo', password: 'two' } });
   expect((await client.listMessages()).total).toBe(1);
   for (const login of ['ann:grüß:dich', 'cy:plain']) expect(await statusFor(url, login)).toBe(200);
-  for (const login of [`ann:${HASH}`, 'ann:two', 'nobody:grüß:dich'])
+  for (const login of [`ann:${HASH}`, 'ann:two', 'bo:two\0two', 'nobody:grüß:dich'])
     expect(await statusFor(url, login)).toBe(401);
 
   const socket = new WebSocket(`${url}/api/events`, { headers: headersFor('bo:two') });

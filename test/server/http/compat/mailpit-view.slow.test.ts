@@ -117,6 +117,13 @@ browserTest('an embedded page tells the framing page its height, and keeps its d
   await expect.poll(() => page.title()).toBe('777');
 });
 
+browserTest('an embedded page shows noscript content, and text that looks like an attribute', async () => {
+  const sink = await sinkWith();
+  const id = await sink.send({ html: '<noscript><a href="/?http-equiv=1">HTTP-EQUIV=2</a></noscript>' });
+  const page = await openPage(`${sink.url}/view/${id}.html?embed=1`);
+  expect(await page.getByRole('link', { name: 'HTTP-EQUIV=2' }).getAttribute('href')).toBe('/?http-equiv=1');
+});
+
 // Under Playwright, Chromium makes no early connections, so this test starts it as a user does.
 browserTest('a frame or a hint opens no connection', async () => {
   const site = await startWebServer();
