@@ -134,12 +134,14 @@ export class AuditLog {
   /** Returns those of a bag's messages whose removal is in no entry of the log. */
   idsWithoutRemovalEntry(bag: number, ids: Iterable<string>): string[] {
     const remaining = new Set(ids);
-    // A message that was removed while its bag was being written is logged as unrolled mail.
-    for (const aboutBag of [bag, ABOUT_UNROLLED_MAIL]) {
+    // Nearly every removal is logged under the message's bag. But one that was made while the bag was being written is
+    // logged as unrolled mail, and mail that two copies of the folder have rolled is logged under only one of its bags.
+    for (const condition of ['about_bag = ?', 'about_bag != ?']) {
       if (remaining.size === 0) break;
-      for (const { line } of this.#walk('about_bag = ?', aboutBag)) {
+      for (const { line } of this.#walk(condition, bag)) {
         const { messages } = JSON.parse(line) as { messages?: string[] };
         for (const id of messages ?? []) remaining.delete(id);
+        if (remaining.size === 0) break;
       }
     }
     return [...remaining];

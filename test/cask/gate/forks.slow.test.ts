@@ -3,7 +3,7 @@ import { cpSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { rollBag } from '../../support/bucket.js';
-import { openFolder, subjectsIn, verify } from '../../support/journal.js';
+import { openFolder, putAged, subjectsIn, verify } from '../../support/journal.js';
 import { mailcask } from '../../support/processes.js';
 import { mail, scratch } from '../../support/sink.js';
 
@@ -107,6 +107,24 @@ test('the mail of the other branch survives a loss of mail.db before it has been
     'live 1',
     'live 2',
   ]);
+});
+
+test('verify passes after mail expires that a copy and the original had both rolled', async () => {
+  const first = await openFolder({ data: scratch(), profile: 'journal', node: 'a', retention });
+  await rollBag(first, ['shared']);
+  putAged(first, 'rolled twice', 100);
+  await first.close();
+  const data = scratch();
+  cpSync(first.folder, data, { recursive: true });
+  const live = await openFolder({ data: first.folder, retention });
+  const copy = await openFolder({ data, retention }, { now: () => Date.now() + 60_000 });
+  await rollBag(copy, ['copy']);
+  cpSync(join(copy.folder, 'archive'), join(live.folder, 'archive'), { recursive: true });
+  await rollBag(live, ['live']);
+  const merged = await merge(copy, live);
+  await merged.custody.expire();
+  expect(await subjectsIn(merged)).toEqual(expect.not.arrayContaining(['rolled twice']));
+  expect((await verify(merged.folder)).problems).toEqual([]);
 });
 
 test('a branch of which only the end was copied in keeps the gate shut', async () => {
