@@ -21,6 +21,10 @@ const ABOUT_HOLDS = "action IN ('hold', 'pin', 'lift')";
 const SELECT = 'SELECT number, sealed_in AS sealedIn, line FROM audit';
 
 export class AuditLog {
+  /** For each message whose removal a rebuild has undone, this has the number of the last entry that says so. */
+  readonly #undoneAt = new Map<string, number>();
+  #undoneReadUpTo = 0;
+
   constructor(
     private readonly db: Database,
     private readonly sql: Prepare,
@@ -131,25 +135,42 @@ export class AuditLog {
     ).get(bag);
   }
 
-  /** Returns those of a bag's messages whose removal is in no entry of the log. */
+  /** Returns those of a bag's messages whose removal is in no entry of the log, or has been undone since. */
   idsWithoutRemovalEntry(bag: number, ids: Iterable<string>): string[] {
     const remaining = new Set(ids);
+    if (remaining.size > 0) this.#readUndoneRemovals();
     // Nearly every removal is logged under the message's bag. But one that was made while the bag was being written is
     // logged as unrolled mail, and mail that two copies of the folder have rolled is logged under only one of its bags.
     for (const condition of ['about_bag = ?', 'about_bag != ?']) {
       if (remaining.size === 0) break;
-      for (const { line } of this.#walk(condition, bag)) {
+      for (const { number, line } of this.#walk(condition, bag)) {
         const { messages } = JSON.parse(line) as { messages?: string[] };
-        for (const id of messages ?? []) remaining.delete(id);
+        for (const id of messages ?? []) {
+          if (number > (this.#undoneAt.get(id) ?? 0)) remaining.delete(id);
+        }
         if (remaining.size === 0) break;
       }
     }
     return [...remaining];
   }
 
+  /** Brings `#undoneAt` up to date, from the entries that it has not seen yet. */
+  #readUndoneRemovals(): void {
+    const lastNumber = this.#lastNumber();
+    for (const entry of this.withAction(['undo-removal'], this.#undoneReadUpTo)) {
+      if (entry.action === 'undo-removal')
+        for (const id of entry.messages) this.#undoneAt.set(id, entry.number);
+    }
+    this.#undoneReadUpTo = lastNumber;
+  }
+
+  #lastNumber(): number {
+    return this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.number ?? 0;
+  }
+
   /** Yields the matching entries in order. It leaves out those that are added after it has started. */
   *#walk(condition: string, value: string | number | null, after = 0): Generator<AuditRow> {
-    const lastNumber = this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.number ?? 0;
+    const lastNumber = this.#lastNumber();
     const selectPage = this.sql<AuditRow>(
       `${SELECT} WHERE ${condition} AND number > ? AND number <= ? ORDER BY number LIMIT ${PAGE_SIZE}`,
     );

@@ -1,6 +1,7 @@
 // Two folders that have gone on from the same bag become one chain again, with the mail and the holds of both.
 import { cpSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { rollBag } from '../../support/bucket.js';
 import { openFolder, putAged, subjectsIn, verify } from '../../support/journal.js';
@@ -109,15 +110,41 @@ test('the mail of the other branch survives a loss of mail.db before it has been
   ]);
 });
 
-test('verify passes after mail expires that a copy and the original had both rolled', async () => {
+/** Copies a folder by hand, so that both have the same old message, and neither has rolled it. */
+async function twoBranchesWithUnrolledMail() {
   const first = await openFolder({ data: scratch(), profile: 'journal', node: 'a', retention });
   await rollBag(first, ['shared']);
-  putAged(first, 'rolled twice', 100);
+  const id = putAged(first, 'rolled twice', 100);
   await first.close();
   const data = scratch();
   cpSync(first.folder, data, { recursive: true });
   const live = await openFolder({ data: first.folder, retention });
   const copy = await openFolder({ data, retention }, { now: () => Date.now() + 60_000 });
+  return { live, copy, id };
+}
+
+test('a removal that a merge has undone does not explain the later loss of the message', async () => {
+  const { live, copy, id } = await twoBranchesWithUnrolledMail();
+  await live.holds.place('case', 'subject:twice');
+  await live.archives.archiveEmails();
+  await copy.archives.archiveEmails();
+  await copy.custody.promote();
+  await copy.custody.expire();
+  const merged = await merge(live, copy);
+  await merged.archives.archiveEmails();
+  rmSync(join(merged.folder, 'archive/_set-aside'), { recursive: true });
+  const db = new Database(join(merged.folder, 'mail.db'));
+  db.prepare('DELETE FROM messages WHERE id = ?').run(id);
+  db.close();
+
+  expect((await verify(merged.folder)).problems).toMatchObject([{ detail: expect.stringContaining(id) }]);
+  await merged.custody.expire();
+  await merged.close();
+  expect(await subjectsIn(await rebuildAndPromote(merged.folder))).toContain('rolled twice');
+});
+
+test('verify passes after mail expires that a copy and the original had both rolled', async () => {
+  const { live, copy } = await twoBranchesWithUnrolledMail();
   await rollBag(copy, ['copy']);
   cpSync(join(copy.folder, 'archive'), join(live.folder, 'archive'), { recursive: true });
   await rollBag(live, ['live']);
