@@ -3,6 +3,7 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { OneAtATime } from './one-at-a-time.js';
 import { threadScript } from './package-files.js';
 
 export const PASSWORD_HASH = /scrypt\.[\w-]{22}\.[\w-]{43}/;
@@ -15,7 +16,7 @@ const KEY_BYTES = 32;
 /** These costs are part of the format. A hash with other costs would need a prefix other than `scrypt`. */
 const COST = { N: 2 ** 15, r: 8, p: 3, maxmem: 2 ** 26 };
 
-let lastBcryptCheck: Promise<unknown> = Promise.resolve();
+const bcryptChecks = new OneAtATime();
 
 export const isBcryptHash = (text: string): boolean => BCRYPT_HASH.exec(text)?.[0] === text;
 
@@ -45,9 +46,7 @@ export async function matchesPasswordHash(password: string, hash: string): Promi
 function matchesBcryptHash(password: string, hash: string): Promise<boolean> {
   // bcrypt repeats a password with NUL in between, so it cannot tell "a" from "a\0a".
   if (password.includes('\0')) return Promise.resolve(false);
-  const check = lastBcryptCheck.then(() => compareInThread(password, hash));
-  lastBcryptCheck = check.catch(() => undefined);
-  return check;
+  return bcryptChecks.run(() => compareInThread(password, hash));
 }
 
 async function compareInThread(password: string, hash: string): Promise<boolean> {

@@ -1,14 +1,12 @@
 import { execFile, execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { scratch, sinkWith } from '../support/sink.js';
+import { outerEnv, projectWithPackage } from '../support/projects.js';
+import { sinkWith } from '../support/sink.js';
 import { testWith } from '../support/tools.js';
 
-const outerEnv = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(VITEST|MAILCASK_|FORCE_COLOR)/.test(name)),
-);
 const run = async (command, env) =>
   (await promisify(execFile)('sh', ['-c', command], { env: { ...outerEnv, NO_COLOR: '1', ...env } })).stdout;
 
@@ -19,12 +17,7 @@ test('the vitest example passes', async () => {
 });
 
 test.for(['vmThreads', 'vmForks'])('the vitest example passes in the sandbox of %s', async (pool) => {
-  const parent = scratch();
-  const project = join(parent, 'project');
-  mkdirSync(project);
-  symlinkSync(resolve('node_modules'), join(parent, 'node_modules'));
-  for (const name of ['package.json', 'dist'])
-    cpSync(name, join(project, 'node_modules/mailcask', name), { recursive: true });
+  const project = projectWithPackage();
   for (const name of ['vitest.test.js', 'app.js']) cpSync(join('examples', name), join(project, name));
   const command = `node_modules/.bin/vitest run --root ${project} --pool ${pool} --test-timeout 30000`;
   expect(await run(command)).toMatch(/Tests +2 passed/);

@@ -1,8 +1,9 @@
 // Runs Jest itself, with no config, in a project that has the built package in its node_modules.
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
+import { copyPackageTo } from '../support/projects.js';
 import { scratch } from '../support/sink.js';
 
 const JEST = resolve('test/third-party/node_modules/jest/bin/jest.js');
@@ -52,10 +53,7 @@ const ACROSS_THE_SANDBOX = `
 
 function createProject(files) {
   const project = scratch();
-  const installed = join(project, 'node_modules', 'mailcask');
-  mkdirSync(installed, { recursive: true });
-  // Jest follows links, and compiles what it then finds outside of a node_modules folder.
-  for (const name of ['package.json', 'dist']) cpSync(name, join(installed, name), { recursive: true });
+  copyPackageTo(join(project, 'node_modules', 'mailcask'));
   for (const name of ['better-sqlite3', 'better-sqlite3-13', 'nodemailer'])
     symlinkSync(resolve('node_modules', name), join(project, 'node_modules', name));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(project, name), text);

@@ -1,15 +1,12 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import { outerEnv, projectWithPackage } from '../support/projects.js';
 import { scratch, sinkWith } from '../support/sink.js';
 
 const FOLDER = 'test/fixtures/playwright';
-
-const outerEnv = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(VITEST|MAILCASK_|FORCE_COLOR)/.test(name)),
-);
 
 /** Returns what a program printed, also if it failed, so that a failed test shows the reason. */
 async function outputOf(program, args, env = {}) {
@@ -38,12 +35,7 @@ test('with MAILCASK_URL the fixtures use that sink, and leave it running', async
 
 /** Returns a CommonJS project, as Playwright makes one, with the package installed. */
 function createProject() {
-  const parent = scratch();
-  const project = join(parent, 'project');
-  mkdirSync(project);
-  symlinkSync(resolve('node_modules'), join(parent, 'node_modules'));
-  for (const name of ['package.json', 'dist'])
-    cpSync(name, join(project, 'node_modules/mailcask', name), { recursive: true });
+  const project = projectWithPackage();
   cpSync(join(FOLDER, 'mail.spec.ts'), join(project, 'mail.spec.ts'));
   writeFileSync(join(project, 'package.json'), '{}');
   return project;

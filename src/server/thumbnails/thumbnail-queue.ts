@@ -5,6 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { Worker } from 'node:worker_threads';
 import { MailcaskError, formatErrorForUser } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { OneAtATime } from '../../base/one-at-a-time.js';
 import { threadScript } from '../../base/package-files.js';
 import { combineSignals } from '../../base/signals.js';
 import { MB } from '../../base/units.js';
@@ -18,7 +19,7 @@ interface ImageFile {
 }
 
 export class ThumbnailQueue {
-  #lastInLine: Promise<unknown> = Promise.resolve();
+  readonly #jobs = new OneAtATime();
 
   constructor(
     private readonly stopping: AbortSignal,
@@ -30,10 +31,7 @@ export class ThumbnailQueue {
    * its turn comes, so a request that waits holds no mail in memory.
    */
   make(openFile: () => Promise<ImageFile>, clientLeft: AbortSignal): Promise<Buffer> {
-    const thumbnail = this.#lastInLine.then(() => this.#makeNow(openFile, clientLeft));
-    // The caller gets the failure, and the next in line goes on.
-    this.#lastInLine = thumbnail.catch(() => undefined);
-    return thumbnail;
+    return this.#jobs.run(() => this.#makeNow(openFile, clientLeft));
   }
 
   async #makeNow(openFile: () => Promise<ImageFile>, clientLeft: AbortSignal): Promise<Buffer> {

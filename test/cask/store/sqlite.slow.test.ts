@@ -2,12 +2,13 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
+import { copyPackageTo } from '../../support/projects.js';
 import { caskWith, scratch } from '../../support/sink.js';
 
 /** Returns a folder with the built package, and with none of its optional dependencies. */
 function installWithoutSqlite() {
   const folder = scratch();
-  for (const name of ['package.json', 'dist']) cpSync(name, join(folder, name), { recursive: true });
+  copyPackageTo(folder);
   return folder;
 }
 
