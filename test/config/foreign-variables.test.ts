@@ -1,10 +1,17 @@
 // The variables of Mailpit and MailHog. These tests connect to nothing.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { GivenConfig } from '../../src/config/load.js';
 import { startServer } from '../../src/server/start-server.js';
 import { scratch } from '../support/sink.js';
+
+// Mail in ./data changes what some variables mean, and a clone has that folder after `npm start`.
+beforeEach(() => {
+  const repository = process.cwd();
+  process.chdir(scratch());
+  onTestFinished(() => process.chdir(repository));
+});
 
 async function readForServer(env, sources) {
   const given = await GivenConfig.read({ env, ...sources });
