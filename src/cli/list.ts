@@ -57,6 +57,7 @@ export function addList(program: Command): void {
         if (format === 'json') return printJson(page);
         if (page.messages.length > 0 || format === 'markdown') await printMessages(page.messages, format);
         else printNote(query ? 'No message matches.' : 'There is no mail.');
+        if (page.hint) printNote(page.hint);
         if (page.cursor) printNote(`There are more: add --cursor ${page.cursor}`);
         if (page.behind)
           printNote(

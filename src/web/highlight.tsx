@@ -1,8 +1,8 @@
 // Marks what a query looks for, ignoring case and accents as the search does.
 import type { VNode } from 'preact';
 
-/** The groups are the minus sign, the operator, a quoted phrase and a bare word. */
-const TERM = /(-?)(?:([a-z-]+):)?(?:"([^"]*)"|([^\s()"]+))/gi;
+/** The groups are the minus sign, the operator, a phrase in double quotes, one in single quotes, and a bare word. */
+const TERM = /(-?)(?:([a-z\d_-]+):(?=\S))?(?:"([^"]*)"|'(\S.*?)'(?!\w)|([^\s(){}|"]+))/gi;
 /** These operators look for text that the page shows. So does a term without an operator. */
 const TEXT_OPERATOR = /^(from|to|cc|bcc|addressed|subject|filename)?$/i;
 const KEYWORD = /^(OR|AND|NOT)$/;
@@ -24,18 +24,20 @@ function foldCaseAndAccents(text: string): string {
 function patternOfTerm(operator: string, value: string): string {
   const escaped = foldCaseAndAccents(value).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
   const pattern = escaped.replace(/\s+/g, '\\s+');
-  // Bare words match from their start, except in scripts without spaces.
-  const startsAtWord = !operator && /^[a-z\d]/.test(pattern);
+  // One or two letters match from the start of a word, except in scripts without spaces.
+  const startsAtWord = !operator && /^[a-z\d]{1,2}$/.test(pattern);
   return startsAtWord ? `\\b${pattern}` : pattern;
 }
 
 /** Returns a pattern for the text that a query looks for, or undefined if there is nothing to highlight. */
 export function highlightPatternOf(query: string): RegExp | undefined {
   const patterns: string[] = [];
-  for (const [, minus, operator = '', phrase, word] of query.matchAll(TERM)) {
-    const value = phrase ?? word ?? '';
-    if (minus || !value.trim() || !TEXT_OPERATOR.test(operator) || KEYWORD.test(word ?? '')) continue;
-    patterns.push(patternOfTerm(operator, value));
+  for (const [, minus, operator = '', doubleQuoted, singleQuoted, word = ''] of query.matchAll(TERM)) {
+    if (minus || !TEXT_OPERATOR.test(operator) || KEYWORD.test(word)) continue;
+    const phrase = doubleQuoted ?? singleQuoted;
+    // Stars, commas and angle brackets are not part of what is looked for.
+    const values = phrase === undefined ? word.split(/[*,;<>]/) : [phrase];
+    for (const value of values) if (value.trim()) patterns.push(patternOfTerm(operator, value));
   }
   return patterns.length > 0 ? new RegExp(patterns.join('|'), 'g') : undefined;
 }

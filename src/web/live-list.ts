@@ -17,6 +17,8 @@ export interface ListState {
   /** This counts the messages that cannot be listed yet, because they are not indexed. */
   behind: number;
   error: string | undefined;
+  /** This may say why a query has found nothing. */
+  hint: string | undefined;
   /** This grows with each refresh, which tells the rest of the page to load its data again. */
   version: number;
 }
@@ -31,6 +33,7 @@ export class LiveList {
     isOffline: false,
     behind: 0,
     error: undefined,
+    hint: undefined,
     version: 0,
   };
   #events: EventSource | undefined;
@@ -86,6 +89,7 @@ export class LiveList {
         isLoading: false,
         error: undefined,
         behind: page.behind ?? 0,
+        hint: page.hint,
         version: load.page === 'first' ? this.state.version + 1 : this.state.version,
       });
       if (page.behind) this.#refreshSoon();

@@ -34,7 +34,7 @@ function describeMatchCount(histogram: Histogram | undefined): string | undefine
 
 export function Mailbox({ route, list, status, names, runAction }: MailboxProps): VNode {
   const { q, id: openId } = route;
-  const { messages, isLoading, error, behind, version, isOffline } = list.state;
+  const { messages, isLoading, error, hint, behind, version, isOffline } = list.state;
   const [selection, setSelection] = useState<Selection>(new Set());
   const [keyboardRowId, setKeyboardRowId] = useState<string>();
   const histogram = useApi<Histogram>(q && !error ? apiUrl('histogram', { q }) : undefined, version).data;
@@ -129,6 +129,7 @@ export function Mailbox({ route, list, status, names, runAction }: MailboxProps)
             {error}
           </p>
         )}
+        {hint && <p class="notice">{hint}</p>}
         {behind > 0 && (
           <p class="notice">Still indexing: {formatCount(behind, 'message')} cannot be shown yet.</p>
         )}

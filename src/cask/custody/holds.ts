@@ -3,7 +3,7 @@ import { MailcaskError, wrapError } from '../../base/errors.js';
 import { checkLabel } from '../../message/labels.js';
 import type { FolderView } from '../folder-view.js';
 import { sealAuditLog } from '../roll/roll.js';
-import { assertUnambiguous } from '../search/query/query.js';
+import { QUERY_LANGUAGE, assertUnambiguous } from '../search/query/query.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 
 const LIMITS = { holds: 1000, reason: 1000 };
@@ -44,7 +44,8 @@ export class Holds {
       if (store.holds.find(label)) throw new MailcaskError('EXISTS', `There is a hold "${label}" already`);
       if (store.holds.list().length >= LIMITS.holds)
         throw new MailcaskError('INVALID_HOLD', `There can be ${LIMITS.holds} holds`);
-      trail.record({ action: 'hold', hold: label, query, reason, reports: store.trustsJournalReports() });
+      const reports = store.trustsJournalReports();
+      trail.record({ action: 'hold', hold: label, query, reason, reports, language: QUERY_LANGUAGE });
       return this.#get(label);
     });
     try {

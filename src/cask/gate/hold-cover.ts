@@ -3,16 +3,17 @@
 //   1. Its query finds the message now.
 //   2. Its query has found the message before. Every match is pinned to the hold by its id, in the audit log. So no
 //      later change of tags, threads, the index or the parser lets it go.
-//   3. The message could not be read in full, so no query can tell.
+//   3. The message could not be read in full, or was read in another way when the hold was placed, so no query can tell.
 import { inBatches } from '../../base/batches.js';
 import type { IndexReader } from '../search/index-reader.js';
 import { requiredParts } from '../search/query/query-plan.js';
-import { parseQuery, type Query } from '../search/query/query.js';
+import { anyOf, type Query } from '../search/query/query-terms.js';
 import type { SearchIndex } from '../search/search-index.js';
 import { MAILCASK, type AuditEvent } from '../store/audit-entries.js';
 import { createPauseBetweenCommits } from '../store/commit-pauses.js';
 import type { HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
+import { languageOf, meaningOf, type HoldMeaning } from './hold-query.js';
 
 const MESSAGES_AT_ONCE = 2000;
 const BATCH_LIMITS = { items: MESSAGES_AT_ONCE, bytes: Infinity };
@@ -23,6 +24,8 @@ const LONGEST_STEP_MS = 30;
 const RECEIPT_TERMS: readonly Query['kind'][] = [
   'mailbox',
   'tag',
+  'place',
+  'any',
   'is',
   'before',
   'after',
@@ -38,7 +41,7 @@ function readsContent(query: Query): boolean {
 interface Matches {
   hold: HoldRecord;
   found: string[];
-  /** These messages could not be read in full, so the hold's query cannot tell whether they match. */
+  /** The hold's query cannot tell whether these messages match, for the third reason above. */
   unreadable: string[];
 }
 
@@ -53,6 +56,9 @@ interface MatchedWindow {
 
 /** @internal */
 export class HoldCover {
+  /** The key is made of a hold's time of placing and its query, which decide its meaning for good. */
+  readonly #meanings = new Map<string, HoldMeaning>();
+
   constructor(
     private readonly store: Store,
     private readonly index: SearchIndex,
@@ -60,9 +66,18 @@ export class HoldCover {
   ) {}
 
   queryOf(hold: HoldRecord): Query {
-    // `newer:` and `older:` count from the placing, or mail would slide out of the hold.
-    const parts = requiredParts(parseQuery(hold.query, Date.parse(hold.placedAt)));
-    return { kind: 'and', parts: parts.map((part) => this.#withFallbackThreadId(hold, part)) };
+    const readings = this.#meaningOf(hold).readings.map((reading): Query => ({
+      kind: 'and',
+      parts: requiredParts(reading).map((part) => this.#withFallbackThreadId(hold, part)),
+    }));
+    return anyOf(readings);
+  }
+
+  #meaningOf(hold: HoldRecord): HoldMeaning {
+    const key = `${hold.placedAt} ${hold.query}`;
+    const meaning = this.#meanings.get(key) ?? meaningOf(hold, languageOf(this.store, hold));
+    this.#meanings.set(key, meaning);
+    return meaning;
   }
 
   /** Returns the names of the holds that keep a message. */
@@ -191,7 +206,10 @@ export class HoldCover {
     return holds.map((hold) => {
       const query = this.queryOf(hold);
       const doubtful = unreadable.filter(({ extent }) => extent === 'nothing' || readsContent(query));
-      return { hold, found: reader.idsAmong(query, ids), unreadable: doubtful.map(({ id }) => id) };
+      const { mayHaveFound } = this.#meaningOf(hold);
+      const readDifferently = mayHaveFound ? reader.idsAmong(mayHaveFound, ids) : [];
+      const doubtfulIds = [...doubtful.map(({ id }) => id), ...readDifferently];
+      return { hold, found: reader.idsAmong(query, ids), unreadable: doubtfulIds };
     });
   }
 

@@ -6,6 +6,7 @@ import { MAILCASK, type AuditEntry, type AuditEvent } from '../store/audit-entri
 import { HOLD_ACTIONS, HoldHistory } from '../store/hold-history.js';
 import { isLiftOf, isSamePlacing, type HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
+import { languageOf } from './hold-query.js';
 import { findStrayPins } from './stray-pins.js';
 
 const MESSAGES_PER_PIN_ENTRY = 2000;
@@ -73,7 +74,8 @@ export function logPlacing(
 ): void {
   const { name, query, reason, placedAt, placedBy } = hold;
   const reports = store.trustsJournalReports();
-  const event = { action: 'hold', hold: name, query, reason, reports, ...marks } as const;
+  const language = languageOf(store, hold);
+  const event = { action: 'hold', hold: name, query, reason, reports, language, ...marks } as const;
   store.audit.append({ actor: placedBy, via: 'cli' }, event, Date.parse(placedAt));
 }
 

@@ -37,13 +37,23 @@ export function foldAddress(address: string): string {
   return fold(/xn--/i.test(address) ? withDomain(address, domainToUnicode) : address);
 }
 
+/** Folds a Message-ID, and drops its angle brackets. */
+export const foldMessageId = (id: string): string => fold(id).replace(/[<> ]/g, '');
+
+/** Spells folded text in letters and digits alone, so that the word index takes it for one word. */
+function asOneWord(folded: string): string {
+  return folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => SPELLINGS[sign.charCodeAt(0)] ?? '');
+}
+
+/** Returns the word that stands for a folded Message-ID. */
+export const messageIdWord = (folded: string): string => `\ue000i${asOneWord(folded)}`;
+
 /**
  * Returns a word that stands for a whole address, or for `@domain`, in one field. It starts with a private-use
  * character, which folding takes out of all real text.
  */
 export function addressWord(field: AddressField | 'text', folded: string): string {
-  const spelled = folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => SPELLINGS[sign.charCodeAt(0)] ?? '');
-  return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${spelled}`;
+  return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${asOneWord(folded)}`;
 }
 
 /** Returns the words for the ASCII addresses that a text mentions. */

@@ -11,7 +11,7 @@ import { FIELDS, columnOf } from './fields.js';
 import { fitsStore, sourceOf } from './index-fit.js';
 
 /** Raise this when the tables, the folding or the parser's results change. */
-const INDEX_VERSION = 6;
+const INDEX_VERSION = 7;
 
 const TABLES = `
   -- The watermark: all of the store's messages up to "seq", and all removals up to "removal", are reflected.
@@ -50,7 +50,10 @@ const TABLES = `
   -- Files of bags, under the data folder, that were not there when their mail was indexed.
   CREATE TABLE missing (path TEXT PRIMARY KEY) WITHOUT ROWID;
 
-  CREATE VIRTUAL TABLE words USING fts5 (text, people, tokenize = 'ascii', content = '', contentless_delete = 1);
+  -- "extra": the targets of links, the Message-ID, and the inner parts of the subject's words.
+  CREATE VIRTUAL TABLE words USING fts5 (
+    text, people, extra, tokenize = 'ascii', content = '', contentless_delete = 1
+  );
 
   -- Finds the candidates for a substring of a header field. The columns of "summaries" then decide.
   CREATE VIRTUAL TABLE trigrams USING fts5 (

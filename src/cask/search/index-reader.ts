@@ -6,7 +6,7 @@ import { NO_LIMIT, statementCache, type Prepare } from '../store/statements.js';
 import type { Store } from '../store/store.js';
 import { SELECT_PROGRESS, openIndexFile, type IndexNotes, type Progress } from './index-file.js';
 import { unpackSummary } from './index-rows.js';
-import { Conditions } from './query/query-conditions.js';
+import { Conditions, defineConditionFunctions } from './query/query-conditions.js';
 import { requiredParts, planQuery, type Page, type PlanSource } from './query/query-plan.js';
 import type { Query } from './query/query.js';
 import { WordFilter } from './word-filter.js';
@@ -44,6 +44,7 @@ export class IndexReader {
     this.#db = openIndexFile(store);
     for (const table of ['words', 'trigrams'])
       this.#db.exec(`CREATE VIRTUAL TABLE temp.all_${table} USING fts5vocab (main, ${table}, instance)`);
+    defineConditionFunctions(this.#db);
     this.#db.pragma('query_only = ON');
     this.#sql = statementCache(this.#db);
     this.#words = new WordFilter(this.#sql);

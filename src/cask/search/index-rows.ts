@@ -3,10 +3,12 @@ import { foldWords } from '../../base/fold.js';
 import { isAttached } from '../../message/derived-fields.js';
 import type { ParsedMessage } from '../../message/parse.js';
 import type { Address, Attachment, Envelope, Journal, Summary } from '../../message/types.js';
-import { FIELDS, mentionWords, searchFields } from './fields.js';
+import { FIELDS, foldMessageId, mentionWords, messageIdWord, searchFields } from './fields.js';
 import type { IndexNotes } from './index-file.js';
+import { searchableTargets } from './link-targets.js';
 import { TRAITS, markWords } from './marks.js';
 import { threadReferences } from './threads.js';
+import { innerWordParts } from './word-parts.js';
 
 export interface IndexedReceipt {
   key: number;
@@ -26,6 +28,7 @@ export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
   notes: string | null;
   words: string;
   people: string;
+  extra: string;
   /** This is false if some of the message's text is not in the row. */
   complete: boolean;
   /** This is true if the message's bytes could not be read. */
@@ -71,7 +74,18 @@ export function toRow(
     notes: hasNotes ? JSON.stringify(notes) : null,
     words: foldWords(searched),
     people: peopleWords.join(' '),
+    extra: extraWords(parsed),
   };
+}
+
+function extraWords({ summary, bodies }: ParsedMessage): string {
+  const words = innerWordParts(summary.subject);
+  if (summary.messageId) words.push(messageIdWord(foldMessageId(summary.messageId)));
+  if (bodies.anchors.length === 0) return words.join(' ');
+  const targets = searchableTargets(bodies.anchors);
+  // In a URL, an equals sign ends the name of a parameter and is no part of an address.
+  const addresses = targets.includes('@') ? mentionWords(targets.replaceAll('=', ' ')) : [];
+  return [...words, ...addresses, foldWords(targets)].join(' ');
 }
 
 function traitsOf({ summary, bodies, warnings }: ParsedMessage, notes: IndexNotes): number {

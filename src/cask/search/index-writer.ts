@@ -16,6 +16,7 @@ const BUSY_TIMEOUT = 20;
 const PAGES_TIDIED_AT_ONCE = 2000;
 const REMOVALS_AT_ONCE = 2000;
 const INSERT_SUMMARY = `INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ${FIELDS.map(() => '?').join()}, ?, ?)`;
+const INSERT_WORDS = 'INSERT INTO words (rowid, text, people, extra) VALUES (?, ?, ?, ?)';
 
 export class IndexWriter {
   readonly file: FileScrub;
@@ -84,8 +85,8 @@ export class IndexWriter {
     if (damaged) this.#sql('INSERT INTO damaged VALUES (?)').run(key);
   }
 
-  #addWords({ key, words, people, columns }: IndexRow): void {
-    this.#sql('INSERT INTO words (rowid, text, people) VALUES (?, ?, ?)').run(BigInt(key), words, people);
+  #addWords({ key, words, people, extra, columns }: IndexRow): void {
+    this.#sql(INSERT_WORDS).run(BigInt(key), words, people, extra);
     // The padding makes each of the last characters the start of a trigram, so that a short substring is found.
     const paddedFields = `${columns.join('\n')}\n\n`;
     this.#sql('INSERT INTO trigrams (rowid, fields) VALUES (?, ?)').run(BigInt(key), paddedFields);

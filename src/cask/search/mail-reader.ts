@@ -9,7 +9,7 @@ import type { Store } from '../store/store.js';
 import { MOST_COUNTED, toHistogram, type Histogram } from './histogram.js';
 import type { IndexReader, IndexedMessage } from './index-reader.js';
 import type { Page } from './query/query-plan.js';
-import { parseQuery, type Query } from './query/query.js';
+import { hintForEmptyResult, parseQuery, type Query } from './query/query.js';
 import type { SearchIndex } from './search-index.js';
 
 export const MAX_LIMIT = 1000;
@@ -38,6 +38,8 @@ export interface MessagePage {
   cursor: string | null;
   /** If the index did not catch up in 5 seconds, this says how many messages the list could not consider. */
   behind?: number;
+  /** If nothing was found, this may say which part of the query was probably meant in another way. */
+  hint?: string;
 }
 
 export type MessageWithBytes = Message & { bytes: Buffer };
@@ -97,10 +99,12 @@ export class MailReader {
         // One message more than the limit shows whether another page follows.
         const found = this.find(reader, query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
+        const hint = found.length === 0 && !cursor && !offset ? hintForEmptyResult(text) : undefined;
         return {
           messages: found.slice(0, limit).map(({ message }) => message),
           cursor: last ? cursorOfKey(last.key) : null,
           ...(behind > 0 && { behind }),
+          ...(hint !== undefined && { hint }),
         };
       },
       LIST_PATIENCE,

@@ -1,5 +1,6 @@
 // Finds which of some given messages have a word, at a cost that follows their number and not the size of the index.
 import type { Prepare } from '../store/statements.js';
+import { hasPrefix } from './query/query-matches.js';
 
 const MATCHES_PER_SEEK = 64;
 /** So many candidates are a sign of a pass over all mail, for which one list is cheaper than costly seeks. */
@@ -36,7 +37,7 @@ export class WordFilter {
     // For each seek, FTS5 reads all matches of a prefix, looks for a phrase's next match however far off it is, and
     // looks up every word that a prefix was expanded into.
     const isCostly = isPhrase || match.split(' OR ').length > MANY_WORDS;
-    const seeksAreSlow = match.endsWith('*') || (isCostly && candidates.keys.length >= MANY_CANDIDATES);
+    const seeksAreSlow = hasPrefix(match) || (isCostly && candidates.keys.length >= MANY_CANDIDATES);
     return seeksAreSlow
       ? keysInBoth(candidates.keys, this.#listAllMatches(match))
       : this.#seekMatches(match, candidates.keys);

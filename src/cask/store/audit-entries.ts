@@ -26,8 +26,9 @@ export type AuditEvent =
   | { action: 'expire'; messages: string[]; bag: number | null; rule: string }
   | { action: 'add'; messages: string[] }
   /**
-   * `reports` says whether journal reports were believed, which decides what the query finds. A `repeated` entry
-   * restates an earlier one, as gate/repeat-entries.ts explains. `knownLifts` has the ids of the lifts that it overrules.
+   * `reports` says whether journal reports were believed, and `language` is the version of the query language. Both
+   * decide what the query finds. A `repeated` entry restates an earlier one, as gate/repeat-entries.ts explains.
+   * `knownLifts` has the ids of the lifts that it overrules.
    */
   | {
       action: 'hold';
@@ -35,6 +36,7 @@ export type AuditEvent =
       query: string;
       reason: string;
       reports?: boolean;
+      language?: number;
       repeated?: true;
       knownLifts?: string[];
     }

@@ -59,9 +59,9 @@ function addSearchMessages(server: McpServer, mail: Backend): void {
       annotations,
     },
     async (input) => {
-      const { messages, cursor, behind } = await mail.list(input.query, input.limit, input.cursor);
+      const { messages, cursor, behind, hint } = await mail.list(input.query, input.limit, input.cursor);
       return toAnswer(
-        { count: messages.length, cursor, notIndexedYet: behind, messages: messages.map(summaryOf) },
+        { count: messages.length, cursor, notIndexedYet: behind, hint, messages: messages.map(summaryOf) },
         input.format,
       );
     },

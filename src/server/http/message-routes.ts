@@ -33,6 +33,7 @@ export function messageRoutes({ log }: ServerContext): Route[] {
               messages: z.array(shapes.message),
               cursor: z.string().nullable(),
               behind: z.int().optional(),
+              hint: z.string().optional(),
             }),
           ],
         },

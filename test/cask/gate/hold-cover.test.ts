@@ -101,9 +101,9 @@ test('a query that would be misread neither deletes nor holds', async () => {
   const sink = await sinkWith();
   await sink.send({ attachments: [{ filename: 'a.pdf', content: 'A' }] });
   await sink.send({ subject: 'terms and conditions' });
-  for (const path of ['/v1/messages?q=-filename:*.pdf', '/api/v1/search?query=-from:*@example.com'])
+  for (const path of ['/v1/messages?q=-filename:%25.pdf', '/api/v1/search?query=-from:*@example.com'])
     expect((await sink.request(path, { method: 'DELETE' })).status).toBe(400);
-  await expect(sink.cask.holds.place('case', 'filename:*.pdf')).rejects.toThrow('filename:.pdf');
+  await expect(sink.cask.holds.place('case', 'filename:%.pdf')).rejects.toThrow('filename:*.pdf');
   expect(sink.cask.status()).toMatchObject({ messages: 2, holds: 0 });
   await sink.request('/api/v1/search?query=terms and conditions', { method: 'DELETE' });
   expect(await sink.subjects()).toEqual(['Hello']);

@@ -17,21 +17,19 @@ const refusedUses = (query) =>
   });
 
 test.for(queries`
-  -filename:*.pdf  filename:report?.pdf  filename:%.pdf  filename:scan[0-9].pdf  filename:\.pdf$  filename:a.pdf,b.pdf
-  mailbox:Work/*  mailbox:Work/%  tag:v?  tag:*  subject:inv*  subject:*sale*  subject:%sale%  subject:sale%  subject:b?d
-  message-id:*@example.com  message-id:%@example.com  message-id:a@x,b@x
-  from:*@example.com  from:ann*  from:*a*b*  from:%@example.com  to:ann@%  cc:an?@example.com  header-to:*  addressed:**
-  *voice  in*ce  b?d  %sale  *  *@example.com  ann@example.com*  ann@*  "a b"*  from:(ann OR *@example.com)
+  filename:report?.pdf  filename:%.pdf  filename:scan[0-9].pdf  filename:\.pdf$  filename:a.pdf,b.pdf
+  mailbox:Work/*  mailbox:Work/%  tag:v?  tag:*  label:v*  subject:*  subject:***SPAM***  subject:%sale%  subject:sale%
+  subject:b?d  message-id:*@example.com  message-id:%@example.com  message-id:a@x,b@x  rfc822msgid:*@example.com
+  header-to:*  addressed:**  from:*@*  from:%@example.com  to:ann@%  cc:an?@example.com  *voice  in*ce  b?d  %sale  *  "a b"*
   a or b  a and b  not a  a Or b  from:(ann or bo)  a NEAR b  subject:NOT a  a AND b OR c  a OR b AND c
-  !a  !from:ann  !"a b"  !(a b)  a | b  a || b  a|b  a && b  a & b  subject:a|b  {a b}  {from:a from:b}  tag:{a,b}
-  +word  +ann@example.com  +from:ann  –a  −a  —from:ann  –ann@example.com  'a b'  subject:'a b'  from:'ann'  ‘a’
+  !a  !from:ann  !"a b"  !(a b)  a | b  a || b  a|b  a & b  a - b  subject:a|b  tag:{a,b}  {{name}}  'tis
+  +word  +ann@example.com  +from:ann  –a  −a  —from:ann  –ann@example.com
   to:a@x.example,b@x.example  to:a@x.example; b@x.example  tag:a,b  a@x.example,b@x.example  a,b  from:[a b]
-  from=x  from=ann@example.com  from = x  size>5M  subject:=a  from：ann  larger:5 MB  after:2026-03-01 09:30
+  from=x  from=ann@example.com  from = x  size>5M  subject:=a  larger:5 MB  after:2026-03-01 09:30
   subject:/regex/  subject:/(a|b)/  subject:^Re  subject:end$  sale~  sale~2  "a b"~3  sale^2
-  subject:-foo  from:!x  tag:-a  from:-ann@example.com  from:<>  from:me  to:$USER  from:mailto:ann@example.com
-  AT&T  2020..2024  тема:счёт  %  <ann@example.com>  filename:report(1)
-  thread:budget  thread:123  -thread:"Budget 2026"  older:6M
-  filename:"*.pdf"  -filename:"*.pdf"  from:"*@example.com"  -from:"*@example.com"  "*@example.com"
+  subject:-foo  from:!x  tag:-a  from:-ann@example.com  from:<>  from:me  to:$USER
+  AT&T  2020..2024  тема:счёт  %  filename:report(1)  Re: budget  Re: a (b  failed: disk  Invoice <ann@example.com>
+  thread:budget  thread:123  -thread:"Budget 2026"  older:6M  "*@example.com"
 `)('%s can be searched for, but neither deletes nor holds', (query) => {
   checkQuery(query);
   expect(refusedUses(query)).toEqual(['delete', 'hold']);
@@ -56,6 +54,9 @@ test.for(queries`
   "a or b"  "or"  subject:"a, b | c"  -subject:"Ready? 50 % off"  subject:"-foo"  tag:"a,b"  "C++"  from:"me"
   mailbox:Work/Été  mailbox:[Gmail]/Spam  mailbox:ann+x@example.com  tag:$Forwarded  tag:forward-failed  tag:c++
   a OR b c  a AND b  NOT a  (a AND b) OR c  a AND (b OR c)  -(a OR b)  subject:(a1 OR -a2)  thread:0123456789abcdefghjk
+  -filename:*.pdf  filename:"a *.pdf"  subject:inv*  -subject:*sale*  from:*@example.com  -from:"*@example.com"  from:*a*b*
+  *@example.com  ann@*  {a b}  -{from:a from:b}  a && b  'a b'  subject:'a b'  <ann@example.com>  from:mailto:ann@example.com
+  in:sent  label:work  rfc822msgid:<a@b>  older_than:6m  newer_than:1M
   older:30m  older:6MO  before:2026-03-01T09:30+01:00  larger:5M  is:unread has:attachment
 `)('%s deletes and holds', (query) => {
   expect(refusedUses(query)).toEqual([]);
@@ -81,11 +82,11 @@ test.for([
 });
 
 test('a refusal has the place, the cause and a hint', () => {
-  expect(() => assertUnambiguous('is:read -filename:*.pdf', 'delete')).toThrow(
+  expect(() => assertUnambiguous('is:read -filename:%.pdf', 'delete')).toThrow(
     expect.objectContaining({
       code: 'INVALID_QUERY',
       position: 18,
-      message: expect.stringMatching(/"\*" is no wildcard here.*filename:\.pdf/),
+      message: expect.stringMatching(/"%" is no wildcard here.*filename:\*\.pdf/),
     }),
   );
 });

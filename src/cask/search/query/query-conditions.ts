@@ -1,11 +1,13 @@
 // Turns a query's tree into an SQL condition on `summaries s` and `messages m`. Values only ever become parameters.
+import type { Database } from 'better-sqlite3';
 import { fold } from '../../../base/fold.js';
 import type { Store } from '../../store/store.js';
-import { ADDRESS_END, ADDRESS_START, ENVELOPE_START, columnOf, type Field } from '../fields.js';
+import { ADDRESS_END, ADDRESS_START, ENVELOPE_START, columnOf } from '../fields.js';
 import { TRAITS } from '../marks.js';
-import { exactWords, joined, type Completions } from './query-matches.js';
-import type { FieldTerm } from './query-terms.js';
-import type { Query } from './query.js';
+import { exactWords, hasPrefix, joined, type Completions } from './query-matches.js';
+import { matchesPattern } from './query-patterns.js';
+import { isPlace } from './query-places.js';
+import { anyOf, type FieldTerm, type Pattern, type Query } from './query-terms.js';
 
 /** With `few` candidates, the word index is asked about each. With `many`, it is asked once for all its matches. */
 export type CandidateCount = 'few' | 'many';
@@ -18,9 +20,16 @@ const STATE_CONDITIONS = {
 };
 
 /** Returns the text that a field's column must contain to match the term. */
-function searchedTextOf(term: FieldTerm): string {
+function searchedTextOf(term: Exclude<FieldTerm, Pattern>): string {
   if (term.kind === 'substring') return term.text;
   return (term.address.startsWith('@') ? '' : ADDRESS_START) + term.address + ADDRESS_END;
+}
+
+/** Defines the SQL functions that the conditions call. */
+export function defineConditionFunctions(db: Database): void {
+  db.function('matches_pattern', { deterministic: true }, (text: string, pattern: string) =>
+    Number(matchesPattern(text, JSON.parse(pattern) as Pattern)),
+  );
 }
 
 /** Returns the keys of those of the rows in question that an expression of the word index matches. */
@@ -49,6 +58,7 @@ export class Conditions {
     switch (query.kind) {
       case 'and':
       case 'or':
+        if (query.parts.length === 0) return '1';
         return joined(
           query.parts.map((part) => this.toSql(part, candidates)),
           query.kind.toUpperCase(),
@@ -57,12 +67,24 @@ export class Conditions {
         return `NOT (${this.toSql(query.part, candidates)})`;
       case 'words':
       case 'mention':
+      case 'messageId':
         return this.#hasWords(query, candidates);
       case 'address':
       case 'substring':
-        return this.#contains(query.fields, searchedTextOf(query));
+      case 'pattern':
+        return joined(
+          query.fields.map((field) => this.#matchesField(`s.${columnOf(field)}`, query)),
+          'OR',
+        );
       case 'headerTo':
-        return `instr(s.f_to, ${this.bind(searchedTextOf(query.term))}) BETWEEN 1 AND instr(s.f_to, ${this.bind(ENVELOPE_START)})`;
+        return this.#matchesField(
+          `substr(s.f_to, 1, instr(s.f_to, ${this.bind(ENVELOPE_START)}))`,
+          query.term,
+        );
+      case 'any':
+        return '1';
+      case 'place':
+        return this.toSql(this.resolvePlace(query.name), candidates);
       case 'thread': {
         // The id of a stored message stands for the thread that it is in now, which a merge may have renamed.
         const name = this.bind(query.name);
@@ -93,14 +115,28 @@ export class Conditions {
    */
   spellings(term: Query & { kind: 'mailbox' | 'tag' | 'thread' | 'within' }): string[] {
     const kind = term.kind === 'tag' ? 'tag' : 'mailbox';
-    const names = this.#names.get(kind) ?? this.messages.names(kind);
-    this.#names.set(kind, names);
-    return names.filter((name) =>
+    return this.#storedNames(kind).filter((name) =>
       term.kind === 'within' ? term.mailboxes.includes(name.toLowerCase()) : fold(name) === term.name,
     );
   }
 
-  #hasWords(query: Query & { kind: 'words' | 'mention' }, candidates: CandidateCount): string {
+  /** Returns the query for the mailboxes and tags that `in:` or `label:` names. */
+  resolvePlace(wanted: string): Query {
+    const parts = (['mailbox', 'tag'] as const).flatMap((kind) => {
+      const names = this.#storedNames(kind).filter((name) => isPlace(wanted, name));
+      return [...new Set(names.map(fold))].map((name): Query => ({ kind, name }));
+    });
+    // No mail is in the mailbox with the empty name.
+    return parts.length > 0 ? anyOf(parts) : { kind: 'mailbox', name: '' };
+  }
+
+  #storedNames(kind: 'mailbox' | 'tag'): string[] {
+    const names = this.#names.get(kind) ?? this.messages.names(kind);
+    this.#names.set(kind, names);
+    return names;
+  }
+
+  #hasWords(query: Query & { kind: 'words' | 'mention' | 'messageId' }, candidates: CandidateCount): string {
     const match = exactWords(query, this.complete) ?? '';
     if (this.keysMatching) {
       const isPhrase = query.kind === 'words' ? query.words.length > 1 : match.includes('text : ');
@@ -108,7 +144,7 @@ export class Conditions {
       return `+s.key IN (SELECT value FROM json_each(${this.bind(keys)}))`;
     }
     const rows = `SELECT rowid FROM words w WHERE w.words MATCH ${this.bind(match)}`;
-    const asksForEach = candidates === 'few' && !match.endsWith('*');
+    const asksForEach = candidates === 'few' && !hasPrefix(match);
     return asksForEach ? `EXISTS (${rows} AND w.rowid = s.key)` : `+s.key IN (${rows})`;
   }
 
@@ -120,11 +156,10 @@ export class Conditions {
     return (values.length > 0 ? values : ['']).map((value) => this.bind(value)).join();
   }
 
-  #contains(fields: readonly Field[], text: string): string {
-    const searched = this.bind(text);
-    return joined(
-      fields.map((field) => `instr(s.${columnOf(field)}, ${searched}) > 0`),
-      'OR',
-    );
+  #matchesField(text: string, term: FieldTerm): string {
+    if (term.kind !== 'pattern') return `instr(${text}, ${this.bind(searchedTextOf(term))}) > 0`;
+    // SQLite rules out most rows by one piece, which spares it the call into JavaScript.
+    const longestPiece = term.pieces.reduce((a, b) => (b.length > a.length ? b : a));
+    return `(instr(${text}, ${this.bind(longestPiece)}) > 0 AND matches_pattern(${text}, ${this.bind(JSON.stringify(term))}))`;
   }
 }

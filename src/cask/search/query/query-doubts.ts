@@ -2,24 +2,30 @@
 // Outlook, a shell, SQL or Lucene. A search that is misread shows the wrong mail. A delete or a hold loses mail.
 import { wordsOf } from '../../../base/fold.js';
 import { isId } from '../../../message/ids.js';
+import type { Token } from './query-scanner.js';
 import { OPERATORS, type WrittenTerm } from './query-terms.js';
+import { URL_START } from './query-values.js';
 import {
   HINTS_FOR_WILDCARDS,
-  URL_START,
   findWildcard,
   valueKindOf,
   withoutKnownStars,
   type ValueKind,
 } from './query-wildcards.js';
 
-/** A delete loses the mail that its query matches, and a hold loses the mail that its query misses. */
-export type QueryUse = 'delete' | 'hold';
+/**
+ * A delete loses the mail that its query matches, and a hold loses the mail that its query misses. A search that has
+ * found nothing only gets a hint.
+ */
+export type QueryUse = 'delete' | 'hold' | 'search';
 
 interface ForeignSyntax {
   pattern: RegExp;
   kinds: readonly ValueKind[];
   /** This text gives the cause, and then says how to write the term in this language. */
   problem: string;
+  /** A search finds what each reading of this syntax means, so it needs no hint. */
+  isFineInSearch?: true;
 }
 
 const ALL_KINDS: readonly ValueKind[] = ['words', 'address', 'subject', 'filename', 'message-id', 'name'];
@@ -28,6 +34,7 @@ const allBut = (...kinds: ValueKind[]): ValueKind[] => ALL_KINDS.filter((kind) =
 const OPERATOR_NAME = `(?:${OPERATORS.join('|')})`;
 const NO_NEGATION = 'this sign does not negate; put "-" before the whole term, as in -from:ann';
 const NO_LIST = 'a list is read as one value; write OR between its items, as in from:(ann OR bo)';
+const UNCLEAR_LIST = 'this may be one value or a list; write OR between the items, as in from:(ann OR bo)';
 const NO_REGEX = 'regular expressions and escapes are not understood; write the plain text';
 
 /** The first pattern that matches an unquoted value names its problem. */
@@ -37,7 +44,7 @@ const FOREIGN_SYNTAX: readonly ForeignSyntax[] = [
   {
     pattern: /^['‘’‚`´«»‹›]/,
     kinds: ALL_KINDS,
-    problem: 'only double quotes enclose a value, as in "two words"',
+    problem: 'this quote is never closed, or is of a kind that encloses no value',
   },
   { pattern: /^\/.*\/i?$/, kinds: ALL_KINDS, problem: NO_REGEX },
   { pattern: /^\^|\\|\[\w-\w[^\]]*\]/, kinds: ALL_KINDS, problem: NO_REGEX },
@@ -45,7 +52,8 @@ const FOREIGN_SYNTAX: readonly ForeignSyntax[] = [
   {
     pattern: /\|/,
     kinds: allBut('message-id'),
-    problem: '"|" does not mean "or"; write OR between the terms',
+    problem: UNCLEAR_LIST,
+    isFineInSearch: true,
   },
   { pattern: /@.*\||^[^@]*\|[^@]*$/, kinds: ['message-id'], problem: NO_LIST },
   {
@@ -58,12 +66,15 @@ const FOREIGN_SYNTAX: readonly ForeignSyntax[] = [
     kinds: ['words', 'address', 'subject', 'filename'],
     problem: 'this looks like a variable that was not filled in; write its value',
   },
-  { pattern: /[{}]/, kinds: allBut('message-id'), problem: 'braces do not group; write (one OR two)' },
-  { pattern: /[,;，；、]/, kinds: ['address', 'name', 'message-id'], problem: NO_LIST },
+  { pattern: /[{}]/, kinds: allBut('message-id'), problem: 'these braces do not group; write (one OR two)' },
+  { pattern: /[,;，；、]/, kinds: ['message-id'], problem: NO_LIST },
+  { pattern: /[,;，；、]/, kinds: ['address', 'name'], problem: UNCLEAR_LIST, isFineInSearch: true },
   // A comma between digits is part of a number.
-  { pattern: /;|(?<!\d),|,(?!\d)/, kinds: ['words', 'subject', 'filename'], problem: NO_LIST },
+  { pattern: /;|(?<!\d),|,(?!\d)/, kinds: ['filename'], problem: UNCLEAR_LIST, isFineInSearch: true },
+  { pattern: /[;,]$/, kinds: ['words', 'subject'], problem: UNCLEAR_LIST, isFineInSearch: true },
+  { pattern: /;|(?<!\d),|,(?!\d)/, kinds: ['words', 'subject'], problem: NO_LIST },
   { pattern: /@.*@/, kinds: ['address'], problem: NO_LIST },
-  { pattern: /^\[/, kinds: ['address'], problem: NO_LIST },
+  { pattern: /^\[[^@]*$/, kinds: ['address'], problem: NO_LIST },
   {
     pattern: /^\+/,
     kinds: ['words', 'subject', 'filename'],
@@ -90,11 +101,6 @@ const FOREIGN_SYNTAX: readonly ForeignSyntax[] = [
     problem: 'this operator is read as text; write it as a term of its own, as in from:ann',
   },
   {
-    pattern: /^(?:mailto|smtp):/i,
-    kinds: ['address'],
-    problem: 'this prefix is read as part of the address; leave it out',
-  },
-  {
     pattern: /^~|[~^][\d.]*$/,
     kinds: allBut('filename', 'message-id'),
     problem: 'there is no fuzzy or weighted search; leave the sign out',
@@ -115,6 +121,18 @@ const JOINER = String.raw`(?:[-_\u2010-\u2015]+|[./'’·׳״@]|\+(?=.*@)|(?<=\d
 // No character may be both a letter and a joiner, or a failing match would take exponential time.
 const ONLY_WORDS = new RegExp(`^${LETTERS}(?:${JOINER}${LETTERS})*[.?!]*$`, 'u');
 
+/** Returns why a sign between terms is in doubt. Pasted text has these signs too, where they join nothing. */
+export function findDoubtAboutSign(token: Token, use: QueryUse): string | undefined {
+  if (token.kind === 'value' || use === 'search') return undefined;
+  const { kind, spelling } = token;
+  const advice = 'or put the text in double quotes';
+  if (kind === 'or' && spelling !== 'OR')
+    return `"${spelling}" may be text or mean "or"; write OR, ${advice}`;
+  if (kind === 'and' && spelling !== 'AND' && spelling !== '&&')
+    return `"${spelling}" between terms is passed over; leave it out, ${advice}`;
+  return undefined;
+}
+
 /** Returns why a term is in doubt and how to write it, or undefined if it is clear. */
 export function findDoubt(
   written: WrittenTerm,
@@ -123,13 +141,25 @@ export function findDoubt(
 ): string | undefined {
   const kind = valueKindOf(written);
   if (kind === undefined) return doubtAboutTypedValue(written);
+  if (kind === 'address' && /^[*@.]+$/.test(written.value) && use !== 'search')
+    return 'this matches every address; write a part of one, as in from:*@example.com';
   if (written.quoted) return doubtAboutQuotedValue(written, kind, use);
 
   const wildcard = findWildcard(written, kind);
   if (wildcard) return wildcardProblem(wildcard, kind);
   const problem =
-    doubtAboutKeyword(written) ?? doubtAboutSigns(written, kind) ?? doubtAboutSplitValue(written, previous);
+    doubtAboutKeyword(written) ??
+    doubtAboutSigns(written, kind, use) ??
+    doubtAboutSplitValue(written, previous);
   if (problem) return `${problem}. If it is meant as text, put it in double quotes`;
+  if (use === 'search')
+    return written.term.kind === 'substring' && kind === 'words'
+      ? doubtAboutDroppedSigns(written)
+      : undefined;
+  if (kind === 'address' && /\s/.test(written.value))
+    return 'the words before this address are taken for a name, and passed over; write the address alone';
+  if (kind === 'words' && /^[\p{L}_-]+:/u.test(written.value) && !URL_START.test(written.value))
+    return 'this is no operator, and is read as a word; put text with a colon in double quotes';
   // Without its signs a single word matches more, and a hold that matches more loses nothing.
   const onlyHoldsMore = use === 'hold' && !written.negated && wordsOf(written.value).length === 1;
   return kind === 'words' && !onlyHoldsMore ? doubtAboutDroppedSigns(written) : undefined;
@@ -145,7 +175,7 @@ function doubtAboutQuotedValue(written: WrittenTerm, kind: ValueKind, use: Query
   if (!wildcard) return undefined;
   // Read literally, a wildcard matches less than was meant, and its negation matches more.
   const losesMail = use === 'delete' ? written.negated : !written.negated;
-  const isNeverLiteral = wildcard === '*' && (kind === 'filename' || kind === 'address');
+  const isNeverLiteral = wildcard === '*' && kind === 'address';
   return losesMail || isNeverLiteral ? wildcardProblem(wildcard, kind) : undefined;
 }
 
@@ -169,13 +199,14 @@ function doubtAboutKeyword({ value, namesOperator }: WrittenTerm): string | unde
   return undefined;
 }
 
-function doubtAboutSigns(written: WrittenTerm, kind: ValueKind): string | undefined {
+function doubtAboutSigns(written: WrittenTerm, kind: ValueKind, use: QueryUse): string | undefined {
   const value = withoutKnownStars(written);
   if (URL_START.test(value) && (kind === 'words' || kind === 'subject')) return undefined;
   // Without an operator, an address keeps these signs, and then matches no address field.
-  if (written.operator === undefined && kind === 'address' && /^\+(?!\d)|[<>]/.test(value))
-    return 'the signs around this address are read as part of it; leave them out, or use message-id: for an id';
-  return FOREIGN_SYNTAX.find(({ pattern, kinds }) => kinds.includes(kind) && pattern.test(value))?.problem;
+  if (written.operator === undefined && kind === 'address' && /^\+(?!\d)|^[^<]*>|<[^>]*$/.test(value))
+    return 'the signs around this address are read as part of it; leave them out';
+  const syntax = FOREIGN_SYNTAX.find(({ pattern, kinds }) => kinds.includes(kind) && pattern.test(value));
+  return use === 'search' && syntax?.isFineInSearch ? undefined : syntax?.problem;
 }
 
 /** Finds one value that the parser has cut into two terms, at a parenthesis, a quote or a space. */

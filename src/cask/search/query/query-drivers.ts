@@ -10,7 +10,7 @@ import {
   quote,
   type Completions,
 } from './query-matches.js';
-import type { Query } from './query.js';
+import type { Query } from './query-terms.js';
 
 export interface Driver {
   /** These three are pieces of SQL: the table to read, its column of keys, and the condition on its rows. */

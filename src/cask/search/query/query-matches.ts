@@ -1,9 +1,11 @@
 // Turns a query's tree into FTS5 expressions. Values only ever reach FTS5 as quoted strings.
-import { ADDRESS_FIELDS, addressWord, type AddressField } from '../fields.js';
+import { ADDRESS_FIELDS, addressWord, messageIdWord, type AddressField } from '../fields.js';
 import { TRAITS, sizeWords, traitWord } from '../marks.js';
-import type { Query } from './query.js';
+import { MIN_PART_LENGTH, wordPart } from '../word-parts.js';
+import type { Query } from './query-terms.js';
 
 const MAX_TRIGRAMS = 12;
+const MAX_PIECES = 3;
 /** No message has this trigram, because folded text has no control characters. */
 const NO_TRIGRAM = '\x04\x04\x04';
 
@@ -15,6 +17,9 @@ export const joined = (parts: readonly string[], operator: string): string =>
   `(${parts.join(` ${operator} `)})`;
 export const isDefined = <Item>(item: Item | undefined): item is Item => item !== undefined;
 
+/** Returns whether an expression has a prefix that FTS5 must complete. No quoted word has a star in it. */
+export const hasPrefix = (match: string): boolean => match.includes('*');
+
 const anyOf = (phrases: readonly string[]): string => joined(phrases.map(quote), 'OR');
 const anyAddress = (fields: readonly AddressField[], address: string): string =>
   anyOf(fields.map((field) => addressWord(field, address)));
@@ -23,14 +28,12 @@ const anyAddress = (fields: readonly AddressField[], address: string): string =>
 export function exactWords(query: Query, complete: Completions): string | undefined {
   switch (query.kind) {
     case 'words':
-      return query.prefix ? phraseWithPrefix(query.words, complete) : quote(query.words.join(' '));
     case 'mention': {
-      const isIndexedWhole = /^[\w.+%-]+@[a-z\d.-]+$/.test(query.address);
-      const inText = isIndexedWhole
-        ? quote(addressWord('text', query.address))
-        : `text : ${quote(query.words.join(' '))}`;
-      return `(${anyAddress(ADDRESS_FIELDS, query.address)} OR ${inText})`;
+      const match = query.kind === 'words' ? matchOfWords(query, complete) : matchOfMention(query);
+      return query.onlyInText ? `({text people} : ${match})` : match;
     }
+    case 'messageId':
+      return quote(messageIdWord(query.id));
     case 'address':
       return anyAddress(query.fields, query.address);
     case 'has':
@@ -43,6 +46,21 @@ export function exactWords(query: Query, complete: Completions): string | undefi
     default:
       return undefined;
   }
+}
+
+function matchOfWords({ words, prefix }: Query & { kind: 'words' }, complete: Completions): string {
+  if (!prefix) return quote(words.join(' '));
+  const part = wordPart(words);
+  const isShort = words.join(' ').length < MIN_PART_LENGTH;
+  const insideWord = isShort ? quote(part) : phraseWithPrefix([part], complete);
+  return joined([phraseWithPrefix(words, complete), insideWord], 'OR');
+}
+
+/** A Message-ID looks like an address, so a mention finds both. */
+function matchOfMention({ address, words }: Query & { kind: 'mention' }): string {
+  const isIndexedWhole = /^[\w.+%-]+@[a-z\d.-]+$/.test(address);
+  const inText = isIndexedWhole ? quote(addressWord('text', address)) : `text : ${quote(words.join(' '))}`;
+  return joined([anyAddress(ADDRESS_FIELDS, address), inText, quote(messageIdWord(address))], 'OR');
 }
 
 /** Returns the expression for a phrase whose last word may be the start of a longer one. */
@@ -67,10 +85,22 @@ export function candidateTrigrams(query: Query, complete: Completions): string |
   if (query.kind === 'headerTo') return candidateTrigrams(query.term, complete);
   if (query.kind === 'substring') return trigramsOfText(query.text, complete);
   if (query.kind === 'address') return trigramsOfText(query.address, complete);
+  if (query.kind === 'pattern') return trigramsOfPieces(query.pieces, complete);
   if (query.kind !== 'and' && query.kind !== 'or') return undefined;
   const parts = query.parts.map((part) => candidateTrigrams(part, complete));
   const isUsable = query.kind === 'and' ? parts.some(isDefined) : parts.every(isDefined);
   return isUsable ? joined(parts.filter(isDefined), query.kind.toUpperCase()) : undefined;
+}
+
+/** The longest pieces of a pattern narrow the candidates down the most. */
+function trigramsOfPieces(pieces: readonly string[], complete: Completions): string | undefined {
+  const matches = pieces
+    .filter((piece) => piece !== '')
+    .sort((a, b) => b.length - a.length)
+    .slice(0, MAX_PIECES)
+    .map((piece) => trigramsOfText(piece, complete))
+    .filter(isDefined);
+  return matches.length > 0 ? joined(matches, 'AND') : undefined;
 }
 
 function trigramsOfText(text: string, complete: Completions): string | undefined {

@@ -6,7 +6,7 @@ import type { Store } from '../../store/store.js';
 import { Conditions, type CandidateCount } from './query-conditions.js';
 import { ALL_SUMMARIES, Drivers, MESSAGES_BY_SEQ, type Driver } from './query-drivers.js';
 import type { Completions } from './query-matches.js';
-import type { Query } from './query.js';
+import { anyOf, type Query } from './query-terms.js';
 
 /** Up to this many candidates are tested one by one, which is cheaper than asking an index about all mail. */
 const FEW = 300;
@@ -52,7 +52,8 @@ export function planQuery(
   source: PlanSource,
 ): { sql: string; parameters: object } {
   const plan = new Plan(source);
-  return { sql: plan.select(requiredParts(query), page, columns), parameters: plan.conditions.parameters };
+  const parts = requiredParts(plan.withPlacesResolved(query)).filter(({ kind }) => kind !== 'any');
+  return { sql: plan.select(parts, page, columns), parameters: plan.conditions.parameters };
 }
 
 /** Returns the parts that a message must all meet to match the query. */
@@ -67,6 +68,14 @@ class Plan {
   constructor(private readonly source: PlanSource) {
     this.conditions = new Conditions(source.store.messages, source.complete);
     this.#drivers = new Drivers(this.conditions, source.complete);
+  }
+
+  /** Replaces each place by its mailboxes and tags, which have indexes. */
+  withPlacesResolved(query: Query): Query {
+    if (query.kind === 'place') return this.conditions.resolvePlace(query.name);
+    if (!('parts' in query)) return query;
+    const parts = query.parts.map((part) => this.withPlacesResolved(part));
+    return query.kind === 'or' ? anyOf(parts) : { kind: 'and', parts };
   }
 
   /** Returns the SQL for a page of the mail that meets all of `parts`. With `maySplit`, an OR may become a union. */

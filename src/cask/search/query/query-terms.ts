@@ -1,29 +1,63 @@
-// Works out what one `operator:value` of a query means.
+// Defines the tree of a query, and works out what one plain `operator:value` means. Holds of the first language use
+// these readers too, so a value that they accept must keep its meaning. `query-values.ts` adds to those meanings.
 import { fold, wordsOf } from '../../../base/fold.js';
 import { parseDuration, parseSize } from '../../../base/units.js';
-import { ADDRESS_FIELDS, ADDRESS_START, foldAddress, type AddressField, type Field } from '../fields.js';
+import {
+  ADDRESS_FIELDS,
+  ADDRESS_START,
+  foldAddress,
+  foldMessageId,
+  type AddressField,
+  type Field,
+} from '../fields.js';
+import type { TRAITS } from '../marks.js';
 
 const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;
 
+/** The pieces of a pattern are the texts before, between and after its stars. */
+export interface Pattern {
+  kind: 'pattern';
+  fields: readonly Field[];
+  pieces: string[];
+  /** The pattern must cover a whole value, a whole address, or else whole words of a subject or a name. */
+  extent: 'whole' | 'address' | 'words';
+}
+
 export type FieldTerm =
+  | Pattern
   /** The address is a whole one, or `@domain`. */
   | { kind: 'address'; fields: readonly AddressField[]; address: string }
   | { kind: 'substring'; fields: readonly Field[]; text: string };
 
 export type Term =
-  | { kind: 'words'; words: string[]; prefix: boolean }
+  /** With `onlyInText`, the targets of links and the inner parts of a subject's words are left out. */
+  | { kind: 'words'; words: string[]; prefix: boolean; onlyInText?: true }
   /** A mention is a whole address without an operator. It is looked for in every address field and in the text. */
-  | { kind: 'mention'; address: string; words: string[] }
+  | { kind: 'mention'; address: string; words: string[]; onlyInText?: true }
+  /** This is a whole Message-ID, without its angle brackets. */
+  | { kind: 'messageId'; id: string }
+  /** A place is a mailbox or a tag, as `query-places.ts` explains. */
+  | { kind: 'place'; name: string }
+  | { kind: 'any' }
   | FieldTerm
   | { kind: 'headerTo'; term: FieldTerm }
   | { kind: 'mailbox' | 'tag' | 'thread'; name: string }
   /** No query spells this: it confines a reader to these mailboxes, in lower case. */
   | { kind: 'within'; mailboxes: readonly string[] }
   | { kind: 'is'; state: (typeof STATES)[number] }
-  | { kind: 'has'; content: (typeof CONTENTS)[number] }
+  | { kind: 'has'; content: keyof typeof TRAITS }
   | { kind: 'before' | 'after'; time: number }
   | { kind: 'larger' | 'smaller'; bytes: number };
+
+export type Query = Term | { kind: 'and' | 'or'; parts: Query[] } | { kind: 'not'; part: Query };
+
+/** Returns a query that matches what any of the parts does. There must be at least one. */
+export function anyOf(parts: Query[]): Query {
+  const distinct = [...new Set(parts.flatMap((part) => (part.kind === 'or' ? part.parts : [part])))];
+  const [first, second] = distinct;
+  return first && !second ? first : { kind: 'or', parts: distinct };
+}
 
 export interface TermSource {
   operator: string | undefined;
@@ -35,7 +69,7 @@ export interface TermSource {
 
 /** This is a term together with how and where the query spells it. */
 export interface WrittenTerm extends Pick<TermSource, 'operator' | 'value' | 'quoted'> {
-  term: Term;
+  term: Query;
   /** The value starts at this index of the query. */
   position: number;
   /** This is false if the term has no operator, or takes it from its group. */
@@ -86,6 +120,32 @@ const ageReader =
     time: now - (parseDuration(value) ?? fail('expected an age such as 30m, 12h, 7d, 6mo or 1y')),
   });
 
+/** In Gmail's ages `m` is a month, where in ours it is a minute. */
+const gmailAgeReader =
+  (kind: 'before' | 'after'): Reader =>
+  (source) =>
+    ageReader(kind)({
+      ...source,
+      value: source.value.replace(/(?<=\d ?)m(?![a-z])/gi, 'mo'),
+      fail: () => source.fail('expected an age such as 12h, 7d, 6m or 1y'),
+    });
+
+function readState(source: TermSource): Term {
+  const name = source.value.toLowerCase();
+  if (/^(starred|flagged|important)$/.test(name)) return { kind: 'place', name };
+  return { kind: 'is', state: oneOf(STATES, source) };
+}
+
+function readPlace({ operator, value }: TermSource): Term {
+  const name = fold(value).trim();
+  if (operator === 'in' && (name === 'anywhere' || name === 'all')) return { kind: 'any' };
+  return name === 'read' || name === 'unread' ? { kind: 'is', state: name } : { kind: 'place', name };
+}
+
+function readMessageId({ value, fail }: TermSource): Term {
+  return { kind: 'messageId', id: foldMessageId(value) || fail('there is nothing to search for') };
+}
+
 const sizeReader =
   (kind: 'larger' | 'smaller'): Reader =>
   ({ value, fail }) => ({ kind, bytes: parseSize(value) ?? fail('expected a size such as 500KB or 2MB') });
@@ -105,7 +165,7 @@ const READERS = new Map<string, Reader>([
   ['mailbox', nameReader('mailbox')],
   ['tag', nameReader('tag')],
   ['thread', nameReader('thread')],
-  ['is', (source) => ({ kind: 'is', state: oneOf(STATES, source) })],
+  ['is', readState],
   ['has', (source) => ({ kind: 'has', content: oneOf(CONTENTS, source) })],
   ['before', dateReader('before')],
   ['after', dateReader('after')],
@@ -113,11 +173,23 @@ const READERS = new Map<string, Reader>([
   ['older', ageReader('before')],
   ['larger', sizeReader('larger')],
   ['smaller', sizeReader('smaller')],
+  // These are Gmail's operators.
+  ['in', readPlace],
+  ['label', readPlace],
+  ['rfc822msgid', readMessageId],
+  ['deliveredto', addressReader('to')],
+  ['newer_than', gmailAgeReader('after')],
+  ['older_than', gmailAgeReader('before')],
 ]);
 
 export const OPERATORS: readonly string[] = [...READERS.keys()];
 
-export const ADDRESS_OPERATORS: readonly string[] = [...ADDRESS_FIELDS, 'header-to', 'addressed'];
+export const ADDRESS_OPERATORS: readonly string[] = [
+  ...ADDRESS_FIELDS,
+  'header-to',
+  'addressed',
+  'deliveredto',
+];
 
 export function toTerm(source: TermSource): Term {
   // An empty substring is in everything.

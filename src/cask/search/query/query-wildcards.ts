@@ -1,14 +1,13 @@
-// Finds the signs in a term that a person probably meant as wildcards. The query language has only two such forms:
-// `word*`, and `*text*` under an address operator. Everywhere else `*`, `?` and `%` are plain characters.
+// Finds the signs in a term that a person probably meant as wildcards, but that are plain characters there. `?` and `%`
+// always are. `*` is a wildcard at the end of a word, and in a subject, a file name or an address.
 import { ADDRESS_OPERATORS, type WrittenTerm } from './query-terms.js';
+import { hasAddress } from './query-values.js';
 
 /**
  * This says what a term's value is compared with. `words` is text without an operator, and `name` is a mailbox or a
  * tag.
  */
 export type ValueKind = 'words' | 'address' | 'subject' | 'filename' | 'message-id' | 'name';
-
-export const URL_START = /^(?:[a-z][a-z\d+.-]*:\/\/|www\.)/i;
 
 /** A question mark at the end of a word is punctuation. */
 const QUESTION = /(?<=[^\s?])\?[?!.,'")]*(?=\s|$)/g;
@@ -29,34 +28,40 @@ const LITERAL_SIGNS: Record<ValueKind, readonly RegExp[]> = {
 };
 
 export const HINTS_FOR_WILDCARDS: Record<ValueKind, string> = {
-  words: 'write the start of a word, as in kumq*, or use subject: for any part of a subject',
-  subject: 'subject: finds any part of a subject, so write the text without it, as in subject:invoice',
-  filename: 'filename: finds any part of a name, so write the text without it, as in filename:.pdf',
+  words: 'write the start of a word, as in kumq*, or use subject: or filename:, where * stands for any text',
+  subject: 'write one * for any text, outside quotes, as in subject:build*failed',
+  filename: 'write * for any text, as in filename:*.pdf',
   'message-id': 'message-id: finds any part of an id, so write the text without it',
   name: 'write each whole name, as in tag:(one OR two)',
-  address: 'write from:@example.com for a domain, or from:*ann* for a part of a name or an address',
+  address: 'write * for any text, as in from:*@example.com',
 };
 
 /**
  * Returns the kind of a term's value. It is undefined for a date, an age, a size, a thread or a state, whose values
  * are no free text.
  */
-export function valueKindOf({ operator, value, term }: WrittenTerm): ValueKind | undefined {
+export function valueKindOf({ operator, value }: WrittenTerm): ValueKind | undefined {
   if (operator === undefined) {
-    const isAddress = term.kind === 'mention' && !URL_START.test(value) && !value.includes('/');
+    const isAddress = hasAddress(value) && /@[^\s@.]+\.[^\s@.]|@\*/.test(value) && !value.includes('/');
     return isAddress ? 'address' : 'words';
   }
   if (ADDRESS_OPERATORS.includes(operator)) return 'address';
-  if (operator === 'mailbox' || operator === 'tag') return 'name';
-  if (operator === 'subject' || operator === 'filename' || operator === 'message-id') return operator;
-  return undefined;
+  if (['mailbox', 'tag', 'in', 'label'].includes(operator)) return 'name';
+  if (operator === 'message-id' || operator === 'rfc822msgid') return 'message-id';
+  return operator === 'subject' || operator === 'filename' ? operator : undefined;
 }
 
-/** Returns the value without the stars of the two forms that the language understands. */
-export function withoutKnownStars({ operator, value, quoted, term }: WrittenTerm): string {
-  if (operator !== undefined)
-    return ADDRESS_OPERATORS.includes(operator) ? value.replace(/^\*(.+)\*$/s, '$1') : value;
-  return term.kind === 'words' && !quoted ? value.replace(/(?<=[\p{L}\p{M}\p{N}])\*$/u, '') : value;
+/** Returns the value without the stars that the language takes for wildcards. */
+export function withoutKnownStars(written: WrittenTerm): string {
+  const { operator, value, quoted } = written;
+  const kind = valueKindOf(written);
+  if (kind === 'filename') return value.replaceAll('*', '');
+  if (kind === 'address' && operator !== undefined)
+    return quoted && /^\*.+\*$/s.test(value) ? value.slice(1, -1) : value.replaceAll('*', '');
+  if (quoted) return value;
+  if (kind === 'address') return value.replaceAll('*', '');
+  if (kind === 'subject') return value === '*' ? value : value.replace(/(?<!\*)\*(?!\*)/g, '');
+  return kind === 'words' ? value.replace(/(?<=[\p{L}\p{M}\p{N}])\*$/u, '') : value;
 }
 
 /** Returns the sign that looks like a wildcard, or undefined. A `*` is preferred to any other sign. */

@@ -46,8 +46,8 @@ function toBareTerm(text: string): string {
   const word = text.toLowerCase().replace(/[\s()"“”„:-]/g, '.');
   // A bare word is a prefix with or without the star, which shows that this one is no mistyped keyword.
   if (/^(and|or|not)$/.test(word)) return `${word}*`;
-  const isAddress = /^[^@]*@[^@.]+(\.[^@.]+)+$/.test(word);
-  return isAddress ? word : word.replace(/[.,'_/@]+/g, '.');
+  const isAddress = /^[^@<>[\]{}|,;*']*@[^@.<>[\]{}|,;*]+(\.[^@.<>[\]{}|,;*]+)+$/.test(word);
+  return isAddress ? word : word.replace(/[.,;'‘’‚`«»_/@<>{}|*&：]+/g, '.');
 }
 
 function toTerm(text: string, timeZone: string | undefined, exact: boolean): string {

@@ -1,0 +1,144 @@
+// Cuts the text of a query into tokens. People type queries by the habits of Gmail, Outlook and the shell, and paste
+// subjects and addresses into them, so most signs have several spellings.
+import { assertNoSlip, isReplyPrefix, unknownOperatorProblem } from './query-operators.js';
+import { QueryScanner, type SignToken, type Token, type ValueToken } from './query-scanner.js';
+import { ADDRESS_OPERATORS, OPERATORS } from './query-terms.js';
+
+const OR = /OR(?=[\s(){"]|$)|\|\|?/y;
+const AND = /AND(?=[\s(){"]|$)/y;
+/** Between two terms these signs only separate them, as in a pasted `Invoice - March`. */
+const SEPARATOR = /(?:&&?|[-‐–—]+|[:,;])(?=\s+[^\s)])/y;
+const NOT = /-|NOT(?=[\s({"]|$)/y;
+/** Braces are text in `{{name}}`, in `{A-B}@host` and in JSON. */
+const OPENING_BRACE = /\{(?!\{|"[^"]*":)(?=[^{}]*\}(?:[\s)|]|$))/y;
+/** Under an operator, the braces of `subject:{name}` are text too. */
+const BRACES_AROUND_ONE_WORD = /\{[^\s,|{}]*\}/y;
+/** `https://…` and `std::vector` are text. */
+const NAME_WITH_COLON = new RegExp(
+  `(?:rfc822[a-z-]*|[a-z][a-z_-]*):(?!//|:)|(?:${OPERATORS.join('|')})：`,
+  'iy',
+);
+const END_OF_TERM = /[\s)]|$/y;
+/** Only a quote at the end of a word closes the phrase, so `'don't wait'` is one. */
+const SINGLE_QUOTED = /['‘’‚`][^\s'‘’`].*?(?<=\S)['’‘`](?=[.,;:!?]*(?:[\s)}|]|$))|«[^«»]+»|»[^«»]+«/y;
+
+/** A bar ends a value if a term of its own follows it. Otherwise it parts the items of a list, as in `from:a|b`. */
+const END_AT_BAR = String.raw`(?!\|\|?(?:[\s("]|[a-z_-]+:(?!//)|$))`;
+const PLAIN_VALUE = new RegExp(String.raw`[^\s()"“”„](?:${END_AT_BAR}[^\s()"“”„])*`, 'iy');
+const PLAIN_VALUE_IN_BRACES = new RegExp(String.raw`[^\s()"“”„}](?:${END_AT_BAR}[^\s()"“”„}])*`, 'iy');
+
+const ADDRESS = String.raw`[^\s<>()[\]{}"“”„,;:|@]*@[^\s<>()[\]{}"“”„,;:|@]+`;
+const BRACKETED_ADDRESS = String.raw`(?:<(?:mailto:)?${ADDRESS}>|\[(?:mailto:)?${ADDRESS}\])`;
+const PARTICLE = String.raw`(?:v[ao]n|d[aeiou]|de[lnr]|dos|l[ae]|te[nr]?|zu[mr]?|bin|al|y|via|&) `;
+/** A name needs capitals, so that `invoice <ann@example.com>` still asks for the word. */
+const NAME_WORD = String.raw`(?!(?:OR|AND|NOT)\s)[\p{Lu}\p{Lo}][\p{L}\p{M}\p{N}.'’-]*`;
+const PLAIN_NAME = String.raw`${NAME_WORD}(?:,? (?:${PARTICLE}){0,2}${NAME_WORD}){0,5}(?: \([^()@]*\))?`;
+const NAMED_PERSON = String.raw`(?:"[^"]*"|'[^']*'|${PLAIN_NAME})\s*${BRACKETED_ADDRESS}`;
+const PERSON = `(?:${NAMED_PERSON}|${BRACKETED_ADDRESS}|${ADDRESS})`;
+const PERSON_LIST = String.raw`${PERSON}(?:\s*[,;]\s*(?!-)${PERSON})+`;
+/** This matches one person or a list of people, as mail programs show them. */
+const PEOPLE = new RegExp(String.raw`(?:${PERSON_LIST}|${NAMED_PERSON})[,;.]?(?=[\s)}|]|$)`, 'uy');
+/** A Message-ID may have parentheses and bars, which would otherwise end the value. */
+const IN_ANGLE_BRACKETS = /<[^\s<>"]+@[^\s<>"]+>(?=[\s)}]|$)/y;
+
+export function tokenize(text: string): Token[] {
+  return new Tokenizer(text).readAll();
+}
+
+class Tokenizer {
+  readonly #scanner: QueryScanner;
+  readonly #tokens: Token[] = [];
+  /** These groups are open, the innermost last. */
+  readonly #groups: SignToken[] = [];
+
+  constructor(text: string) {
+    this.#scanner = new QueryScanner(text);
+  }
+
+  readAll(): Token[] {
+    while (this.#scanner.hasMore()) {
+      const token = this.#readSign() ?? this.#readTerm();
+      if (token.kind === 'open') this.#groups.push(token);
+      if (token.kind === 'close') this.#groups.pop();
+      this.#tokens.push(token);
+    }
+    return this.#tokens;
+  }
+
+  get #isInBraces(): boolean {
+    return this.#groups.some(({ spelling }) => spelling === '{');
+  }
+
+  #readSign(): SignToken | undefined {
+    const scanner = this.#scanner;
+    const previous = this.#tokens.at(-1)?.kind;
+    const followsTerm = previous === 'value' || previous === 'close';
+    const sign =
+      scanner.takeSign('close', this.#isInBraces ? /[)}]/y : /\)/y) ??
+      scanner.takeSign('or', OR) ??
+      scanner.takeSign('and', AND) ??
+      (followsTerm ? scanner.takeSign('and', SEPARATOR) : undefined);
+    if (sign) return sign;
+    if (scanner.isAt(/-+(\s|\)|$)/y)) scanner.fail('"-" needs a term right after it');
+    if (scanner.isAt(/--/y)) scanner.fail('one "-" negates a term; put text that starts with "-" in quotes');
+    return scanner.takeSign('not', NOT);
+  }
+
+  /** Reads a value or the opening of a group, each with the operator before it. */
+  #readTerm(): Token {
+    const scanner = this.#scanner;
+    const operator = this.#readOperator();
+    const mayOpenBraces = operator === undefined || !scanner.isAt(BRACES_AROUND_ONE_WORD);
+    const opening =
+      scanner.takeSign('open', /\(/y) ??
+      (mayOpenBraces ? scanner.takeSign('open', OPENING_BRACE) : undefined);
+    return opening ? { ...opening, operator } : this.#readValue(operator);
+  }
+
+  /** Reads an operator with its colon and returns its name, or returns undefined if the term has none. */
+  #readOperator(): string | undefined {
+    const scanner = this.#scanner;
+    const start = scanner.position;
+    const name = scanner.take(NAME_WITH_COLON)?.slice(0, -1).toLowerCase();
+    if (name === undefined) return undefined;
+    const endsTerm = scanner.isAt(END_OF_TERM);
+    if (OPERATORS.includes(name)) {
+      if (endsTerm)
+        scanner.fail(
+          `"${name}:" needs a value right after it; remove the space, or put text in quotes`,
+          start,
+        );
+      return name;
+    }
+    if (!isReplyPrefix(name) && name !== 'mailto') {
+      assertNoSlip(name, scanner, start);
+      if (!endsTerm) scanner.fail(unknownOperatorProblem(name), start);
+    }
+    scanner.position = start;
+    return undefined;
+  }
+
+  #readValue(operator: string | undefined): ValueToken {
+    const scanner = this.#scanner;
+    const { position } = scanner;
+    const people = this.#readPeople(operator);
+    if (people !== undefined) return scanner.valueToken({ operator, position, value: people, quoted: false });
+    const quoted = scanner.takeDoubleQuoted() ?? scanner.take(SINGLE_QUOTED)?.slice(1, -1);
+    if (quoted !== undefined) {
+      const token = scanner.valueToken({ operator, position, value: quoted, quoted: true });
+      // The punctuation after a quote belongs to the sentence that it was pasted from.
+      scanner.take(/[.,;:!?]+(?=[\s)}]|$)/y);
+      return token;
+    }
+    const value =
+      scanner.take(IN_ANGLE_BRACKETS) ?? scanner.take(this.#isInBraces ? PLAIN_VALUE_IN_BRACES : PLAIN_VALUE);
+    return scanner.valueToken({ operator, position, value: value ?? '', quoted: false });
+  }
+
+  /** Reads `Name <address>`, or a list of addresses, as one value although it has spaces. */
+  #readPeople(ownOperator: string | undefined): string | undefined {
+    const operator = ownOperator ?? this.#groups.findLast((group) => group.operator)?.operator;
+    const takesPeople = operator === undefined || ADDRESS_OPERATORS.includes(operator);
+    return takesPeople && this.#scanner.text.includes('@') ? this.#scanner.take(PEOPLE) : undefined;
+  }
+}

@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { MAILCASK } from '../../../src/cask/store/audit-entries.js';
+import { caskWith, folderOf, mail, put } from '../../support/sink.js';
+
+const multipart = (...parts) =>
+  `Content-Type: multipart/mixed; boundary=b\r\n\r\n${parts.map((part) => `--b\r\n${part}\r\n`).join('')}--b--\r\n`;
+
+const MAIL = {
+  plain: mail('Plain', 'heron'),
+  both: mail('Both', 'heron puffin'),
+  compound: mail('Stromrechnung'),
+  link: 'Subject: Link\r\nContent-Type: text/html\r\n\r\n<a href="https://example.com/rechnung">Pay</a>',
+  pdf: `Subject: Pdf\r\n${multipart('Content-Disposition: attachment; filename=a.png\r\n\r\nx')}`,
+};
+
+/** Returns the names of the messages that a delete of all mail leaves. */
+async function keptBy(place, messages = MAIL) {
+  const cask = await caskWith();
+  const names = new Map();
+  for (const [name, raw] of Object.entries(messages)) names.set(await put(cask, raw), name);
+  await place(cask);
+  await cask.deleteMatching('');
+  return (await cask.list()).messages.map(({ id }) => names.get(id)).reverse();
+}
+
+/** The entries of the first language do not name it. */
+const inFirstLanguage = (query) => (cask) => {
+  const { store } = folderOf(cask);
+  store.commit(() =>
+    store.audit.append(MAILCASK, { action: 'hold', hold: 'old', query, reason: '' }, Date.now()),
+  );
+};
+
+const ALL = Object.keys(MAIL);
+
+test.for([
+  ['-rechnung', ALL],
+  ['-filename:*.png', ALL],
+  ['-(heron | puffin)', ALL],
+  ['-{heron puffin}', ['compound', 'link', 'pdf']],
+  ['-from:*@example.com', ALL],
+  ['heron |', []],
+  ['-from:*', ALL],
+])('the hold %s of the first language keeps what it kept', async ([query, kept]) => {
+  expect(await keptBy(inFirstLanguage(query))).toEqual(kept);
+});
+
+test.for([
+  ['rechnung', ['compound', 'link']],
+  ['filename:*.png', ['pdf']],
+  ['{heron puffin}', ['plain', 'both']],
+])('the hold %s of the first language also keeps what it means today', async ([query, kept]) => {
+  expect(await keptBy(inFirstLanguage(query))).toEqual(kept);
+});
+
+test.for([
+  ['-rechnung', ['plain', 'both', 'pdf']],
+  ['-filename:*.png', ['plain', 'both', 'compound', 'link']],
+])('a new hold %s keeps only what it means today', async ([query, kept]) => {
+  expect(await keptBy((cask) => cask.holds.place('new', query))).toEqual(kept);
+});
