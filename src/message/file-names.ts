@@ -3,14 +3,17 @@
 const MAX_NAME_BYTES = 200;
 const MAX_EXTENSION = 16;
 const MAX_CHARACTER_BYTES = 4;
+/** A path starts at a root, a drive, a home folder or a URL's scheme, or has `.` or `..` as a folder. */
+const PATH = /^\s*(?:[a-z]:|~|[a-z]+:\/)?[/\\]|(?:^|[/\\])\.\.?[/\\]/i;
 
 /**
- * Returns the name without folders or unsafe characters, cut to a safe length. Returns `''` if nothing of it
- * is usable.
+ * Returns the name without unsafe characters, cut to a safe length. A path loses its folders. In any other name, such
+ * as `Invoice 12/2025.pdf`, a slash becomes `_`. Returns `''` if nothing of the name is usable.
  */
 export function safeFileName(name: string): string {
-  const lastSegment = name.split(/[/\\]/).findLast((segment) => segment.trim()) ?? '';
-  const clean = lastSegment
+  const segments = name.split(/[/\\]/).filter((segment) => segment.trim());
+  const clean = (PATH.test(name) ? segments.slice(-1) : segments)
+    .join('_')
     .slice(-10 * MAX_NAME_BYTES)
     .normalize('NFC')
     .replace(/\s+/g, ' ')

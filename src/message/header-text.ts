@@ -2,6 +2,7 @@
 import libmime from 'libmime';
 import { parseAddressHeader, type EmailAddress } from 'mailparser';
 import type { CharsetReader } from './charset.js';
+import { separateWordsInNames, spaceOutControls } from './control-characters.js';
 import type { Address } from './types.js';
 
 const ENCODED_WORD = /=\?([^?\s*]{0,60})(?:\*[^?\s]{0,20})?\?([bq])\?([^?]*(?:\?(?!=)[^?]*){0,5})\?=/gi;
@@ -65,9 +66,15 @@ function toRuns(value: string): Run[] {
 
 const isPlain = (value: string): boolean => !value.includes('=?') && !EIGHT_BIT_OR_ESCAPE.test(value);
 
-/** Returns the text of a header value. `value` has one character for each byte, and `what` names it in warnings. */
+/**
+ * Returns the text of a header value, with spaces for control characters other than the tab. `value` has one character
+ * for each byte, and `what` names it in warnings.
+ */
 export function decodeHeaderText(value: string, what: string, charsets: CharsetReader): string {
-  if (isPlain(value)) return value;
+  return isPlain(value) ? value : spaceOutControls(decodeRuns(value, what, charsets));
+}
+
+function decodeRuns(value: string, what: string, charsets: CharsetReader): string {
   return toRuns(value)
     .map(({ charset, pieces }) => charsets.decode(Buffer.concat(pieces), what, charset))
     .join('');
@@ -84,7 +91,7 @@ export function decodeAddresses(value: string, what: string, charsets: CharsetRe
   const address = bareAddress ?? bracketedAddress;
   if (address && !/xn--/i.test(address)) return [{ name: quotedName ?? bareName ?? '', address }];
 
-  const recoded = isPlain(value) ? value : recodeAddressList(value, what, charsets);
+  const recoded = isPlain(value) ? value : separateWordsInNames(recodeAddressList(value, what, charsets));
   const list = quoteLocalPartsWithSpaces(recoded);
   const bareWords = new Set(list.match(/(?<=^|[,<] ?)[\w.+-]+(?= ?(?:$|[,>]))/g));
   return parseAddressHeader(list)
@@ -108,7 +115,9 @@ function recodeAddressList(value: string, what: string, charsets: CharsetReader)
     if (charset === undefined) return text;
     const next = runs[index + 1];
     const isLocalPart = next?.charset === undefined && next?.pieces[0]?.[0] === AT_SIGN;
-    return isLocalPart ? asLocalPart(text) : `=?utf-8?b?${Buffer.from(text).toString('base64')}?=`;
+    return isLocalPart
+      ? asLocalPart(text.replace(/\p{Cc}/gu, ''))
+      : `=?utf-8?b?${Buffer.from(text).toString('base64')}?=`;
   });
   return texts.join('');
 }
@@ -124,7 +133,7 @@ function quoteLocalPartsWithSpaces(list: string): string {
 function flattenGroup(entry: EmailAddress): Address[] {
   return entry.group
     ? entry.group.flatMap(flattenGroup)
-    : [{ name: entry.name, address: entry.address ?? '' }];
+    : [{ name: spaceOutControls(entry.name.replace(/\t+/g, ' ')), address: entry.address ?? '' }];
 }
 
 /** Returns one decoded parameter of a Content-Type or Content-Disposition value, or undefined if it is absent. */
@@ -133,17 +142,38 @@ export function decodeParameter(value: string, name: string, charsets: CharsetRe
   const readable = EIGHT_BIT_OR_ESCAPE.test(value)
     ? charsets.decode(Buffer.from(value, 'latin1'), what)
     : value;
-  const { params, decodedParams } = libmime.parseHeaderValue(readable, { stripComments: false });
+  const { params, decodedParams } = libmime.parseHeaderValue(escapeLiteralSigns(readable, name), {
+    stripComments: false,
+  });
   const found = params[name];
   if (found === undefined) return undefined;
   if (!decodedParams.includes(name)) {
-    return found.includes('=?')
-      ? decodeHeaderText(Buffer.from(found).toString('latin1'), what, charsets)
-      : found;
+    return found.includes('=?') ? decodeRuns(Buffer.from(found).toString('latin1'), what, charsets) : found;
   }
-  if (!found.includes('\ufffd')) return found;
-  // The RFC 2231 form names the wrong charset. With each `%` escaped, libmime joins the pieces without decoding them.
-  const stillEscaped = libmime.parseHeaderValue(value.replaceAll('%', '%25')).params[name] ?? '';
-  const label = /\*="?([\w-]+)'/.exec(value)?.[1];
-  return charsets.decode(Buffer.from(unescapeBytes(stillEscaped, /%([0-9a-f]{2})/gi), 'latin1'), what, label);
+  const label = extendedCharset(value, name);
+  if (label === undefined) return found;
+  // With each `%` escaped once more, libmime joins the pieces without decoding them.
+  const escapedTwice = escapeLiteralSigns(value, name).replaceAll('%', '%25');
+  const joined = libmime.parseHeaderValue(escapedTwice).params[name] ?? '';
+  // libmime turns a `%` that is no escape into `=`, and it believes a charset that is wrong.
+  const isReadRight = !/%(?![0-9a-f]{2})/i.test(joined) && !found.includes('\ufffd');
+  if (isReadRight) return found;
+  return charsets.decode(Buffer.from(unescapeBytes(joined, /%([0-9a-f]{2})/gi), 'latin1'), what, label);
+}
+
+/** Returns the charset that a parameter in the form of RFC 2231 §4 names, or undefined if it is not in that form. */
+function extendedCharset(value: string, name: string): string | undefined {
+  return new RegExp(String.raw`\b${name}\*(?:0\*)?\s*=\s*"?([^';]{0,60})'[^';]{0,60}'`, 'i').exec(value)?.[1];
+}
+
+/** Escapes the signs that stand for themselves, where libmime would take them for escapes. */
+function escapeLiteralSigns(value: string, name: string): string {
+  // Nobody escapes a letter or a digit, so a backslash before one belongs to the name, as in `C:\Users`.
+  const withBackslashes = value.replace(/\\(.)/gu, (pair, next: string) =>
+    /[\p{L}\p{N}]/u.test(next) ? `\\${pair}` : pair,
+  );
+  if (extendedCharset(value, name) === undefined) return withBackslashes;
+  // RFC 2231 §4.1: only a piece whose name ends in `*` is percent-encoded.
+  const literalPiece = new RegExp(String.raw`\b${name}\*\d+\s*=\s*(?:"(?:[^"\\]|\\.)*|[^;]*)`, 'gi');
+  return withBackslashes.replace(literalPiece, (piece) => piece.replaceAll('%', '%25'));
 }
