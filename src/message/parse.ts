@@ -5,7 +5,7 @@ import { KB } from '../base/units.js';
 import { describeAttachments, isBody, measurePart, type MeasuredPart } from './attachments.js';
 import { composeBodies, type Bodies, type BodyPart, type Lines } from './bodies.js';
 import { CharsetReader } from './charset.js';
-import { findCodes } from './codes.js';
+import { codesIn } from './codes/find-codes.js';
 import { parseDate } from './date.js';
 import { mayHaveBeenCut } from './file-names.js';
 import { repairFraming } from './framing.js';
@@ -208,10 +208,6 @@ function hasConflictingFields(fields: readonly HeaderField[], senders: readonly 
     .filter(({ address }) => address.includes('@'))
     .map(({ address }) => address.toLowerCase());
   return differ(subjects) || differ(senderAddresses);
-}
-
-function codesIn(subject: string, { text, htmlOnlyText }: Bodies): string[] {
-  return [...new Set([...findCodes(subject, text), ...findCodes(subject, htmlOnlyText)])];
 }
 
 /** Returns the ids in a header value, with angle brackets even if the sender left them out. */

@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { streamAttachment } from '../../src/message/attachments.js';
-import { findCodes } from '../../src/message/codes.js';
+import { codesIn } from '../../src/message/codes/find-codes.js';
 import { parseMessage } from '../../src/message/parse.js';
 
 const read = async (raw) => {
@@ -207,7 +207,7 @@ test.for([
   ['Invoice #204518 for $1200.00, due in 2026', undefined],
   ['Our ZIP code is 94107', undefined],
 ])('the likeliest code in %j is %s', ([text, code]) => {
-  expect(findCodes('', text)[0]).toBe(code);
+  expect(codesIn('', { text, htmlOnlyText: '' })[0]).toBe(code);
 });
 
 test.for([
