@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { importMail } from '../../src/cask/importer.js';
@@ -22,6 +23,22 @@ const CHECKS = {
     expect(message.attachments.map(({ filename }) => filename)).toEqual(value),
   links: (message, value) => expect(message.links.map(({ href }) => href)).toEqual(value),
   firstCode: (message, value) => expect(message.codes[0]).toBe(value),
+  firstCodeMatches: (message, value) => expect(message.codes[0]).toMatch(new RegExp(value)),
+  fromNameMatches: (message, value) => expect(message.from.name).toMatch(new RegExp(value)),
+  textMatches: (message, value) => expect(message.text).toMatch(new RegExp(value)),
+  textExcludes: (message, texts) => expect(texts.filter((text) => message.text.includes(text))).toEqual([]),
+  attachmentNameMatches: (message, value) =>
+    expect(message.attachments.map(({ filename }) => filename)).toContainEqual(expect.stringMatching(value)),
+  async attachmentsInclude(message, hashes, cask) {
+    for (const [name, sha256] of Object.entries(hashes)) {
+      const attachment = message.attachments.find(({ filename }) => filename === name);
+      expect(attachment, name).toMatchObject({ sha256 });
+      const hash = createHash('sha256');
+      for await (const chunk of (await cask.attachment(message.id, attachment.id)).content)
+        hash.update(chunk);
+      expect(hash.digest('hex')).toBe(sha256);
+    }
+  },
   async finds(_, queries, cask) {
     for (const query of queries) expect(await finds(cask, query), query).toBe(true);
   },
@@ -30,16 +47,17 @@ const CHECKS = {
   },
 };
 
-test.for(Object.entries(expected.messages))(
-  '%s reads right, and is one message over SMTP and by import',
-  async ([name, values]) => {
-    const [sink, path] = [await sinkWith(), `${CASES}/messages/${name}`];
-    const id = idIn(await (await sink.client()).send(readFileSync(path)));
-    const message = await sink.cask.get(id);
-    for (const [key, value] of Object.entries(values)) await CHECKS[key](message, value, sink.cask);
-    expect(await importMail(sink.cask, [path])).toMatchObject({ imported: 0, duplicate: 1, failed: 0 });
-  },
+const MESSAGES = ['messages', 'reading'].flatMap((folder) =>
+  Object.entries(expected[folder]).map(([name, values]) => [`${folder}/${name}`, values]),
 );
+
+test.for(MESSAGES)('%s reads right, and is one message over SMTP and by import', async ([name, values]) => {
+  const [sink, path] = [await sinkWith(), `${CASES}/${name}`];
+  const id = idIn(await (await sink.client()).send(readFileSync(path)));
+  const message = await sink.cask.get(id);
+  for (const [key, value] of Object.entries(values)) await CHECKS[key](message, value, sink.cask);
+  expect(await importMail(sink.cask, [path])).toMatchObject({ imported: 0, duplicate: 1, failed: 0 });
+});
 
 test.for(Object.entries(expected.mailboxes))('%s imports right', async ([name, values]) => {
   const cask = await caskWith();
