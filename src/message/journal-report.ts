@@ -59,6 +59,7 @@ function addRestOfReport(
   };
   inner.files.push(...otherFiles);
   inner.complete &&= report.complete;
+  inner.unwrapped ||= report.unwrapped;
   if (otherFiles.length > 0)
     inner.warnings.push(
       'The journal report has more parts than this message; download the report to see them.',
@@ -71,9 +72,11 @@ export async function extractOriginal(report: Buffer): Promise<Buffer> {
   return originalOf(parsed)?.bytes ?? report;
 }
 
+/** Only a part of the report itself counts. A message inside a wrapper is an attachment like any other. */
 function originalOf({ files }: ParsedMessage): AttachedFile | undefined {
   return files.find(
-    ({ attachment }) => /^message\/(rfc822|global)$/.test(attachment.contentType) && attachment.size > 0,
+    ({ attachment, isNested }) =>
+      !isNested && /^message\/(rfc822|global)$/.test(attachment.contentType) && attachment.size > 0,
   );
 }
 

@@ -1,15 +1,40 @@
 // Content is "opaque" if it is encrypted, or wrapped in a way that Mailcask does not unwrap. A search cannot see the
 // text inside it.
+import type { HeaderField } from './header-block.js';
 
 const OPAQUE_TYPES =
   /^application\/((x-)?pkcs7-mime|pgp(-encrypted)?|x-microsoft-rpmsg-message)$|^message\/partial$/;
 const OPAQUE_NAMES = /\.(p7m|pgp|gpg|rpmsg)$/i;
 const PGP_ARMOUR = '-----BEGIN PGP MESSAGE';
+const PGP_BLOCK = /^[ \t]{0,8}-----BEGIN PGP MESSAGE/m;
 const UUENCODED_FILE = /^begin [0-7]{3,4} .+\r?\n[!-M][ -`]+\r?$/m;
 const UNDECODED_ENCODINGS = /gzip|binhex|yenc|base85|btoa/;
 
 export function isOpaqueFile(name: string, type: string): boolean {
   return OPAQUE_TYPES.test(type) || OPAQUE_NAMES.test(name);
+}
+
+export type Encryption = 'S/MIME' | 'PGP' | 'Microsoft rights management';
+
+export function encryptionWarning(encryption: Encryption): string {
+  return `The message, or a part of it, is encrypted with ${encryption}; that content cannot be shown or searched.`;
+}
+
+/** Returns the encryption that the header of a part shows, if any. That of S/MIME shows only in the content. */
+export function encryptionOf(type: string, fields: readonly HeaderField[]): Encryption | undefined {
+  if (type === 'application/pgp-encrypted') return 'PGP';
+  const isRightsManaged = type.includes('rpmsg') || namesFileLike(fields, /\.rpmsg("|;|$)/i);
+  return isRightsManaged ? 'Microsoft rights management' : undefined;
+}
+
+/** Returns true if the Content-Type or the Content-Disposition of a part matches the pattern for a file name. */
+export function namesFileLike(fields: readonly HeaderField[], pattern: RegExp): boolean {
+  return fields.some(({ name, value }) => /^content-(type|disposition)$/.test(name) && pattern.test(value));
+}
+
+/** Returns true for a text with a PGP message of its own, as opposed to one that it quotes or mentions. */
+export function hasPgpMessage(text: string): boolean {
+  return PGP_BLOCK.test(text);
 }
 
 /** Returns true for a text with a PGP message or a uuencoded file in it. */

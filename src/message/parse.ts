@@ -2,8 +2,8 @@
 // refuses no input.
 import { formatErrorForUser } from '../base/errors.js';
 import { KB } from '../base/units.js';
-import { describeAttachments, isBody, measurePart, type MeasuredPart } from './attachments.js';
-import { composeBodies, type Bodies, type BodyPart, type Lines } from './bodies.js';
+import { describeAttachments, measurePart, type MeasuredPart } from './attachments.js';
+import { composeBodies, type Bodies, type Lines } from './bodies.js';
 import { CharsetReader } from './charset.js';
 import { codesIn } from './codes/find-codes.js';
 import { parseDate } from './date.js';
@@ -12,10 +12,11 @@ import { repairFraming } from './framing.js';
 import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './header-block.js';
 import { charsetsNamedIn, decodeAddresses, decodeHeaderText } from './header-text.js';
 import { collectLinks } from './links.js';
-import { MimeParts } from './mime-parts.js';
-import { hasOpaqueBlock, isOpaqueFile } from './opaque-content.js';
+import { MessageParts, type ListedFile, type Wrappers } from './message-parts.js';
+import { encryptionWarning, hasOpaqueBlock, hasPgpMessage, isOpaqueFile } from './opaque-content.js';
 import { readPlainMessage } from './plain-message.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
+import { mayHaveUuencodedFile } from './uuencode.js';
 
 const SNIPPET_LENGTH = 200;
 const MAX_WARNINGS = 50;
@@ -30,6 +31,8 @@ export interface AttachedFile {
   bytes: Buffer | undefined;
   /** These are the first bytes, one character for each. They stand in for `bytes` where those were not kept. */
   signature?: string | undefined;
+  isNested?: ListedFile['isNested'] | undefined;
+  wrapper?: ListedFile['wrapper'];
 }
 
 /** Holds the addresses and the text of the journal report around a message. */
@@ -49,6 +52,11 @@ export interface ParsedMessage {
   warnings: string[];
   /** This is false if something was skipped, cut or encrypted, so that the fields and bodies may not say everything. */
   complete: boolean;
+  /**
+   * This is true if the bodies or the attachments are not simply the message's MIME parts: a wrapper such as winmail.dat
+   * was opened, a file was taken out of the text, or an encoding was repaired.
+   */
+  unwrapped: boolean;
   /** Returns the rest of the full form. It is worked out on demand, because the index does not need it. */
   content(): Content;
 }
@@ -58,33 +66,28 @@ export async function parseMessage(
   raw: Buffer,
   keepBytes = 0,
   lines: Lines = 'normalised',
+  wrappers: Wrappers = 'open',
 ): Promise<ParsedMessage> {
   try {
     const state = new ParseState();
     const framed = repairFraming(raw, state.warn);
     const plain = readPlainMessage(framed);
-    if (plain) {
+    if (plain && !mayHaveUuencodedFile(plain.bytes)) {
       state.charsets.hint(plain.part.node.charset);
       return state.finish(plain.part.fields, () => composeBodies([plain], state.charsets, lines), []);
     }
-    const parts = new MimeParts(state.warn);
-    const bodyParts: BodyPart[] = [];
+    const parts = new MessageParts(framed, state.warn, state.charsets, wrappers);
     const attached: MeasuredPart[] = [];
     let bytesLeftToKeep = keepBytes;
-    for await (const part of parts.read(framed)) {
-      state.charsets.hint(part.node.charset);
-      if (isBody(part)) {
-        const chunks: Buffer[] = [];
-        for await (const chunk of part.content) chunks.push(chunk);
-        bodyParts.push({ part, bytes: Buffer.concat(chunks) });
-      } else {
-        const measured = await measurePart(part, bytesLeftToKeep);
-        bytesLeftToKeep -= measured.bytes?.length ?? 0;
-        attached.push(measured);
-      }
+    for await (const file of parts.files()) {
+      const measured = await measurePart(file, bytesLeftToKeep);
+      // An opened wrapper is not counted, because the files in it are.
+      if (file.wrapper !== 'opened') bytesLeftToKeep -= measured.bytes?.length ?? 0;
+      attached.push(measured);
     }
     state.complete = parts.complete;
-    return state.finish(parts.header ?? [], () => composeBodies(bodyParts, state.charsets, lines), attached);
+    state.unwrapped = parts.unwrapped;
+    return state.finish(parts.header, () => composeBodies(parts.bodies, state.charsets, lines), attached);
   } catch (error) {
     return salvageMessage(raw, `The parser failed (${formatErrorForUser(error)})`);
   }
@@ -111,6 +114,7 @@ export const isSalvaged = ({ warnings }: Pick<Content, 'warnings'>): boolean =>
 /** Holds what is shared while one message is parsed: its warnings, and what is known of its charsets. */
 class ParseState {
   complete = true;
+  unwrapped = false;
   readonly #warnings: string[] = [];
   readonly warn: Warn = (warning) => {
     if (this.#warnings.length < MAX_WARNINGS && !this.#warnings.includes(warning))
@@ -126,6 +130,8 @@ class ParseState {
     }
     // The bodies are decoded first, because they are long enough to show the charset that a raw subject is in.
     const bodies = readBodies();
+    const hasOpaqueText = hasOpaqueBlock(bodies.text) || hasOpaqueBlock(bodies.htmlOnlyText);
+    if (hasOpaqueText && hasPgpMessage(bodies.text)) this.warn(encryptionWarning('PGP'));
     const addresses = (field: string): Address[] =>
       fields
         .filter(({ name }) => name === field)
@@ -144,20 +150,20 @@ class ParseState {
       replyTo: addresses('reply-to'),
       attachments,
     };
+    const files = attachments.map((attachment, index) => {
+      const { part, bytes, signature, isNested, wrapper } = attached[index] ?? {};
+      return { attachment, charset: part?.node.charset ?? false, bytes, signature, isNested, wrapper };
+    });
     return {
       summary,
       fields,
       bodies,
       references: ['references', 'in-reply-to'].flatMap((name) => messageIds(firstValue(fields, name))),
-      files: attachments.map((attachment, index) => ({
-        attachment,
-        charset: attached[index]?.part.node.charset ?? false,
-        bytes: attached[index]?.bytes,
-        signature: attached[index]?.signature,
-      })),
+      files,
       warnings: this.#warnings,
       complete:
-        this.complete && !hasConflictingFields(fields, senders) && !hasHiddenText(bodies, attachments),
+        this.complete && !hasConflictingFields(fields, senders) && !hasOpaqueText && !hasHiddenText(files),
+      unwrapped: this.unwrapped,
       content: () => ({
         text: bodies.text,
         html: bodies.html,
@@ -189,11 +195,11 @@ class ParseState {
   }
 }
 
-/** Returns true if a search would miss some text, because it is encrypted or encoded, or was cut from a file name. */
-function hasHiddenText(bodies: Bodies, attachments: readonly Attachment[]): boolean {
-  if (hasOpaqueBlock(bodies.text) || hasOpaqueBlock(bodies.htmlOnlyText)) return true;
-  return attachments.some(
-    ({ filename, contentType }) => isOpaqueFile(filename, contentType) || mayHaveBeenCut(filename),
+/** Returns true if a search would miss some text, because a file is encrypted or its name was cut. */
+function hasHiddenText(files: readonly AttachedFile[]): boolean {
+  return files.some(
+    ({ attachment: { filename, contentType }, wrapper }) =>
+      (wrapper !== 'opened' && isOpaqueFile(filename, contentType)) || mayHaveBeenCut(filename),
   );
 }
 

@@ -29,7 +29,8 @@ const DOCUMENT = { 'word/document.xml': '<w:p>Hello</w:p>' };
 test.for([
   ['a guessed charset and an unreadable date', 'Date: soon\r\nSubject: caf\xe9\r\n\r\ncr\xe8me'],
   ['an image', withFile('a.png', '\x89PNG', 'image/png')],
-  ['a large archive', withFile('a.zip', `PK\x03\x04${'x'.repeat(30_000)}`)],
+  ['a large file that has no reader', withFile('a.7z', `7z${'x'.repeat(30_000)}`)],
+  ['a uuencoded file in the text', mail('old', 'begin 644 a.txt\r\n#86)C\r\n`\r\nend')],
   [
     'a detached signature',
     multipart([TEXT, part('application/pkcs7-signature', '0', 'smime.p7s')], 'signed'),
@@ -51,7 +52,8 @@ test.for([
   ['PGP/MIME', multipart([part('application/pgp-encrypted', 'Version: 1'), part('a/b', '0')], 'encrypted')],
   ['inline PGP', mail('sealed', PGP)],
   ['PGP in a file', withFile('a.txt', PGP)],
-  ['a uuencoded file in the text', mail('old', 'begin 644 a.txt\r\n#86)C\r\n`\r\nend')],
+  ['a uuencoded file in a file', withFile('a.txt', 'begin 644 a.txt\r\n#86)C\r\n`\r\nend')],
+  ['too large a zip', withFile('a.zip', `PK\x03\x04${'x'.repeat(30_000)}`)],
   ['an encrypted message attached', withFile('a.eml', mail('sealed', PGP))],
   ['too deep a nesting', nested(10)],
   ['too large a document', withFile('a.bin', `%PDF-${'x'.repeat(30_000)}`)],

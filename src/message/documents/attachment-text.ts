@@ -1,5 +1,6 @@
 // This file extracts the searchable text of attachments. A file's content decides how it is read, as its declared type
 // is often wrong.
+import libmime from 'libmime';
 import { formatErrorForUser } from '../../base/errors.js';
 import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
@@ -7,13 +8,20 @@ import { metaCharset, readHtml } from '../html-text.js';
 import { hasOpaqueBlock, isOpaqueFile } from '../opaque-content.js';
 import { parseMessage, type AttachedFile } from '../parse.js';
 import type { Warn } from '../types.js';
+import { startsLikeAppleDouble } from '../wrapped/apple-file.js';
+import { enrichedText, isEnrichedType } from '../wrapped/enriched-text.js';
 import { calendarText, hasEncodedValue } from './calendar.js';
 import { isEncryptedOffice, legacyOfficeText, officeText } from './office.js';
 import { pdfText } from './pdf.js';
 import { hasEmbeddedObject, rtfText } from './rtf.js';
-import { readTnef } from './tnef.js';
+import { readTnef, tnefText } from './tnef.js';
+import { ZipReader, isOfficeZip, type ZipEntry } from './zip.js';
 
 const MAX_DEPTH = 8;
+const MAX_WARNINGS = 50;
+const MAX_NAME_IN_WARNING = 200;
+/** A file in a zip has no declared type. It is text if this many bytes at its start have no control character. */
+const SNIFFED_BYTES = 1024;
 const TEXT_NAMES = /\.(txt|text|csv|tsv|md|log|json|xml|ya?ml|vcf|ics|vcs|html?|xhtml)$/i;
 const TEXT_TYPES = /^(text|message)\/|^application\/(json|xml|csv|ics|xhtml\+xml|x-yaml)$/;
 const OFFICE =
@@ -21,9 +29,9 @@ const OFFICE =
 const NOT_DOCUMENTS = /^(image|audio|video|font)\//;
 /** A file that claims one of these formats and does not start like it is damaged. */
 const DOCUMENT_CLAIMS =
-  /\.(pdf|doc|xls|ppt|rtf)$|^winmail\.dat$|^application\/(pdf|msword|rtf|(vnd\.)?ms-tnef)$/i;
+  /\.(pdf|doc|xls|ppt|rtf|zip)$|^winmail\.dat$|^application\/(pdf|msword|rtf|(vnd\.)?ms-tnef)$/i;
 
-type Format = 'pdf' | 'office' | 'legacyOffice' | 'rtf' | 'tnef' | 'mail' | 'text';
+type Format = 'pdf' | 'office' | 'legacyOffice' | 'rtf' | 'tnef' | 'zip' | 'mail' | 'text';
 
 interface Document {
   name: string;
@@ -37,6 +45,8 @@ export interface AttachmentsRead {
   text: string;
   /** This is false if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
   complete: boolean;
+  /** This is true if some of the text comes from a zip, from enriched text, or from an attached message that is unwrapped. */
+  unwrapped: boolean;
 }
 
 /** Returns the text of the attachments and of the files inside them. It stops soon after `limit` characters. */
@@ -46,8 +56,8 @@ export async function readAttachments(
   warn: Warn,
 ): Promise<AttachmentsRead> {
   const collector = new TextCollector(limit, warn);
-  await collector.addAll(files.map(toDocument), 0);
-  return { text: collector.texts.join('\n'), complete: collector.complete };
+  await collector.addAll(toDocuments(files), 0);
+  return { text: collector.texts.join('\n'), complete: collector.complete, unwrapped: collector.unwrapped };
 }
 
 /** Works like `readAttachments`, but returns only the text. */
@@ -62,10 +72,30 @@ export async function attachmentText(
 
 /** Returns whether any file is more than plain text to read. Such a file may cost far more than its size suggests. */
 export function hasFileToUnpack(files: readonly AttachedFile[]): boolean {
+  if (files.some(({ wrapper }) => wrapper === 'packed')) return true;
   return files
     .map(toDocument)
     .map(formatOf)
     .some((format) => format !== undefined && format !== 'text');
+}
+
+/** Leaves out the wrappers that the parser has opened, as what they hold is among the bodies and the other files. */
+function toDocuments(files: readonly AttachedFile[]): Document[] {
+  return files.filter(({ wrapper }) => wrapper !== 'opened').map(toDocument);
+}
+
+function zipEntryToDocument({ name, start = Buffer.alloc(0), bytes }: ZipEntry): Document {
+  const signature = start.toString('latin1', 0, SNIFFED_BYTES);
+  const typeByName = libmime.detectMimeType(name);
+  // eslint-disable-next-line no-control-regex -- text has no control characters but white space and escapes
+  const isText = !/[\0-\x08\x0e-\x19]/.test(signature);
+  const isUnknownText = isText && !TEXT_TYPES.test(typeByName) && !NOT_DOCUMENTS.test(typeByName);
+  return { name, type: isUnknownText ? 'text/plain' : typeByName, charset: false, bytes, signature };
+}
+
+/** A Mac adds a header such as `__MACOSX/._a.pdf` for each file, which is not the document that its name suggests. */
+function isMacHeader({ start }: ZipEntry): boolean {
+  return start !== undefined && startsLikeAppleDouble(start);
 }
 
 function toDocument({ attachment, charset, bytes, signature }: AttachedFile): Document {
@@ -76,7 +106,8 @@ function toDocument({ attachment, charset, bytes, signature }: AttachedFile): Do
 function formatOf({ name, type, bytes, signature = '' }: Document): Format | undefined {
   const start = bytes?.toString('latin1', 0, SIGNATURE_LENGTH) ?? signature;
   if (start.startsWith('%PDF-')) return 'pdf';
-  if (start.startsWith('PK\x03\x04')) return OFFICE.test(name) || OFFICE.test(type) ? 'office' : undefined;
+  if (start.startsWith('PK\x03\x04')) return OFFICE.test(name) || OFFICE.test(type) ? 'office' : 'zip';
+  if (start.startsWith('PK\x05\x06')) return 'zip';
   if (start.startsWith('\xd0\xcf\x11\xe0')) return 'legacyOffice';
   if (start.startsWith('{\\rtf')) return 'rtf';
   if (start.startsWith('\x78\x9f\x3e\x22')) return 'tnef';
@@ -93,6 +124,10 @@ function claimsToBeDocument({ name, type, bytes }: Document): boolean {
 class TextCollector {
   readonly texts: string[] = [];
   complete = true;
+  unwrapped = false;
+  readonly #zips = new ZipReader();
+  #zipDepth = 0;
+  #warningsLeft = MAX_WARNINGS;
 
   constructor(
     private charactersLeft: number,
@@ -115,11 +150,33 @@ class TextCollector {
         const complete = await this.#add(format, document, document.bytes, depth);
         this.complete &&= complete;
       } catch (error) {
-        this.complete = false;
-        this.warn(
-          `The text of "${document.name}" is not searchable: ${formatErrorForUser(error).replace(/\.$/, '')}.`,
-        );
+        this.#noteUnread(document.name, formatErrorForUser(error));
       }
+    }
+  }
+
+  #noteUnread(name: string, reason: string): void {
+    this.complete = false;
+    this.#warningsLeft--;
+    if (this.#warningsLeft < 0) return;
+    this.warn(
+      `The text of "${name.slice(-MAX_NAME_IN_WARNING)}" is not searchable: ${reason.replace(/\.$/, '')}.`,
+    );
+  }
+
+  async #addZipEntries(bytes: Buffer, depth: number): Promise<void> {
+    const isWanted = (entry: ZipEntry): boolean => formatOf(zipEntryToDocument(entry)) !== undefined;
+    this.#zipDepth++;
+    try {
+      for await (const entry of this.#zips.entries(bytes, isWanted)) {
+        if (this.charactersLeft < 0) return;
+        if (entry.problem !== undefined) {
+          this.#keep(entry.name);
+          this.#noteUnread(entry.name, entry.problem);
+        } else if (!isMacHeader(entry)) await this.addAll([zipEntryToDocument(entry)], depth + 1);
+      }
+    } finally {
+      this.#zipDepth--;
     }
   }
 
@@ -130,6 +187,7 @@ class TextCollector {
         this.#keep(await pdfText(bytes, this.charactersLeft));
         return true;
       case 'office': {
+        if (this.#zipDepth > 0) await this.#zips.reserveForOffice(bytes);
         const { text, complete } = await officeText(bytes);
         this.#keep(text);
         return complete;
@@ -141,26 +199,37 @@ class TextCollector {
         this.#keep(rtfText(bytes));
         return !hasEmbeddedObject(bytes);
       case 'tnef': {
-        const { texts, files, complete } = readTnef(bytes);
-        for (const text of texts) this.#keep(text);
+        const tnef = readTnef(bytes);
+        const { files, complete } = tnef;
+        this.unwrapped = true;
+        this.#keep(tnefText(tnef));
         await this.addAll(
-          files.map((file) => ({ ...file, type: '', charset: false })),
+          files.map((file) => ({ ...file, charset: false })),
           depth + 1,
         );
         if (!complete) this.warn(`"${document.name}" is damaged; only a part of it is searchable.`);
         return complete;
       }
+      case 'zip': {
+        const isOffice = await isOfficeZip(bytes);
+        this.unwrapped = true;
+        if (isOffice) return this.#add('office', document, bytes, depth);
+        await this.#addZipEntries(bytes, depth);
+        return true;
+      }
       case 'mail': {
-        const { summary, bodies, files, complete } = await parseMessage(bytes, bytes.length);
+        const { summary, bodies, files, complete, unwrapped } = await parseMessage(bytes, Infinity);
+        this.unwrapped ||= unwrapped;
         const people = [summary.from ?? [], summary.to, summary.cc]
           .flat()
           .map((person) => `${person.name} ${person.address}`);
         this.#keep([summary.subject, ...people, bodies.text, bodies.htmlOnlyText].join('\n'));
-        await this.addAll(files.map(toDocument), depth + 1);
+        await this.addAll(toDocuments(files), depth + 1);
         return complete;
       }
       case 'text': {
         const { text, complete } = readTextFile(document, bytes);
+        this.unwrapped ||= isEnrichedType(document.type);
         this.#keep(text);
         return complete;
       }
@@ -174,11 +243,12 @@ class TextCollector {
   }
 }
 
-function readTextFile({ name, type, charset }: Document, bytes: Buffer): AttachmentsRead {
+function readTextFile({ name, type, charset }: Document, bytes: Buffer): Omit<AttachmentsRead, 'unwrapped'> {
   const decode = (source: Buffer, inner?: string): string =>
     new CharsetReader(() => undefined).decode(source, name, charset, inner);
   const isHtml = /html/.test(type) || /\.x?html?$/i.test(name);
   if (isHtml) return { text: readHtml(decode(bytes, metaCharset(bytes))).text, complete: true };
+  if (isEnrichedType(type)) return { text: enrichedText(decode(bytes), type), complete: true };
   const isCalendarOrCard = /BEGIN:V(CALENDAR|CARD)/i.test(bytes.toString('latin1', 0, 32));
   if (!isCalendarOrCard) return { text: decode(bytes), complete: true };
   // Lines are folded by bytes, even in the middle of a character (RFC 5545 §3.1), so they are unfolded before decoding.

@@ -1,152 +1,190 @@
 // This file reads winmail.dat (MS-OXTNEF), in which Outlook wraps the body and the attachments of a message.
-import { WESTERN, canonicalCharset, decodeAs } from '../charset-names.js';
 import { CharsetReader } from '../charset.js';
 import { metaCharset, readHtml } from '../html-text.js';
-import { rtfText, unpackRtf } from './rtf.js';
+import type { Address } from '../types.js';
+import { charsetOfCodePage } from './code-pages.js';
+import { readRtfBody } from './rtf-body.js';
+import { hasEmbeddedObject, unpackRtf } from './rtf.js';
+import { GUID_SIZE, TYPE, readTnefRecords, type Value, type Values } from './tnef-records.js';
 
-const ATTRIBUTE = {
-  subject: 0x8004,
-  body: 0x800c,
-  fileData: 0x800f,
-  fileTitle: 0x8010,
-  fileStart: 0x9002,
-  messageProperties: 0x9003,
-  fileProperties: 0x9005,
-  codePage: 0x9007,
+/** These are the ids under which each value may be stored, with the best first (MS-OXPROPS, MS-OXTNEF §2.1.3). */
+const IDS = {
+  subject: [0x0037, 0x8004],
+  sentAt: [0x0039],
+  senderName: [0x0042, 0x0c1a],
+  senderAddress: [0x5d02, 0x5d01, 0x0065, 0x0c1f],
+  text: [0x1000, 0x800c],
+  rtf: [0x1009],
+  html: [0x1013],
+  codePage: [0x9007, 0x3ffd],
+  htmlCodePage: [0x3fde],
+  recipientKind: [0x0c15],
+  recipientName: [0x3001],
+  recipientAddress: [0x39fe, 0x3003],
+  fileName: [0x3707, 0x8010, 0x3704, 0x3001],
+  fileData: [0x3701, 0x800f],
+  fileType: [0x370e],
+  contentId: [0x3712],
 };
-const PROPERTY = {
-  subject: 0x0037,
-  body: 0x1000,
-  rtf: 0x1009,
-  html: 0x1013,
-  fileData: 0x3701,
-  fileName: 0x3707,
-};
-const TYPE = { object: 0x0d, string: 0x1e, unicode: 0x1f, guid: 0x48, binary: 0x102, multiple: 0x1000 };
-const VARIABLE_SIZE_TYPES = [TYPE.object, TYPE.string, TYPE.unicode, TYPE.binary];
-const EIGHT_BYTE_TYPES = [0x05, 0x06, 0x07, 0x14, 0x40];
-const GUID_SIZE = 16;
-const FIRST_NAMED_PROPERTY = 0x8000;
-/** The file starts with a signature and a key. */
-const FILE_HEADER_SIZE = 6;
-/** An attribute has a level (1 byte), an id (2), a type (2), a length (4), its data, and a checksum (2). */
-const MIN_ATTRIBUTE_SIZE = 11;
-const CHECKSUM_SIZE = 2;
+const WANTED = new Set(Object.values(IDS).flat());
+const RECIPIENT_KINDS = { cc: 2, bcc: 3 };
+const SIGNATURE = 0x223e9f78;
+/** Windows counts time in tenths of a microsecond since 1601. */
+const FILE_TIME = { ticksPerMillisecond: 10_000n, millisecondsBefore1970: 11_644_473_600_000 };
+
+export interface TnefFile {
+  name: string;
+  /** This is empty if the sender gave no media type. */
+  type: string;
+  contentId: string;
+  bytes: Buffer;
+  /** This is true for an attached message. Its bytes are TNEF again. */
+  isMessage: boolean;
+}
 
 export interface TnefContent {
-  texts: string[];
-  files: { name: string; bytes: Buffer }[];
-  /** This is false if the data ended early. What came before is still given. */
+  subject: string;
+  date: Date | undefined;
+  people: Record<'from' | 'to' | 'cc' | 'bcc', Address[]>;
+  text: string;
+  html: string;
+  /** These are not part of the body, but must be searchable: the subject, other forms of the body, and so on. */
+  otherTexts: string[];
+  files: TnefFile[];
+  /** This is false if something was damaged or was not read. The rest is still given. */
   complete: boolean;
 }
 
-/** Reads a buffer from start to end, and throws a `RangeError` if the buffer ends early. */
-class Cursor {
-  #at = 0;
-
-  constructor(private readonly bytes: Buffer) {}
-
-  get bytesLeft(): number {
-    return this.bytes.length - this.#at;
-  }
-
-  take(length: number): Buffer {
-    if (length > this.bytesLeft) throw new RangeError('the data ends early');
-    const start = this.#at;
-    this.#at += length;
-    return this.bytes.subarray(start, this.#at);
-  }
-
-  takeNumber(size: 2 | 4): number {
-    return this.take(size).readUIntLE(0, size);
-  }
-
-  /** Reads a length and returns that many bytes. It skips the padding to a multiple of four. */
-  takeSized(): Buffer {
-    const value = this.take(this.takeNumber(4));
-    const padding = (4 - (value.length % 4)) % 4;
-    this.take(Math.min(padding, this.bytesLeft));
-    return value;
-  }
-}
-
-function fixedSizeOf(type: number): number {
-  if (type === TYPE.guid) return GUID_SIZE;
-  return EIGHT_BYTE_TYPES.includes(type) ? 8 : 4;
-}
-
-function* readProperties(data: Buffer): Generator<{ id: number; type: number; value: Buffer }> {
-  const cursor = new Cursor(data);
-  for (let count = cursor.takeNumber(4); count > 0; count--) {
-    const tag = cursor.takeNumber(2);
-    const id = cursor.takeNumber(2);
-    if (id >= FIRST_NAMED_PROPERTY) {
-      // A named property starts with a GUID, and then a number or a string. All of that is skipped.
-      cursor.take(GUID_SIZE);
-      if (cursor.takeNumber(4) === 0) cursor.takeNumber(4);
-      else cursor.takeSized();
-    }
-    const type = tag & ~TYPE.multiple;
-    const hasVariableSize = VARIABLE_SIZE_TYPES.includes(type);
-    const isMultiple = tag !== type;
-    const valueCount = hasVariableSize || isMultiple ? cursor.takeNumber(4) : 1;
-    for (let index = 0; index < valueCount; index++) {
-      const value = hasVariableSize ? cursor.takeSized() : cursor.take(fixedSizeOf(type));
-      yield { id, type, value };
-    }
-  }
+export function startsLikeTnef(start: Buffer): boolean {
+  return start.length >= 4 && start.readUInt32LE() === SIGNATURE;
 }
 
 export function readTnef(bytes: Buffer): TnefContent {
-  const content: TnefContent = { texts: [], files: [], complete: true };
-  let charset = WESTERN;
-  const decodeString = (value: Buffer, type = TYPE.string): string =>
-    (type === TYPE.unicode ? value.toString('utf16le') : decodeAs(value, charset)).replaceAll('\0', '');
-
-  const readProperty = (id: number, type: number, value: Buffer): void => {
-    const file = content.files.at(-1);
-    if (id === PROPERTY.subject || id === PROPERTY.body) content.texts.push(decodeString(value, type));
-    else if (id === PROPERTY.rtf) {
-      const { rtf, complete } = unpackRtf(value);
-      content.texts.push(rtfText(rtf));
-      content.complete &&= complete;
-    } else if (id === PROPERTY.html) {
-      const html =
-        type === TYPE.binary
-          ? new CharsetReader(() => undefined).decode(value, '', metaCharset(value) ?? charset)
-          : decodeString(value, type);
-      content.texts.push(readHtml(html).text);
-    } else if (file && id === PROPERTY.fileName) file.name = decodeString(value, type);
-    else if (file && id === PROPERTY.fileData)
-      file.bytes = value.subarray(type === TYPE.object ? GUID_SIZE : 0);
+  const records = readTnefRecords(bytes, WANTED);
+  const charset = charsetOfCodePage(new ValueReader(records.message).number(IDS.codePage));
+  const message = new ValueReader(records.message, charset);
+  const subject = message.string(IDS.subject);
+  const { text, html, otherTexts, complete } = readBodies(message);
+  const files = records.files.map((values) => new ValueReader(values, charset));
+  // A file without data is a link to a file that lies elsewhere.
+  const links = files.filter((file) => !file.has(IDS.fileData));
+  const recipients = records.recipients.map((values) => new ValueReader(values, charset));
+  return {
+    subject,
+    date: message.time(IDS.sentAt),
+    people: readPeople(message, recipients),
+    text,
+    html,
+    otherTexts: [subject, ...otherTexts, ...links.map((link) => link.string(IDS.fileName))].filter(Boolean),
+    files: files.filter((file) => file.has(IDS.fileData)).map(readFile),
+    complete: records.complete && complete,
   };
+}
 
-  const readAttribute = (id: number, data: Buffer): void => {
-    const file = content.files.at(-1);
-    if (id === ATTRIBUTE.codePage) charset = canonicalCharset(`cp${data.readUInt32LE()}`) ?? WESTERN;
-    else if (id === ATTRIBUTE.subject || id === ATTRIBUTE.body) content.texts.push(decodeString(data));
-    else if (id === ATTRIBUTE.fileStart) content.files.push({ name: '', bytes: Buffer.alloc(0) });
-    else if (file && id === ATTRIBUTE.fileTitle) file.name = decodeString(data);
-    else if (file && id === ATTRIBUTE.fileData) file.bytes = data;
-    else if (id === ATTRIBUTE.messageProperties || id === ATTRIBUTE.fileProperties) {
-      for (const property of readProperties(data)) readProperty(property.id, property.type, property.value);
-    }
-  };
+/** Returns all the text of a winmail.dat, apart from that of its files. */
+export function tnefText({ text, html, otherTexts }: TnefContent): string {
+  return [text, readHtml(html).text, ...otherTexts].join('\n');
+}
 
-  try {
-    const cursor = new Cursor(bytes.subarray(FILE_HEADER_SIZE));
-    while (cursor.bytesLeft >= MIN_ATTRIBUTE_SIZE) {
-      const levelIdAndType = cursor.take(5);
-      const id = levelIdAndType.readUInt16LE(1);
-      const data = cursor.take(cursor.takeNumber(4));
-      readAttribute(id, data);
-      cursor.take(CHECKSUM_SIZE);
-    }
-    // Some senders add a line end. More than that is the start of an attribute that was cut off.
-    if (cursor.bytesLeft > 2) content.complete = false;
-  } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
-    content.complete = false;
+function readBodies(message: ValueReader): Pick<TnefContent, 'text' | 'html' | 'otherTexts' | 'complete'> {
+  const texts = message.strings(IDS.text);
+  const htmls = [message.html()];
+  let complete = true;
+  const packed = message.value(IDS.rtf)?.bytes;
+  if (packed) {
+    const unpacked = unpackRtf(packed);
+    const { kind, body } = readRtfBody(unpacked.rtf);
+    (kind === 'html' ? htmls : texts).push(body);
+    complete = unpacked.complete && !hasEmbeddedObject(unpacked.rtf);
   }
-  return content;
+  const [text = '', ...otherTexts] = new Set(texts.filter((body) => body.trim()));
+  const [html = '', ...otherHtmls] = htmls.filter((body) => body.trim());
+  otherTexts.push(...otherHtmls.map((body) => readHtml(body).text));
+  return { text, html, otherTexts, complete };
+}
+
+function readFile(file: ValueReader): TnefFile {
+  const data = file.value(IDS.fileData);
+  // An object starts with the id of its interface.
+  const isObject = data?.type === TYPE.object;
+  const bytes = data?.bytes.subarray(isObject ? GUID_SIZE : 0) ?? Buffer.alloc(0);
+  return {
+    name: file.string(IDS.fileName),
+    type: file.string(IDS.fileType).toLowerCase(),
+    contentId: file.string(IDS.contentId).replace(/^<|>$/g, ''),
+    bytes,
+    isMessage: isObject && startsLikeTnef(bytes),
+  };
+}
+
+function readPeople(message: ValueReader, recipients: readonly ValueReader[]): TnefContent['people'] {
+  const person = (values: ValueReader, nameIds: number[], addressIds: number[]): Address => ({
+    name: values.string(nameIds),
+    // Exchange's own addresses are paths in its directory.
+    address: values.strings(addressIds).find((address) => address.includes('@')) ?? '',
+  });
+  const from = [person(message, IDS.senderName, IDS.senderAddress)];
+  const people: TnefContent['people'] = { from, to: [], cc: [], bcc: [] };
+  for (const recipient of recipients) {
+    const kind = recipient.number(IDS.recipientKind);
+    const field = (['cc', 'bcc'] as const).find((name) => RECIPIENT_KINDS[name] === kind) ?? 'to';
+    people[field].push(person(recipient, IDS.recipientName, IDS.recipientAddress));
+  }
+  return people;
+}
+
+/** Decodes the values of one record. `charset` is that of its strings that are not Unicode. */
+class ValueReader {
+  constructor(
+    private readonly values: Values,
+    private readonly charset?: string,
+  ) {}
+
+  has(ids: readonly number[]): boolean {
+    return ids.some((id) => this.values.has(id));
+  }
+
+  /** Returns the first value that is not empty. */
+  value(ids: readonly number[]): Value | undefined {
+    return ids.map((id) => this.values.get(id)).find((value) => value?.bytes.length);
+  }
+
+  number(ids: readonly number[]): number | undefined {
+    const bytes = this.value(ids)?.bytes;
+    return bytes && bytes.length >= 4 ? bytes.readUInt32LE() : undefined;
+  }
+
+  time(ids: readonly number[]): Date | undefined {
+    const bytes = this.value(ids)?.bytes;
+    if (bytes?.length !== 8) return undefined;
+    const milliseconds = Number(bytes.readBigUInt64LE() / FILE_TIME.ticksPerMillisecond);
+    return new Date(milliseconds - FILE_TIME.millisecondsBefore1970);
+  }
+
+  string(ids: readonly number[]): string {
+    return this.strings(ids)[0] ?? '';
+  }
+
+  strings(ids: readonly number[]): string[] {
+    return ids
+      .flatMap((id) => this.values.get(id) ?? [])
+      .map(({ type, bytes }) =>
+        type === TYPE.unicode ? bytes.toString('utf16le') : decode(bytes, this.charset),
+      )
+      .map((text) => text.replaceAll('\0', ''))
+      .filter(Boolean);
+  }
+
+  html(): string {
+    const value = this.value(IDS.html);
+    if (value?.type !== TYPE.binary) return this.string(IDS.html);
+    const inner = metaCharset(value.bytes);
+    const declared = charsetOfCodePage(this.number(IDS.htmlCodePage)) ?? inner ?? this.charset;
+    return decode(value.bytes, declared, inner).replaceAll('\0', '');
+  }
+}
+
+function decode(bytes: Buffer, charset: string | undefined, innerCharset?: string): string {
+  const withoutTerminator = bytes.at(-1) === 0 ? bytes.subarray(0, -1) : bytes;
+  return new CharsetReader(() => undefined).decode(withoutTerminator, '', charset, innerCharset);
 }
