@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { zipOf } from '../../support/files.js';
+import { file, read } from '../../support/wrapped-mail.js';
+
+const MB = 2 ** 20;
+
+test('an entry that is too large costs only its own text, and one without a reader costs nothing', async () => {
+  const entries = {
+    'film.mp4': Buffer.alloc(65 * MB),
+    'bomb.txt': Buffer.alloc(65 * MB, 'a'),
+    'a.txt': 'walnut',
+  };
+  expect(await read(file('a.zip', await zipOf(entries)))).toMatchObject({
+    complete: false,
+    searched: expect.stringContaining('walnut'),
+    warnings: expect.stringMatching(/^[^\n]*"bomb.txt".*more than 64 MB\.$/),
+  });
+});
+
+test('the Office files in a zip share its limit', async () => {
+  const docx = await zipOf({ 'word/document.xml': `<a b="${'x'.repeat(40 * MB)}"/>` });
+  const { warnings } = await read(file('a.zip', await zipOf({ 'a.docx': docx, 'b.docx': docx })));
+  expect(warnings).toMatch(/^[^\n]*"b.docx".*more than 64 MB\.$/);
+});
+
+test('only the first ten thousand entries are read', async () => {
+  const entries = Object.fromEntries(Array.from({ length: 10_001 }, (_, at) => [`${at}.txt`, `word${at}`]));
+  const { searched, warnings, complete } = await read(
+    file('a.zip', await zipOf(entries, { compress: false })),
+  );
+  expect([searched.endsWith('word9999'), complete]).toEqual([true, false]);
+  expect(warnings).toContain('more than 10,000 files');
+});
