@@ -60,6 +60,7 @@ function addRestOfReport(
   inner.files.push(...otherFiles);
   inner.complete &&= report.complete;
   inner.unwrapped ||= report.unwrapped;
+  inner.hasOddNames ||= report.hasOddNames;
   if (otherFiles.length > 0)
     inner.warnings.push(
       'The journal report has more parts than this message; download the report to see them.',

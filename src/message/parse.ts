@@ -13,6 +13,7 @@ import { firstValue, readFields, splitAtEmptyLine, type HeaderField } from './he
 import { charsetsNamedIn, decodeAddresses, decodeHeaderText } from './header-text.js';
 import { collectLinks } from './links.js';
 import { MessageParts, type ListedFile, type Wrappers } from './message-parts.js';
+import { checkDisplayNames, checkFileName } from './odd-names.js';
 import { encryptionWarning, hasOpaqueBlock, hasPgpMessage, isOpaqueFile } from './opaque-content.js';
 import { readPlainMessage } from './plain-message.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
@@ -57,6 +58,8 @@ export interface ParsedMessage {
    * was opened, a file was taken out of the text, or an encoding was repaired.
    */
   unwrapped: boolean;
+  /** This is true if a display name or a file name could not be taken as it was written. */
+  hasOddNames: boolean;
   /** Returns the rest of the full form. It is worked out on demand, because the index does not need it. */
   content(): Content;
 }
@@ -150,6 +153,10 @@ class ParseState {
       replyTo: addresses('reply-to'),
       attachments,
     };
+    const oddNames = [
+      checkDisplayNames(fields, this.warn),
+      ...attached.map(({ part }) => checkFileName(part.fields, charsets, this.warn)),
+    ];
     const files = attachments.map((attachment, index) => {
       const { part, bytes, signature, isNested, wrapper } = attached[index] ?? {};
       return { attachment, charset: part?.node.charset ?? false, bytes, signature, isNested, wrapper };
@@ -164,6 +171,7 @@ class ParseState {
       complete:
         this.complete && !hasConflictingFields(fields, senders) && !hasOpaqueText && !hasHiddenText(files),
       unwrapped: this.unwrapped,
+      hasOddNames: oddNames.includes(true),
       content: () => ({
         text: bodies.text,
         html: bodies.html,

@@ -1,16 +1,38 @@
 // Works out what the query of a hold means. A hold that was placed in the first version of the query language must keep
 // all that it kept then, so it finds what either version does.
 import { parseFirstLanguage } from '../search/query/first-language.js';
+import { anyOf, type Term } from '../search/query/query-terms.js';
 import { QUERY_LANGUAGE, QueryError, parseQuery, type Query } from '../search/query/query.js';
 import { isSamePlacing, type HoldRecord } from '../store/hold-identity.js';
 import type { Store } from '../store/store.js';
 
-const IS_UNWRAPPED: Query = { kind: 'has', content: 'unwrapped' };
+/** This describes mail that Mailcask reads in another way than it did in the time of the first language. */
+interface ChangedReading {
+  mail: Query;
+  /** Returns whether a term may give another answer for that mail than it did then. */
+  affects: (term: Term) => boolean;
+}
+
+const isAboutBody = (term: Term): boolean =>
+  ['words', 'mention', 'has'].includes(term.kind) ||
+  (term.kind === 'substring' && term.fields.includes('filename'));
+
+const CHANGED_READINGS: readonly ChangedReading[] = [
+  { mail: { kind: 'has', content: 'unwrapped' }, affects: isAboutBody },
+  {
+    mail: { kind: 'has', content: 'oddNames' },
+    affects: (term) => isAboutBody(term) || ['address', 'substring', 'headerTo'].includes(term.kind),
+  },
+  {
+    mail: { kind: 'has', content: 'warning' },
+    affects: (term) => term.kind === 'has' && term.content === 'warning',
+  },
+];
 
 export interface HoldMeaning {
   /** The hold finds the mail that any of these readings matches. */
   readings: Query[];
-  /** This matches the mail that the hold may have found before Mailcask could unwrap it. */
+  /** This matches the mail that the hold may have found when Mailcask read it in another way. */
   mayHaveFound: Query | undefined;
 }
 
@@ -34,10 +56,9 @@ export function meaningOf(hold: HoldRecord, language: number): HoldMeaning {
     language < QUERY_LANGUAGE ? unlessRefused(() => parseFirstLanguage(hold.query, placedAt)) : undefined;
   if (!first) return { readings: [parseQuery(hold.query, placedAt)], mayHaveFound: undefined };
   const current = unlessRefused(() => parseQuery(hold.query, placedAt));
-  const isSame = JSON.stringify(current) === JSON.stringify(first);
   return {
-    readings: current && !isSame ? [first, current] : [first],
-    mayHaveFound: { kind: 'and', parts: [IS_UNWRAPPED, withBodyTermsAssumed(first, true)] },
+    readings: current && !isSameQuery(current, first) ? [first, current] : [first],
+    mayHaveFound: mayHaveMatched(first),
   };
 }
 
@@ -50,12 +71,23 @@ function unlessRefused(parse: () => Query): Query | undefined {
   }
 }
 
-/** Returns the query with each term about the body or the attachments replaced by the answer that makes it match. */
-function withBodyTermsAssumed(query: Query, answer: boolean): Query {
+function mayHaveMatched(query: Query): Query | undefined {
+  const parts = CHANGED_READINGS.flatMap(({ mail, affects }): Query[] => {
+    const assumed = withTermsAssumed(query, affects, true);
+    return isSameQuery(assumed, query) ? [] : [{ kind: 'and', parts: [mail, assumed] }];
+  });
+  return parts.length > 0 ? anyOf(parts) : undefined;
+}
+
+/** Returns the query with each affected term replaced by the answer that helps the query to match. */
+function withTermsAssumed(query: Query, affects: ChangedReading['affects'], answer: boolean): Query {
   if ('parts' in query)
-    return { kind: query.kind, parts: query.parts.map((part) => withBodyTermsAssumed(part, answer)) };
-  if (query.kind === 'not') return { kind: 'not', part: withBodyTermsAssumed(query.part, !answer) };
-  const isAboutFiles = query.kind === 'substring' && query.fields.includes('filename');
-  if (!isAboutFiles && !['words', 'mention', 'has'].includes(query.kind)) return query;
+    return { kind: query.kind, parts: query.parts.map((part) => withTermsAssumed(part, affects, answer)) };
+  if (query.kind === 'not') return { kind: 'not', part: withTermsAssumed(query.part, affects, !answer) };
+  if (!affects(query)) return query;
   return answer ? { kind: 'any' } : { kind: 'not', part: { kind: 'any' } };
+}
+
+function isSameQuery(one: Query, other: Query): boolean {
+  return JSON.stringify(one) === JSON.stringify(other);
 }

@@ -88,12 +88,15 @@ function extraWords({ summary, bodies }: ParsedMessage): string {
   return [...words, ...addresses, foldWords(targets)].join(' ');
 }
 
-function traitsOf({ summary, bodies, warnings }: ParsedMessage, notes: IndexNotes): number {
+function traitsOf(parsed: ParsedMessage, notes: IndexNotes): number {
+  const { summary, bodies, warnings } = parsed;
   let traits = 0;
   if (summary.attachments.some(isAttached)) traits |= TRAITS.attachment;
   if (summary.attachments.some(({ inline }) => inline)) traits |= TRAITS.inline;
   if (bodies.html !== null) traits |= TRAITS.html;
   if (warnings.length > 0 || notes.warnings.length > 0) traits |= TRAITS.warning;
+  if (parsed.unwrapped) traits |= TRAITS.unwrapped;
+  if (parsed.hasOddNames) traits |= TRAITS.oddNames;
   return traits;
 }
 

@@ -45,7 +45,7 @@ export interface AttachmentsRead {
   text: string;
   /** This is false if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
   complete: boolean;
-  /** This is true if some of the text comes from a zip, from enriched text, or from an attached message that is unwrapped. */
+  /** This is true if some of the text comes from a zip, from enriched text, or from an attached message that is unwrapped or has odd names. */
   unwrapped: boolean;
 }
 
@@ -218,8 +218,11 @@ class TextCollector {
         return true;
       }
       case 'mail': {
-        const { summary, bodies, files, complete, unwrapped } = await parseMessage(bytes, Infinity);
-        this.unwrapped ||= unwrapped;
+        const { summary, bodies, files, complete, unwrapped, hasOddNames } = await parseMessage(
+          bytes,
+          Infinity,
+        );
+        this.unwrapped ||= unwrapped || hasOddNames;
         const people = [summary.from ?? [], summary.to, summary.cc]
           .flat()
           .map((person) => `${person.name} ${person.address}`);

@@ -59,3 +59,25 @@ test.for([
 ])('a new hold %s keeps only what it means today', async ([query, kept]) => {
   expect(await keptBy((cask) => cask.holds.place('new', query))).toEqual(kept);
 });
+
+const READ_DIFFERENTLY = {
+  plain: mail('Plain'),
+  enriched: 'From: sender@example.com\r\nContent-Type: text/enriched\r\n\r\n<bold>heron</bold>',
+  slash: `From: sender@example.com\r\n${multipart('Content-Disposition: attachment; filename="Invoice 12/2025.png"\r\n\r\nx')}`,
+  control: 'From: Mira\0Holt <mira@example.com>\r\n\r\nBody',
+  unclosed: 'From: sender@example.com\r\nContent-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\nBody',
+};
+
+test.for([
+  ['bold', ['enriched', 'slash', 'control']],
+  ['bold from:nobody', ['slash', 'control']],
+  ['-filename:invoice has:attachment', ['enriched', 'slash', 'control']],
+  ['from:miraholt', ['slash', 'control']],
+  ['-has:warning', Object.keys(READ_DIFFERENTLY)],
+  ['mailbox:other', []],
+])(
+  'the hold %s of the first language keeps the mail whose answer may have changed',
+  async ([query, kept]) => {
+    expect(await keptBy(inFirstLanguage(query), READ_DIFFERENTLY)).toEqual(kept);
+  },
+);

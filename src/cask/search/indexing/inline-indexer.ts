@@ -56,7 +56,7 @@ export class InlineIndexer {
   /** For a message that it declines, this returns an empty result. The batch with that result is never committed. */
   async #parseOrDecline(raw: Buffer, keepBytes: number): Promise<ParsedMessage> {
     if (raw.length <= LARGEST_BACKLOG.bytes) {
-      const parsed = await parseMessage(raw, keepBytes);
+      const parsed = await parseMessage(raw, keepBytes, 'normalised', 'leave-packed');
       if (!hasFileToUnpack(parsed.files)) return parsed;
     }
     this.#hasDeclined = true;

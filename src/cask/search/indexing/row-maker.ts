@@ -19,6 +19,7 @@ interface FoundText {
   texts: string[];
   warnings: Set<string>;
   isComplete: boolean;
+  isUnwrapped: boolean;
 }
 
 export class RowMaker {
@@ -64,6 +65,7 @@ export class RowMaker {
         );
         found.texts.push(attached.text);
         found.isComplete &&= attached.complete;
+        found.isUnwrapped ||= attached.unwrapped;
       }
       return parsedRow(message, parsed, found);
     } catch (error) {
@@ -79,21 +81,23 @@ export class RowMaker {
   }
 }
 
-function textOfBodies({ bodies, wrapper, complete }: ParsedMessage): FoundText {
+function textOfBodies({ bodies, wrapper, complete, unwrapped }: ParsedMessage): FoundText {
   return {
     texts: [bodies.text, bodies.htmlOnlyText, wrapper?.text ?? ''],
     warnings: new Set(),
     isComplete: complete,
+    isUnwrapped: unwrapped,
   };
 }
 
 function parsedRow(message: LoadedMessage, parsed: ParsedMessage, found: FoundText): IndexRow {
-  const { texts, warnings, isComplete } = found;
+  const { texts, warnings, isComplete, isUnwrapped } = found;
   const text = texts.join('\n');
   const isTooLong = text.length > MAX_INDEXED_CHARACTERS;
   if (isTooLong)
     warnings.add(`Only the first ${formatCount(MAX_INDEXED_CHARACTERS, 'character')} are searchable.`);
-  const row = toRow(message, parsed, text.slice(0, MAX_INDEXED_CHARACTERS), { warnings: [...warnings] });
+  const searched = text.slice(0, MAX_INDEXED_CHARACTERS);
+  const row = toRow(message, { ...parsed, unwrapped: isUnwrapped }, searched, { warnings: [...warnings] });
   return { ...row, complete: isComplete && !isTooLong };
 }
 
