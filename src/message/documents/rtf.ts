@@ -64,43 +64,81 @@ const NOT_TEXT =
   /^(fonttbl|colortbl|stylesheet|info|pict|object|listtable|listoverridetable|fldinst|pntext)$/;
 const BREAKS = /^(par|line|tab|cell|row|sect|page|emdash|endash|bullet|[lr](dbl)?quote)$/;
 
-/** Holds the state that a pair of braces keeps to itself. */
-interface Group {
-  isHidden: boolean;
+/**
+ * Holds the state that a pair of braces keeps to itself. Only a group that changes the state takes memory, so millions
+ * of opening braces cost none.
+ */
+class Groups {
+  #depth = 0;
+  /** This is the depth of the outermost open group that is hidden. */
+  #hiddenDepth: number | undefined;
+  readonly #fallbacks: { depth: number; length: number }[] = [];
+
+  get isHidden(): boolean {
+    return this.#hiddenDepth !== undefined;
+  }
+
   /** This many characters follow each `\u`, for readers without Unicode. */
-  fallbackLength: number;
+  get fallbackLength(): number {
+    return this.#fallbacks.at(-1)?.length ?? 1;
+  }
+
+  open(): void {
+    this.#depth++;
+  }
+
+  close(): void {
+    if (this.#depth === 0) return;
+    if (this.#hiddenDepth === this.#depth) this.#hiddenDepth = undefined;
+    this.#forgetOwnFallback();
+    this.#depth--;
+  }
+
+  hide(): void {
+    this.#hiddenDepth ??= this.#depth;
+  }
+
+  setFallbackLength(length: number): void {
+    this.#forgetOwnFallback();
+    if (length !== this.fallbackLength) this.#fallbacks.push({ depth: this.#depth, length });
+  }
+
+  #forgetOwnFallback(): void {
+    if (this.#fallbacks.at(-1)?.depth === this.#depth) this.#fallbacks.pop();
+  }
 }
 
 export function rtfText(rtf: Buffer): string {
   const pieces: string[] = [];
-  const outerGroups: Group[] = [];
-  let group: Group = { isHidden: false, fallbackLength: 1 };
+  const groups = new Groups();
   let charset = WESTERN;
-  /** These bytes wait to be decoded together, as a character may have several. */
-  let pendingBytes = '';
+  /** These bytes wait to be decoded together, as a character may have several. No token gives more than its own size. */
+  const pendingBytes = Buffer.alloc(rtf.length);
+  let pendingLength = 0;
   let fallbackLeftToSkip = 0;
   const flush = (): void => {
-    if (pendingBytes) pieces.push(decodeAs(Buffer.from(pendingBytes, 'latin1'), charset));
-    pendingBytes = '';
+    if (pendingLength > 0) pieces.push(decodeAs(pendingBytes.subarray(0, pendingLength), charset));
+    pendingLength = 0;
   };
   const add = (text: string): void => {
-    if (!group.isHidden) pendingBytes += text.slice(fallbackLeftToSkip);
+    if (!groups.isHidden)
+      pendingLength += pendingBytes.write(text.slice(fallbackLeftToSkip), pendingLength, 'latin1');
     fallbackLeftToSkip = Math.max(0, fallbackLeftToSkip - text.length);
   };
 
   for (const [, word, number, hex, symbol, brace, text] of rtf.toString('latin1').matchAll(TOKEN)) {
     if (text) add(text);
     else if (hex) add(String.fromCharCode(parseInt(hex, 16)));
-    else if (brace === '{') outerGroups.push({ ...group });
-    else if (brace === '}') group = outerGroups.pop() ?? group;
-    else if (symbol === '*' || NOT_TEXT.test(word ?? '')) group.isHidden = true;
+    else if (brace === '{') groups.open();
+    else if (brace === '}') groups.close();
+    else if (symbol === '*' || NOT_TEXT.test(word ?? '')) groups.hide();
     else if (symbol && symbol !== '-') add('\\{}'.includes(symbol) ? symbol : ' ');
     else if (word === 'ansicpg') charset = canonicalCharset(`cp${number ?? ''}`) ?? WESTERN;
-    else if (word === 'uc') group.fallbackLength = Number(number ?? 1);
-    else if (word === 'u' && !group.isHidden) {
+    else if (word === 'uc') groups.setFallbackLength(Math.max(0, Number(number ?? 1)));
+    else if (word === 'u' && !groups.isHidden) {
       flush();
       pieces.push(String.fromCharCode(Number(number)));
-      fallbackLeftToSkip = group.fallbackLength;
+      fallbackLeftToSkip = groups.fallbackLength;
     } else if (BREAKS.test(word ?? '')) {
       fallbackLeftToSkip = 0;
       add('\n');
