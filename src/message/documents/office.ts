@@ -38,12 +38,16 @@ export async function officeText(bytes: Buffer): Promise<{ text: string; complet
   const { fromBufferPromise } = await import('yauzl');
   const zip = await fromBufferPromise(bytes);
   const texts: string[] = [];
+  let packed = 0;
   let unpacked = 0;
   let complete = true;
   for await (const entry of zip.eachEntry()) {
     if (UNREAD_PARTS.test(entry.fileName)) complete = false;
     const isDrawing = DRAWINGS.test(entry.fileName);
     if (!isDrawing && !PARTS_WITH_TEXT.test(entry.fileName)) continue;
+    // Thousands of entries may point at the same data. If that unpacks to little, only this check bounds the work.
+    packed += entry.compressedSize;
+    if (packed > bytes.length) throw new Error('it is damaged, as its parts are larger than the whole file');
     // yauzl fails a stream that outgrows its declared size.
     unpacked += entry.uncompressedSize;
     if (unpacked > MAX_UNPACKED) throw new Error(`it unpacks to more than ${formatSize(MAX_UNPACKED)}`);
