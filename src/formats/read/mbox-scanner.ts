@@ -17,6 +17,9 @@ const CR = 0x0d;
 const LOOKBEHIND = 3;
 /** Two line ends have at most this many bytes. */
 const TWO_LINE_ENDS = 4;
+const LENGTH_FIELD_START = /(?<![^\n])content-length[ \t]*:/i;
+/** A Content-Length field is read from this many bytes, which is the longest line that RFC 5322 allows. */
+const LENGTH_FIELD_SIZE = 1000;
 
 export interface MboxIndexEntry {
   /** The entry starts with its separator line at this offset, and its length reaches up to the next separator. */
@@ -164,11 +167,10 @@ async function findEndByLength(
 ): Promise<EntryEnd | undefined> {
   const message = window.bytes.subarray(messageStart, nextSeparator);
   const { headerEnd, bodyStart } = splitAtEmptyLine(message);
-  if (!/^content-length/im.test(message.toString('latin1', 0, headerEnd))) return undefined;
-  const length = firstValue(readFields(message), 'content-length') ?? '';
-  if (!/^\d+$/.test(length) || bodyStart + Number(length) > maxSize) return undefined;
+  const length = contentLength(message.subarray(0, headerEnd));
+  if (length === undefined || bodyStart + length > maxSize) return undefined;
 
-  const messageEnd = messageStart + bodyStart + Number(length);
+  const messageEnd = messageStart + bodyStart + length;
   // One byte more than the line ends shows whether the mbox ends after them.
   const bytes = await window.fill(messageEnd + TWO_LINE_ENDS + 1);
   const textAfter = bytes.toString('latin1', messageEnd, messageEnd + TWO_LINE_ENDS);
@@ -182,8 +184,20 @@ async function findEndByLength(
   return { messageEnd: endBeforeClosingLine(window.bytes, messageStart + bodyStart, messageEnd), nextEntry };
 }
 
+/** Reads only the one field, because a list of all fields takes many times the memory of a huge header. */
+function contentLength(header: Buffer): number | undefined {
+  const start = header.toString('latin1').search(LENGTH_FIELD_START);
+  if (start < 0) return undefined;
+  const fields = readFields(header.subarray(start, start + LENGTH_FIELD_SIZE));
+  const value = firstValue(fields, 'content-length') ?? '';
+  return /^\d+$/.test(value) ? Number(value) : undefined;
+}
+
 function hasBareFromLine(stored: Buffer): boolean {
-  return [...findFromLines(stored)].some(({ start, depth }) => depth === 0 && start > 0);
+  for (const { start, depth } of findFromLines(stored)) {
+    if (depth === 0 && start > 0) return true;
+  }
+  return false;
 }
 
 /** Returns where the bytes from `start` to `end` stop without the empty line that closes an entry, if they have one. */

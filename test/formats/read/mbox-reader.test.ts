@@ -107,6 +107,14 @@ test.for([0, 3, 60, 9e9])('a Content-Length of %i that lands nowhere is passed o
   ]);
 });
 
+test.for(['content-length :\n\t%', 'Content-Length-Old: 1\nX-Content-Length: 1\nContent-Length: %'])(
+  'the length is found in the header %j',
+  async (header) => {
+    const body = `\n${SEPARATOR}Subject: quoted\n`;
+    expect(await texts(`${SEPARATOR}${header.replace('%', body.length)}\n\n${body}\n`)).toHaveLength(1);
+  },
+);
+
 test('a stated dialect settles what the file cannot', async () => {
   const mbox = `${SEPARATOR}Content-Length: 17\n\n>From a\n>>From b\n\n`;
   expect((await texts(mbox, { dialect: 'mboxcl2' }))[0]).toContain('\n>From a\r\n>>From b');
