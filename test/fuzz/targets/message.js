@@ -12,7 +12,7 @@ const SEARCHED_CHARACTERS = 4_000_000;
 const MAX_UNPACKED = 64 * MB;
 /** The readers turn every error into a warning. These words are those of a TypeError or a RangeError. */
 const MISTAKES =
-  /Cannot (read|set|destructure|convert|create)|is not (a function|iterable)|Maximum call stack|out of range|outside (of )?(buffer|the) bounds|Invalid (\w+ )+(length|point|value)|argument must be/;
+  /Cannot (read|set|destructure|convert|create)|is not (a function|iterable)|Maximum call stack|out of range|outside (of )?(buffer|the) bounds|Invalid (string length|(typed )?array length|code point|time value|count value)|argument must be/;
 
 async function downloadedSizes(raw) {
   const sizes = [];
