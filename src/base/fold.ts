@@ -51,6 +51,8 @@ export function fold(text: string): string {
 
 /** Prepares text for FTS5's `ascii` tokenizer, which folds and splits ASCII and takes all else for letters. */
 export function foldWords(text: string): string {
+  // Counting bytes is several times quicker than a search for other characters, and most text is ASCII.
+  if (Buffer.byteLength(text) === text.length) return text;
   return text.replace(BEYOND_ASCII, (run) => {
     // Ligatures are folded, but a sign such as ™ must not become letters on the end of a word.
     const withoutSigns = run.replace(/[^\p{L}\p{Nd}\p{Nl}\p{M}\p{Cf}\p{Emoji_Presentation}]/gu, ' ');

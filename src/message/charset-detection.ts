@@ -88,7 +88,7 @@ function detectNonLatin(sample: Buffer): Guess | undefined {
 
 /** Returns a sample that starts shortly before the first 8-bit byte, as long mail may be ASCII for its first pages. */
 function sampleOf(bytes: Buffer): Buffer {
-  const firstHighByte = bytes.findIndex((byte) => byte > 0x7f);
+  const firstHighByte = bytes.toString('latin1').search(/[\x80-\xff]/);
   const from = Math.max(0, firstHighByte - KB);
   return bytes.subarray(from, from + SAMPLE_SIZE);
 }

@@ -11,7 +11,7 @@ const AT_SIGN = 0x40;
 
 const ADDRESS = String.raw`[\w+-]+(?:\.[\w+-]+)*@[a-z\d-]+(?:\.[a-z\d-]+)+`;
 const NAME = String.raw`[\w.-]+(?: [\w.-]+)*`;
-/** This matches one address with at most a plain name. Most fields are like that, and need no parser. */
+/** This matches one address with at most a plain name. Most fields are lists of those, and need no parser. */
 const ORDINARY_ADDRESS = new RegExp(
   `^(?=.{1,300}$)(?:(${ADDRESS})|(?:(?:"(${NAME})"|(${NAME})) )?<(${ADDRESS})>)$`,
   'i',
@@ -87,9 +87,8 @@ function asLocalPart(text: string): string {
 
 /** Returns the addresses in a header value, with the members of a group in place of the group. */
 export function decodeAddresses(value: string, what: string, charsets: CharsetReader): Address[] {
-  const [, bareAddress, quotedName, bareName, bracketedAddress] = ORDINARY_ADDRESS.exec(value) ?? [];
-  const address = bareAddress ?? bracketedAddress;
-  if (address && !/xn--/i.test(address)) return [{ name: quotedName ?? bareName ?? '', address }];
+  const ordinary = value.split(',').map(readOrdinaryAddress);
+  if (ordinary.every((entry) => entry !== undefined)) return ordinary;
 
   const recoded = isPlain(value) ? value : separateWordsInNames(recodeAddressList(value, what, charsets));
   const list = quoteLocalPartsWithSpaces(recoded);
@@ -102,6 +101,12 @@ export function decodeAddresses(value: string, what: string, charsets: CharsetRe
       const isLocalUser = !entry.address && bareWords.has(entry.name);
       return isLocalUser ? { name: '', address: entry.name } : entry;
     });
+}
+
+function readOrdinaryAddress(text: string): Address | undefined {
+  const [, bareAddress, quotedName, bareName, bracketedAddress] = ORDINARY_ADDRESS.exec(text.trim()) ?? [];
+  const address = bareAddress ?? bracketedAddress;
+  return address && !/xn--/i.test(address) ? { name: quotedName ?? bareName ?? '', address } : undefined;
 }
 
 /**

@@ -12,6 +12,11 @@ const CELLS = names('td th option img button');
 /** A gap is the white space between two pieces of text. Where several tags meet, the widest gap wins. */
 const GAP = { none: 0, space: 1, line: 2, paragraph: 3 };
 const GAP_TEXTS = ['', ' ', '\n', '\n\n'];
+const GAPS = new Map([
+  ...[...PARAGRAPHS].map((tag) => [tag, GAP.paragraph] as const),
+  ...[...LINES].map((tag) => [tag, GAP.line] as const),
+  ...[...CELLS].map((tag) => [tag, GAP.space] as const),
+]);
 const META_CHARSET_WINDOW = 8192;
 /** Newsletters pad their preview text with hundreds of these invisible characters. */
 const INVISIBLE = /[\u00ad\u200b\ufeff]|\u034f|(?<!\S)\u200c/g;
@@ -24,12 +29,7 @@ export function readHtml(html: string): { text: string; links: Link[] } {
   return collector.finish();
 }
 
-function gapAround(tag: string): number {
-  if (PARAGRAPHS.has(tag)) return GAP.paragraph;
-  if (LINES.has(tag)) return GAP.line;
-  if (CELLS.has(tag)) return GAP.space;
-  return GAP.none;
-}
+const gapAround = (tag: string): number => GAPS.get(tag) ?? GAP.none;
 
 class HtmlTextCollector implements MarkupVisitor {
   readonly #pieces: string[] = [];
@@ -72,7 +72,7 @@ class HtmlTextCollector implements MarkupVisitor {
       this.#widenGap(GAP.space);
       return;
     }
-    const spaced = source.replace(INVISIBLE, '').replace(/\s+/g, ' ');
+    const spaced = source.replace(INVISIBLE, '').replace(/\s{2,}|[^\S ]/g, ' ');
     const words = spaced.trim();
     if (spaced.startsWith(' ')) this.#widenGap(GAP.space);
     if (words) this.#append(words);

@@ -226,7 +226,7 @@ function hasConflictingFields(fields: readonly HeaderField[], senders: readonly 
 
 /** Returns the ids in a header value, with angle brackets even if the sender left them out. */
 function messageIds(value = ''): string[] {
-  const text = Buffer.from(value, 'latin1').toString();
+  const text = /[\x80-\xff]/.test(value) ? Buffer.from(value, 'latin1').toString() : value;
   const bracketed = text.match(/<[^<>]+>/g)?.map((id) => id.replace(/\s+/g, ''));
   if (bracketed) return bracketed.filter((id) => id !== '<>');
   const isBareId = /^[^\s<>]+$/.test(text);

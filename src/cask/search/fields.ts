@@ -20,7 +20,11 @@ export const ADDRESS_END = '\x02';
 export const ENVELOPE_START = '\x03';
 
 /** In an address word, each ASCII sign and the letter `z` are spelled as `z` and their code in hex. */
-const SPELLINGS = Array.from({ length: 128 }, (_, code) => `z${code.toString(16)}`);
+const SPELLINGS = Array.from({ length: 128 }, (_, code) =>
+  /[a-y0-9]/.test(String.fromCharCode(code)) ? '' : `z${code.toString(16)}`,
+);
+
+const ADDRESS_AROUND_AT_SIGN = /@(?<=([\w.+%=-]{1,64})@)[a-z\d-]{1,63}(?:\.[a-z\d-]{1,63}){1,10}/iy;
 
 export const columnOf = (field: Field): string => `f_${field.replace('-', '_')}`;
 
@@ -42,30 +46,39 @@ export const foldMessageId = (id: string): string => fold(id).replace(/[<> ]/g, 
 
 /** Spells folded text in letters and digits alone, so that the word index takes it for one word. */
 function asOneWord(folded: string): string {
-  return folded.replace(/[^a-y0-9\x80-\uffff]/g, (sign) => SPELLINGS[sign.charCodeAt(0)] ?? '');
+  let spelled = '';
+  let copiedUpTo = 0;
+  for (let at = 0; at < folded.length; at++) {
+    const spelling = SPELLINGS[folded.charCodeAt(at)];
+    if (!spelling) continue;
+    spelled += folded.slice(copiedUpTo, at) + spelling;
+    copiedUpTo = at + 1;
+  }
+  return spelled + folded.slice(copiedUpTo);
 }
 
 /** Returns the word that stands for a folded Message-ID. */
-export const messageIdWord = (folded: string): string => `\ue000i${asOneWord(folded)}`;
+export const messageIdWord = (folded: string): string => `\x80i${asOneWord(folded)}`;
 
 /**
- * Returns a word that stands for a whole address, or for `@domain`, in one field. It starts with a private-use
+ * Returns a word that stands for a whole address, or for `@domain`, in one field. It starts with a control
  * character, which folding takes out of all real text.
  */
 export function addressWord(field: AddressField | 'text', folded: string): string {
-  return `\ue000${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${asOneWord(folded)}`;
+  return `\x80${field === 'text' ? 't' : ADDRESS_FIELDS.indexOf(field)}${asOneWord(folded)}`;
 }
 
 /** Returns the words for the ASCII addresses that a text mentions. */
 export function mentionWords(text: string): string[] {
   // Starting from the @ spares trying every word of the text.
-  const found = text.matchAll(/@(?<=([\w.+%=-]{1,64})@)[a-z\d-]{1,63}(?:\.[a-z\d-]{1,63}){1,10}/gi);
-  const words = new Set<string>();
-  for (const [atAndDomain, localPart = ''] of found) {
-    const address = localPart.replace(/^[.=-]+/, '') + atAndDomain;
-    words.add(addressWord('text', address.toLowerCase()));
+  const addresses = new Set<string>();
+  for (let at = text.indexOf('@'); at >= 0; at = text.indexOf('@', at + 1)) {
+    ADDRESS_AROUND_AT_SIGN.lastIndex = at;
+    const [atAndDomain, localPart = ''] = ADDRESS_AROUND_AT_SIGN.exec(text) ?? [];
+    if (atAndDomain === undefined) continue;
+    addresses.add(localPart.replace(/^[.=-]+/, '') + atAndDomain);
   }
-  return [...words];
+  return Array.from(addresses, (address) => addressWord('text', address.toLowerCase()));
 }
 
 export interface SearchFields {

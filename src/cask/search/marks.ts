@@ -5,7 +5,7 @@
 export const TRAITS = { attachment: 1, inline: 2, html: 4, warning: 8, unwrapped: 16, oddNames: 32 } as const;
 
 /** Every message has this mark, so that a query of negations has something to subtract from. */
-export const ANY_MESSAGE = '\ue000m';
+export const ANY_MESSAGE = '\x80m';
 
 const LARGEST_CLASS = 30;
 
@@ -15,9 +15,9 @@ function sizeClass(size: number): number {
   return Math.min(binaryDigits, LARGEST_CLASS);
 }
 
-const sizeWord = (classOfSize: number): string => `\ue000s${classOfSize}`;
+const sizeWord = (classOfSize: number): string => `\x80s${classOfSize}`;
 
-export const traitWord = (trait: number): string => `\ue000h${trait}`;
+export const traitWord = (trait: number): string => `\x80h${trait}`;
 
 export function markWords(traits: number, size: number): string[] {
   const ownTraits = Object.values(TRAITS).filter((trait) => (traits & trait) !== 0);

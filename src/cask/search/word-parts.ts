@@ -6,9 +6,9 @@ import { wordsOf } from '../../base/fold.js';
 export const MIN_PART_LENGTH = 3;
 const MAX_PART_LENGTH = 64;
 const SEARCHED_LENGTH = 1000;
-/** Folding takes these private-use characters out of all real text. */
-const MARK = '\ue001';
-const JOINER = '\ue002';
+/** Folding takes these control characters out of all real text. They fit in one byte, which keeps strings quick. */
+const MARK = '\x81';
+const JOINER = '\x82';
 const SHORT_PART = /(?<=\p{Ll})\p{Lu}\p{L}?(?!\p{Ll})|(?<=\p{L})\d\d?(?!\d)|(?<=\d)\p{L}\p{L}?(?!\p{L})/gu;
 
 /** Returns the start of the indexed endings that contain these words, of which the first may be the end of a longer one. */
@@ -17,16 +17,16 @@ export const wordPart = (words: readonly string[]): string => MARK + words.join(
 /** Returns the endings of a subject's words. An ending goes on to the next space, as `2026-04` does in "INV2026-04". */
 export function innerWordParts(subject: string): string[] {
   const searched = subject.slice(0, SEARCHED_LENGTH);
-  const parts = new Set<string>();
+  const parts: string[] = [];
   for (const piece of searched.split(' ')) {
     if (piece.length <= MIN_PART_LENGTH) continue;
-    const joined = wordsOf(piece).join(JOINER);
+    const joined = /^[a-z\d]+$/i.test(piece) ? piece.toLowerCase() : wordsOf(piece).join(JOINER);
     for (let start = 1; start + MIN_PART_LENGTH <= joined.length; start++) {
-      if (isInsideWord(joined, start)) parts.add(MARK + joined.slice(start, start + MAX_PART_LENGTH));
+      if (isInsideWord(joined, start)) parts.push(MARK + joined.slice(start, start + MAX_PART_LENGTH));
     }
   }
-  for (const [part] of searched.matchAll(SHORT_PART)) parts.add(wordPart(wordsOf(part)));
-  return [...parts];
+  for (const part of searched.match(SHORT_PART) ?? []) parts.push(wordPart(wordsOf(part)));
+  return parts;
 }
 
 function isInsideWord(joined: string, at: number): boolean {
