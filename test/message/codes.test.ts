@@ -41,6 +41,24 @@ test.for([
       'Daily count',
     ],
   },
+  { set: 'third', size: 80, missedSubjects: ['Your receipt 2291-4410', 'Your year in numbers'] },
+  // This set measures the rules on mail that they were not fitted to. Whoever fits them to it must write a new one.
+  {
+    set: 'blind',
+    size: 80,
+    missedSubjects: [
+      'Complete your purchase',
+      'Link your device',
+      'A gift for you',
+      'Security tips for 2026',
+      'Welcome to Gridly',
+      'Versandbestätigung',
+      'Seu boleto chegou',
+      'Enrolment confirmed',
+      'Your statement is ready',
+      'Passkey added',
+    ],
+  },
 ])(
   'the first code is right in the $set set, but for its known misses',
   async ({ set, size, missedSubjects }) => {
@@ -66,6 +84,20 @@ test('any six digits are found, however they are grouped', () => {
     }),
     { numRuns: 300, seed: 1 },
   );
+});
+
+test.for([
+  ['Your code is FW-48291.', '48291'],
+  ['Hello\n\nG-482913\n\nBye', '482913'],
+  ['Your code is ABC-12345.', 'ABC-12345'],
+  ['Your code is 482-913.', '482913'],
+  ['Your code is 4829-1375.', '4829-1375'],
+  ['Your code is 482-9137.', '482-9137'],
+  ['Use code 1 2 3 4 to sign in.', '1234'],
+  ['Your code is 482913 for Acme Drive.', '482913'],
+  ['Verification: QXHTRP', 'QXHTRP'],
+] as const)('%j has the code %s', ([text, code]) => {
+  expect(codesIn('Hello', { text, htmlOnlyText: '' })[0]).toBe(code);
 });
 
 test('the text and the HTML together give at most five codes', () => {

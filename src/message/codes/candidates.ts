@@ -2,9 +2,9 @@
 
 /**
  * A `number` has only digits, and a `mixed` code has capitals and digits. A `doubtful` one may well be a year or a
- * name, and a `word` has no digit at all.
+ * name. A `lookAlike` is written like a rating scale, a range of years or a phone number. A `word` has no digit at all.
  */
-export type Shape = 'number' | 'mixed' | 'doubtful' | 'word';
+export type Shape = 'number' | 'mixed' | 'doubtful' | 'lookAlike' | 'word';
 
 export interface Span {
   start: number;
@@ -42,15 +42,14 @@ const NOT_BEFORE = /(?![\w@%/\\À-ž]|[.:-]\d|,\d\d(?!分)|\.[a-z]|-[A-Za-z]| ?[
 const CANDIDATE = new RegExp(`${NOT_AFTER}(?:${FORMS.join('|')})${NOT_BEFORE}`, 'gm');
 /** A scale to rate something on, or the first days of a calendar, is laid out like a code in boxes. */
 const SCALE = /^(?:0 )?1 2 3 4(?: 5(?: 6 7.*)?)?$/;
-/** These are a date, a range of years and a North American phone number. */
-const OTHER_DASHED_NUMBER =
-  /^(?:\d{4}-\d\d-\d\d|\d\d-\w{2,3}-\d{4}|(?:19|20)\d\d-(?:19|20)\d\d|(?:\d{3}-){1,2}\d{4})$/;
+const DATE_OR_PHONE = /^(?:\d{4}-\d\d-\d\d|\d\d-\w{2,3}-\d{4}|\d{3}-\d{3}-\d{4})$/;
+const YEARS_OR_LOCAL_PHONE = /^(?:(?:19|20)\d\d-(?:19|20)\d\d|\d{3}-\d{4})$/;
 /** A longer run of digits is never a code, and a longer run with letters is doubtful. */
 const MAX_USUAL_LENGTH = 10;
 
 export function* findCandidates(text: string): Generator<Candidate> {
   for (const { 0: written, index: start } of text.matchAll(CANDIDATE)) {
-    if (SCALE.test(written) || OTHER_DASHED_NUMBER.test(written)) continue;
+    if (DATE_OR_PHONE.test(written)) continue;
     const code = asTyped(written);
     if (code.length > MAX_USUAL_LENGTH && /^\d+$/.test(code)) continue;
     yield { code, shape: shapeOf(code, written), start, end: start + written.length };
@@ -65,6 +64,7 @@ function asTyped(written: string): string {
 }
 
 function shapeOf(code: string, written: string): Shape {
+  if (SCALE.test(written) || YEARS_OR_LOCAL_PHONE.test(written)) return 'lookAlike';
   if (!/\d/.test(code)) return /^[A-Z]{3,5}(?:-[A-Z]{3,5})+$/.test(code) ? 'doubtful' : 'word';
   if (/^(?:19|20)\d\d$|^\d\d[ -]\d\d$|[a-z]/.test(written)) return 'doubtful';
   if (code.length > MAX_USUAL_LENGTH && !written.includes('-') && !written.includes(' ')) return 'doubtful';

@@ -15,8 +15,8 @@ export const CODE_WORD = new RegExp(
   anyOf(
     `${anyOf(`(?<!en|de|uni|bar|low-|no-)code k[oóô]d(?:e[nt]?|u|em|as|s|ą|a|ja|ot|unuz|un|om|i)? kood(?:i|in|isi|ia)? c[oó]digo codice
       passwor[dt] kennwort wachtwoord lösenord passord salasana(?:si)?`).replaceAll(' ', '_')}(?!${LETTER})`,
-    wholeWords(`otp pin m?tan token passphrase cod(?:ul|i)? clave contraseña senha mot_de_passe has[łl]o heslo jelsz[oó]
-      şifre(?:niz)? parola mã sandi kóði msimbo код(?:а|ом|ът|у)? (?:access|security|login|verification|one-time)_(?:key|number)`),
+    wholeWords(`otp pin m?tan token passphrase cod(?:ul|i)? clave chave contraseña senha mot_de_passe has[łl]o heslo jelsz(?:[oó]|av)[a-zá]*
+      şifre(?:niz)? parola mã sandi kóði msimbo код(?:а|ом|ът|у)? (?:access|security|login|sign-in|verification|activation|recovery|unlock|one-time)_(?:key|number)`),
     `пароль κωδικ 验证码 驗證碼 校验码 动态码 确认码 確認碼 认证码 認證碼 安全码 取件码 密码 密碼 代码 コード パスワード 確認番号 認証番号 暗証番号
      인증_?번호 코드 비밀번호 رمز كود کد קוד סיסמ कोड ओटीपी কোড รหัส குறியீ కోడ్ കോഡ് ಕೋಡ್ કોડ კოდ կոդ کوڈ`,
   ),
@@ -27,7 +27,7 @@ export const CODE_WORD = new RegExp(
 export const PURPOSE_WORD = new RegExp(
   anyOf(
     wholeWords(`2fa mfa one-time two-factor (?:log|sign)[-_]?in`),
-    'v[eé]rif authenti einmal подтвержд 認証 验证 驗證 인증',
+    'v[eé]rif[a-zé]* authenti[a-z]* einmal подтвержд 認証 验证 驗證 인증',
   ),
   'gi',
 );
@@ -47,11 +47,15 @@ export const OTHER_CODE = new RegExp(
   anyOf(
     String.raw`\b${anyOf(`zip postal post area country dialling promo promotion promotional coupon discount voucher offer
       referral bic gift error status exit return response source sort swift bank tax product item dress qr bar tracking
+      article shipment fare fare_basis
       gutschein rabatt aktions fehler kortings`)}[_-]?[ck]od(?:es?)?`,
     `(?:code|c[oó]digo|codice|kod)_(?:d[ei]_|d['’])?(?:postale?|promo[a-z]* réduction desc[uo]e?nto sconto erreur error
-      rabatowy pocztowy)`.replace(/\s+/g, '|'),
+      rabatowy pocztowy article artículo articolo produit produc?to prodotto suivi seguimiento rastre[a-z]+)`.replace(
+      /\s+/g,
+      '|',
+    ),
     '(?:off|failed|exited)_with_(?:the_)?code code(?=_[^_]{4,20}_(?:at_checkout|for_\\d+%|to_save))',
-    'code_(?:review|of_conduct) промо-?код код_ошибки クーポンコード エラーコード 错误代码',
+    'code_(?:review|of_conduct) lines_of_code промо-?код код_(?:ошибки|товара) (?:クーポン|エラー|商品)コード (?:错误|商品)代码',
   ),
   'gi',
 );
@@ -59,7 +63,7 @@ export const OTHER_CODE = new RegExp(
 const OTHER_THINGS = anyOf(
   wholeWords(`order invoice ticket case account customer member user reference ref booking reservation parcel tracking
     request transaction receipt card ending(?:_in|_with)? id flight tel phone mobile fax call hotline suite box room
-    apartment company vat hrb ext section version build commit batch copyright usd eur gbp inr chf rs
+    apartment company vat hrb ext section version build commit batch bug rfc iso copyright usd eur gbp inr chf rs
     bestellung rechnung konto auftrag buchung telefon plz postleitzahl commande facture compte dossier client
     pedido factura cuenta conta reserva ordine fattura bestelling zamówieni[ae] sipariş заказа? сч[её]та?`),
   String.raw`(?:bestell|kunden|rechnungs|konto|auftrags|buchungs|order|klant|kund)-?(?:nummer|nr)
@@ -69,15 +73,18 @@ const LABEL = `${OTHER_THINGS}(?: (?:number|no|nr|n°|id|us at|us on))?(?: is| l
 /** This matches the words just before a number that is not a one-time code, or a line of them above it. */
 export const OTHER_NUMBER_LABEL = new RegExp(`${LABEL}$|\\n${LABEL}\\n+$`, 'i');
 
-/** This matches the words just after a quantity or the number of a house. */
-export const UNIT_OR_STREET = new RegExp(
+/** This matches the word just after a quantity or a time of day. */
+export const UNIT = new RegExp(
   `^ ?${anyOf(
-    wholeWords('seconds minutes hours days points tokens users files lines bytes [kmg]b usd eur gbp chf руб'),
+    wholeWords(`seconds minutes hours days hrs utc gmt points tokens users files lines bytes [kmg]b
+      usd eur gbp chf руб`),
     '円 元 원 年',
-    String.raw`(?:[a-z]+_){1,2}(?:street|st|road|rd|avenue|ave|blvd|parkway|drive|lane)\b`,
   )}`,
   'i',
 );
+
+/** This matches the words just after the number of a house. */
+export const STREET = /^ ?(?:[a-z]+ ){1,2}(?:street|st|road|rd|avenue|ave|blvd|parkway|drive|lane)\b/i;
 
 /** This matches the words after a code that is no longer good. */
 export const HAS_EXPIRED =
