@@ -13,7 +13,6 @@ const CR = 0x0d;
 const QUOTE = 0x3e;
 const FROM = Buffer.from('From ');
 const NEWLINE = Buffer.from('\n');
-const QUOTE_MARK = Buffer.from('>');
 const MAX_SENDER_LENGTH = 256;
 
 /** Returns the line that starts an entry, such as `From sender Tue Mar  3 10:00:00 2026`, with its line feed. */
@@ -38,7 +37,7 @@ export function entryPieces(
 ): EntryShape & { pieces: Buffer[] } {
   const { lines, eol, addedNewline } = toMboxLines(raw);
   return {
-    pieces: [separatorLine(sender, receivedAt), ...quoteFromLines(lines), NEWLINE],
+    pieces: [separatorLine(sender, receivedAt), quoteFromLines(lines), NEWLINE],
     eol,
     addedNewline,
   };
@@ -107,26 +106,36 @@ export function* findFromLines(lines: Buffer): Generator<{ start: number; depth:
   }
 }
 
-function quoteFromLines(lines: Buffer): Buffer[] {
-  const pieces: Buffer[] = [];
+/** Puts one more quote mark before each From line. Lines that need none are returned without a copy. */
+function quoteFromLines(lines: Buffer): Buffer {
+  let result: Buffer | undefined;
+  let length = 0;
   let copiedUpTo = 0;
   for (const { start } of findFromLines(lines)) {
-    pieces.push(lines.subarray(copiedUpTo, start), QUOTE_MARK);
+    // Each mark needs a `From ` of its own, which bounds their number.
+    result ??= Buffer.allocUnsafe(lines.length + Math.ceil((lines.length - start) / FROM.length));
+    length += lines.copy(result, length, copiedUpTo, start);
+    result[length] = QUOTE;
+    length++;
     copiedUpTo = start;
   }
-  pieces.push(lines.subarray(copiedUpTo));
-  return pieces;
+  if (!result) return lines;
+  length += lines.copy(result, length, copiedUpTo);
+  return result.subarray(0, length);
 }
 
 /** Takes one quote mark from each quoted From line that has no more than `maxDepth` of them. */
 export function unquote(lines: Buffer, maxDepth = Infinity): Buffer {
-  const pieces: Buffer[] = [];
+  let result: Buffer | undefined;
+  let length = 0;
   let copiedUpTo = 0;
   for (const { start, depth } of findFromLines(lines)) {
     if (depth === 0 || depth > maxDepth) continue;
-    pieces.push(lines.subarray(copiedUpTo, start));
+    result ??= Buffer.allocUnsafe(lines.length);
+    length += lines.copy(result, length, copiedUpTo, start);
     copiedUpTo = start + 1;
   }
-  if (pieces.length === 0) return lines;
-  return Buffer.concat([...pieces, lines.subarray(copiedUpTo)]);
+  if (!result) return lines;
+  length += lines.copy(result, length, copiedUpTo);
+  return result.subarray(0, length);
 }
