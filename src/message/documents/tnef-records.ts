@@ -1,5 +1,6 @@
 // This file reads the structure of winmail.dat (MS-OXTNEF): the attributes and the properties of a message, of its
 // recipients and of its files. It decodes no value.
+import { BadDataError } from '../bad-data.js';
 
 export const TYPE = {
   object: 0x0d,
@@ -44,7 +45,7 @@ export interface TnefRecords {
   complete: boolean;
 }
 
-/** Reads a buffer from start to end, and throws a `RangeError` if the buffer ends early. */
+/** Reads a buffer from start to end, and throws a `BadDataError` if the buffer ends early. */
 class Cursor {
   #at = 0;
 
@@ -55,16 +56,12 @@ class Cursor {
   }
 
   take(length: number): Buffer {
-    if (length > this.bytesLeft) throw new RangeError('the data ends early');
-    const start = this.#at;
-    this.#at += length;
-    return this.bytes.subarray(start, this.#at);
+    const start = this.#advance(length);
+    return this.bytes.subarray(start, start + length);
   }
 
   takeNumber(size: 2 | 4): number {
-    const number = this.bytes.readUIntLE(this.#at, size);
-    this.#at += size;
-    return number;
+    return this.bytes.readUIntLE(this.#advance(size), size);
   }
 
   /** Reads a length and returns that many bytes. It skips the padding to a multiple of four. */
@@ -73,6 +70,14 @@ class Cursor {
     const padding = (4 - (value.length % 4)) % 4;
     this.#at += Math.min(padding, this.bytesLeft);
     return value;
+  }
+
+  /** Moves on by this many bytes, and returns the position before them. */
+  #advance(length: number): number {
+    if (length > this.bytesLeft) throw new BadDataError('the data ends early');
+    const start = this.#at;
+    this.#at += length;
+    return start;
   }
 }
 
@@ -89,7 +94,7 @@ export function readTnefRecords(bytes: Buffer, wanted: ReadonlySet<number>): Tne
     for (const { id, ...value } of readProperties(cursor)) keep(values, id, value);
   };
   const addRecord = (list: Values[], limit: number): Values => {
-    if (list.length >= limit) throw new RangeError('there are too many records');
+    if (list.length >= limit) throw new BadDataError('there are too many records');
     const values: Values = new Map();
     list.push(values);
     return values;
@@ -121,7 +126,7 @@ export function readTnefRecords(bytes: Buffer, wanted: ReadonlySet<number>): Tne
     try {
       readAttribute(id, data);
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
+      if (!(error instanceof BadDataError)) throw error;
       // The attribute's length is known, so those after a damaged one can be read. Those after a limit are not.
       records.complete = false;
       failuresLeft = id === ATTRIBUTE.fileStart ? 0 : failuresLeft - 1;

@@ -2,6 +2,7 @@
 // elements (X.690) that lead to the content, and builds no tree. It checks no signature.
 import { constants, inflateSync } from 'node:zlib';
 import { errorCode } from '../../base/errors.js';
+import { BadDataError } from '../bad-data.js';
 
 const TAG = { end: 0x00, integer: 0x02, octets: 0x04, oid: 0x06, sequence: 0x30, explicit: 0xa0 };
 const CONSTRUCTED = 0x20;
@@ -38,7 +39,7 @@ export function startsLikeCms(start: Buffer): boolean {
   try {
     return KINDS.has(readTypedContent(start, 0).type);
   } catch (error) {
-    if (error instanceof RangeError) return false;
+    if (error instanceof BadDataError) return false;
     throw error;
   }
 }
@@ -63,7 +64,7 @@ export function readCms(file: Buffer, maxSize: number): Cms {
     const { content, complete } = readOctets(bytes, expectElement(bytes, inner.next, TAG.explicit).start);
     return kind === 'signed' ? { kind, content, complete } : inflate(content, complete, maxSize);
   } catch (error) {
-    if (error instanceof RangeError) return { kind: 'unreadable' };
+    if (error instanceof BadDataError) return { kind: 'unreadable' };
     throw error;
   }
 }
@@ -78,24 +79,29 @@ function inflate(packed: Buffer, complete: boolean, maxSize: number): Cms {
     const content = inflateSync(packed, { maxOutputLength: Math.max(maxSize, 1), finishFlush });
     return { kind: 'compressed', content, complete };
   } catch (error) {
-    return { kind: errorCode(error) === 'ERR_BUFFER_TOO_LARGE' ? 'too-large' : 'unreadable' };
+    const code = errorCode(error);
+    if (code === 'ERR_BUFFER_TOO_LARGE') return { kind: 'too-large' };
+    if (code.startsWith('Z_')) return { kind: 'unreadable' };
+    throw error;
   }
 }
 
-/** Reads the tag and the length at a position. Like the functions below, it throws a `RangeError` for bad data. */
+/** Reads the tag and the length at a position. Like the functions below, it throws a `BadDataError` for bad data. */
 function readElement(bytes: Buffer, at: number): Element {
+  if (at + 2 > bytes.length) throw new BadDataError('the data ends early');
   const tag = bytes.readUInt8(at);
   const first = bytes.readUInt8(at + 1);
   if (first === LONG_LENGTH) return { tag, start: at + 2, end: undefined };
   const lengthBytes = first < LONG_LENGTH ? 0 : first - LONG_LENGTH;
-  if (lengthBytes > MAX_LENGTH_BYTES) throw new RangeError('a length is too long');
+  if (lengthBytes > MAX_LENGTH_BYTES) throw new BadDataError('a length is too long');
   const start = at + 2 + lengthBytes;
+  if (start > bytes.length) throw new BadDataError('the data ends early');
   return { tag, start, end: start + (lengthBytes === 0 ? first : bytes.readUIntBE(at + 2, lengthBytes)) };
 }
 
 function expectElement(bytes: Buffer, at: number, tag: number): Element {
   const element = readElement(bytes, at);
-  if (element.tag !== tag) throw new RangeError('an element has another type than expected');
+  if (element.tag !== tag) throw new BadDataError('an element has another type than expected');
   return element;
 }
 
@@ -129,7 +135,7 @@ function readOctets(bytes: Buffer, from: number): { content: Buffer; complete: b
   const whole = readElement(bytes, from);
   if (whole.tag === TAG.octets && whole.end !== undefined)
     return { content: bytes.subarray(whole.start, whole.end), complete: whole.end <= bytes.length };
-  if (whole.tag !== (TAG.octets | CONSTRUCTED)) throw new RangeError('the content is no octet string');
+  if (whole.tag !== (TAG.octets | CONSTRUCTED)) throw new BadDataError('the content is no octet string');
 
   const output = Buffer.alloc(bytes.length - whole.start);
   let length = 0;
@@ -143,11 +149,11 @@ function readOctets(bytes: Buffer, from: number): { content: Buffer; complete: b
         length += bytes.copy(output, length, start, Math.min(end, bytes.length));
         at = end;
       } else if (tag === TAG.end) unclosed--;
-      else if (tag !== (TAG.octets | CONSTRUCTED)) throw new RangeError('a piece is no octet string');
+      else if (tag !== (TAG.octets | CONSTRUCTED)) throw new BadDataError('a piece is no octet string');
       else if (end === undefined) unclosed++;
     }
   } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
+    if (!(error instanceof BadDataError)) throw error;
     return { content: output.subarray(0, length), complete: false };
   }
   return { content: output.subarray(0, length), complete: at <= bytes.length };
