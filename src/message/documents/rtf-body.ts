@@ -2,6 +2,7 @@
 // (MS-OXRTFEX). The package rtf-stream-parser is not used, because it allocates whatever size `\bin` claims, and its
 // time grows with the square of a text's length.
 import { WESTERN, decodeAs } from '../charset-names.js';
+import { TextBuilder } from '../text-builder.js';
 import { charsetOfCodePage } from './code-pages.js';
 
 const TOKEN = /\\([a-z]{1,32})(-?\d{1,10})? ?|\\'([0-9a-f]{2})|\\([^])|([{}])|([^\\{}\r\n]+)/gi;
@@ -54,7 +55,7 @@ export function readRtfBody(rtf: Buffer): { kind: 'text' | 'html'; body: string 
 }
 
 class RtfReader {
-  readonly #pieces: string[] = [];
+  readonly #text = new TextBuilder();
   readonly #outerGroups: Group[] = [];
   readonly #fontCharsets = new Map<number | undefined, string>();
   #group: Group = { isHidden: false, isRtfOnly: false, isHtmlTag: false, font: undefined, fallbackLength: 1 };
@@ -62,7 +63,7 @@ class RtfReader {
   #charset = WESTERN;
   #defaultFont: number | undefined;
   /** These bytes wait to be decoded together, as a character may have several. */
-  #pendingBytes = '';
+  readonly #pendingBytes = new TextBuilder();
   #pendingCharset = WESTERN;
   #fallbackLeftToSkip = 0;
 
@@ -88,7 +89,7 @@ class RtfReader {
     const charset = (isHtmlTag ? undefined : this.#fontCharsets.get(font)) ?? this.#charset;
     if (charset !== this.#pendingCharset) this.#flush();
     this.#pendingCharset = charset;
-    this.#pendingBytes += kept;
+    this.#pendingBytes.add(kept);
   }
 
   /** Acts on a control word or a control symbol. */
@@ -120,7 +121,7 @@ class RtfReader {
 
   finish(): string {
     this.#flush();
-    return this.#pieces.join('').replaceAll('\0', '');
+    return this.#text.take().replaceAll('\0', '');
   }
 
   #isShown(): boolean {
@@ -130,14 +131,13 @@ class RtfReader {
   #addText(text: string): void {
     if (!this.#isShown()) return;
     this.#flush();
-    this.#pieces.push(text);
+    this.#text.add(text);
   }
 
   #flush(): void {
-    const bytes = this.#pendingBytes;
+    const bytes = this.#pendingBytes.take();
     if (!bytes) return;
     const isAscii = !/[\x80-\xff]/.test(bytes);
-    this.#pieces.push(isAscii ? bytes : decodeAs(Buffer.from(bytes, 'latin1'), this.#pendingCharset));
-    this.#pendingBytes = '';
+    this.#text.add(isAscii ? bytes : decodeAs(Buffer.from(bytes, 'latin1'), this.#pendingCharset));
   }
 }

@@ -1,4 +1,5 @@
 // This file takes the markup out of text/enriched (RFC 1896), and out of text/richtext (RFC 1341), which it replaced.
+import { TextBuilder } from '../text-builder.js';
 
 const ENRICHED_TOKEN = /<<|<(\/?)([a-z0-9-]{1,60})>|\n+/gi;
 const RICHTEXT_TOKEN = /<(\/?)([a-z0-9-]{1,60})>|\n+/gi;
@@ -19,15 +20,19 @@ export function enrichedText(markup: string, type: string): string {
   const isRichtext = type === 'text/richtext';
   const hiddenCommand = isRichtext ? 'comment' : 'param';
   const source = markup.replaceAll('\r\n', '\n');
-  const pieces: string[] = [];
+  const shown = new TextBuilder();
+  let lastPiece = '\n';
   let textStart = 0;
   let unfilledDepth = 0;
   let hiddenDepth = 0;
   // A command that is never closed must not hide the rest of the text.
-  const lastClosing = source.toLowerCase().lastIndexOf(`</${hiddenCommand}>`);
-  const isAtLineStart = (): boolean => pieces.at(-1)?.endsWith('\n') ?? true;
+  let lastClosing = -1;
+  for (const { index } of source.matchAll(new RegExp(`</${hiddenCommand}>`, 'gi'))) lastClosing = index;
+  const isAtLineStart = (): boolean => lastPiece.endsWith('\n');
   const add = (text: string): void => {
-    if (text && hiddenDepth === 0) pieces.push(text);
+    if (!text || hiddenDepth > 0) return;
+    shown.add(text);
+    lastPiece = text;
   };
   /** One line end is a space. In text/enriched, each further one is a real line end. */
   const addLineEnds = (lineEnds: string): void => {
@@ -52,5 +57,5 @@ export function enrichedText(markup: string, type: string): string {
     } else if (isRichtext && !slash) add(RICHTEXT_CHARACTERS.get(command) ?? '');
   }
   add(source.slice(textStart));
-  return pieces.join('');
+  return shown.take();
 }
