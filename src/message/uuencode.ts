@@ -1,14 +1,14 @@
 // This file decodes uuencode, which is older than base64. It is either the transfer encoding of a part, which mailparser
 // passes through undecoded, or stands for a file in the middle of a text.
 import { buffer } from 'node:stream/consumers';
-import { KB } from '../base/units.js';
+import { MB } from '../base/units.js';
 
 const LF = 0x0a;
 const SPACE = 0x20;
 const BEGIN = Buffer.from('begin');
 /** A line that has lost its trailing spaces stands for many more bytes than it has, so growth needs a limit. */
 const MAX_GROWTH = 4;
-const MAX_GROWTH_OF_SMALL_FILE = 256 * KB;
+const MAX_SIZE_FROM_SMALL_PART = 16 * MB;
 const BEGIN_LINE = /^begin(-base64)? [0-7]{3,4} +(\S.*)\r?\n/gm;
 const ENCODED_LINE = /^[ -`]*$/;
 const BASE64_LINE = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -43,7 +43,7 @@ export async function* uudecoded(
     return;
   }
   const rest = text.slice(begin.index + begin[0].length);
-  const decoded = decodeLines(rest.slice(0, /^end[^\S\r\n]*$/m.exec(rest)?.index));
+  const decoded = decodeLines(rest.slice(0, /^end[^\S\r\n]*$/m.exec(rest)?.index), maxDecodedSize(bytes));
   if (!decoded.complete) onTooLarge();
   yield decoded.bytes;
 }
@@ -64,6 +64,7 @@ export function extractUuencoded(bytes: Buffer, maxFiles: number): { text: Buffe
   const text = bytes.toString('latin1');
   const kept: Buffer[] = [];
   let keptUpTo = 0;
+  let bytesLeft = maxDecodedSize(bytes);
   for (const begin of text.matchAll(BEGIN_LINE)) {
     if (files.length >= maxFiles) break;
     const [beginLine, isBase64, name = ''] = begin;
@@ -71,7 +72,10 @@ export function extractUuencoded(bytes: Buffer, maxFiles: number): { text: Buffe
     const block = isBase64 ? findBase64Block(text, start) : findBlock(text, start);
     if (!block || begin.index < keptUpTo) continue;
     const data = text.slice(start, block.dataEnd);
-    const decoded = isBase64 ? { bytes: Buffer.from(data, 'base64'), complete: true } : decodeLines(data);
+    const decoded = isBase64
+      ? { bytes: Buffer.from(data, 'base64'), complete: true }
+      : decodeLines(data, bytesLeft);
+    bytesLeft = Math.max(0, bytesLeft - decoded.bytes.length);
     files.push({
       name: Buffer.from(name, 'latin1'),
       bytes: decoded.bytes,
@@ -81,6 +85,11 @@ export function extractUuencoded(bytes: Buffer, maxFiles: number): { text: Buffe
     keptUpTo = block.end;
   }
   return { text: files.length > 0 ? Buffer.concat([...kept, bytes.subarray(keptUpTo)]) : bytes, files };
+}
+
+/** Returns how large the files in one part may be together. */
+function maxDecodedSize(part: Buffer): number {
+  return Math.max(part.length * MAX_GROWTH, MAX_SIZE_FROM_SMALL_PART);
 }
 
 /** Yields each line without its line end, with the positions of its start and of the next line. */
@@ -146,23 +155,26 @@ function sixBitsAt(line: string, at: number): number {
   return ((line.charCodeAt(at) || SPACE) - SPACE) & 0x3f;
 }
 
-/** Decodes the lines between `begin` and `end`. `complete` is false if they outgrow the limit. */
-function decodeLines(data: string): { bytes: Buffer; complete: boolean } {
+/** Decodes the lines between `begin` and `end`. `complete` is false if they outgrow `maxSize`. */
+function decodeLines(data: string, maxSize: number): { bytes: Buffer; complete: boolean } {
   let size = 0;
   for (const [line] of data.matchAll(/^.+/gm)) size += sixBitsAt(line, 0);
-  const output = Buffer.alloc(Math.min(size, Math.max(data.length * MAX_GROWTH, MAX_GROWTH_OF_SMALL_FILE)));
+  const output = Buffer.alloc(Math.min(size, maxSize));
   let length = 0;
   for (const [line] of data.matchAll(/^.+/gm)) {
     const byteCount = Math.min(sixBitsAt(line, 0), output.length - length);
-    for (let index = 0; index < byteCount; index++) {
+    // Lost spaces stand for zeros, which the output has already.
+    const writtenCount = Math.min(byteCount, line.length);
+    for (let index = 0; index < writtenCount; index++) {
       // Four characters hold three bytes, so each byte takes its bits from two neighbouring characters.
       const group = Math.floor(index / 3);
       const placeInGroup = index % 3;
       const at = 1 + group * 4 + placeInGroup;
       const shift = 2 * placeInGroup;
-      output[length] = (sixBitsAt(line, at) << (2 + shift)) | (sixBitsAt(line, at + 1) >> (4 - shift));
-      length++;
+      output[length + index] =
+        (sixBitsAt(line, at) << (2 + shift)) | (sixBitsAt(line, at + 1) >> (4 - shift));
     }
+    length += byteCount;
   }
   return { bytes: output, complete: output.length === size };
 }

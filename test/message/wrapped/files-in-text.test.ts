@@ -48,9 +48,17 @@ describe('uuencode', () => {
     },
   );
 
-  test('a file that would grow without measure is cut', async () => {
-    const { attachments, complete } = await read(plain(`begin 644 a\n${'M\n'.repeat(100_000)}end\n`));
-    expect([attachments[0].size, complete]).toEqual([800_000, false]);
+  test.for([10, 20_000])('%i lines that held only spaces give all their zeros', async (lines) => {
+    const { files, complete } = await read(plain(`begin 644 a\n${'M\n'.repeat(lines)}#86)C\nend\n`));
+    const expected = Buffer.concat([Buffer.alloc(45 * lines), Buffer.from('abc')]);
+    expect([files['a'].equals(expected), complete]).toEqual([true, true]);
+  });
+
+  test('the files of a text share one limit on their growth', async () => {
+    const nineMegabytes = `begin 644 a\n${'_\n'.repeat(150_000)}end\n`;
+    const { attachments, complete, warnings } = await read(plain(nineMegabytes.repeat(2)));
+    expect(attachments.map(({ size }) => size)).toEqual([9_450_000, 2 ** 24 - 9_450_000]);
+    expect([complete, warnings]).toEqual([false, expect.stringContaining('cut short')]);
   });
 });
 
@@ -101,6 +109,7 @@ describe('enriched text', () => {
     ['enriched', 'One\r\n<BOLD>line</BOLD>\r\n\r\n<<two>', 'One line\n<two>'],
     ['enriched', 'A<nofill>b\r\nc</nofill><x-a><param>hidden</param>d</x-a>', 'A\nb\nc\nd'],
     ['enriched', 'Never <param>closed', 'Never closed'],
+    ['enriched', `${'İ'.repeat(20)}<param></param><param> open`, `${'İ'.repeat(20)} open`],
     ['richtext', 'One\r\nline<nl>\r\n<lt>two><comment>hidden</comment>', 'One line\n<two>'],
   ])('text/%s is shown without its markup, and stays listed', async ([type, markup, text]) => {
     const message = await read(typed(type, markup));
