@@ -73,9 +73,15 @@ export class MessageParts {
     private readonly warn: Warn,
     private readonly charsets: CharsetReader,
     private readonly wrappers: Wrappers = 'open',
+    maxUnpacked = Infinity,
   ) {
-    this.#maxBytes = raw.length * MAX_GROWTH.factor + MAX_GROWTH.extra;
+    this.#maxBytes = Math.min(maxUnpacked, raw.length * MAX_GROWTH.factor + MAX_GROWTH.extra);
     this.#bytesLeft = this.#maxBytes;
+  }
+
+  /** Returns how much of the limit on their contents the wrappers have used up. */
+  get unpackedSize(): number {
+    return this.#maxBytes - this.#bytesLeft;
   }
 
   /** Returns the bodies in their order, once the files have been read. */
@@ -155,8 +161,11 @@ export class MessageParts {
     const { start, content } = await peek(written.content);
     const part = { ...written, content };
     const isNested = place.depth > 0;
-    const encryption = encryptionOf(mediaType(part), part.fields);
-    if (encryption) this.warn(encryptionWarning(encryption));
+    const encryption = encryptionOf(mediaType(part), part.fields, start);
+    if (encryption) {
+      this.warn(encryptionWarning(encryption));
+      this.complete = false;
+    }
     const kind = wrapperKindOf(part, start);
     // With that many files found, the limit on parts is sure to be passed, and to give its warning.
     if (!kind || this.#foundFileCount > MAX_PARTS) return { part, isNested };

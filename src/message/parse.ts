@@ -14,7 +14,14 @@ import { charsetsNamedIn, decodeAddresses, decodeHeaderText } from './header-tex
 import { collectLinks } from './links.js';
 import { MessageParts, type ListedFile, type Wrappers } from './message-parts.js';
 import { checkDisplayNames, checkFileName } from './odd-names.js';
-import { encryptionWarning, hasOpaqueBlock, hasPgpMessage, isOpaqueFile } from './opaque-content.js';
+import {
+  encryptionIn,
+  encryptionWarning,
+  hasOpaqueBlock,
+  hasPgpMessage,
+  isOpaqueFile,
+  startsWithPgpMessage,
+} from './opaque-content.js';
 import { readPlainMessage } from './plain-message.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 import { mayHaveUuencodedFile } from './uuencode.js';
@@ -58,18 +65,24 @@ export interface ParsedMessage {
    * was opened, a file was taken out of the text, or an encoding was repaired.
    */
   unwrapped: boolean;
+  /** This many bytes were found in wrappers. If they passed their limit, it is that limit. */
+  unpackedSize: number;
   /** This is true if a display name or a file name could not be taken as it was written. */
   hasOddNames: boolean;
   /** Returns the rest of the full form. It is worked out on demand, because the index does not need it. */
   content(): Content;
 }
 
-/** Parses a message. It keeps the bytes of attachments up to `keepBytes` in all, and only measures the others. */
+/**
+ * Parses a message. It keeps the bytes of attachments up to `keepBytes` in all, and only measures the others.
+ * `maxUnpacked` lowers the limit on what its wrappers may hold.
+ */
 export async function parseMessage(
   raw: Buffer,
   keepBytes = 0,
   lines: Lines = 'normalised',
   wrappers: Wrappers = 'open',
+  maxUnpacked = Infinity,
 ): Promise<ParsedMessage> {
   try {
     const state = new ParseState();
@@ -79,7 +92,7 @@ export async function parseMessage(
       state.charsets.hint(plain.part.node.charset);
       return state.finish(plain.part.fields, () => composeBodies([plain], state.charsets, lines), []);
     }
-    const parts = new MessageParts(framed, state.warn, state.charsets, wrappers);
+    const parts = new MessageParts(framed, state.warn, state.charsets, wrappers, maxUnpacked);
     const attached: MeasuredPart[] = [];
     let bytesLeftToKeep = keepBytes;
     for await (const file of parts.files()) {
@@ -90,6 +103,7 @@ export async function parseMessage(
     }
     state.complete = parts.complete;
     state.unwrapped = parts.unwrapped;
+    state.unpackedSize = parts.unpackedSize;
     return state.finish(parts.header, () => composeBodies(parts.bodies, state.charsets, lines), attached);
   } catch (error) {
     return salvageMessage(raw, `The parser failed (${formatErrorForUser(error)})`);
@@ -118,6 +132,7 @@ export const isSalvaged = ({ warnings }: Pick<Content, 'warnings'>): boolean =>
 class ParseState {
   complete = true;
   unwrapped = false;
+  unpackedSize = 0;
   readonly #warnings: string[] = [];
   readonly warn: Warn = (warning) => {
     if (this.#warnings.length < MAX_WARNINGS && !this.#warnings.includes(warning))
@@ -145,7 +160,7 @@ class ParseState {
       messageId: messageIds(firstValue(fields, 'message-id'))[0] ?? null,
       date: this.#readDate(firstValue(fields, 'date')),
       subject: decodeHeaderText(firstValue(fields, 'subject') ?? '', 'The subject', charsets).trim(),
-      snippet: snippetOf(bodies.text),
+      snippet: this.#snippetOf(bodies.text),
       from: senders.find(({ address }) => address.includes('@')) ?? senders[0] ?? null,
       to: addresses('to'),
       cc: addresses('cc'),
@@ -171,6 +186,7 @@ class ParseState {
       complete:
         this.complete && !hasConflictingFields(fields, senders) && !hasOpaqueText && !hasHiddenText(files),
       unwrapped: this.unwrapped,
+      unpackedSize: this.unpackedSize,
       hasOddNames: oddNames.includes(true),
       content: () => ({
         text: bodies.text,
@@ -181,6 +197,14 @@ class ParseState {
         warnings: this.#warnings,
       }),
     };
+  }
+
+  /** A list shows no warnings, so there an encrypted message would look empty. */
+  #snippetOf(text: string): string {
+    const snippet = snippetOf(text);
+    const encryption = encryptionIn(this.#warnings);
+    const hasReadableStart = snippet !== '' && !startsWithPgpMessage(snippet);
+    return encryption && !hasReadableStart ? `[Encrypted with ${encryption}]` : snippet;
   }
 
   #readDate(value: string | undefined): string | null {

@@ -2,10 +2,11 @@
 // is often wrong.
 import libmime from 'libmime';
 import { formatErrorForUser } from '../../base/errors.js';
+import { MB, formatSize } from '../../base/units.js';
 import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
 import { metaCharset, readHtml } from '../html-text.js';
-import { hasOpaqueBlock, isOpaqueFile } from '../opaque-content.js';
+import { encryptionIn, hasOpaqueBlock, isOpaqueFile } from '../opaque-content.js';
 import { parseMessage, type AttachedFile } from '../parse.js';
 import type { Warn } from '../types.js';
 import { startsLikeAppleDouble } from '../wrapped/apple-file.js';
@@ -18,6 +19,9 @@ import { readTnef, tnefText } from './tnef.js';
 import { ZipReader, isOfficeZip, type ZipEntry } from './zip.js';
 
 const MAX_DEPTH = 8;
+/** Office files and the wrappers in attached messages have limits of their own. This one keeps their number from multiplying those. */
+const MAX_UNPACKED = 128 * MB;
+const TOO_LARGE = `the message's attachments unpack to more than ${formatSize(MAX_UNPACKED)}`;
 const MAX_WARNINGS = 50;
 const MAX_NAME_IN_WARNING = 200;
 /** A file in a zip has no declared type. It is text if this many bytes at its start have no control character. */
@@ -127,6 +131,7 @@ class TextCollector {
   unwrapped = false;
   readonly #zips = new ZipReader();
   #zipDepth = 0;
+  #bytesLeft = MAX_UNPACKED;
   #warningsLeft = MAX_WARNINGS;
 
   constructor(
@@ -164,16 +169,46 @@ class TextCollector {
     );
   }
 
+  /** Counts unpacked bytes towards the limits, and throws if they do not fit. */
+  #reserve(size: number): void {
+    if (size > this.#bytesLeft) throw new Error(TOO_LARGE);
+    if (this.#zipDepth > 0) this.#zips.reserve(size);
+    this.#bytesLeft -= size;
+  }
+
+  /** Adds the text of an attached message. Returns false if its own text was read only in part. */
+  async #addMail(name: string, bytes: Buffer, depth: number): Promise<boolean> {
+    const mail = await parseMessage(bytes, Infinity, 'normalised', 'open', this.#bytesLeft);
+    const { summary, bodies } = mail;
+    this.#bytesLeft -= mail.unpackedSize;
+    this.unwrapped ||= mail.unwrapped || mail.hasOddNames;
+    const encryption = encryptionIn(mail.warnings);
+    if (encryption) this.#noteUnread(name, `it, or a part of it, is encrypted with ${encryption}`);
+    else if (!mail.complete && this.#bytesLeft === 0) this.#noteUnread(name, TOO_LARGE);
+    const people = [summary.from ?? [], summary.to, summary.cc]
+      .flat()
+      .map((person) => `${person.name} ${person.address}`);
+    this.#keep([summary.subject, ...people, bodies.text, bodies.htmlOnlyText].join('\n'));
+    await this.addAll(toDocuments(mail.files), depth + 1);
+    return mail.complete;
+  }
+
   async #addZipEntries(bytes: Buffer, depth: number): Promise<void> {
     const isWanted = (entry: ZipEntry): boolean => formatOf(zipEntryToDocument(entry)) !== undefined;
     this.#zipDepth++;
     try {
       for await (const entry of this.#zips.entries(bytes, isWanted)) {
         if (this.charactersLeft < 0) return;
+        if (isMacHeader(entry)) continue;
         if (entry.problem !== undefined) {
           this.#keep(entry.name);
           this.#noteUnread(entry.name, entry.problem);
-        } else if (!isMacHeader(entry)) await this.addAll([zipEntryToDocument(entry)], depth + 1);
+          continue;
+        }
+        const document = zipEntryToDocument(entry);
+        if (isOpaqueFile(document.name, document.type))
+          this.#noteUnread(document.name, 'a signed or encrypted file in a zip is not opened');
+        await this.addAll([document], depth + 1);
       }
     } finally {
       this.#zipDepth--;
@@ -187,8 +222,7 @@ class TextCollector {
         this.#keep(await pdfText(bytes, this.charactersLeft));
         return true;
       case 'office': {
-        if (this.#zipDepth > 0) await this.#zips.reserveForOffice(bytes);
-        const { text, complete } = await officeText(bytes);
+        const { text, complete } = await officeText(bytes, (size) => this.#reserve(size));
         this.#keep(text);
         return complete;
       }
@@ -217,19 +251,8 @@ class TextCollector {
         await this.#addZipEntries(bytes, depth);
         return true;
       }
-      case 'mail': {
-        const { summary, bodies, files, complete, unwrapped, hasOddNames } = await parseMessage(
-          bytes,
-          Infinity,
-        );
-        this.unwrapped ||= unwrapped || hasOddNames;
-        const people = [summary.from ?? [], summary.to, summary.cc]
-          .flat()
-          .map((person) => `${person.name} ${person.address}`);
-        this.#keep([summary.subject, ...people, bodies.text, bodies.htmlOnlyText].join('\n'));
-        await this.addAll(toDocuments(files), depth + 1);
-        return complete;
-      }
+      case 'mail':
+        return this.#addMail(document.name, bytes, depth);
       case 'text': {
         const { text, complete } = readTextFile(document, bytes);
         this.unwrapped ||= isEnrichedType(document.type);

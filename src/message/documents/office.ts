@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { MB, formatSize } from '../../base/units.js';
 import { WESTERN, decodeAs } from '../charset-names.js';
 import { walkMarkup } from '../markup.js';
+import { packedSizeCounter } from './zip.js';
 
 const MAX_UNPACKED = 64 * MB;
 const PARTS_WITH_TEXT =
@@ -33,24 +34,29 @@ const EXCEL = {
 };
 const POWERPOINT = { currentUserAtom: 0xff6, encryptedToken: 0xf3d1c4df };
 
-/** Returns the text of a zipped document. `complete` is false if a part with text is encrypted or is not read. */
-export async function officeText(bytes: Buffer): Promise<{ text: string; complete: boolean }> {
+/**
+ * Returns the text of a zipped document. `complete` is false if a part with text is encrypted or is not read.
+ * `reserve` is told the size of each part before it is unpacked, and may throw to refuse it.
+ */
+export async function officeText(
+  bytes: Buffer,
+  reserve?: (size: number) => void,
+): Promise<{ text: string; complete: boolean }> {
   const { fromBufferPromise } = await import('yauzl');
   const zip = await fromBufferPromise(bytes);
   const texts: string[] = [];
-  let packed = 0;
+  const countPacked = packedSizeCounter(bytes);
   let unpacked = 0;
   let complete = true;
   for await (const entry of zip.eachEntry()) {
     if (UNREAD_PARTS.test(entry.fileName)) complete = false;
     const isDrawing = DRAWINGS.test(entry.fileName);
     if (!isDrawing && !PARTS_WITH_TEXT.test(entry.fileName)) continue;
-    // Thousands of entries may point at the same data. If that unpacks to little, only this check bounds the work.
-    packed += entry.compressedSize;
-    if (packed > bytes.length) throw new Error('it is damaged, as its parts are larger than the whole file');
+    countPacked(entry);
     // yauzl fails a stream that outgrows its declared size.
     unpacked += entry.uncompressedSize;
     if (unpacked > MAX_UNPACKED) throw new Error(`it unpacks to more than ${formatSize(MAX_UNPACKED)}`);
+    reserve?.(entry.uncompressedSize);
     const stream = await zip.openReadStreamPromise(entry);
     const xml = (await buffer(stream)).toString();
     // OpenDocument encrypts each part under its usual name.

@@ -29,26 +29,20 @@ export class ZipReader {
   /** Yields the files in a zip. An entry is unpacked beyond its first bytes only if `isWanted` says so. */
   async *entries(bytes: Buffer, isWanted: (entry: ZipEntry) => boolean): AsyncGenerator<ZipEntry> {
     const zip = await openZip(bytes);
+    const countPacked = packedSizeCounter(bytes);
     for await (const entry of zip.eachEntry()) {
       this.#entriesLeft--;
       if (this.#entriesLeft < 0)
         throw new Error(`the message's zip files hold more than ${formatCount(MAX_ENTRIES, 'file')}`);
+      countPacked(entry);
       const name = await nameOf(entry);
       if (name.endsWith('/') && entry.uncompressedSize === 0) continue;
       yield await this.#read(zip, entry, name, isWanted);
     }
   }
 
-  /** Counts the XML of an Office file that was in a zip towards the limit, and throws if it does not fit. */
-  async reserveForOffice(bytes: Buffer): Promise<void> {
-    let size = 0;
-    for await (const entry of (await openZip(bytes)).eachEntry()) {
-      if (entry.fileNameRaw.toString('latin1').endsWith('.xml')) size += entry.uncompressedSize;
-    }
-    this.#reserve(size);
-  }
-
-  #reserve(size: number): void {
+  /** Counts unpacked bytes towards the limit, and throws if they do not fit. */
+  reserve(size: number): void {
     if (size > this.#bytesLeft) throw new Error(TOO_LARGE);
     this.#bytesLeft -= size;
   }
@@ -66,7 +60,7 @@ export class ZipReader {
         if (chunks.length === 0) {
           if (!isWanted({ name, start: chunk })) return { name, start: chunk };
           // yauzl fails a stream that outgrows its declared size.
-          this.#reserve(entry.uncompressedSize);
+          this.reserve(entry.uncompressedSize);
         }
         chunks.push(chunk);
       }
@@ -76,6 +70,18 @@ export class ZipReader {
     const bytes = Buffer.concat(chunks);
     return { name, start: chunks[0] ?? bytes, bytes };
   }
+}
+
+/**
+ * Returns a function that is given each entry before it is read, and throws once they are larger than their zip.
+ * Thousands of entries may point at the same data. If that unpacks to little, only this check bounds the work.
+ */
+export function packedSizeCounter(zip: Buffer): (entry: Entry) => void {
+  let packed = 0;
+  return ({ compressedSize }) => {
+    packed += compressedSize;
+    if (packed > zip.length) throw new Error('it is damaged, as its parts are larger than the whole file');
+  };
 }
 
 /** Returns true if a zip is an Office or OpenDocument file, whatever it is called. */

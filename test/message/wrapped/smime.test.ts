@@ -66,11 +66,38 @@ test.for([
     multipart('encrypted', [file('', 'Version: 1', 'application/pgp-encrypted'), file('', ARMOUR)]),
   ],
   ['inline PGP', plain(ARMOUR)],
+  ['PGP in a file', mixed(plain(''), file('letter.asc', ARMOUR))],
+  ['binary PGP', mixed(plain(''), file('a.pdf.gpg', Buffer.from('85010c03', 'hex')))],
+  ['PGP/MIME without its first part', multipart('encrypted', [file('', ARMOUR)])],
   ['rights management', mixed(plain('Open this in Outlook.'), file('message_v2.rpmsg', 'x'))],
   ['damaged S/MIME', file('', 'x', 'application/pkcs7-mime; smime-type=enveloped-data')],
 ])('mail with %s says that it is encrypted', async ([, raw]) => {
   const warnings = expect.stringContaining('is encrypted');
   expect(await read(raw)).toMatchObject({ warnings, complete: false, unwrapped: false });
+});
+
+test.for([
+  [
+    'S/MIME',
+    file('', 'x', 'application/pkcs7-mime; smime-type=enveloped-data'),
+    '[Encrypted with S/MIME]',
+    '',
+  ],
+  ['inline PGP', plain(ARMOUR), '[Encrypted with PGP]', expect.stringContaining('BEGIN PGP')],
+  ['text beside PGP', mixed(plain('For you.'), file('a.asc', ARMOUR)), 'For you.', 'For you.'],
+  ['a PGP key', mixed(plain(''), file('key.gpg', Buffer.from('99010d04', 'hex'))), '', '\n'],
+])(
+  'the snippet of %s tells of encryption only if there is nothing to read',
+  async ([, raw, snippet, text]) => {
+    const { summary, bodies } = await parseMessage(Buffer.from(raw));
+    expect([summary.snippet, bodies.text]).toEqual([snippet, text]);
+  },
+);
+
+test('an attached message that is encrypted is named in a warning', async () => {
+  const attached = file('note.eml', `Subject: Note\r\n${plain(ARMOUR)}`, 'message/rfc822');
+  const warnings = expect.stringMatching(/"note.eml".*encrypted with PGP/);
+  expect(await read(mixed(plain('See'), attached))).toMatchObject({ warnings, complete: false });
 });
 
 test('signed mail is opened inside an attached message and inside a journal report', async () => {

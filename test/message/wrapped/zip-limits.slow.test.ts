@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { zipOf } from '../../support/files.js';
-import { file, read } from '../../support/wrapped-mail.js';
+import { compressedData, file, mixed, read, smime } from '../../support/wrapped-mail.js';
 
 const MB = 2 ** 20;
 
@@ -21,6 +21,18 @@ test('the Office files in a zip share its limit', async () => {
   const docx = await zipOf({ 'word/document.xml': `<a b="${'x'.repeat(40 * MB)}"/>` });
   const { warnings } = await read(file('a.zip', await zipOf({ 'a.docx': docx, 'b.docx': docx })));
   expect(warnings).toMatch(/^[^\n]*"b.docx".*more than 64 MB\.$/);
+});
+
+test('Office files and the wrappers in attached messages share one limit', async () => {
+  const docx = await zipOf({ 'word/document.xml': `<a b="${'x'.repeat(60 * MB)}"/>` });
+  const packed = compressedData(`Content-Type: image/png\r\n\r\n${'x'.repeat(6 * MB)}`);
+  const mail = `Subject: Picture\r\n${smime(packed)}`;
+  const files = { 'a.docx': docx, 'b.docx': docx, 'c.eml': mail, 'd.eml': mail, 'e.docx': docx };
+  const { warnings, complete } = await read(
+    mixed(...Object.entries(files).map(([name, bytes]) => file(name, bytes))),
+  );
+  expect(complete).toBe(false);
+  expect(warnings).toMatch(/^[^\n]*"d.eml".*more than 128 MB\.\n[^\n]*"e.docx".*more than 128 MB\.$/);
 });
 
 test('only the first ten thousand entries are read', async () => {

@@ -53,3 +53,22 @@ test.for([
     warnings: expect.stringMatching(warning),
   });
 });
+
+test('a zip whose entries share their data is refused', async () => {
+  const zip = await zipOf({ 'a.txt': 'walnut '.repeat(1000) }, { compress: false });
+  const endAt = zip.lastIndexOf('PK\x05\x06');
+  const record = zip.subarray(zip.lastIndexOf('PK\x01\x02'), endAt);
+  const end = Buffer.from(zip.subarray(endAt));
+  end.writeUInt16LE(2, 8);
+  end.writeUInt16LE(2, 10);
+  end.writeUInt32LE(2 * record.length, 12);
+  const shared = Buffer.concat([zip.subarray(0, endAt), record, end]);
+  const warnings = expect.stringContaining('larger than the whole file');
+  expect(await read(file('a.zip', shared))).toMatchObject({ warnings, complete: false });
+});
+
+test('a signed or encrypted file in a zip is named in a warning', async () => {
+  const zip = await zipOf({ 'deed.pdf.p7m': Buffer.from('30800609', 'hex') });
+  const warnings = expect.stringContaining('"deed.pdf.p7m" is not searchable');
+  expect(await read(file('a.zip', zip))).toMatchObject({ warnings, complete: false });
+});
