@@ -33,6 +33,7 @@ const repeated = (piece, size) => Buffer.alloc(size, piece);
 test.for([
   ['rtf', 'opening braces', () => join('{\\rtf1 ', repeated('{', 8 * MB))],
   ['rtf', 'one-byte pieces of text', () => join('{\\rtf1 ', repeated('\\~', 20 * MB))],
+  ['wrappers', 'pieces of enriched text', () => repeated('ab<<', 16 * MB)],
   ['calendar', 'line separators in one line', () => repeated('\u2028N;', 4 * MB)],
   ['calendar', 'bytes of parameters', () => join('N;', repeated('a', 16 * MB))],
   ['calendar', 'escapes', () => join('N:', repeated('\\n', 8 * MB))],

@@ -6,7 +6,8 @@ import { legacyOfficeFile, officeFile } from './office.js';
 import { rtfDocument } from './rtf.js';
 import { MARKUP_TOKENS, html, sentence } from './text.js';
 import { tnefFile } from './tnef.js';
-import { UUENCODE_TOKENS, uuencoded } from './uuencode.js';
+import { UUENCODE_TOKENS, textWithFiles, uuencoded } from './uuencode.js';
+import { CMS_TOKENS, appleFile, base64WithFooter, cmsFile, enrichedDocument } from './wrapped.js';
 import { zipFile } from './zip.js';
 
 const HEADER_TOKENS = [
@@ -62,20 +63,36 @@ const MAX_DEPTH = 3;
 
 const text = (mutator) => mutator.maybeMutate(0.3, sentence(mutator), MIME_TOKENS);
 const page = (mutator) => mutator.maybeMutate(0.3, html(mutator), MARKUP_TOKENS);
+const signed = (mutator, content) => mutator.maybeMutate(0.2, cmsFile(mutator, content), CMS_TOKENS);
 
-/** Each kind of part has a media type, a file name or none, and a function that makes its content. */
+/** Each kind of part has a media type, a file name or none, and a function that makes its content at a given depth. */
 const KINDS = [
   ['text/plain', '', text],
   ['text/plain; format=flowed; delsp=yes', '', text],
   ['text/plain', '', (mutator) => `Here it is.\r\n\r\n${uuencoded(mutator, text(mutator))}`],
+  ['text/plain', '', textWithFiles],
+  ['text/enriched', '', enrichedDocument],
+  ['text/richtext', '', enrichedDocument],
   ['text/html', '', page],
   ['text/html', 'page.html', page],
   ['text/calendar', 'invite.ics', calendarFile],
   ['application/rtf', 'letter.rtf', rtfDocument],
-  ['application/ms-tnef', 'winmail.dat', tnefFile],
+  ['application/ms-tnef', 'winmail.dat', (mutator) => tnefFile(mutator)],
+  ['application/pkcs7-mime', 'smime.p7m', (mutator, depth) => signed(mutator, part(mutator, depth + 1))],
+  ['application/octet-stream', 'letter.rtf.p7m', (mutator) => signed(mutator, rtfDocument(mutator))],
+  ['application/applefile', 'poster.pdf', appleFile],
   ['application/msword', 'letter.doc', legacyOfficeFile],
   ['application/octet-stream', 'letter.docx', officeFile],
   ['application/zip', 'files.zip', (mutator) => zipFile(mutator, [['a.rtf', rtfDocument(mutator)]])],
+  [
+    'application/zip',
+    'mail.zip',
+    (mutator, depth) =>
+      zipFile(mutator, [
+        ['a.eml', part(mutator, depth + 1)],
+        ['b.docx', officeFile(mutator)],
+      ]),
+  ],
 ];
 
 const ENCODERS = Object.entries({
@@ -86,7 +103,7 @@ const ENCODERS = Object.entries({
       .toString('latin1')
       .replace(/[^ -<>-~]/g, (sign) => `=${Buffer.from(sign, 'latin1').toString('hex')}`),
   'x-uuencode': (content, mutator) => uuencoded(mutator, content),
-});
+}).concat([['base64', (content, mutator) => base64WithFooter(mutator, content)]]);
 
 export function mimeMessage(mutator, depth = 0) {
   return join(
@@ -113,15 +130,20 @@ function part(mutator, depth) {
     field(mutator, 'Content-Type', `${type}; charset=${mutator.pick(CHARSETS)}`),
     name && field(mutator, 'Content-Disposition', `attachment; filename="${name}"`),
     `Content-Transfer-Encoding: ${encoding}\r\n\r\n`,
-    encode(Buffer.from(make(mutator)), mutator),
+    encode(Buffer.from(make(mutator, depth)), mutator),
   );
 }
 
 function multipart(mutator, depth) {
   const boundary = `b${depth}`;
+  const content = join(
+    mutator.several(1, 3, () => [`\r\n--${boundary}\r\n`, part(mutator, depth + 1)]),
+    mutator.chance(0.9) ? `\r\n--${boundary}--\r\n` : '',
+  );
+  const [encoding, encode] = mutator.chance(0.2) ? mutator.pick(ENCODERS) : ['8bit', () => content];
   return join(
     field(mutator, 'Content-Type', `multipart/${mutator.pick(MULTIPARTS)}; boundary="${boundary}"`),
-    mutator.several(1, 3, () => [`\r\n--${boundary}\r\n`, part(mutator, depth + 1)]),
-    `\r\n--${boundary}--\r\n`,
+    `Content-Transfer-Encoding: ${encoding}\r\n\r\n`,
+    encode(content, mutator),
   );
 }

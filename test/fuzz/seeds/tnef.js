@@ -12,6 +12,7 @@ const ATTRIBUTE = {
   subject: 0x18004,
   body: 0x2800c,
   messageProperties: 0x69003,
+  recipients: 0x69004,
   fileStart: 0x69002,
   fileTitle: 0x18010,
   fileData: 0x6800f,
@@ -19,6 +20,11 @@ const ATTRIBUTE = {
 };
 const PROPERTY = {
   subject: 0x37,
+  sentAt: 0x39,
+  senderName: 0x42,
+  senderAddress: 0x65,
+  recipientName: 0x3001,
+  recipientAddress: 0x3003,
   body: 0x1000,
   rtf: 0x1009,
   html: 0x1013,
@@ -29,7 +35,7 @@ const PROPERTY = {
   priority: 0x26,
   firstNamed: 0x8000,
 };
-const TYPE = { object: 0x0d, string: 0x1e, unicode: 0x1f, binary: 0x102, multiple: 0x1000 };
+const TYPE = { object: 0x0d, string: 0x1e, unicode: 0x1f, time: 0x40, binary: 0x102, multiple: 0x1000 };
 /** Each pair is a type and the size of its values. */
 const FIXED_TYPES = [
   [0x02, 4],
@@ -60,6 +66,7 @@ export function tnefFile(mutator, depth = 0) {
     ),
     attribute(mutator, message, mutator.pick([ATTRIBUTE.subject, ATTRIBUTE.body]), `${sentence(mutator)}\0`),
     attribute(mutator, message, ATTRIBUTE.messageProperties, messageProperties(mutator)),
+    attribute(mutator, message, ATTRIBUTE.recipients, recipients(mutator)),
     mutator.several(0, 2, () => attachment(mutator, depth)),
   );
 }
@@ -107,11 +114,23 @@ function messageProperties(mutator) {
     () => textProperty(mutator, mutator.pick([PROPERTY.subject, PROPERTY.body]), sentence(mutator)),
     () => sizedProperty(mutator, PROPERTY.rtf, TYPE.binary, packedRtf(mutator, rtfDocument(mutator))),
     () => sizedProperty(mutator, PROPERTY.html, mutator.pick([TYPE.binary, TYPE.string]), page()),
+    () =>
+      textProperty(mutator, mutator.pick([PROPERTY.senderName, PROPERTY.senderAddress]), 'Zoë@example.com'),
+    () => join(tag(PROPERTY.sentAt, TYPE.time), mutator.bytes(8)),
     () => fixedProperty(mutator),
     () => namedProperty(mutator),
   ];
   const properties = mutator.several(1, 4, () => mutator.pick(makers)());
   return counted(mutator, properties);
+}
+
+function recipients(mutator) {
+  const recipient = () =>
+    counted(mutator, [
+      textProperty(mutator, PROPERTY.recipientName, sentence(mutator)),
+      textProperty(mutator, PROPERTY.recipientAddress, 'bo@example.net'),
+    ]);
+  return counted(mutator, mutator.several(0, 2, recipient));
 }
 
 const tag = (id, type) => join(littleEndian(2, type), littleEndian(2, id));

@@ -1,9 +1,11 @@
 // Makes uuencoded files.
-import { FILE_NAMES } from './text.js';
+import { FILE_NAMES, sentence } from './text.js';
 
 export const UUENCODE_TOKENS = [
   'begin 644 a\n',
   'begin ',
+  'begin-base64 644 a\n',
+  '\n====\n',
   '\nend\n',
   'end',
   '`\n',
@@ -26,5 +28,20 @@ export function uuencoded(mutator, content) {
     const digits = bytes.toString('base64').replace(/./g, (sign) => digit(BASE64_DIGITS.indexOf(sign)));
     lines.push(digit(bytes.length) + digits);
   }
-  return [...lines, zero, 'end', ''].join(mutator.pick(['\n', '\r\n']));
+  const encoded = [...lines, zero, 'end', ''].join(mutator.pick(['\n', '\r\n']));
+  // Some gateways strip the spaces at the ends of lines.
+  return mutator.chance(0.3) ? encoded.replace(/ +$/gm, '') : encoded;
+}
+
+/** Returns prose with files between its lines, in both forms of uuencode. */
+export function textWithFiles(mutator) {
+  const file = () => {
+    const content = Buffer.concat([
+      mutator.bytes(mutator.magnitude(200)),
+      Buffer.alloc(mutator.magnitude(200)),
+    ]);
+    if (mutator.chance(0.8)) return uuencoded(mutator, content);
+    return `begin-base64 644 ${mutator.pick(FILE_NAMES)}\n${content.toString('base64')}\n====\n`;
+  };
+  return mutator.several(1, 3, () => `${sentence(mutator)}\n${file()}`).join('');
 }

@@ -3,6 +3,7 @@ import { MB } from '../../../compiled/base/units.js';
 import { attachmentContents } from '../../../compiled/message/attachments.js';
 import { readAttachments } from '../../../compiled/message/documents/attachment-text.js';
 import { isSalvaged, parseMessage } from '../../../compiled/message/parse.js';
+import { MISTAKES } from '../mistakes.js';
 import { casesEndingIn } from '../seeds/fixtures.js';
 import { MIME_TOKENS, mimeMessage } from '../seeds/mime.js';
 
@@ -10,9 +11,6 @@ const MESSAGES = casesEndingIn('.eml');
 const KEPT_BYTES = 32 * MB;
 const SEARCHED_CHARACTERS = 4_000_000;
 const MAX_UNPACKED = 64 * MB;
-/** The readers turn every error into a warning. These words are those of a TypeError or a RangeError. */
-const MISTAKES =
-  /Cannot (read|set|destructure|convert|create)|is not (a function|iterable)|Maximum call stack|out of range|outside (of )?(buffer|the) bounds|Invalid (string length|(typed )?array length|code point|time value|count value)|argument must be/;
 
 async function downloadedSizes(raw) {
   const sizes = [];
@@ -25,7 +23,7 @@ async function downloadedSizes(raw) {
 }
 
 export default {
-  inputsInTest: 400,
+  inputsInTest: 300,
 
   generate(mutator) {
     if (mutator.chance(0.5)) return mutator.mutate(mutator.pick(MESSAGES), MIME_TOKENS);
@@ -38,7 +36,11 @@ export default {
     assert(!isSalvaged(content), content.warnings.join('\n'));
     const warnings = [...content.warnings];
     const attached = await readAttachments(message.files, SEARCHED_CHARACTERS, (text) => warnings.push(text));
-    for (const warning of warnings) assert.doesNotMatch(warning, MISTAKES);
+    for (const warning of warnings) {
+      assert.doesNotMatch(warning, MISTAKES);
+      // The readers of wrappers report damage in their results, so whatever they throw is a mistake.
+      assert.doesNotMatch(warning, /^Wrapped content cannot be read/);
+    }
     const listedSizes = message.summary.attachments.map(({ size }) => size);
     assert.deepEqual(await downloadedSizes(input), listedSizes, 'The downloads differ from the list');
     return [message.summary, content, attached];

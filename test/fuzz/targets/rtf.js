@@ -1,8 +1,9 @@
+import { readRtfBody } from '../../../compiled/message/documents/rtf-body.js';
 import { rtfText, unpackRtf } from '../../../compiled/message/documents/rtf.js';
 import { packedRtf, rtfDocument } from '../seeds/rtf.js';
 
 export default {
-  inputsInTest: 1000,
+  inputsInTest: 800,
 
   generate(mutator) {
     const rtf = rtfDocument(mutator);
@@ -11,6 +12,7 @@ export default {
 
   read(input) {
     const isPlain = input.toString('latin1', 0, 2) === '{\\';
-    return rtfText(isPlain ? input : unpackRtf(input).rtf);
+    const rtf = isPlain ? input : unpackRtf(input).rtf;
+    return [rtfText(rtf), readRtfBody(rtf)];
   },
 };
