@@ -14,6 +14,8 @@ export interface Origin {
 /** The facts are what a container, such as an mbox or a Maildir, says about a message. */
 export interface ImportMetadata {
   mailbox?: string | undefined;
+  /** Earlier versions put this message into another mailbox, where it still counts as a duplicate. `''` is the inbox. */
+  earlierMailbox?: string | undefined;
   receivedAt?: number | null | undefined;
   envelope?: Partial<Envelope>;
   read?: boolean;
