@@ -29,6 +29,7 @@ test.for(queries`
   subject:/regex/  subject:/(a|b)/  subject:^Re  subject:end$  sale~  sale~2  "a b"~3  sale^2
   subject:-foo  from:!x  tag:-a  from:-ann@example.com  from:<>  from:me  to:$USER
   AT&T  2020..2024  тема:счёт  %  filename:report(1)  Re: budget  Re: a (b  failed: disk  Invoice <ann@example.com>
+  @张三，@李四  {name}
   thread:budget  thread:123  -thread:"Budget 2026"  older:6M  "*@example.com"
 `)('%s can be searched for, but neither deletes nor holds', (query) => {
   checkQuery(query);

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { openForFrontEnd } from '../../../src/cask/open-cask.js';
 import { matchesPattern } from '../../../src/cask/search/query/query-patterns.js';
 import { GivenConfig } from '../../../src/config/load.js';
@@ -40,9 +40,18 @@ const found = async (query) =>
     .sort()
     .join('');
 
-beforeAll(async () => {
+async function openScratchCask() {
   const options = { data: mkdtempSync(join(tmpdir(), 'mailcask-test-')) };
-  cask = await openForFrontEnd(await GivenConfig.read({ options }), { role: 'writer' });
+  return openForFrontEnd(await GivenConfig.read({ options }), { role: 'writer' });
+}
+
+async function removeCask(opened) {
+  await opened.close();
+  rmSync(opened.folder, { recursive: true });
+}
+
+beforeAll(async () => {
+  cask = await openScratchCask();
   for (const [name, { raw, age = 0, ...rest }] of Object.entries(MAIL)) {
     const envelope = { ...ENVELOPE, from: '', to: [] };
     const message = {
@@ -56,10 +65,7 @@ beforeAll(async () => {
   }
 });
 
-afterAll(async () => {
-  await cask.close();
-  rmSync(cask.folder, { recursive: true });
-});
+afterAll(() => removeCask(cask));
 
 /** Each line has the names of the messages that are found, or a dot for none, and then the query. */
 const table = (lines: TemplateStringsArray) =>
@@ -123,6 +129,13 @@ test.for(table`
   a    tove@example.org, "Lee, Ann" <ann@example.org>
   ac   ann@example.org, lb@berg.example
   ac   Lee, Ann <ann@example.org>; Ludwig van Berg <lb@berg.example>
+  ac   'ann@example.org'; 'lb@berg.example'
+  ac   ann@example.org <ann@example.org>, lb@berg.example <lb@berg.example>
+  ac   Ann <ann@example.org>, the 2nd desk <lb@berg.example>
+  c    Mira | Sales <lb@berg.example>
+  c    from:Acme - Help . Desk <lb@berg.example>
+  c    "Mira \"M@H\", Holt" <lb@berg.example>
+  .    x@1,3
   cd   from:lb@berg.example, shop@example.net
   cd   from:lb@berg.example,shop@example.net
   cd   from:(lb@berg.example, shop@example.net)
@@ -155,6 +168,9 @@ test.for(table`
   a    to:*@example.org
   b    to:*@*.example.org
   ab   to:*example.org
+  b    to:@*.example.org
+  c    @berg.*
+  .    filename:x1,3
   a    to:ann@*
   a    from:hol*
   c    from:"ludwig * berg"
@@ -184,6 +200,8 @@ test.for(table`
   cd   from:berg|from:shop
   cd   -(plums | nightly)
   ab   {plums nightly}
+  c    {from:berg}
+  .    {plum}
   cd   -{plums nightly}
   cd   from:{berg shop}
   b    disk {from:mira (plums ripe)}
@@ -235,6 +253,16 @@ test.for([
   ['colour:red', 'use one of from'],
   ['From: Ann <ann@example.com>', 'remove the space'],
   ['older_than:3', 'such as 12h, 7d, 6m'],
+  ['{plums AND ripe}', 'braces mean OR'],
+  ['Thanks for the plums :)', 'put the text in double quotes'],
+  [`${"'a@b,'<a@b>,".repeat(40)}"`, 'never closed'],
+  ['is:snoozed', 'starred'],
+  [
+    Array(3)
+      .fill(`from:${'a,'.repeat(40)}b`)
+      .join(' OR '),
+    'counting each item of a list',
+  ],
   ['plums |', 'a term is missing'],
   ['Re: plums before:someday', 'expected a date'],
 ])('%s is refused with a hint', async ([query, hint]) => {
@@ -249,6 +277,7 @@ test.for([
   ['*lums', 'is no wildcard here'],
   ['subject:"nightly*full"', 'outside quotes'],
   ['filename:report?.doc', 'write * for any text'],
+  ['noreply@example.com <lb@berg.example>', 'if the address before it is its name'],
   ['from:me plums pears', 'write the address'],
   ['plums larger:5 MB', 'without a space'],
 ])('%s finds nothing, and says why', async ([query, hint]) => {
@@ -263,6 +292,21 @@ test.for([
   'Bo Li <x@example.com>',
 ])('%s is read as it was meant, and so finds nothing without a hint', async (query) => {
   expect(await cask.list(query)).toEqual({ messages: [], cursor: null });
+});
+
+test('a place may stand for more mailboxes than SQLite can join with OR', async () => {
+  const many = await openScratchCask();
+  onTestFinished(() => removeCask(many));
+  const inMailbox = (mailbox, tags = []) => ({
+    raw: Buffer.from(`Subject: ${mailbox}\n\n`),
+    envelope: ENVELOPE,
+    receivedAt: Date.now(),
+    mailbox,
+    tags,
+  });
+  const inboxes = Array.from({ length: 1100 }, (_, user) => inMailbox(`user${user}/INBOX`));
+  many.addUnlessPresent([...inboxes, inMailbox('Work', ['Inbox']), inMailbox('Other')]);
+  expect([await many.count('in:inbox'), await many.count('-in:inbox')]).toEqual([1101, 1]);
 });
 
 test('a pattern matches what the same regular expression does', () => {

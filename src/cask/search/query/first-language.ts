@@ -2,7 +2,7 @@
 // text. A hold that was placed in that language must keep all that it kept, so what this file finds must never change.
 import { parseTokens } from './query-grammar.js';
 import { QueryScanner, type Token } from './query-scanner.js';
-import { toTerm, type Query, type TermSource } from './query-terms.js';
+import { toTerm, type Query, type TermSource, type ValueReading } from './query-terms.js';
 
 const FIRST_OPERATORS =
   /(?:from|to|cc|bcc|reply-to|header-to|addressed|subject|message-id|filename|mailbox|tag|thread|is|has|before|after|newer|older|larger|smaller):(?!\/\/)/iy;
@@ -36,7 +36,8 @@ function readTerm(scanner: QueryScanner): Token {
   return scanner.valueToken({ operator, position, value, quoted: quoted !== undefined });
 }
 
-function readValue(source: TermSource): Query {
+function readValue(source: TermSource): ValueReading {
   const term = toTerm(source);
-  return term.kind === 'words' || term.kind === 'mention' ? { ...term, onlyInText: true } : term;
+  const isText = term.kind === 'words' || term.kind === 'mention';
+  return { term: isText ? { ...term, onlyInText: true } : term, itemCount: 1 };
 }

@@ -7,7 +7,7 @@ import { TRAITS } from '../marks.js';
 import { exactWords, hasPrefix, joined, type Completions } from './query-matches.js';
 import { matchesPattern } from './query-patterns.js';
 import { isPlace } from './query-places.js';
-import { anyOf, type FieldTerm, type Pattern, type Query } from './query-terms.js';
+import type { FieldTerm, Pattern, Query } from './query-terms.js';
 
 /** With `few` candidates, the word index is asked about each. With `many`, it is asked once for all its matches. */
 export type CandidateCount = 'few' | 'many';
@@ -83,8 +83,13 @@ export class Conditions {
         );
       case 'any':
         return '1';
-      case 'place':
-        return this.toSql(this.resolvePlace(query.name), candidates);
+      case 'place': {
+        // A place may stand for thousands of names, so each list is one parameter.
+        const names = (kind: 'mailbox' | 'tag'): string =>
+          `SELECT value FROM json_each(${this.bind(JSON.stringify(this.namesOfPlace(query.name, kind)))})`;
+        const hasTag = `EXISTS (SELECT 1 FROM tags WHERE tags.key = m.key AND tag IN (${names('tag')}))`;
+        return `(+m.mailbox IN (${names('mailbox')}) OR ${hasTag})`;
+      }
       case 'thread': {
         // The id of a stored message stands for the thread that it is in now, which a merge may have renamed.
         const name = this.bind(query.name);
@@ -120,14 +125,9 @@ export class Conditions {
     );
   }
 
-  /** Returns the query for the mailboxes and tags that `in:` or `label:` names. */
-  resolvePlace(wanted: string): Query {
-    const parts = (['mailbox', 'tag'] as const).flatMap((kind) => {
-      const names = this.#storedNames(kind).filter((name) => isPlace(wanted, name));
-      return [...new Set(names.map(fold))].map((name): Query => ({ kind, name }));
-    });
-    // No mail is in the mailbox with the empty name.
-    return parts.length > 0 ? anyOf(parts) : { kind: 'mailbox', name: '' };
+  /** Returns the stored mailboxes, or the stored tags, that `in:` or `label:` names. */
+  namesOfPlace(wanted: string, kind: 'mailbox' | 'tag'): string[] {
+    return this.#storedNames(kind).filter((name) => isPlace(wanted, name));
   }
 
   #storedNames(kind: 'mailbox' | 'tag'): string[] {

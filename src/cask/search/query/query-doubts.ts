@@ -152,10 +152,13 @@ export function findDoubt(
     doubtAboutSigns(written, kind, use) ??
     doubtAboutSplitValue(written, previous);
   if (problem) return `${problem}. If it is meant as text, put it in double quotes`;
+  if (use === 'search' && previous?.value.includes('@') && /^<.+@.+>$/.test(written.value))
+    return 'this is a term of its own; if the address before it is its name, leave that out';
   if (use === 'search')
     return written.term.kind === 'substring' && kind === 'words'
       ? doubtAboutDroppedSigns(written)
       : undefined;
+  if (written.itemCount > 1) return `${UNCLEAR_LIST}. If it is meant as text, put it in double quotes`;
   if (kind === 'address' && /\s/.test(written.value))
     return 'the words before this address are taken for a name, and passed over; write the address alone';
   if (kind === 'words' && /^[\p{L}_-]+:/u.test(written.value) && !URL_START.test(written.value))

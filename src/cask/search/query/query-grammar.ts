@@ -1,8 +1,9 @@
 // Builds the tree of a query from its tokens. Whatever cannot be understood is an error that names its place: a query
 // may go on to delete mail, so no part of one is ever passed over.
-import { QueryError, type SignToken, type Token, type ValueToken } from './query-scanner.js';
-import type { Query, TermSource, WrittenTerm } from './query-terms.js';
+import { IF_IT_IS_TEXT, QueryError, type SignToken, type Token, type ValueToken } from './query-scanner.js';
+import type { Query, TermSource, ValueReading, WrittenTerm } from './query-terms.js';
 
+/** Each item of a list counts as a term, because it costs as much to search for. */
 const LIMITS = { terms: 100, depth: 20 };
 
 export interface ParsedQuery {
@@ -18,7 +19,7 @@ export interface GrammarSource {
   tokens: readonly Token[];
   now: number;
   /** Returns what one value means. */
-  readValue: (source: TermSource) => Query;
+  readValue: (source: TermSource) => ValueReading;
 }
 
 /** `operator` is the one that a group stands under, as in `from:(ann OR bo)`. */
@@ -35,6 +36,7 @@ export function parseTokens(source: GrammarSource): ParsedQuery {
 class QueryGrammar {
   readonly #writtenTerms: WrittenTerm[] = [];
   #andBesideOr: number | undefined;
+  #termCount = 0;
   #next = 0;
 
   constructor(private readonly source: GrammarSource) {}
@@ -42,17 +44,19 @@ class QueryGrammar {
   parse(): ParsedQuery {
     const parts = this.#readParts({ operator: undefined, depth: 0, negated: false });
     const stray = this.#take('close');
-    if (stray) this.#fail(`this "${stray.spelling}" closes nothing`, stray.position);
+    if (stray) this.#fail(`this "${stray.spelling}" closes nothing; ${IF_IT_IS_TEXT}`, stray.position);
     const query: Query = { kind: 'and', parts };
     return { query, writtenTerms: this.#writtenTerms, andBesideOr: this.#andBesideOr };
   }
 
   /** Reads the parts of a group, which stand apart by spaces or by AND. */
-  #readParts(scope: Scope): Query[] {
+  #readParts(scope: Scope, { isInBraces = false } = {}): Query[] {
     const parts: Query[] = [];
     let firstAnd: number | undefined;
     while (this.#peek() && this.#peek()?.kind !== 'close') {
       const and = parts.length > 0 ? this.#take('and') : undefined;
+      if (isInBraces && and && /^(?:AND|&&)$/.test(and.spelling))
+        this.#fail('braces mean OR, so AND needs parentheses in them, as in {(a AND b) c}', and.position);
       firstAnd ??= and?.position;
       parts.push(this.#readAnyOf(scope));
     }
@@ -91,13 +95,22 @@ class QueryGrammar {
   #readTerm(token: ValueToken, scope: Scope): Query {
     const { value, quoted, position, nextCharacter } = token;
     const fail = (problem: string): never => this.#fail(problem, position);
-    if (this.#writtenTerms.length >= LIMITS.terms) fail(`a query may have ${LIMITS.terms} terms`);
     const operator = token.operator ?? scope.operator;
-    const term = this.source.readValue({ operator, value, quoted, now: this.source.now, fail });
+    const { term, itemCount } = this.source.readValue({
+      operator,
+      value,
+      quoted,
+      now: this.source.now,
+      fail,
+    });
+    this.#termCount += itemCount;
+    if (this.#termCount > LIMITS.terms)
+      fail(`a query may have ${LIMITS.terms} terms, counting each item of a list`);
     const namesOperator = token.operator !== undefined;
     const { negated } = scope;
     this.#writtenTerms.push({
       term,
+      itemCount,
       operator,
       value,
       quoted,
@@ -112,9 +125,9 @@ class QueryGrammar {
   /** A message must match all parts in parentheses, and any part in braces. */
   #readGroup({ spelling, position }: SignToken, scope: Scope): Query {
     const isInBraces = spelling === '{';
-    const parts = this.#readParts(scope);
+    const parts = this.#readParts(scope, { isInBraces });
     const isClosed = this.#take('close')?.spelling === (isInBraces ? '}' : ')');
-    if (!isClosed) this.#fail(`this "${spelling}" is never closed`, position);
+    if (!isClosed) this.#fail(`this "${spelling}" is never closed; ${IF_IT_IS_TEXT}`, position);
     if (parts.length === 0) this.#fail(`these ${isInBraces ? 'braces' : 'parentheses'} are empty`, position);
     return { kind: isInBraces ? 'or' : 'and', parts };
   }

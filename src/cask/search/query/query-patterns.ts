@@ -39,7 +39,8 @@ export function addressPattern(source: TermSource): Query {
   if (/^\*@[^\s*@.]+(\.[^\s*@.]+)+$/.test(value)) return toTerm({ ...source, value: value.slice(1) });
   const inField = literal.kind === 'headerTo' ? literal.term : literal;
   const fields = 'fields' in inField ? inField.fields : [];
-  const pieces = foldAddress(value).split(/\*+/);
+  // As `@example.com` does, `@*.example.com` leaves the part before the `@` open.
+  const pieces = foldAddress(value).replace(/^@/, '*@').split(/\*+/);
   const term: Pattern = {
     kind: 'pattern',
     fields,

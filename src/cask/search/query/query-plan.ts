@@ -1,5 +1,6 @@
 // Turns a query's tree into SQL. One index is the driver: it yields candidates in the order of their keys, so a page
 // costs about as much as its rows, and the remaining terms are tested on each candidate's summary.
+import { fold } from '../../../base/fold.js';
 import { KEYS_PER_MILLISECOND } from '../../../message/ids.js';
 import { NO_LIMIT } from '../../store/statements.js';
 import type { Store } from '../../store/store.js';
@@ -72,10 +73,21 @@ class Plan {
 
   /** Replaces each place by its mailboxes and tags, which have indexes. */
   withPlacesResolved(query: Query): Query {
-    if (query.kind === 'place') return this.conditions.resolvePlace(query.name);
+    if (query.kind === 'place') return this.#resolvePlace(query);
     if (!('parts' in query)) return query;
     const parts = query.parts.map((part) => this.withPlacesResolved(part));
     return query.kind === 'or' ? anyOf(parts) : { kind: 'and', parts };
+  }
+
+  /** A place with more names than a union has sides is left as it is, and is tested on each candidate. */
+  #resolvePlace(place: Query & { kind: 'place' }): Query {
+    const parts = (['mailbox', 'tag'] as const).flatMap((kind) => {
+      const names = new Set(this.conditions.namesOfPlace(place.name, kind).map(fold));
+      return [...names].map((name): Query => ({ kind, name }));
+    });
+    if (parts.length > MOST_SIDES) return place;
+    // No mail is in the mailbox with the empty name.
+    return parts.length > 0 ? anyOf(parts) : { kind: 'mailbox', name: '' };
   }
 
   /** Returns the SQL for a page of the mail that meets all of `parts`. With `maySplit`, an OR may become a union. */

@@ -2,6 +2,8 @@
 import { MailcaskError } from '../../../base/errors.js';
 
 const EXCERPT_LENGTH = 30;
+/** This ends the error for a sign that pasted text may well have. */
+export const IF_IT_IS_TEXT = 'if it is meant as text, put the text in double quotes';
 
 export class QueryError extends MailcaskError {
   override name = 'QueryError';
@@ -78,7 +80,8 @@ export class QueryScanner {
   takeDoubleQuoted(): string | undefined {
     if (!this.isAt(/["“”„]/y)) return undefined;
     const found =
-      this.take(/"(?:\\[^]|[^"\\])*"|[“”„][^“”"]*[“”"]/y) ?? this.fail('this quote is never closed');
+      this.take(/"(?:\\[^]|[^"\\])*"|[“”„][^“”"]*[“”"]/y) ??
+      this.fail('this quote is never closed; close it, or leave it out');
     return found.slice(1, -1).replace(/\\(["\\])/g, '$1');
   }
 

@@ -13,6 +13,8 @@ import {
 import type { TRAITS } from '../marks.js';
 
 const STATES = ['read', 'unread', 'tagged', 'archived'] as const;
+/** These states are kept as tags or mailboxes of that name. */
+const MARKED_STATES = ['starred', 'flagged', 'important'] as const;
 const CONTENTS = ['attachment', 'inline', 'html', 'warning'] as const;
 
 /** The pieces of a pattern are the texts before, between and after its stars. */
@@ -67,9 +69,14 @@ export interface TermSource {
   fail: (problem: string) => never;
 }
 
-/** This is a term together with how and where the query spells it. */
-export interface WrittenTerm extends Pick<TermSource, 'operator' | 'value' | 'quoted'> {
+export interface ValueReading {
   term: Query;
+  /** The value was cut into this many items, as `to:a,b` is into two. */
+  itemCount: number;
+}
+
+/** This is a term together with how and where the query spells it. */
+export interface WrittenTerm extends ValueReading, Pick<TermSource, 'operator' | 'value' | 'quoted'> {
   /** The value starts at this index of the query. */
   position: number;
   /** This is false if the term has no operator, or takes it from its group. */
@@ -131,9 +138,9 @@ const gmailAgeReader =
     });
 
 function readState(source: TermSource): Term {
-  const name = source.value.toLowerCase();
-  if (/^(starred|flagged|important)$/.test(name)) return { kind: 'place', name };
-  return { kind: 'is', state: oneOf(STATES, source) };
+  const name = oneOf([...STATES, ...MARKED_STATES], source);
+  const state = STATES.find((known) => known === name);
+  return state ? { kind: 'is', state } : { kind: 'place', name };
 }
 
 function readPlace({ operator, value }: TermSource): Term {

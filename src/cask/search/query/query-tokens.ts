@@ -1,7 +1,8 @@
 // Cuts the text of a query into tokens. People type queries by the habits of Gmail, Outlook and the shell, and paste
 // subjects and addresses into them, so most signs have several spellings.
+import { takePeople } from './pasted-people.js';
 import { assertNoSlip, isReplyPrefix, unknownOperatorProblem } from './query-operators.js';
-import { QueryScanner, type SignToken, type Token, type ValueToken } from './query-scanner.js';
+import { IF_IT_IS_TEXT, QueryScanner, type SignToken, type Token, type ValueToken } from './query-scanner.js';
 import { ADDRESS_OPERATORS, OPERATORS } from './query-terms.js';
 
 const OR = /OR(?=[\s(){"]|$)|\|\|?/y;
@@ -11,8 +12,8 @@ const SEPARATOR = /(?:&&?|[-‐–—]+|[:,;])(?=\s+[^\s)])/y;
 const NOT = /-|NOT(?=[\s({"]|$)/y;
 /** Braces are text in `{{name}}`, in `{A-B}@host` and in JSON. */
 const OPENING_BRACE = /\{(?!\{|"[^"]*":)(?=[^{}]*\}(?:[\s)|]|$))/y;
-/** Under an operator, the braces of `subject:{name}` are text too. */
-const BRACES_AROUND_ONE_WORD = /\{[^\s,|{}]*\}/y;
+/** The braces of a placeholder such as `{name}` are text too, unlike those of `{from:ann}`. */
+const BRACES_AROUND_ONE_WORD = new RegExp(String.raw`\{(?!-?(?:${OPERATORS.join('|')}):)[^\s,|{}"]*\}`, 'iy');
 /** `https://…` and `std::vector` are text. */
 const NAME_WITH_COLON = new RegExp(
   `(?:rfc822[a-z-]*|[a-z][a-z_-]*):(?!//|:)|(?:${OPERATORS.join('|')})：`,
@@ -27,19 +28,14 @@ const END_AT_BAR = String.raw`(?!\|\|?(?:[\s("]|[a-z_-]+:(?!//)|$))`;
 const PLAIN_VALUE = new RegExp(String.raw`[^\s()"“”„](?:${END_AT_BAR}[^\s()"“”„])*`, 'iy');
 const PLAIN_VALUE_IN_BRACES = new RegExp(String.raw`[^\s()"“”„}](?:${END_AT_BAR}[^\s()"“”„}])*`, 'iy');
 
-const ADDRESS = String.raw`[^\s<>()[\]{}"“”„,;:|@]*@[^\s<>()[\]{}"“”„,;:|@]+`;
-const BRACKETED_ADDRESS = String.raw`(?:<(?:mailto:)?${ADDRESS}>|\[(?:mailto:)?${ADDRESS}\])`;
-const PARTICLE = String.raw`(?:v[ao]n|d[aeiou]|de[lnr]|dos|l[ae]|te[nr]?|zu[mr]?|bin|al|y|via|&) `;
-/** A name needs capitals, so that `invoice <ann@example.com>` still asks for the word. */
-const NAME_WORD = String.raw`(?!(?:OR|AND|NOT)\s)[\p{Lu}\p{Lo}][\p{L}\p{M}\p{N}.'’-]*`;
-const PLAIN_NAME = String.raw`${NAME_WORD}(?:,? (?:${PARTICLE}){0,2}${NAME_WORD}){0,5}(?: \([^()@]*\))?`;
-const NAMED_PERSON = String.raw`(?:"[^"]*"|'[^']*'|${PLAIN_NAME})\s*${BRACKETED_ADDRESS}`;
-const PERSON = `(?:${NAMED_PERSON}|${BRACKETED_ADDRESS}|${ADDRESS})`;
-const PERSON_LIST = String.raw`${PERSON}(?:\s*[,;]\s*(?!-)${PERSON})+`;
-/** This matches one person or a list of people, as mail programs show them. */
-const PEOPLE = new RegExp(String.raw`(?:${PERSON_LIST}|${NAMED_PERSON})[,;.]?(?=[\s)}|]|$)`, 'uy');
 /** A Message-ID may have parentheses and bars, which would otherwise end the value. */
 const IN_ANGLE_BRACKETS = /<[^\s<>"]+@[^\s<>"]+>(?=[\s)}]|$)/y;
+
+/** This is what the groups around a token mean for it. */
+interface Surroundings {
+  operator: string | undefined;
+  isInBraces: boolean;
+}
 
 export function tokenize(text: string): Token[] {
   return new Tokenizer(text).readAll();
@@ -48,8 +44,8 @@ export function tokenize(text: string): Token[] {
 class Tokenizer {
   readonly #scanner: QueryScanner;
   readonly #tokens: Token[] = [];
-  /** These groups are open, the innermost last. */
-  readonly #groups: SignToken[] = [];
+  /** Each open group has an entry, the innermost last. */
+  readonly #groups: Surroundings[] = [];
 
   constructor(text: string) {
     this.#scanner = new QueryScanner(text);
@@ -58,15 +54,22 @@ class Tokenizer {
   readAll(): Token[] {
     while (this.#scanner.hasMore()) {
       const token = this.#readSign() ?? this.#readTerm();
-      if (token.kind === 'open') this.#groups.push(token);
+      if (token.kind === 'open') this.#openGroup(token);
       if (token.kind === 'close') this.#groups.pop();
       this.#tokens.push(token);
     }
     return this.#tokens;
   }
 
+  #openGroup({ operator, spelling }: SignToken): void {
+    this.#groups.push({
+      operator: operator ?? this.#groups.at(-1)?.operator,
+      isInBraces: spelling === '{' || this.#isInBraces,
+    });
+  }
+
   get #isInBraces(): boolean {
-    return this.#groups.some(({ spelling }) => spelling === '{');
+    return this.#groups.at(-1)?.isInBraces ?? false;
   }
 
   #readSign(): SignToken | undefined {
@@ -79,7 +82,7 @@ class Tokenizer {
       scanner.takeSign('and', AND) ??
       (followsTerm ? scanner.takeSign('and', SEPARATOR) : undefined);
     if (sign) return sign;
-    if (scanner.isAt(/-+(\s|\)|$)/y)) scanner.fail('"-" needs a term right after it');
+    if (scanner.isAt(/-+(\s|\)|$)/y)) scanner.fail(`"-" needs a term right after it; ${IF_IT_IS_TEXT}`);
     if (scanner.isAt(/--/y)) scanner.fail('one "-" negates a term; put text that starts with "-" in quotes');
     return scanner.takeSign('not', NOT);
   }
@@ -88,7 +91,7 @@ class Tokenizer {
   #readTerm(): Token {
     const scanner = this.#scanner;
     const operator = this.#readOperator();
-    const mayOpenBraces = operator === undefined || !scanner.isAt(BRACES_AROUND_ONE_WORD);
+    const mayOpenBraces = !scanner.isAt(BRACES_AROUND_ONE_WORD);
     const opening =
       scanner.takeSign('open', /\(/y) ??
       (mayOpenBraces ? scanner.takeSign('open', OPENING_BRACE) : undefined);
@@ -137,8 +140,8 @@ class Tokenizer {
 
   /** Reads `Name <address>`, or a list of addresses, as one value although it has spaces. */
   #readPeople(ownOperator: string | undefined): string | undefined {
-    const operator = ownOperator ?? this.#groups.findLast((group) => group.operator)?.operator;
+    const operator = ownOperator ?? this.#groups.at(-1)?.operator;
     const takesPeople = operator === undefined || ADDRESS_OPERATORS.includes(operator);
-    return takesPeople && this.#scanner.text.includes('@') ? this.#scanner.take(PEOPLE) : undefined;
+    return takesPeople ? takePeople(this.#scanner) : undefined;
   }
 }

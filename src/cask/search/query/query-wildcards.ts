@@ -41,10 +41,7 @@ export const HINTS_FOR_WILDCARDS: Record<ValueKind, string> = {
  * are no free text.
  */
 export function valueKindOf({ operator, value }: WrittenTerm): ValueKind | undefined {
-  if (operator === undefined) {
-    const isAddress = hasAddress(value) && /@[^\s@.]+\.[^\s@.]|@\*/.test(value) && !value.includes('/');
-    return isAddress ? 'address' : 'words';
-  }
+  if (operator === undefined) return hasAddress(value) ? 'address' : 'words';
   if (ADDRESS_OPERATORS.includes(operator)) return 'address';
   if (['mailbox', 'tag', 'in', 'label'].includes(operator)) return 'name';
   if (operator === 'message-id' || operator === 'rfc822msgid') return 'message-id';
