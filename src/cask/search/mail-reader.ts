@@ -99,7 +99,7 @@ export class MailReader {
         // One message more than the limit shows whether another page follows.
         const found = this.find(reader, query, { order: 'newest', after, offset, limit: limit + 1 });
         const last = found.length > limit ? found[limit - 1] : undefined;
-        const hint = found.length === 0 && !cursor && !offset ? hintForEmptyResult(text) : undefined;
+        const hint = found.length === 0 && !cursor && !offset ? this.#hintFor(text) : undefined;
         return {
           messages: found.slice(0, limit).map(({ message }) => message),
           cursor: last ? cursorOfKey(last.key) : null,
@@ -109,6 +109,13 @@ export class MailReader {
       },
       LIST_PATIENCE,
     );
+  }
+
+  #hintFor(query: string): string | undefined {
+    const { messages } = this.store;
+    // A confined reader must not learn which other mailboxes and tags there are.
+    if (this.mailboxes) return hintForEmptyResult(query);
+    return hintForEmptyResult(query, () => [...messages.names('mailbox'), ...messages.names('tag')]);
   }
 
   async count(text: string | Query): Promise<number> {

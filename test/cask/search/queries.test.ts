@@ -278,6 +278,8 @@ test('any text is a query or a QueryError, and never widens into everything', as
       const alone = await found(text).catch((error) => error);
       if (alone instanceof Error) return void expect(alone).toBeInstanceOf(QueryError);
       if (text.trim() && !/-|after:/.test(text)) expect((await blank.list(text)).messages).toEqual([]);
+      // After a term, a bar or a comma at the start would join the two.
+      if (/^\s*[|,]/.test(text)) return;
       expect(await found(`apple ${text}`)).toBe(alone.replace(/[bcd]/g, ''));
     }),
     { numRuns: 2000 },

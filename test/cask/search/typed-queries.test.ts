@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { openForFrontEnd } from '../../../src/cask/open-cask.js';
+import { isPlace } from '../../../src/cask/search/query/query-places.js';
 import { matchesPattern } from '../../../src/cask/search/query/query-patterns.js';
 import { GivenConfig } from '../../../src/config/load.js';
 import { ENVELOPE } from '../../support/sink.js';
@@ -194,6 +195,10 @@ test.for(table`
   b    subject:'disk full'
   ab   plums | nightly
   ab   plums || nightly
+  ab   plums| nightly
+  a    plums|
+  d    rebuild |
+  d    | rebuild
   ab   plums|nightly
   ab   "ripe now"|from:*.com
   cd   from:berg|shop
@@ -263,7 +268,7 @@ test.for([
       .join(' OR '),
     'counting each item of a list',
   ],
-  ['plums |', 'a term is missing'],
+  ['plums OR', 'a term is missing'],
   ['Re: plums before:someday', 'expected a date'],
 ])('%s is refused with a hint', async ([query, hint]) => {
   await expect(cask.list(query)).rejects.toMatchObject({
@@ -274,6 +279,7 @@ test.for([
 
 test.for([
   ['plums or pears', 'write OR in capitals'],
+  ['in:snoozed plums', 'a mailbox or a tag called "snoozed"'],
   ['*lums', 'is no wildcard here'],
   ['subject:"nightly*full"', 'outside quotes'],
   ['filename:report?.doc', 'write * for any text'],
@@ -321,4 +327,13 @@ test('a pattern matches what the same regular expression does', () => {
     }),
     { numRuns: 2000 },
   );
+});
+
+test.for([
+  ['[Gmail]/Bin', true],
+  ['INBOX.Deleted', true],
+  ['old.pst/Deleted Items', true],
+  ['Projects/bin', false],
+])('whether the mailbox %s is the trash is %s', ([mailbox, expected]) => {
+  expect(isPlace('trash', mailbox)).toBe(expected);
 });

@@ -13,6 +13,9 @@ const STANDARD_FOLDERS: readonly (readonly string[])[] = [
   'important, wichtig, importante, importanti, belangrijk',
 ].map((names) => names.split(', ').map(toPlaceName));
 
+/** Inside a user's own folder, as in `Projects/bin`, these names are no standard folders. */
+const EVERYDAY_WORDS = ['bin', 'deleted', 'draft'];
+
 /** Gmail writes a dash for each space and slash in a label. */
 function toPlaceName(name: string): string {
   return fold(name).replace(/[ /]/g, '-');
@@ -29,6 +32,8 @@ export function isPlace(wanted: string, stored: string): boolean {
   if (endings.includes(name)) return true;
   // Some IMAP servers nest with a dot, as in `INBOX.Sent`.
   const lastFolder = toPlaceName(folders.at(-1)?.replace(/^inbox\./i, '') ?? '');
+  const isInOwnFolder = folders.length > 1 && !/^(\[.*\]|inbox)$/i.test(folders.at(-2) ?? '');
+  if (isInOwnFolder && EVERYDAY_WORDS.includes(lastFolder)) return lastFolder === name;
   const standardNames = STANDARD_FOLDERS.find((names) => names.includes(name));
   return lastFolder === name || (standardNames?.includes(lastFolder) ?? false);
 }

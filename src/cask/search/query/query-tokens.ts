@@ -5,7 +5,9 @@ import { assertNoSlip, isReplyPrefix, unknownOperatorProblem } from './query-ope
 import { IF_IT_IS_TEXT, QueryScanner, type SignToken, type Token, type ValueToken } from './query-scanner.js';
 import { ADDRESS_OPERATORS, OPERATORS } from './query-terms.js';
 
-const OR = /OR(?=[\s(){"]|$)|\|\|?/y;
+const OR = /OR(?=[\s(){"]|$)/y;
+/** A bar without a term on each side is text. */
+const BAR = /\|\|?(?=\s*[^\s)}|])/y;
 const AND = /AND(?=[\s(){"]|$)/y;
 /** Between two terms these signs only separate them, as in a pasted `Invoice - March`. */
 const SEPARATOR = /(?:&&?|[-‐–—]+|[:,;])(?=\s+[^\s)])/y;
@@ -24,7 +26,7 @@ const END_OF_TERM = /[\s)]|$/y;
 const SINGLE_QUOTED = /['‘’‚`][^\s'‘’`].*?(?<=\S)['’‘`](?=[.,;:!?]*(?:[\s)}|]|$))|«[^«»]+»|»[^«»]+«/y;
 
 /** A bar ends a value if a term of its own follows it. Otherwise it parts the items of a list, as in `from:a|b`. */
-const END_AT_BAR = String.raw`(?!\|\|?(?:[\s("]|[a-z_-]+:(?!//)|$))`;
+const END_AT_BAR = String.raw`(?!\|\|?(?:[("]|\s+[^\s)}]|[a-z_-]+:(?!//)))`;
 const PLAIN_VALUE = new RegExp(String.raw`[^\s()"“”„](?:${END_AT_BAR}[^\s()"“”„])*`, 'iy');
 const PLAIN_VALUE_IN_BRACES = new RegExp(String.raw`[^\s()"“”„}](?:${END_AT_BAR}[^\s()"“”„}])*`, 'iy');
 
@@ -80,7 +82,7 @@ class Tokenizer {
       scanner.takeSign('close', this.#isInBraces ? /[)}]/y : /\)/y) ??
       scanner.takeSign('or', OR) ??
       scanner.takeSign('and', AND) ??
-      (followsTerm ? scanner.takeSign('and', SEPARATOR) : undefined);
+      (followsTerm ? (scanner.takeSign('or', BAR) ?? scanner.takeSign('and', SEPARATOR)) : undefined);
     if (sign) return sign;
     if (scanner.isAt(/-+(\s|\)|$)/y)) scanner.fail(`"-" needs a term right after it; ${IF_IT_IS_TEXT}`);
     if (scanner.isAt(/--/y)) scanner.fail('one "-" negates a term; put text that starts with "-" in quotes');

@@ -4,6 +4,7 @@ import { findPastedSubject, type PastedSubject } from './pasted-subject.js';
 import { findDoubt, findDoubtAboutSign, type QueryUse } from './query-doubts.js';
 import { parseTokens, type ParsedQuery } from './query-grammar.js';
 import { OperatorSlip } from './query-operators.js';
+import { isPlace } from './query-places.js';
 import { QueryError, type Token } from './query-scanner.js';
 import { anyOf, type Query } from './query-terms.js';
 import { tokenize } from './query-tokens.js';
@@ -67,11 +68,18 @@ export function assertUnambiguous(text: string, use: QueryUse): void {
   }
 }
 
-/** Returns a hint for a query that has found nothing, if a part of it was probably meant in another way. */
-export function hintForEmptyResult(text: string): string | undefined {
+/**
+ * Returns a hint for a query that has found nothing, if a part of it was probably meant in another way. `listNames`
+ * returns the mailboxes and tags that the reader may know of.
+ */
+export function hintForEmptyResult(text: string, listNames?: () => readonly string[]): string | undefined {
   try {
     assertUnambiguous(text, 'search');
-    return undefined;
+    const unknown = parseAsTyped(text, 0).writtenTerms.find(
+      ({ term, negated }) =>
+        term.kind === 'place' && !negated && listNames?.().every((name) => !isPlace(term.name, name)),
+    );
+    return unknown && `No mail has a mailbox or a tag called "${unknown.value}".`;
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
     return `At character ${error.position + 1}, ${error.problem}.`;
