@@ -61,6 +61,37 @@ export class SmtpClient {
     return this.reply();
   }
 
+  /** Sends MAIL and RCPT, which is all that comes before a first chunk. */
+  async address(from = 'sender@example.com', to = 'reader@example.net') {
+    for (const line of [`MAIL FROM:<${from}>`, `RCPT TO:<${to}>`]) {
+      const reply = await this.say(line);
+      if (!reply.startsWith('2')) throw new Error(reply);
+    }
+  }
+
+  /** Sends one chunk, and resolves with its reply. */
+  sendChunk(bytes, options) {
+    this.socket.write(chunk(bytes, options));
+    return this.reply();
+  }
+
+  /** Sends any bytes by BDAT, with the chunks pipelined. Resolves with the last reply. */
+  async sendInChunks(raw, chunkSize = Infinity) {
+    await this.address();
+    const bytes = Buffer.from(raw);
+    const chunks = [];
+    for (let at = 0; at === 0 || at < bytes.length; at += chunkSize)
+      chunks.push(chunk(bytes.subarray(at, at + chunkSize), { last: at + chunkSize >= bytes.length }));
+    this.socket.write(Buffer.concat(chunks));
+    return (await this.replies(chunks.length)).at(-1);
+  }
+
+  async replies(count) {
+    const replies = [];
+    while (replies.length < count) replies.push(await this.reply());
+    return replies;
+  }
+
   close() {
     this.socket.destroy();
   }
@@ -73,6 +104,12 @@ export function onTheWire(raw) {
       .replace(/(?<=^|\n)\./g, '..')}.\r\n`,
     'latin1',
   );
+}
+
+/** Returns a BDAT command with its bytes. */
+export function chunk(bytes, { last = false } = {}) {
+  const command = `BDAT ${Buffer.byteLength(bytes)}${last ? ' LAST' : ''}\r\n`;
+  return Buffer.concat([Buffer.from(command), Buffer.from(bytes)]);
 }
 
 export function idIn(reply) {

@@ -1,9 +1,10 @@
-// Changes smtp-server's behaviour where it has no option for it. This is the only file that touches its internals,
-// which is why its version is pinned. The tests in test/server/smtp guard each change.
+// Changes smtp-server's behaviour where it has no option for it. Only this file, chunking.ts and chunk-parser.ts touch
+// its internals, which is why its version is pinned. The tests in test/server/smtp guard each change.
 import { isUtf8 } from 'node:buffer';
 import type { Socket } from 'node:net';
 import { SMTPServer, type SMTPServerDataStream, type SMTPServerOptions } from 'smtp-server';
-import { SMTPConnection, type SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
+import type { SMTPConnection, SMTPConnectionOptions } from 'smtp-server/lib/smtp-connection';
+import { ChunkingConnection } from './chunking.js';
 import { PLACEHOLDER_ADDRESS, readAddressCommand } from './envelope-address.js';
 import type { Policy } from './policy.js';
 import { rewriteBinaryHeader } from './proxy-header.js';
@@ -12,7 +13,7 @@ type Trust = Pick<Policy, 'isProxy' | 'mayUseXclient' | 'authNeedsTls'>;
 
 const STARTS_WITH_ENHANCED_CODE = /^[45]\.\d\.\d+ /;
 
-class PatchedConnection extends SMTPConnection {
+class PatchedConnection extends ChunkingConnection {
   declare _server: PatchedServer;
 
   /** Greets at once. smtp-server waits 100 ms to catch spammers who talk first, which Mailcask has no need to do. */

@@ -1,0 +1,153 @@
+// Adds CHUNKING (RFC 3030) to smtp-server, which has no BDAT command. test/server/smtp/chunking.test.ts guards it.
+//
+// BINARYMIME is not offered. The relay sends by DATA and ends every line in CRLF, which would damage a binary part.
+// Without the offer, a sender encodes such parts first (RFC 3030 §3).
+import { SMTPConnection } from 'smtp-server/lib/smtp-connection';
+import { MB } from '../../base/units.js';
+import { ChunkParser, type ChunkReader } from './chunk-parser.js';
+import { ChunkedMessage } from './chunked-message.js';
+import { Refusal } from './refusal.js';
+
+const BDAT_COMMAND = /^BDAT +(\d+)( +LAST)?[ \t]*$/i;
+/** A refused chunk is read to its end so that the session can go on, but not if it is larger than this. */
+const MAX_CHUNK_SIZE = 1024 * MB;
+
+/** This is why a transaction failed, and how many recipients it had. */
+interface Failure {
+  refusal: Refusal;
+  recipients: number;
+}
+
+export class ChunkingConnection extends SMTPConnection {
+  declare _parser: ChunkParser | false;
+  /** This is the message whose first chunk has been announced, until it is ended or given up. */
+  #message: ChunkedMessage | undefined;
+  /** The chunks that were already on their way when a chunk was refused get the same refusal. */
+  #failure: Failure | undefined;
+
+  /** This does what smtp-server does, with a parser that can read chunks. */
+  override _createParser(): ChunkParser {
+    const parser = new ChunkParser({ maxCommandLength: this._server.options.maxCommandLength });
+    parser.oncommand = (command, done) => this._onCommand(command, done);
+    parser.on('error', (error) => this.send(421, `Error: ${error.message}`));
+    return parser;
+  }
+
+  /** The list of extensions is the only reply of several lines. */
+  override send(code: number, data?: string | string[] | null, context?: string | false): void {
+    super.send(code, Array.isArray(data) ? [...data, 'CHUNKING'] : data, context);
+  }
+
+  /** smtp-server takes a name to end only at a space, and would read on after `BDAT<tab>5` as an unknown command. */
+  override _getHandler(name: string): ReturnType<SMTPConnection['_getHandler']> {
+    if (name.startsWith('BDAT')) return (command, done) => this.#handleBdat(command, done);
+    return super._getHandler(name);
+  }
+
+  #handleBdat(command: Buffer, done: () => void): void {
+    const match = BDAT_COMMAND.exec(command.toString('latin1'));
+    const size = Number(match?.[1]);
+    if (!match || size > MAX_CHUNK_SIZE) {
+      if (match) this.send(552, '5.3.4 Error: the chunk is larger than 1 GB');
+      else this.send(501, 'Error: syntax: BDAT size [LAST]');
+      // The chunk's bytes follow without waiting for a reply, and they must never be read as commands.
+      this.close();
+      done();
+      return;
+    }
+
+    const isLast = match[2] !== undefined;
+    const hasRecipients = this.session.envelope.rcptTo.length > 0;
+    const reader = hasRecipients ? this.#acceptChunk(size, isLast) : this.#discardChunk(isLast);
+    if (size === 0) {
+      void reader.finish().then(done);
+      return;
+    }
+    if (this._parser) this._parser.startChunk(size, reader);
+    done();
+  }
+
+  #acceptChunk(size: number, isLast: boolean): ChunkReader {
+    const message = this.#message ?? new ChunkedMessage(this._server, this.session);
+    this.#message = message;
+    // smtp-server destroys this stream if the connection is lost.
+    this._dataStream = message.stream;
+    message.announceChunk(size);
+    return {
+      write: (bytes) => message.write(bytes),
+      finish: async () => {
+        if (!isLast && !message.stream.sizeExceeded) {
+          this.send(250, `OK: ${size} bytes received`);
+          return;
+        }
+        this.#message = undefined;
+        const recipients = this.session.envelope.rcptTo.length;
+        this.#endTransaction(await message.end(), recipients, isLast);
+      },
+    };
+  }
+
+  /** RFC 3030 §2: the bytes of a chunk are read before it is refused. */
+  #discardChunk(isLast: boolean): ChunkReader {
+    const hasSender = Boolean(this.session.envelope.mailFrom);
+    const earlierFailure = hasSender ? undefined : this.#failure;
+    const { refusal, recipients } = earlierFailure ?? {
+      refusal: new Refusal(503, `Error: need ${hasSender ? 'RCPT' : 'MAIL'} command`),
+      recipients: 0,
+    };
+    return {
+      write: () => Promise.resolve(),
+      finish: () => {
+        this.#endTransaction(refusal, recipients, isLast);
+        return Promise.resolve();
+      },
+    };
+  }
+
+  /** Any refusal ends the transaction, so that no message is ever stored with a chunk missing. */
+  #endTransaction(outcome: string | Refusal, recipients: number, isLast: boolean): void {
+    // LMTP answers the last chunk once for each recipient (RFC 2033 §4.3).
+    const replies = isLast && this._server.options.lmtp ? Math.max(recipients, 1) : 1;
+    for (let sent = 0; sent < replies; sent++) {
+      if (outcome instanceof Refusal) this.send(outcome.responseCode, outcome.message);
+      else this.send(250, outcome, 'DATA_OK');
+    }
+    if (recipients > 0) this._unrecognizedCommands = 0;
+    this._dataStream = false;
+    this._resetSession();
+    if (outcome instanceof Refusal && !isLast) this.#failure = { refusal: outcome, recipients };
+  }
+
+  override handler_RCPT(command: Buffer, done: () => void): void {
+    if (this.#message) this.#refuseBetweenChunks('RCPT', done);
+    else super.handler_RCPT(command, done);
+  }
+
+  override handler_DATA(command: Buffer, done: () => void): void {
+    if (this.#message) this.#refuseBetweenChunks('DATA', done);
+    else super.handler_DATA(command, done);
+  }
+
+  #refuseBetweenChunks(commandName: string, done: () => void): void {
+    this.send(503, `Error: ${commandName} is not allowed after BDAT`);
+    done();
+  }
+
+  /** RSET, EHLO, HELO and STARTTLS all come here, and drop an unfinished message. */
+  override _resetSession(): void {
+    if (this.#message) {
+      this.#message.abandon();
+      this.#message = undefined;
+      this._dataStream = false;
+    }
+    this.#failure = undefined;
+    super._resetSession();
+  }
+
+  /** Between two chunks, smtp-server would take the client to be waiting for the reply to a whole message. */
+  override _onTimeout(): void {
+    const clientOwesInput = this.#message && !this._handlerPending && !this._closing;
+    if (clientOwesInput) this.send(421, 'Timeout - closing connection');
+    else super._onTimeout();
+  }
+}
