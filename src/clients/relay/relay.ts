@@ -12,6 +12,7 @@ import { RemoteErrors, oauthOptions, tlsOptions } from '../../config/remote-logi
 import { PLAIN_ADDRESS, hostOf } from '../../config/remote-settings.js';
 import type { Config } from '../../config/schema.js';
 import { addressMatcher } from '../../message/address-patterns.js';
+import { envelopeFor } from '../smtp/mail-parameters.js';
 import { makeRelayedCopy } from './relayed-copy.js';
 
 const DEFAULT_PORTS = { smtps: 465, submission: 587 };
@@ -117,7 +118,7 @@ export class Relay {
       const info = (await this.#transport.sendMail({
         raw,
         signal: this.#closing.signal,
-        envelope: { from: PLAIN_ADDRESS.test(sender) ? sender : '', to },
+        envelope: envelopeFor({ from: PLAIN_ADDRESS.test(sender) ? sender : '', to }, raw),
       })) as SmtpFailure;
       return this.#refusalsOfRecipients(to, info.rejectedErrors ?? []);
     } catch (thrown) {

@@ -4,6 +4,7 @@ import SMTPConnection from 'nodemailer/lib/smtp-connection';
 import { wrapError } from '../../base/errors.js';
 import { hostAndPort } from '../../base/listen.js';
 import type { ListenAddress } from '../../config/values.js';
+import { envelopeFor } from './mail-parameters.js';
 
 export interface SmtpSession {
   send(envelope: { from: string; to: string[] }, raw: Buffer): Promise<void>;
@@ -29,8 +30,8 @@ export async function openSmtpSession({ host, port }: ListenAddress): Promise<Sm
   return {
     send: (envelope, raw) =>
       runCommand((done) =>
-        connection.send({ ...envelope, use8BitMime: true }, raw, (error, info) =>
-          done(error ?? info.rejectedErrors?.[0]),
+        connection.send(envelopeFor(envelope, raw), raw, (error, info) =>
+          done(error?.rejectedErrors?.[0] ?? error ?? info.rejectedErrors?.[0]),
         ),
       ),
     close: () => connection.quit(),
