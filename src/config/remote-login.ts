@@ -4,7 +4,7 @@ import { MailcaskError, errorCode, wrapError, formatErrorForUser } from '../base
 import { readPem } from '../base/pem.js';
 import type { Config } from './schema.js';
 
-type Remote = Config['imap'];
+type Remote = Omit<Config['imap'], 'timeout'>;
 
 const DROPPED_CONNECTION_CODES =
   /^(NoConnection|EConnectionClosed|ClosedAfterConnect\w*|ECONNECTION|ECONNRESET|EPIPE|ETIMEOUT)$/;
@@ -41,6 +41,26 @@ export function oauthOptions(
   return { ...Object.fromEntries(given), user };
 }
 
+/**
+ * Returns the options with which an application logs in as itself, or undefined if they are not set up. It is for
+ * settings in which `oauthOptions` has found no other way, and a password comes before it.
+ */
+export function clientCredentialOptions(
+  group: string,
+  user: string,
+  { password, oauth: { clientId, clientSecret, tokenUrl, scope } }: Remote,
+): OAuthOptions | undefined {
+  if (password !== undefined || (clientId ?? clientSecret ?? tokenUrl) === undefined) return undefined;
+  if (clientId && clientSecret && tokenUrl)
+    return { user, clientId, clientSecret, accessUrl: tokenUrl, ...(scope && { scope }) };
+  const missing = Object.entries({ clientId, clientSecret, tokenUrl }).filter(([, value]) => !value);
+  const names = missing.map(([name]) => name).join(' and ');
+  throw new MailcaskError(
+    'INVALID_CONFIG',
+    `${group}.oauth needs ${names} for client credentials, or a refreshToken`,
+  );
+}
+
 export function tlsOptions({ ca, verifyTls }: Remote): { rejectUnauthorized: boolean; ca?: string[] } {
   try {
     return { rejectUnauthorized: verifyTls, ...(ca && { ca: readPem(ca, 'CERTIFICATE') }) };
@@ -71,6 +91,7 @@ export class RemoteErrors {
     this.#secrets.push(
       ...wire.map((text) => Buffer.from(text).toString('base64')),
       encodeURIComponent(secret),
+      new URLSearchParams({ '': secret }).toString().slice('='.length),
       secret,
     );
   }
@@ -93,6 +114,10 @@ export class RemoteErrors {
     const text = responseText ?? formatErrorForUser(error);
     if (libraryCode === 'EOAUTH2')
       return { code: 'LOGIN_FAILED', reason: `no access token was given out (${text})` };
+    if (libraryCode === 'ETOKENSERVER') {
+      const code = /certificate|altnames/i.test(text) ? 'UNTRUSTED' : 'REMOTE_FAILED';
+      return { code, reason: `the token server failed (${text})` };
+    }
     const isLoginRefused = authenticationFailed ?? libraryCode === 'EAUTH';
     if (isLoginRefused) {
       const { oauth } = this.config;

@@ -77,7 +77,18 @@ const sharedSettings = {
 const addresses = list('', { least: 1, each: PLAIN_ADDRESS, expected: 'a list of addresses' });
 
 export const remoteSettings = {
-  imap: z.object(sharedSettings),
+  imap: z.object({
+    ...sharedSettings,
+    oauth: sharedSettings.oauth.extend({
+      clientId: optional(text('ID'), { description: "The application's ID at the provider." }),
+      clientSecret: credential("The application's secret. Without a refresh token, it logs in as itself."),
+      scope: optional(text('SCOPE'), {
+        description:
+          'What is asked for. Without it, Gmail for a service account, and Microsoft 365 for an application.',
+      }),
+    }),
+    timeout: setting(duration(), { default: '5m', description: 'How long the server may be silent.' }),
+  }),
   relay: z.object({
     server: optional(
       url(
