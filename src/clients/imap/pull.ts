@@ -1,9 +1,11 @@
 // Imports the folders of an IMAP account, either once or for as long as new mail is to be followed.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ImapFlow } from 'imapflow';
 import { MailcaskError, errorCode } from '../../base/errors.js';
-import { ensureFolder, isNamed, listFolders, type Folder, type ImapAccount } from './account.js';
-import { originOfFolder, pullFolder, type PullOptions, type Run } from './pull-folder.js';
+import { NothingServedError } from './fetch-items.js';
+import type { Folder } from './folders.js';
+import { pullFolder } from './pull-folder.js';
+import { originOfFolder, startRun, type PullOptions, type Run } from './run.js';
+import { chooseSources } from './sources.js';
 
 export type { PullOptions };
 
@@ -13,10 +15,12 @@ const RECONNECT = { first: 500, longest: 60_000 };
  * silently died.
  */
 const LOOK_AGAIN = 60_000;
-const FOLDERS_NAMED_IN_ERROR = 20;
+/** If the server drops the connection over every message in this many folders in a row, it is taken to be down. */
+const DEAD_FOLDERS_IN_A_ROW = 3;
 
 export async function pullImapFolders(options: PullOptions): Promise<void> {
-  await options.account.use((client) => pullFolders(client, { ...options, reported: new Set() }));
+  const run = startRun(options);
+  await run.connection.use(() => pullFolders(run));
 }
 
 /**
@@ -28,7 +32,7 @@ export async function followImapFolders(
   signal: AbortSignal,
   onTrouble: (text: string) => void,
 ): Promise<void> {
-  const run: Run = { ...options, reported: new Set() };
+  const run = startRun(options, signal);
   let hasWorked = false;
   let failures = 0;
   const noteSuccess = (): void => {
@@ -44,22 +48,16 @@ export async function followImapFolders(
     await sleep(delay, undefined, { signal }).catch(() => undefined);
   };
   while (!signal.aborted) {
-    await options.account
-      .use((client) => pullOnEachArrival(client, run, signal, noteSuccess), signal)
-      .catch(pauseAfterFailure);
+    await run.connection.use(() => pullOnEachArrival(run, signal, noteSuccess)).catch(pauseAfterFailure);
   }
 }
 
-/** Imports over one connection, whenever the server announces mail and whenever `LOOK_AGAIN` has passed. */
-async function pullOnEachArrival(
-  client: ImapFlow,
-  run: Run,
-  signal: AbortSignal,
-  onPulled: () => void,
-): Promise<void> {
+/** Imports whenever the server announces mail and whenever `LOOK_AGAIN` has passed. */
+async function pullOnEachArrival(run: Run, signal: AbortSignal, onPulled: () => void): Promise<void> {
   let resolveActivity = (): void => undefined;
   const noteActivity = (): void => resolveActivity();
-  client.on('exists', noteActivity).on('close', noteActivity);
+  const { connection } = run;
+  connection.onActivity = noteActivity;
 
   let lookedAtAllAt = -Infinity;
   while (!signal.aborted) {
@@ -69,57 +67,38 @@ async function pullOnEachArrival(
     });
     const onlyFirst = performance.now() - lookedAtAllAt < LOOK_AGAIN;
     if (!onlyFirst) lookedAtAllAt = performance.now();
-    const first = await pullFolders(client, run, { onlyFirst });
+    const first = await pullFolders(run, { onlyFirst });
     onPulled();
     // Mail may have come while another folder was open.
-    if (!client.mailbox || client.mailbox.path !== first.path)
-      await pullFolders(client, run, { onlyFirst: true });
-    void client.idle().catch(noteActivity);
+    const { mailbox } = connection.client;
+    if (!mailbox || mailbox.path !== first.path) await pullFolders(run, { onlyFirst: true });
+    void connection.client.idle().catch(noteActivity);
     const timer = setTimeout(noteActivity, lookedAtAllAt + LOOK_AGAIN + 1 - performance.now());
     await activity;
     clearTimeout(timer);
   }
 }
 
-/** Imports the folders, INBOX first, and returns the first one. A folder that fails does not keep the others back. */
-async function pullFolders(client: ImapFlow, run: Run, { onlyFirst = false } = {}): Promise<Folder> {
-  const { account, importer, moveTo } = run;
-  const chosen = chooseFolders(account, await listFolders(client));
-  if (run.delete ?? moveTo) assertCanRemoveByUid(client, account);
-  const target = moveTo === undefined ? undefined : await ensureFolder(client, moveTo);
-  const sources = chosen.filter(({ path }) => path !== target);
+/** Imports the folders, and returns the first one. A folder that fails does not keep the others back. */
+async function pullFolders(run: Run, { onlyFirst = false } = {}): Promise<Folder> {
+  const { account, connection, importer, retryDelays } = run;
+  const sources = await chooseSources(connection.client, run);
   const [first] = sources;
-  if (!first)
-    throw new MailcaskError('INVALID_USAGE', 'Mail cannot be moved to the folder that it comes from');
-
-  for (const folder of onlyFirst ? [first] : sources) {
+  let deadFolders = 0;
+  for (const source of onlyFirst ? [first] : sources) {
     try {
       // A wake-up for new mail leaves failed items alone, or a busy folder would fetch them again for each arrival.
-      await pullFolder(client, folder, run, { moveTo: target, retriesReported: !onlyFirst });
+      await pullFolder(source, run, { retriesReported: !onlyFirst });
+      deadFolders = 0;
     } catch (error) {
-      if (!client.usable || error instanceof MailcaskError) throw error;
+      if (!connection.client.usable || error instanceof MailcaskError) throw error;
       const { message } = account.errors.toUserError('not all of it was imported', error);
-      importer.note(originOfFolder(account, folder), 'failed', message);
+      importer.note(originOfFolder(account, source.folder), 'failed', message);
+      if (!(error instanceof NothingServedError)) continue;
+      retryDelays.noteFailure(source.folder.path);
+      if (error.lostConnection) deadFolders++;
+      if (deadFolders === DEAD_FOLDERS_IN_A_ROW) throw error;
     }
   }
-  return first;
-}
-
-/** Returns the folder that the account's URL names, or all folders if it names none. */
-function chooseFolders(account: ImapAccount, all: Folder[]): Folder[] {
-  const chosen = account.folder ? all.filter((folder) => isNamed(folder, account.folder)) : all;
-  if (chosen.length > 0) return chosen;
-  const names = all.slice(0, FOLDERS_NAMED_IN_ERROR).map(({ name }) => name);
-  throw new MailcaskError(
-    'NOT_FOUND',
-    `${account.name} has no folder "${account.folder}"; it has ${names.join(', ')}`,
-  );
-}
-
-function assertCanRemoveByUid(client: ImapFlow, account: ImapAccount): void {
-  if (client.capabilities.has('UIDPLUS') || client.capabilities.has('IMAP4rev2')) return;
-  throw new MailcaskError(
-    'NOT_OFFERED',
-    `${account.name} lacks UIDPLUS, so removing our messages could remove others too`,
-  );
+  return first.folder;
 }

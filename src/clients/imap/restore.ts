@@ -3,8 +3,10 @@
 import type { ImapFlow } from 'imapflow';
 import { sha256 } from '../../base/sha256.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
-import { requireAnswer, ensureFolder, type ImapAccount } from './account.js';
+import { requireAnswer, type ImapAccount } from './account.js';
+import { ImapConnection } from './connection.js';
 import { toFlags } from './flags.js';
+import { ensureFolder } from './folders.js';
 
 export interface RestoreSummary {
   appended: number;
@@ -98,7 +100,9 @@ export async function restore(
   onFailure: (text: string) => void,
 ): Promise<void> {
   const messages = await cask.exportTo(query, `imap://${account.name}`);
-  await account.use(async (client) => {
+  const connection = new ImapConnection(account, cask.folder);
+  await connection.use(async () => {
+    const { client } = connection;
     const folders = new Map<string, FolderContents>();
     for await (const message of messages) {
       const { id, mailbox, bytes, receivedAt } = message;
