@@ -47,7 +47,7 @@ const ACTS = {
   },
   'Putting a file in the place of another': {
     selectors: [importOf('/^(putInPlace|replaceFile|setAside)$/')],
-    // These write keys, notes, downloads and backups, and a rebuild keeps the mail.db that it replaces.
+    // These write keys, tokens, notes, downloads and backups, and a rebuild keeps the mail.db that it replaces.
     allowedIn: [
       'cask/archive/expected-bags.ts',
       'cask/archive/signing-keys.ts',
@@ -55,6 +55,7 @@ const ACTS = {
       'cask/proof/rebuild/rebuild.ts',
       'cask/store/bag-places.ts',
       'cask/bucket/bag-transfer.ts',
+      'clients/oauth/kept-refresh-token.ts',
       'server/tls/local-ca.ts',
     ],
   },

@@ -22,7 +22,7 @@ export function addRelease(program: Command): void {
       withCask(command, 'reader', async (cask) => {
         const id = await resolveId(cask, givenId);
         const { openRelay, requireRelay } = await import('../clients/relay/open-relay.js');
-        const relay = requireRelay(await openRelay(cask.config.relay));
+        const relay = requireRelay(await openRelay(cask.config));
         const recipients = await relay.release(cask, id, to).finally(() => relay.close());
         if (json) return printJson({ to: recipients });
         await print(`Released to ${printable(recipients.join(', '))}\n`);

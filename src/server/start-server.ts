@@ -109,7 +109,7 @@ async function openResources(given: GivenConfig, options: ServerOptions): Promis
   check(givenSettings);
   const { tls } = givenSettings;
   const configuredCertificates = tls.cert.length > 0 ? new Certificates(tls, log) : undefined;
-  const relay = await openRelay(givenSettings.relay);
+  const relay = await openRelay(givenSettings);
   const folder = await openDataFolder(given, { ...options, role: 'server', check });
   const cask = new FrontEndCask(viewForThisAccount(folder, options.via));
   const { config } = cask;

@@ -12,11 +12,13 @@ import { RemoteErrors, oauthOptions, tlsOptions } from '../../config/remote-logi
 import { PLAIN_ADDRESS, hostOf } from '../../config/remote-settings.js';
 import type { Config } from '../../config/schema.js';
 import { addressMatcher } from '../../message/address-patterns.js';
+import { AccessTokens } from '../oauth/access-tokens.js';
 import { envelopeFor } from '../smtp/mail-parameters.js';
 import { makeRelayedCopy } from './relayed-copy.js';
 
 const DEFAULT_PORTS = { smtps: 465, submission: 587 };
 const AUTHENTICATION_REQUIRED = 530;
+const ALREADY_EXPIRED = 1;
 const MAX_RECIPIENTS = 100;
 const TIMEOUTS = { connectionTimeout: 30_000, greetingTimeout: 30_000, socketTimeout: 120_000 };
 
@@ -47,7 +49,10 @@ export class Relay {
   readonly #allowed: ((address: string) => boolean)[];
 
   /** Throws if the settings do not fit together. */
-  constructor(private readonly config: Config['relay']) {
+  constructor(
+    private readonly config: Config['relay'],
+    dataFolder: string,
+  ) {
     const { user = '', password, pool, proxy, allowRecipients, forward } = config;
     const server = serverOptions(config);
     if (allowRecipients.length === 0)
@@ -74,11 +79,20 @@ export class Relay {
       ...(dkim && { dkim }),
     } as Parameters<typeof nodemailer.createTransport>[0]) as Transporter;
     this.#transport.set('proxy_socks_module', socks);
+    if (oauth?.refreshToken) this.#getTokensFrom(new AccessTokens(oauth, dataFolder, this.#errors));
     this.#transport.on('token', ({ accessToken }: { accessToken: string }) =>
       this.#errors.addSecret(accessToken),
     );
     // The send that is waiting fails too, and reports it.
     this.#transport.on('error', () => undefined);
+  }
+
+  /** nodemailer can refresh a token by itself, but it drops the new refresh token that a provider may hand out. */
+  #getTokensFrom(tokens: AccessTokens): void {
+    this.#transport.set('oauth2_provision_cb', (_user, renew, done) => {
+      // nodemailer is told that each token has expired, so that it always asks. `tokens` knows the real time.
+      tokens.get({ renew }).then((token) => done(null, token, ALREADY_EXPIRED), done);
+    });
   }
 
   allows(address: string): boolean {

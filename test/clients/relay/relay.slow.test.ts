@@ -174,6 +174,23 @@ test('each way to log in works over TLS, and each failure names its cause and no
   expect(await attempt({ password: SECRET })).toContain('the connection was dropped');
 });
 
+test('a rotated refresh token is used for the next access token, also after a restart', async () => {
+  const real = await sinkWith({ smtp: { users, allowInsecureAuth: true } });
+  let valid = 'hush-0';
+  const { tokenUrl, requests } = await tokenServer(({ refresh_token }) => {
+    if (refresh_token !== valid) return { error: 'invalid_grant' };
+    valid = `hush-${requests.length}`;
+    return { access_token: SECRET, refresh_token: valid, expires_in: 1 };
+  });
+  const relay = relayTo(real.smtp.port, { user: 'me', oauth: { refreshToken: 'hush-0', tokenUrl } });
+  const first = await sinkWith({ relay });
+  const id = await first.send();
+  for (let round = 0; round < 2; round++) expect(await release(first, id)).toHaveProperty('to');
+  await first.close();
+  expect(await release(await sinkWith({ data: first.data, relay }), id)).toHaveProperty('to');
+  expect(requests.map(({ refresh_token }) => refresh_token)).toEqual(['hush-0', 'hush-1', 'hush-2']);
+});
+
 test('mail goes through a proxy, and is signed', async () => {
   const tunnels = [];
   const proxy = createServer().on('connect', ({ url }, socket) => {
