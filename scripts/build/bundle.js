@@ -12,6 +12,7 @@ const ENTRIES = {
   'threads/index': 'compiled/cask/search/indexing/worker.js',
   'threads/scrub': 'compiled/cask/search/scrub/scrub-worker.js',
   'threads/smtp': 'compiled/server/smtp/thread-worker.js',
+  'threads/thaw': 'compiled/cask/search/indexing/thaw-worker.js',
   'threads/thumbnail': 'compiled/server/thumbnails/thumbnail-worker.js',
   'threads/verify': 'compiled/cask/proof/verify/verify-worker.js',
 };

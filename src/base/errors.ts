@@ -88,6 +88,11 @@ export function ignoreNotFound(error: unknown): undefined {
   if (errorCode(error) !== 'NOT_FOUND') throw error;
 }
 
+/** Returns true if the error means that an object is in cold storage. It is neither damaged nor gone. */
+export function isCold(error: unknown): boolean {
+  return errorCode(error) === 'COLD';
+}
+
 /** Returns true if the error means that stored data is gone or changed, rather than unreadable for the moment. */
 export function isDamage(error: unknown): boolean {
   return error instanceof SyntaxError || /^(DAMAGED$|ENOENT$|ENOTDIR$|EISDIR$|Z_)/.test(errorCode(error));

@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 const PACKAGE_FOLDER = findPackageFolder();
 
 /** Each of these threads has an entry point of its own, which `scripts/build/bundle.js` names. */
-type ThreadName = 'bcrypt' | 'index' | 'scrub' | 'smtp' | 'thumbnail' | 'verify';
+type ThreadName = 'bcrypt' | 'index' | 'scrub' | 'smtp' | 'thaw' | 'thumbnail' | 'verify';
 
 /** Returns the URL of a file or folder, given by its path from the package's top. */
 export function packageFile(path: string): URL {

@@ -30,6 +30,8 @@ function summaryOf(result: SyncResult, { uploadOnly }: Flags): string {
     locked,
     evicted,
     purged,
+    cold,
+    thawedMessages,
     readMessages,
     readBags,
     removedMessages,
@@ -41,6 +43,9 @@ function summaryOf(result: SyncResult, { uploadOnly }: Flags): string {
   if (locked > 0) lines.push(`Set Object Lock on ${formatCount(locked, 'bag')}.`);
   if (evicted > 0) lines.push(`Evicted ${formatCount(evicted, 'bag')}.`);
   if (purged > 0) lines.push(`Purged the expired payload of ${formatCount(purged, 'bag')}.`);
+  if (cold > 0) lines.push(`Could not read back ${formatCount(cold, 'bag')} in cold storage.`);
+  if (thawedMessages > 0)
+    lines.push(`Indexed ${formatCount(thawedMessages, 'message')} that had been in cold storage.`);
   if (!uploadOnly)
     lines.push(
       `Read ${formatCount(readMessages, 'message')} in ${formatCount(readBags, 'bag')} of other nodes.`,

@@ -13,7 +13,8 @@ import { scratch } from './sink.js';
 /**
  * `proxy.rule` is asked about each request, whose `body` it may change. It answers a status, `drop`, `hang`, `cut`
  * (stop half way through the answer), `lose` (do it, but drop the answer), `{ page: status }` (a gateway's own
- * web page), or nothing to let it pass.
+ * web page), `{ status, error }` (an S3 error with that code), `{ headers }` (do it, and add these to the answer), or
+ * nothing to let it pass.
  */
 async function proxyTo(endpoint) {
   const proxy = { requests: [], rule: undefined };
@@ -32,11 +33,15 @@ async function proxyTo(endpoint) {
       return void outgoing
         .writeHead(verdict.page, { 'content-type': 'text/html' })
         .end('<html><p>Back soon</p></html>');
+    if (verdict?.error)
+      return void outgoing
+        .writeHead(verdict.status, { 'content-type': 'application/xml' })
+        .end(`<Error><Code>${verdict.error}</Code><Message>Refused</Message></Error>`);
     delete headers.expect;
     request(endpoint, { method, headers, path: incoming.url, agent: false }, async (answer) => {
       const bytes = await buffer(answer);
       if (verdict === 'lose') return void incoming.socket.destroy();
-      outgoing.writeHead(answer.statusCode, answer.headers);
+      outgoing.writeHead(answer.statusCode, { ...answer.headers, ...verdict?.headers });
       if (verdict === 'cut') outgoing.write(bytes.subarray(0, bytes.length >> 1));
       else outgoing.end(bytes);
     })

@@ -13,19 +13,13 @@ import {
   translateSdkError,
   type BucketAddress,
   type Connection,
+  type RequestContext,
 } from './client.js';
-
-/**
- * Holds what a request about one object needs.
- * @internal
- */
-export interface RequestContext extends Connection {
-  object: { Bucket: string; Key: string };
-  options: { abortSignal: AbortSignal };
-}
+import { coldFailure } from './cold.js';
 
 export interface ObjectState {
   versionId: string | undefined;
+  etag: string | undefined;
   /** This is when the object's Object Lock retention ends, or 0 if it has none. */
   lockedUntil: number;
   lockMode: 'GOVERNANCE' | 'COMPLIANCE' | undefined;
@@ -116,6 +110,7 @@ export class Bucket {
       if (!head) return undefined;
       return {
         versionId: head.VersionId,
+        etag: head.ETag,
         lockedUntil: head.ObjectLockRetainUntilDate?.getTime() ?? NO_RETENTION,
         lockMode: head.ObjectLockMode,
         hasLegalHold: head.ObjectLockLegalHoldStatus === 'ON',
@@ -198,9 +193,14 @@ export class Bucket {
   }
 
   async *#get(key: string, Range?: string): AsyncGenerator<Buffer> {
-    const { Body, ContentRange } = await this.call(key, ({ sdk, client, object, options }) =>
-      client.send(new sdk.GetObjectCommand({ ...object, Range }), options),
-    );
+    const { Body, ContentRange } = await this.call(key, async (context) => {
+      const { sdk, client, object, options } = context;
+      try {
+        return await client.send(new sdk.GetObjectCommand({ ...object, Range }), options);
+      } catch (error) {
+        throw isNamed(error, /^InvalidObjectState$/) ? await coldFailure(context, this.url(key)) : error;
+      }
+    });
     const body = Body as Readable;
     // A timer of our own replaces the SDK's socket timeout. Not every version of the SDK keeps that timeout, and it
     // mistakes a slow reader for a silent server.

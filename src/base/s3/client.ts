@@ -1,7 +1,7 @@
 // This file loads the optional AWS SDK, sets it up for AWS or another S3 server, and translates its errors.
 import type { Readable } from 'node:stream';
 import type * as Sdk from '@aws-sdk/client-s3';
-import { MailcaskError, errorCode, formatErrorForUser } from '../errors.js';
+import { MailcaskError, errorCode, formatErrorForUser, isCold } from '../errors.js';
 
 export interface BucketAddress {
   bucket: string;
@@ -17,6 +17,15 @@ export interface BucketAddress {
 export interface Connection {
   sdk: typeof Sdk;
   client: Sdk.S3Client;
+}
+
+/**
+ * Holds what a request about one object needs.
+ * @internal
+ */
+export interface RequestContext extends Connection {
+  object: { Bucket: string; Key: string };
+  options: { abortSignal: AbortSignal };
 }
 
 interface RawResponse {
@@ -107,8 +116,12 @@ function rejectWebPages(client: Sdk.S3Client): void {
 export const isNamed = (error: unknown, names: RegExp): boolean =>
   error instanceof Error && names.test(error.name);
 
-/** Returns true if the bucket could not be asked. Such an error says nothing about what the bucket holds. */
-export const isBucketFailure = (error: unknown): boolean => errorCode(error) === 'BUCKET_FAILED';
+/**
+ * Returns true if the bucket could not be asked, or would not hand out a cold object. Such an error says nothing about
+ * what the bucket holds.
+ */
+export const isBucketFailure = (error: unknown): boolean =>
+  errorCode(error) === 'BUCKET_FAILED' || isCold(error);
 
 export const bucketFailure = (url: string, reason: string): MailcaskError =>
   new MailcaskError('BUCKET_FAILED', `The bucket failed at ${url}: ${reason}`);

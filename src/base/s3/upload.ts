@@ -1,13 +1,14 @@
 // This file uploads a new object, in parts if it is large. Every request carries a checksum for the server to check,
-// and asks the server not to replace an existing object.
+// and an existing object is not replaced.
 import { createHash, hash } from 'node:crypto';
 import { open } from 'node:fs/promises';
-import type { CompletedPart, ServerSideEncryption } from '@aws-sdk/client-s3';
+import type { CompletedPart, PutObjectCommandOutput, ServerSideEncryption } from '@aws-sdk/client-s3';
 import { MailcaskError, errorCode } from '../errors.js';
 import { sha256 } from '../sha256.js';
 import { MB } from '../units.js';
-import type { Bucket, RequestContext } from './bucket.js';
-import { bucketFailure } from './client.js';
+import type { Bucket } from './bucket.js';
+import { bucketFailure, type RequestContext } from './client.js';
+import { writeNewObject } from './new-object.js';
 
 const PART_SIZE = 8 * MB;
 const MAX_PARTS = 10_000;
@@ -54,14 +55,13 @@ export async function putBytes(
   bytes: Buffer,
   { replace = false, ...settings }: Encryption & { replace?: boolean },
 ): Promise<void> {
-  const input = {
-    ...withChecksum(bytes),
-    ...encryptionParameters(settings),
-    ...(!replace && { IfNoneMatch: '*' }),
-  };
-  const answer = await bucket.call(key, ({ sdk, client, object, options }) =>
-    client.send(new sdk.PutObjectCommand({ ...object, ...input }), options),
-  );
+  const input = { ...withChecksum(bytes), ...encryptionParameters(settings) };
+  const put = (
+    { sdk, client, object, options }: RequestContext,
+    condition = {},
+  ): Promise<PutObjectCommandOutput> =>
+    client.send(new sdk.PutObjectCommand({ ...object, ...input, ...condition }), options);
+  const answer = await (replace ? bucket.call(key, put) : writeNewObject(bucket, key, 'PutObject', put));
   if (settings.encryption === 'off' || answer.ServerSideEncryption) return;
   await undoUpload(bucket, key, answer.VersionId);
   throw notEncryptedFailure(bucket.url(key));
@@ -100,7 +100,7 @@ export async function putFile(
       }
       assertHash(fileHash.digest('hex'));
     }
-    await bucket.call(key, (context) => putParts(context, bucket.url(key), readParts(), settings));
+    await bucket.call(key, (context) => putParts(context, { bucket, key }, readParts(), settings));
     return size;
   } finally {
     await file.close();
@@ -109,7 +109,7 @@ export async function putFile(
 
 async function putParts(
   context: RequestContext,
-  url: string,
+  { bucket, key }: { bucket: Bucket; key: string },
   parts: AsyncIterable<Buffer>,
   settings: Encryption,
 ): Promise<void> {
@@ -126,7 +126,7 @@ async function putParts(
   };
   const sent: Promise<CompletedPart>[] = [];
   try {
-    if (settings.encryption !== 'off' && !ServerSideEncryption) throw notEncryptedFailure(url);
+    if (settings.encryption !== 'off' && !ServerSideEncryption) throw notEncryptedFailure(bucket.url(key));
     for await (const bytes of parts) {
       const sending = sendPart(bytes, sent.length + 1);
       // This prevents an unhandled rejection. The failure still surfaces when the part is awaited below.
@@ -136,9 +136,11 @@ async function putParts(
       await sent.at(-PARTS_AT_ONCE);
     }
     const MultipartUpload = { Parts: await Promise.all(sent) };
-    await client.send(
-      new sdk.CompleteMultipartUploadCommand({ ...object, UploadId, MultipartUpload, IfNoneMatch: '*' }),
-      options,
+    await writeNewObject(bucket, key, 'CompleteMultipartUpload', (_context, condition) =>
+      client.send(
+        new sdk.CompleteMultipartUploadCommand({ ...object, UploadId, MultipartUpload, ...condition }),
+        options,
+      ),
     );
   } catch (error) {
     await Promise.allSettled(sent);

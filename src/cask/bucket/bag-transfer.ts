@@ -1,11 +1,11 @@
 // Moves the files of one bag between a folder and the bucket, each checked against its hash.
-import { existsSync, readdirSync, renameSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { bucketFiles, isPayload } from '../../bag/bag-files.js';
 import { AUDIT_FILE, SIGNATURE_FILE, TAG_MANIFEST } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { makeFolder, putInPlace, syncFolder, writeNewFile } from '../../base/durable-files.js';
-import { MailcaskError, errorCode } from '../../base/errors.js';
+import { MailcaskError, errorCode, isCold } from '../../base/errors.js';
 import { matchOwner } from '../../base/ownership.js';
 import type { Bucket } from '../../base/s3/bucket.js';
 import { ignoreExisting, putBytes, putFile, undoUpload, type Encryption } from '../../base/s3/upload.js';
@@ -32,6 +32,12 @@ export interface Upload extends Prefix {
   beforeCommit: () => Promise<void>;
 }
 
+export interface UploadOutcome {
+  sentBytes: number;
+  /** These errors are about the bag's cold objects. If there is any, the bucket's copy has not been proven whole. */
+  coldErrors: unknown[];
+}
+
 /** One file of a bag, on this disk and in the bucket. */
 interface BagFile {
   sha256: string;
@@ -40,10 +46,10 @@ interface BagFile {
 }
 
 /**
- * Uploads what the bucket lacks of a bag, and reads all of it back. Returns the bytes sent. The tag manifest is the
- * commit point: readers pass over a bag without one, and a later call goes on where a crash has left off.
+ * Uploads what the bucket lacks of a bag, and reads back all of it that is not cold. The tag manifest is the commit
+ * point: readers pass over a bag without one, and a later call goes on where a crash has left off.
  */
-export async function uploadBag(record: RecordedBag, upload: Upload): Promise<number> {
+export async function uploadBag(record: RecordedBag, upload: Upload): Promise<UploadOutcome> {
   const { bucket, node, folder, encryption, beforeCommit } = upload;
   const bag = await openRecordedBag(record, folder);
   const path = pathUnder(node, record.path);
@@ -51,6 +57,7 @@ export async function uploadBag(record: RecordedBag, upload: Upload): Promise<nu
   const inBucket = await copy.list();
   const isExpired = record.state === 'removed';
   const isEvicted = record.copy === 'evicted';
+  const coldErrors: unknown[] = [];
   let sentBytes = 0;
   let lostKey: string | undefined;
   for (const [name, sha256] of inUploadOrder(await bag.allHashes())) {
@@ -67,13 +74,25 @@ export async function uploadBag(record: RecordedBag, upload: Upload): Promise<nu
       size = await putUnlessThere(bucket, file, encryption);
     }
     sentBytes += size ?? 0;
-    const readBack = await sha256OfStream(copy.stream(name));
-    if (readBack !== sha256) await rejectCopy(bucket, file, { wasJustWritten: size !== undefined });
+    try {
+      const readBack = await sha256OfStream(copy.stream(name));
+      if (readBack !== sha256) await rejectCopy(bucket, file, { wasJustWritten: size !== undefined });
+    } catch (error) {
+      if (!isCold(error)) throw error;
+      coldErrors.push(error);
+      if (hasOtherSize(file, inBucket.get(name))) await rejectCopy(bucket, file, { wasJustWritten: false });
+    }
     if (name === `data/${CATALOGUE}`) await linkCatalogue(bucket, path, encryption);
   }
   if (lostKey)
     throw new MailcaskError('DAMAGED', `${bucket.url(lostKey)} is gone, and this disk has no copy`);
-  return sentBytes;
+  return { sentBytes, coldErrors };
+}
+
+/** Returns whether the file on this disk is known to have another size than the bucket lists. */
+function hasOtherSize({ localPath }: BagFile, listedSize: number | undefined): boolean {
+  const localSize = statSync(localPath, { throwIfNoEntry: false })?.size;
+  return localSize !== undefined && listedSize !== undefined && localSize !== listedSize;
 }
 
 /** Opens a bag, and throws unless its tag files are those that were rolled. */
@@ -127,10 +146,15 @@ function inUploadOrder(hashes: ReadonlyMap<string, string>): [name: string, sha2
 
 /**
  * Writes the link to a bag's catalogue. The link is no part of the bag, and so is replaced if it names anything
- * else.
+ * else. A cold link is left as it is, for `verify` to report.
  */
 async function linkCatalogue(bucket: Bucket, path: string, encryption: Encryption): Promise<void> {
-  if (await isLinked(bucket, path)) return;
+  try {
+    if (await isLinked(bucket, path)) return;
+  } catch (error) {
+    if (isCold(error)) return;
+    throw error;
+  }
   await putBytes(bucket, catalogueLinkKey(path), catalogueLinkContent(bucket, path), {
     ...encryption,
     replace: true,

@@ -1,8 +1,9 @@
 // Syncs a data folder with its bucket, in two halves that never wait for each other: uploading its own bags, and
 // following other nodes. One process at a time does each half, and its outcome is kept for `status`.
-import { errorCode, formatErrorForUser } from '../../base/errors.js';
+import { errorCode, formatErrorForLog, formatErrorForUser } from '../../base/errors.js';
 import { Bucket } from '../../base/s3/bucket.js';
 import { bucketAddressOf, loadSdk } from '../../base/s3/client.js';
+import { lacksConditionalWrites } from '../../base/s3/new-object.js';
 import { isRememberedPrefix, type Prefix } from '../archive/prefix-owner.js';
 import type { DataFolder } from '../data-folder.js';
 import { readTrustedKeys } from '../proof/verify/trusted-keys.js';
@@ -10,10 +11,13 @@ import { Findings, describeProblem, type FindingsReport } from '../proof/verify/
 import { claimPrefix } from './claim.js';
 import { emptyFollowCounts, type FollowCounts } from './follower.js';
 import { Following } from './following.js';
+import { indexThawedMail } from './thawed-mail.js';
 import { Uploader, type UploadCounts } from './uploader.js';
 
 /** The server's start waits this long to hear whether its node name is taken. */
 const START_TIMEOUT_MS = 3000;
+/** A server waits this long between its looks for restored mail, as each look asks about every cold bag. */
+const THAW_PAUSE_MS = 3_600_000;
 
 export interface SyncOptions {
   /** If this is false, other nodes' bags are left alone. */
@@ -25,12 +29,15 @@ export interface SyncOptions {
 export interface SyncResult extends UploadCounts, FollowCounts, FindingsReport {
   /** This is the URL of the bucket, with the prefix. */
   bucket: string;
+  /** This is the number of messages that were cold when the index was made, and have been indexed since. */
+  thawedMessages: number;
 }
 
 /** @internal */
 export class BucketSync {
   readonly #prefix: Prefix;
   readonly #following: Following;
+  #nextThawAt = 0;
 
   constructor(private readonly folder: DataFolder) {
     const { store, config } = folder;
@@ -63,15 +70,54 @@ export class BucketSync {
   async syncOnce({ follow = true, recheck = false }: SyncOptions): Promise<SyncResult> {
     await loadSdk();
     const findings = new Findings();
-    const uploadCounts = await this.upload(findings, recheck);
+    const uploadCounts = await this.#upload(findings, recheck);
     const followCounts = follow ? await this.follow(findings) : emptyFollowCounts();
-    return { bucket: this.#prefix.bucket.url(), ...uploadCounts, ...followCounts, ...findings.report() };
+    const thawedMessages = await indexThawedMail(this.folder);
+    return {
+      bucket: this.#prefix.bucket.url(),
+      ...uploadCounts,
+      ...followCounts,
+      thawedMessages,
+      ...findings.report(),
+    };
   }
 
-  upload(findings: Findings, recheck = false): Promise<UploadCounts> {
-    return this.#runHalf('upload', findings, (ownFindings) =>
+  /** Runs a server's round of uploads. From time to time it also starts to index restored mail. */
+  async upload(findings: Findings): Promise<UploadCounts> {
+    const counts = await this.#upload(findings, false);
+    // This is not awaited, as the next upload must not wait for it.
+    if (this.folder.now() >= this.#nextThawAt) void this.#thawInBackground();
+    return counts;
+  }
+
+  async #upload(findings: Findings, recheck: boolean): Promise<UploadCounts> {
+    const { bucket } = this.#prefix;
+    const counts = await this.#runHalf('upload', findings, (ownFindings) =>
       new Uploader(this.folder, this.#prefix, ownFindings).run({ recheck }),
     );
+    // A server logs each warning only once.
+    if (lacksConditionalWrites(bucket))
+      findings.warn(
+        `${bucket.url()} does not support If-None-Match, so each key is checked before and after it is written. That cannot stop two writers at the same moment, so never give two folders one node name.`,
+      );
+    return counts;
+  }
+
+  async #thawInBackground(): Promise<void> {
+    const { log, now, signal } = this.folder;
+    this.#nextThawAt = Infinity;
+    try {
+      const messages = await indexThawedMail(this.folder);
+      if (messages > 0) log.info({ messages }, 'Indexed mail that is back from cold storage');
+    } catch (error) {
+      if (!signal.aborted)
+        log.warn(
+          { error: formatErrorForLog(error) },
+          `Mail in cold storage could not be indexed: ${formatErrorForUser(error)}`,
+        );
+    } finally {
+      this.#nextThawAt = now() + THAW_PAUSE_MS;
+    }
   }
 
   follow(findings: Findings): Promise<FollowCounts> {

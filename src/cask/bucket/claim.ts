@@ -1,6 +1,7 @@
 // Makes sure that a node's prefix in the bucket is this folder's own, before anything is written there.
 import { randomUUID } from 'node:crypto';
-import { MailcaskError } from '../../base/errors.js';
+import { MailcaskError, isCold } from '../../base/errors.js';
+import { compareByEtag } from '../../base/s3/cold.js';
 import { ignoreExisting, type Encryption } from '../../base/s3/upload.js';
 import {
   isRememberedPrefix,
@@ -31,7 +32,7 @@ type Claiming = { claimIfFree: false } | { claimIfFree: true; encryption: Encryp
 async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): Promise<void> {
   const { bucket, node } = prefix;
   const { owner = randomUUID(), place } = store.places.bucketNote() ?? {};
-  const claimant = await ownerOf(prefix);
+  const claimant = await claimantOf(store, prefix, owner);
   assertNoOtherClaimant(prefix, claimant, owner);
 
   const finishedBags = (await recentBagsUnder(store, prefix)).filter(({ isFinished }) => isFinished);
@@ -48,9 +49,26 @@ async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): P
     // The owner's id goes to the disk first. Otherwise a crash would leave a claim that is no folder's.
     store.places.remember(place ? { owner, place } : { owner });
     await writeClaim(prefix, owner, claiming.encryption).catch(ignoreExisting);
-    assertNoOtherClaimant(prefix, await ownerOf(prefix), owner);
+    assertNoOtherClaimant(prefix, await claimantOf(store, prefix, owner), owner);
   }
   store.places.remember({ owner, place: { ...bucket.address, node } });
+}
+
+/** Returns the id of the folder that has claimed the prefix. A cold claim is compared with this folder's own. */
+async function claimantOf(store: Store, prefix: Prefix, owner: string): Promise<string | undefined> {
+  const { bucket, node } = prefix;
+  try {
+    return await ownerOf(prefix);
+  } catch (error) {
+    if (!isCold(error)) throw error;
+    // These must be the key and the bytes that `writeClaim` writes.
+    const ownClaim = Buffer.from(`${JSON.stringify({ node, owner })}\n`);
+    const comparison = await bucket.call(`${node}/.node.json`, (context) => compareByEtag(context, ownClaim));
+    if (comparison === 'different') throw nameTakenError(prefix, 'it has claimed it');
+    // If the ETag cannot tell, a folder that has been using the prefix relies on the other proof, that it knows every bag.
+    if (comparison === 'same' || isRememberedPrefix(store, prefix)) return owner;
+    throw error;
+  }
 }
 
 function assertNoOtherClaimant(prefix: Prefix, claimant: string | undefined, owner: string): void {

@@ -3,17 +3,19 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isPayload } from '../../bag/bag-files.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import { wrapError, isDamage } from '../../base/errors.js';
+import { wrapError, isCold, isDamage } from '../../base/errors.js';
 import { formatCount } from '../../base/units.js';
 import { archiveFolder } from '../archive/archive-folder.js';
 import type { DataFolder } from '../data-folder.js';
 import type { Store } from '../store/store.js';
 import { downloadIntoArchive } from './bag-transfer.js';
+import { indexThawedMail } from './thawed-mail.js';
 
-/** Returns how many bags came back. If any is damaged, it throws once the others have been fetched. */
-export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<number> {
+/** Returns how many bags came back. If any is damaged or cold, it throws once the others have been fetched. */
+export async function fetchEvicted(folder: DataFolder): Promise<number> {
+  const { store, now, writer } = folder;
   let fetched = 0;
-  const damaged: { sequence: number; error: unknown }[] = [];
+  const failed: { sequence: number; error: unknown }[] = [];
   for (const { sequence, path, size } of store.copies.evicted()) {
     const hasPayload = existsSync(join(archiveFolder(store), path, 'data'));
     if (!hasPayload) {
@@ -21,8 +23,8 @@ export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<
       try {
         await fetchPayload(store, path);
       } catch (error) {
-        if (!isDamage(error)) throw error;
-        damaged.push({ sequence, error });
+        if (!isDamage(error) && !isCold(error)) throw error;
+        failed.push({ sequence, error });
         continue;
       }
       // If the bag has expired meanwhile, its payload is to be removed again.
@@ -31,11 +33,13 @@ export async function fetchEvicted({ store, now, writer }: DataFolder): Promise<
     }
     store.copies.set(sequence, 'uploaded', now());
   }
-  const [first] = damaged;
+  if (fetched > 0) await indexThawedMail(folder);
+  // Damage is named before cold, as no restore mends it.
+  const first = failed.find(({ error }) => isDamage(error)) ?? failed[0];
   if (first)
     throw wrapError(
-      'DAMAGED',
-      `${formatCount(fetched, 'bag')} came back and ${damaged.length} did not, the first of them bag ${first.sequence}`,
+      isCold(first.error) ? 'COLD' : 'DAMAGED',
+      `${formatCount(fetched, 'bag')} came back and ${failed.length} did not, among them bag ${first.sequence}`,
       first.error,
     );
   return fetched;

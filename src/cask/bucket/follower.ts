@@ -93,6 +93,11 @@ export class Follower {
     }
   }
 
+  /** Returns whether a bag was bad or cold, and so must be looked at again. */
+  hasLeftAnyOut(): boolean {
+    return this.findings.problemCount > 0 || this.findings.hasMetCold();
+  }
+
   /** Returns the chain of the bags that are yet to be read. It checks each payload by downloading it. */
   #chainOfNewBags(): Chain {
     const { store } = this.folder;
@@ -115,8 +120,7 @@ export class Follower {
 
   #advancePast({ path, sequence, bag }: Link): void {
     this.#lastSeen = { path, sequence, tagManifestSha256: bag.tagManifestSha256 };
-    if (this.findings.problemCount === 0)
-      this.folder.store.setFact(cursorFactOf(this.prefix.node), String(sequence));
+    if (!this.hasLeftAnyOut()) this.folder.store.setFact(cursorFactOf(this.prefix.node), String(sequence));
   }
 
   /** Returns whether mail.db has read all the messages of the node's bag with this number. */

@@ -14,7 +14,7 @@ import { Follower, clearIncoming, cursorFactOf, emptyFollowCounts, type FollowCo
 const FIRST_RECHECK_PAUSE_MS = 5000;
 const LONGEST_RECHECK_PAUSE_MS = 3_600_000;
 
-/** A node with a bad bag. Until the recheck is due, its follower is kept, which reads only newer bags. */
+/** A node with a bad or cold bag. Until the recheck is due, its follower is kept, which reads only newer bags. */
 interface TroubledNode {
   follower: Follower;
   pauseMs: number;
@@ -82,7 +82,7 @@ export class Following {
       ? trouble.follower
       : new Follower(this.folder, { ...this.ownPrefix, node }, trusted);
     await follower.run(counts);
-    if (follower.findings.problemCount === 0) {
+    if (!follower.hasLeftAnyOut()) {
       this.#troubled.delete(node);
     } else if (!isPausing) {
       const pauseMs = trouble

@@ -8,7 +8,7 @@ import { BAG_KEY_FILE, bagPath } from '../../bag/bag-format.js';
 import { bucketSource, listBags } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { makeFolder } from '../../base/durable-files.js';
-import { MailcaskError } from '../../base/errors.js';
+import { MailcaskError, formatErrorForUser, isCold } from '../../base/errors.js';
 import { Bucket } from '../../base/s3/bucket.js';
 import type { BucketAddress } from '../../base/s3/client.js';
 import type { Prefix } from '../archive/prefix-owner.js';
@@ -46,6 +46,11 @@ export async function rebuildFromBucket(options: TakeOverOptions): Promise<Rebui
     const warnings = await abandonedUploadWarnings(prefix, ({ path }) => ownPaths.has(path));
     rebuilt.warnings.push(...warnings);
     return rebuilt;
+  } catch (error) {
+    if (!isCold(error)) throw error;
+    // A bag that is cold is not lost. It may place holds, so it can be neither left out nor given up.
+    const needed = "it needs every bag's tag files, and the payload of a bag without an mbox";
+    throw refusal(node, `${needed}, but ${formatErrorForUser(error)}`);
   } finally {
     prefix.bucket.close();
   }

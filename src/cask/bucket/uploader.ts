@@ -37,13 +37,24 @@ export interface UploadCounts {
   evicted: number;
   /** This is the number of expired bags whose payload has left the bucket. */
   purged: number;
+  /** This is the number of bags that could not be read back because they are in cold storage. */
+  cold: number;
 }
 
 /** @internal */
 export class Uploader {
-  readonly #counts: UploadCounts = { uploaded: 0, uploadedBytes: 0, locked: 0, evicted: 0, purged: 0 };
+  readonly #counts: UploadCounts = {
+    uploaded: 0,
+    uploadedBytes: 0,
+    locked: 0,
+    evicted: 0,
+    purged: 0,
+    cold: 0,
+  };
   /** This says when each bag was last read back from the bucket in this run, by a timer that setting the clock does not move. */
   readonly #readBackAt = new Map<number, number>();
+  /** These are the numbers of the bags that were found to be cold in this run. */
+  readonly #coldBags = new Set<number>();
 
   constructor(
     private readonly folder: DataFolder,
@@ -61,7 +72,7 @@ export class Uploader {
     await this.#updateLocks();
     await this.#evictAndPurge();
     await this.#refreshBucketObstacles();
-    return this.#counts;
+    return { ...this.#counts, cold: this.#coldBags.size };
   }
 
   /**
@@ -88,7 +99,13 @@ export class Uploader {
   async #finishExpiries(): Promise<void> {
     if (this.folder.store.bags.unsettled('emptied').length === 0) return;
     const gate = await openGateOrWarn(this.folder, this.findings);
-    if (gate) await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
+    if (!gate) return;
+    try {
+      await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
+    } catch (error) {
+      this.findings.passOverCold(error, 'An expired bag stays in the bucket until its index can be read');
+      await dropEmptiedBags(this.folder, gate, { wait: true });
+    }
   }
 
   async #uploadPendingBags(): Promise<void> {
@@ -97,7 +114,7 @@ export class Uploader {
     for (const bag of store.copies.pending()) {
       // A bag that fails is reported and passed over, as it must not keep later mail out of the bucket.
       const isUploaded = await (lost.has(bag.path) ? this.#tryUploadGivenUp(bag) : this.#tryUpload(bag));
-      if (isUploaded) this.#counts.uploaded++;
+      if (isUploaded && !this.#coldBags.has(bag.sequence)) this.#counts.uploaded++;
     }
   }
 
@@ -161,13 +178,16 @@ export class Uploader {
     // removes any part of it that has reached the bucket.
     const hasFiles = bag.state !== 'removed' || bag.keepsTagFiles;
     try {
-      if (hasFiles)
-        this.#counts.uploadedBytes += await uploadBag(bag, {
+      if (hasFiles) {
+        const { sentBytes, coldErrors } = await uploadBag(bag, {
           ...this.prefix,
           folder: bagFolder(store, path),
           encryption: config.archive.s3,
           beforeCommit: () => claimPrefix(store, this.prefix, config.archive.s3),
         });
+        this.#counts.uploadedBytes += sentBytes;
+        if (coldErrors.length > 0) this.#noteCold(bag, coldErrors[0]);
+      }
     } catch (error) {
       const hasExpiredMeanwhile =
         errorCode(error) === 'ENOENT' && store.bags.get(sequence)?.state !== bag.state;
@@ -175,13 +195,20 @@ export class Uploader {
       throw error;
     }
     this.#readBackAt.set(sequence, performance.now());
+    // A cold bag counts as uploaded too, as the bucket has all of its objects, and they are to be locked and purged.
     if (bag.copy !== 'evicted') store.copies.set(sequence, 'uploaded', now());
+  }
+
+  #noteCold({ sequence, copy }: RecordedBag, error: unknown): void {
+    this.#coldBags.add(sequence);
+    const keeping = copy === 'evicted' ? '' : ', and is not evicted';
+    this.findings.passOverCold(error, `Bag ${sequence} was not read back${keeping}`);
   }
 
   /** Removes a bag's payload from this disk, but only if the bucket's copy has just been read back. */
   async #evict(gate: OpenGate, bag: RecordedBag): Promise<void> {
     const isSafeInBucket = this.#wasReadBackLately(bag) || (await this.#tryUpload(bag));
-    if (!isSafeInBucket) return;
+    if (!isSafeInBucket || this.#coldBags.has(bag.sequence)) return;
     await withRollLock(this.folder, () => gate.evictPayload(bag.sequence));
     this.#counts.evicted++;
   }

@@ -1,7 +1,7 @@
 // Reads a message's bytes from wherever they are, mail.db or a bag. It never returns bytes with the wrong hash.
 import type { Database } from 'better-sqlite3';
 import { MboxFileReader, type EntryPlace } from '../../bag/mbox-file-reader.js';
-import { MailcaskError, wrapError, isDamage } from '../../base/errors.js';
+import { MailcaskError, wrapError, isCold, isDamage } from '../../base/errors.js';
 import { isBucketFailure } from '../../base/s3/client.js';
 import { sha256 } from '../../base/sha256.js';
 import type { Envelope } from '../../message/types.js';
@@ -38,6 +38,9 @@ interface Row extends Omit<Location, 'place'> {
   firstPiece: Buffer | null;
 }
 
+/** This has the error of each file that was found to be cold, so that the bucket is not asked for each of its messages. */
+type ColdFiles = Map<Row['file'], unknown>;
+
 const selectWith = (
   firstPiece: string,
 ): string => `SELECT id, key, seq, size, envelope, lower(hex(sha256)) AS sha256, bag,
@@ -72,6 +75,7 @@ function describeSource(row: Row): string {
 
 function codeOfReadFailure(error: unknown): string {
   if (isDamage(error)) return 'DAMAGED';
+  if (isCold(error)) return 'COLD';
   return isBucketFailure(error) ? 'BUCKET_FAILED' : 'UNREADABLE';
 }
 
@@ -106,7 +110,7 @@ export class RawReader {
 
   /**
    * Returns a message's bytes, or undefined if there is no such message. Throws `DAMAGED` if they are gone or
-   * changed.
+   * changed, and `COLD` if they must first be restored in the bucket.
    */
   read(id: string): Promise<Buffer | undefined> {
     return this.#bytesOf(this.sql<Row>(`${WITH_BYTES} WHERE id = ?`).get(id));
@@ -125,6 +129,7 @@ export class RawReader {
 
   /** Loads the messages with `after < seq <= upTo` in one query. The caller keeps the range small enough for memory. */
   load(after: number, upTo: number): LoadedMessage[] {
+    const coldFiles: ColdFiles = new Map();
     return this.sql<Row>(`${WITH_BYTES} WHERE seq > ? AND seq <= ? ORDER BY seq`)
       .all(after, upTo)
       .map((row) => ({
@@ -133,19 +138,21 @@ export class RawReader {
         seq: row.seq,
         size: row.size,
         envelope: JSON.parse(row.envelope) as Envelope,
-        read: () => this.#bytesOf(row),
+        read: () => this.#bytesOf(row, coldFiles),
       }));
   }
 
-  async #bytesOf(found: Row | undefined): Promise<Buffer | undefined> {
+  async #bytesOf(found: Row | undefined, coldFiles?: ColdFiles): Promise<Buffer | undefined> {
     const hasMorePieces = found?.firstPiece && found.firstPiece.length < found.size;
     const row = hasMorePieces ? this.#joinPieces(found.id) : found;
     if (!row) return undefined;
     const place = placeIn(row);
     let bytes: Buffer;
     try {
+      if (coldFiles?.has(row.file)) throw coldFiles.get(row.file);
       bytes = place ? await this.#readFromBag(row, place) : (row.firstPiece ?? Buffer.alloc(0));
     } catch (error) {
+      if (isCold(error)) coldFiles?.set(row.file, error);
       this.#files.clearCache();
       // Deleting a bag's last message takes the bag away, perhaps under this read.
       if (!this.locate(row.id)) return undefined;

@@ -13,6 +13,7 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   TIMEOUT: 404,
   METHOD_NOT_ALLOWED: 405,
   HELD: 409,
+  COLD: 409,
   LOOP: 409,
   RELAY_FAILED: 502,
   BUCKET_FAILED: 502,

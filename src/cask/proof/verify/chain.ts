@@ -3,13 +3,14 @@
 import { TAG_MANIFEST } from '../../../bag/bag-format.js';
 import type { ListedBag } from '../../../bag/bag-listing.js';
 import { BagReader } from '../../../bag/bag-reader.js';
+import { formatErrorForUser, isCold } from '../../../base/errors.js';
 import { fingerprint } from '../../archive/signing-keys.js';
 import { isEmptiedOrRemoved, type ChainRecord } from '../../store/bag-ledger.js';
-import { NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
+import { NOT_CHECKED, NO_PAYLOAD, checkPayload, checkTagFiles } from './bag-checks.js';
 import { ChainGaps, type GapOptions } from './chain-gaps.js';
 import { ExpiryNotices } from './expiry-notices.js';
 import { isTrustedKey, type TrustedKeys } from './trusted-keys.js';
-import { Findings, ignoreDamage } from './verification.js';
+import { Findings, ignoreDamage, type Problem } from './verification.js';
 
 /** In a chain that has no signed bag, the signatures start at this number, which no bag reaches. */
 const NEVER_SIGNED = Infinity;
@@ -21,8 +22,10 @@ export interface Link extends ListedBag {
   isExpired: boolean;
   /** This says whether its tag files, and so its audit log, passed their checks. */
   isTrusted: boolean;
-  /** This says whether both its tag files and its payload passed their checks. */
+  /** This says whether both its tag files and its payload passed their checks, as far as `checkPayload` needs them. */
   isWhole: boolean;
+  /** This says whether any of its files is cold, and so was not checked. */
+  isCold: boolean;
   /** This says whether it does not follow the bag before it, although nothing is wrong with that one. */
   isForked: boolean;
 }
@@ -68,7 +71,8 @@ export class Chain {
     const lastRecorded = ledger?.last();
     const listed = await source.list();
     const lastListed = listed.at(-1);
-    const newest = lastListed && (await BagReader.open(source.files(lastListed.path)).catch(ignoreDamage));
+    const newest =
+      lastListed && (await BagReader.open(source.files(lastListed.path)).catch(ignoreDamageOrCold));
     this.#signedSince = Math.min(
       lastRecorded?.signedSince ?? NEVER_SIGNED,
       newest?.info.signedSince ?? NEVER_SIGNED,
@@ -140,7 +144,7 @@ export class Chain {
    * altogether.
    */
   async #checkBag({ path, sequence }: ListedBag): Promise<CheckedBag | undefined> {
-    const { source, ledger, findings, lost } = this.options;
+    const { ledger, findings, lost } = this.options;
     const tagFindings = new Findings();
     const payloadFindings = new Findings();
     const bag = await this.#openAndCheckFiles(path, tagFindings, payloadFindings);
@@ -150,21 +154,50 @@ export class Chain {
     if (isEmptiedOrRemoved(record) && !record?.keepsTagFiles) return undefined;
     if (record) compareWithRecord({ path, sequence }, bag, record, tagFindings);
 
-    const isExpired = bag !== undefined && (await this.#hasExpired(bag, record, payloadFindings));
+    const expiry = bag ? await this.#expiryOf(bag, path, record, payloadFindings) : 'none';
+    const isExpired = expiry === 'expired';
     // An expiry excuses what is gone, and not what is there and wrong.
-    const payloadProblems = payloadFindings.problems.filter(({ code }) => !(isExpired && code === 'MISSING'));
+    const payloadProblems = payloadFindings.problems.filter(
+      ({ code }) => expiry === 'none' || code !== 'MISSING',
+    );
     const isTrusted = tagFindings.problemCount === 0;
-    const isWhole = isTrusted && payloadProblems.length === 0;
+    const isWhole = isTrusted && payloadProblems.length === 0 && expiry !== 'unknown';
 
     if (!isWhole && lost?.has(path)) {
       this.#gaps.warnOfLoss(sequence);
     } else {
-      for (const { code, detail } of [...tagFindings.problems, ...payloadProblems])
-        findings.add(code, source.nameInReports(path), detail);
+      for (const problem of [...tagFindings.problems, ...payloadProblems]) this.#report(path, problem);
       // The payload may have more problems than are listed, and those count too.
-      if (!isExpired) findings.problemCount += payloadFindings.problemCount - payloadProblems.length;
+      if (expiry === 'none') findings.problemCount += payloadFindings.problemCount - payloadProblems.length;
     }
-    return bag && { path, sequence, bag, isExpired, isTrusted, isWhole };
+    findings.includeColdWarnings(payloadFindings);
+    const hasColdFile = tagFindings.hasMetCold() || payloadFindings.hasMetCold();
+    return bag && { path, sequence, bag, isExpired, isTrusted, isWhole, isCold: hasColdFile };
+  }
+
+  /** Reports what a check of a bag has found. A cold file is no fault of the bag, and gets a warning. */
+  #report(path: string, { code, detail }: Problem): void {
+    const { source, findings } = this.options;
+    if (code === 'COLD') findings.warnOfCold(`${NOT_CHECKED}: ${detail}.`);
+    else findings.add(code, source.nameInReports(path), detail);
+  }
+
+  /** Says whether an expiry accounts for missing payload files. If only a cold bag could tell, that is a problem. */
+  async #expiryOf(
+    bag: BagReader,
+    path: string,
+    record: ChainRecord | undefined,
+    payloadFindings: Findings,
+  ): Promise<'expired' | 'none' | 'unknown'> {
+    const { source, findings } = this.options;
+    try {
+      return (await this.#hasExpired(bag, record, payloadFindings)) ? 'expired' : 'none';
+    } catch (error) {
+      if (!isCold(error)) throw error;
+      const detail = `payload files are gone, and a bag that may tell of their expiry cannot be read: ${formatErrorForUser(error)}`;
+      findings.add('COLD', source.nameInReports(path), detail);
+      return 'unknown';
+    }
   }
 
   /** Returns the bag if it can be opened, also if a later check fails. */
@@ -216,6 +249,11 @@ export class Chain {
       this.options.findings.warn('Unsigned bags without a payload are taken to have expired.');
     return hasNoPayload;
   }
+}
+
+/** A bag that is damaged or cold is reported in its own turn. */
+function ignoreDamageOrCold(error: unknown): undefined {
+  if (!isCold(error)) ignoreDamage(error);
 }
 
 function compareWithRecord(

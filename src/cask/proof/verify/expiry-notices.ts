@@ -2,6 +2,7 @@
 // of a signed bag's payload from its theft.
 import type { BagSource } from '../../../bag/bag-listing.js';
 import { BagReader } from '../../../bag/bag-reader.js';
+import { isCold } from '../../../base/errors.js';
 import type { AuditEntry } from '../../store/audit-entries.js';
 import { isTrustedKey, type TrustedKeys } from './trusted-keys.js';
 import { ignoreDamage } from './verification.js';
@@ -10,6 +11,8 @@ export class ExpiryNotices {
   /** These are the numbers of the bags whose expiry a later bag tells of. */
   readonly #expired = new Set<number>();
   readonly #searchedPaths = new Set<string>();
+  /** This is the latest bag that could not be searched because it is cold. */
+  #latestCold: { sequence: number; error: unknown } | undefined;
 
   constructor(
     private readonly source: BagSource,
@@ -18,15 +21,23 @@ export class ExpiryNotices {
 
   /**
    * Returns whether a later bag tells of this bag's expiry. It lists the bags anew, as that one may just have
-   * been rolled.
+   * been rolled. Throws `COLD` if there is no notice, and a later bag that may have one is cold.
    */
   async hasNoticeFor(sequence: number): Promise<boolean> {
     if (this.#expired.has(sequence)) return true;
-    for (const { path } of await this.source.list()) {
-      if (!this.#searchedPaths.has(path)) await this.#readNoticesIn(path).catch(ignoreDamage);
-      this.#searchedPaths.add(path);
+    for (const listed of await this.source.list()) {
+      if (this.#searchedPaths.has(listed.path)) continue;
+      try {
+        await this.#readNoticesIn(listed.path);
+      } catch (error) {
+        if (isCold(error)) this.#latestCold = { sequence: listed.sequence, error };
+        else ignoreDamage(error);
+      }
+      this.#searchedPaths.add(listed.path);
     }
-    return this.#expired.has(sequence);
+    if (this.#expired.has(sequence)) return true;
+    if (this.#latestCold && this.#latestCold.sequence > sequence) throw this.#latestCold.error;
+    return false;
   }
 
   /**

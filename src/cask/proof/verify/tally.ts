@@ -16,9 +16,10 @@ export class Tally {
     this.soughtHead = givenHead?.toLowerCase();
   }
 
-  count({ bag, isExpired }: Link): void {
+  count({ bag, isExpired, isCold }: Link): void {
     this.bags++;
-    if (!isExpired) this.messages += bag.info.count;
+    // The messages of a cold bag were not checked.
+    if (!isExpired && !isCold) this.messages += bag.info.count;
     if (this.soughtHead === bag.tagManifestSha256) this.soughtHead = undefined;
   }
 }

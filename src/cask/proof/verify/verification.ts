@@ -1,12 +1,14 @@
 // The result of a verification, and how one is run beside a server's other work.
 import { Worker } from 'node:worker_threads';
-import { MailcaskError, errorCode, formatErrorForUser } from '../../../base/errors.js';
+import { MailcaskError, errorCode, formatErrorForUser, isCold } from '../../../base/errors.js';
 import { threadScript } from '../../../base/package-files.js';
 import { isBucketFailure, type BucketAddress } from '../../../base/s3/client.js';
 import type { Store } from '../../store/store.js';
 
 const WORKER = threadScript('verify');
 const MAX_LISTED = 200;
+/** A lifecycle rule makes thousands of objects cold, and their warnings must not crowd out all others. */
+const MAX_LISTED_COLD = 10;
 /** Errors with these codes say nothing about the bag that was being read. */
 const UNRELATED_ERROR_CODES = /^(NEWER_FORMAT|CLOSED|DISK_FULL|NAME_TAKEN)$/;
 
@@ -19,6 +21,7 @@ export const PROBLEM_CODES = [
   'SIGNATURE',
   'UNRECORDED',
   'BUCKET',
+  'COLD',
 ] as const;
 
 export interface Problem {
@@ -76,11 +79,18 @@ export function ignoreDamage(error: unknown): undefined {
   if (isUnrelatedToBag(error)) throw error;
 }
 
+function problemCodeOf(error: unknown, otherwise: Problem['code']): Problem['code'] {
+  if (isCold(error)) return 'COLD';
+  return errorCode(error) === 'ENOENT' ? 'MISSING' : otherwise;
+}
+
 /** Collects the problems and the warnings of a verification, a rebuild or a sync. */
 export class Findings {
   readonly problems: Problem[] = [];
   problemCount = 0;
   readonly warnings: string[] = [];
+  /** These are all the warnings about cold objects, also those that are not listed. */
+  readonly #coldWarnings = new Set<string>();
 
   add(code: Problem['code'], bag: string | null, detail: string): void {
     this.problemCount++;
@@ -91,10 +101,34 @@ export class Findings {
     if (this.warnings.length < MAX_LISTED && !this.warnings.includes(warning)) this.warnings.push(warning);
   }
 
-  include({ problems, problemCount, warnings }: Findings): void {
+  /** Warns that something was passed over because an object is cold. */
+  warnOfCold(warning: string): void {
+    this.#coldWarnings.add(warning);
+    const isListed = this.#coldWarnings.size <= MAX_LISTED_COLD;
+    this.warn(isListed ? warning : 'More objects are in cold storage than are listed here.');
+  }
+
+  /** Warns of an error that says that an object is cold, and throws any other. */
+  passOverCold(error: unknown, consequence: string): undefined {
+    if (!isCold(error)) throw error;
+    this.warnOfCold(`${consequence}: ${formatErrorForUser(error)}.`);
+  }
+
+  /** Returns whether anything was left unread because it is cold. */
+  hasMetCold(): boolean {
+    return this.#coldWarnings.size > 0 || this.problems.some(({ code }) => code === 'COLD');
+  }
+
+  includeColdWarnings(other: Findings): void {
+    for (const warning of other.#coldWarnings) this.warnOfCold(warning);
+  }
+
+  include(other: Findings): void {
+    const { problems, problemCount, warnings } = other;
     for (const { code, bag, detail } of problems) this.add(code, bag, detail);
     this.problemCount += problemCount - problems.length;
-    for (const warning of warnings) this.warn(warning);
+    for (const warning of warnings) if (!other.#coldWarnings.has(warning)) this.warn(warning);
+    this.includeColdWarnings(other);
   }
 
   /** Returns the findings as they appear in a result. The lists are not copied. */
@@ -102,7 +136,10 @@ export class Findings {
     return { problems: this.problems, problemCount: this.problemCount, warnings: this.warnings };
   }
 
-  /** Runs a check and returns whether it passed. If it throws, the error is added as a problem, after `prefix`. */
+  /**
+   * Runs a check and returns whether it passed. If it throws, the error is added as a problem, after `prefix`. A cold
+   * object is a problem too, so that no caller takes what was not read for sound.
+   */
   async check(
     code: Problem['code'],
     bag: string | null,
@@ -113,8 +150,8 @@ export class Findings {
       await check();
       return true;
     } catch (error) {
-      if (isUnrelatedToBag(error)) throw error;
-      this.add(errorCode(error) === 'ENOENT' ? 'MISSING' : code, bag, prefix + formatErrorForUser(error));
+      if (isUnrelatedToBag(error) && !isCold(error)) throw error;
+      this.add(problemCodeOf(error, code), bag, prefix + formatErrorForUser(error));
       return false;
     }
   }

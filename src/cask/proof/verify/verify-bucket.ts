@@ -12,7 +12,7 @@ import type { Prefix } from '../../archive/prefix-owner.js';
 import type { ChainLedger, ChainRecord, RecordedBag } from '../../store/bag-ledger.js';
 import { pathUnder, type BagPlaces } from '../../store/bag-places.js';
 import type { Store } from '../../store/store.js';
-import { checkPayload } from './bag-checks.js';
+import { NOT_CHECKED, checkPayload } from './bag-checks.js';
 import { Chain, type Link } from './chain.js';
 import { compareMessages, type MoveCheck } from './comparison.js';
 import type { Tally } from './tally.js';
@@ -56,7 +56,8 @@ export async function checkBucket(context: VerifyContext): Promise<void> {
       if (store) await compareForeignBag(store, { bucket, node }, link, findings);
     }
   }
-  if (!store && !hasSeenBag) findings.add('MISSING', bucket.url(), 'there is no bag at all');
+  if (!store && !hasSeenBag && !findings.hasMetCold())
+    findings.add('MISSING', bucket.url(), 'there is no bag at all');
 }
 
 /** Compares another node's bag with what mail.db has read of it. */
@@ -125,7 +126,10 @@ async function checkOwnCopies(
         source.nameInReports(link.path),
         'this folder did not make it, so another has its node name',
       );
-    else if (record.files.includes(CATALOGUE)) await checkCatalogueLink(bucket, link, store, findings);
+    else if (record.files.includes(CATALOGUE))
+      await checkCatalogueLink(bucket, link, store, findings).catch((error: unknown) =>
+        findings.passOverCold(error, NOT_CHECKED),
+      );
   }
   const warnings = await abandonedUploadWarnings(prefix, (bag) => isRecorded(bag) || lost.has(bag.path));
   for (const warning of warnings) findings.warn(warning);

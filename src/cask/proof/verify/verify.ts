@@ -146,7 +146,13 @@ function placeName({ bucket, prefix, endpoint }: BucketAddress): string {
 
 /** Reports a given head that no bag had, or warns that nothing could show whether the last bags are there. */
 function checkEndOfChain({ store, tally, findings }: VerifyContext, givenHead: string | undefined): void {
-  if (tally.soughtHead)
+  if (tally.soughtHead && findings.hasMetCold() && !tally.head)
+    findings.add(
+      'COLD',
+      null,
+      `no bag that could be read has the head ${tally.soughtHead}, and others are cold`,
+    );
+  else if (tally.soughtHead)
     findings.add(
       'MISSING',
       null,

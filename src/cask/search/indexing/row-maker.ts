@@ -1,18 +1,26 @@
-// Reads and parses a stored message into its row for the index. A message that is damaged, or that defeats the
-// parser, still gets a row, with as much as can be known of it.
+// Reads and parses a stored message into its row for the index. A message that is damaged or cold, or that defeats
+// the parser, still gets a row, with as much as can be known of it.
 import { relative } from 'node:path';
-import { errorCode, formatErrorForUser } from '../../../base/errors.js';
+import { errorCode, formatErrorForUser, isCold } from '../../../base/errors.js';
 import { MB, formatCount } from '../../../base/units.js';
 import { readAttachments } from '../../../message/documents/attachment-text.js';
 import { salvageMessage, type ParsedMessage } from '../../../message/parse.js';
 import type { LoadedMessage } from '../../store/raw-reader.js';
+import type { IndexNotes } from '../index-file.js';
 import { toRow, type IndexRow } from '../index-rows.js';
 import type { ParserCrash, ThreadState } from './worker-protocol.js';
 
 const MAX_INDEXED_CHARACTERS = 4_000_000;
 const MAX_ATTACHMENT_BYTES = 32 * MB;
+const COLD_WARNING =
+  'Only the envelope is searchable, as the message was in cold storage. Once it is restored, "mailcask sync" indexes the rest.';
 
 export type Parse = (raw: Buffer, keepBytes: number) => Promise<ParsedMessage>;
+
+/** The mark in these notes is how `ColdRows` finds the messages that are to be indexed once they are restored. */
+interface UnreadNotes extends IndexNotes {
+  isCold?: true;
+}
 
 /** This is the text that has been found in a message, with the warnings about what could not be read. */
 interface FoundText {
@@ -41,9 +49,9 @@ export class RowMaker {
     try {
       raw = await message.read();
     } catch (error) {
-      // Waiting for damaged bytes would hold up all later mail for good. Any other failure may pass, so the batch is
-      // tried again.
-      if (errorCode(error) !== 'DAMAGED') throw error;
+      // Waiting for damaged or cold bytes would hold up all later mail for good. Any other failure may pass, so the
+      // batch is tried again.
+      if (errorCode(error) !== 'DAMAGED' && !isCold(error)) throw error;
       this.#noteMissingFile(error);
       return envelopeOnlyRow(message, error);
     }
@@ -109,7 +117,9 @@ function salvagedRow(message: LoadedMessage, raw: Buffer, reason: string): Index
 
 /** Returns the row of a message whose bytes could not be read. */
 function envelopeOnlyRow(message: LoadedMessage, error: unknown): IndexRow {
-  const warnings = [`Only the envelope is searchable: ${formatErrorForUser(error)}.`];
+  const notes: UnreadNotes = isCold(error)
+    ? { warnings: [COLD_WARNING], isCold: true }
+    : { warnings: [`Only the envelope is searchable: ${formatErrorForUser(error)}.`] };
   const emptyMessage = salvageMessage(Buffer.alloc(0), '');
-  return { ...toRow(message, emptyMessage, '', { warnings }), damaged: true };
+  return { ...toRow(message, emptyMessage, '', notes), damaged: true };
 }
