@@ -7,6 +7,7 @@ import { ForwardQueue } from './custody/forward-queue.js';
 import { MailEdits } from './custody/mail-edits.js';
 import { deleteMail, type Deletion, type MailSelection } from './custody/remove-mail.js';
 import type { MailChange } from './data-folder.js';
+import { EarlierCopies } from './earlier-copies.js';
 import { FolderView } from './folder-view.js';
 import type { OpenGate } from './gate/open-gate.js';
 import type { Histogram } from './search/histogram.js';
@@ -57,6 +58,12 @@ export class FrontEndCask extends Cask {
     });
     index.wake();
     return ids;
+  }
+
+  /** Returns what one import uses to find the mail that the folder has from elsewhere. */
+  earlierCopies(): EarlierCopies {
+    const { store, index } = this.#view.folder;
+    return new EarlierCopies(store, index);
   }
 
   /**

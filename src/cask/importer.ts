@@ -1,6 +1,7 @@
 // Stores what the readers find, in batches, and accounts for every item.
 import { inBatches } from '../base/batches.js';
 import { formatErrorForUser } from '../base/errors.js';
+import { sha256 } from '../base/sha256.js';
 import { MB } from '../base/units.js';
 import type { FoundMessage, Origin } from '../formats/read/items.js';
 import type { MboxDialect } from '../formats/read/mbox-scanner.js';
@@ -8,6 +9,7 @@ import { MailFinder } from '../formats/read/walk.js';
 import { NO_ENVELOPE } from '../message/derived-fields.js';
 import { isStorableTime } from '../message/ids.js';
 import { MAX_TAGS, checkLabel, toLabel, toMailbox } from '../message/labels.js';
+import type { EarlierCopies, SoughtMessage } from './earlier-copies.js';
 import type { FrontEndCask } from './front-end-cask.js';
 import type { NewMessage } from './store/store.js';
 
@@ -40,11 +42,16 @@ export interface ImportOptions {
   now?: () => number;
 }
 
-/** The same bytes in the same mailbox are a duplicate, so an import that was cut off can simply be run again. */
+/**
+ * The same bytes in the same mailbox are a duplicate, so an import that was cut off can simply be run again. So is
+ * another copy of a mail that the mailbox has from elsewhere, as `earlier-copies.ts` explains.
+ */
 export class Importer {
   readonly summary: ImportSummary = { imported: 0, duplicate: 0, skipped: 0, failed: 0, notes: [] };
   readonly mailbox: string | undefined;
   readonly #noteCounts = { failed: 0, skipped: 0, warning: 0 };
+  readonly #earlierCopies: EarlierCopies;
+  #hasWarnedOfIndex = false;
   #bytesRead = 0;
 
   constructor(
@@ -52,6 +59,7 @@ export class Importer {
     private readonly options: ImportOptions = {},
   ) {
     this.mailbox = options.mailbox === undefined ? undefined : checkLabel('mailbox', options.mailbox);
+    this.#earlierCopies = cask.earlierCopies();
   }
 
   note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void {
@@ -61,11 +69,35 @@ export class Importer {
     this.options.onNote?.({ kind, file, offset, reason });
   }
 
-  /** Stores the messages and counts them in the summary. When it returns, all of them are on disk. */
+  /**
+   * Stores the messages that are no duplicates, and counts all in the summary. When it resolves, they are on disk.
+   * It returns a function that gives, for any of the messages, the SHA-256 of the copy that the folder has.
+   */
+  async add(messages: readonly FoundMessage[]): Promise<(message: FoundMessage) => string> {
+    const hashes = await this.#earlierCopies.find(
+      messages.map((message) => toSoughtMessage(message, this.mailbox)),
+      (error) => this.#warnOfIndex(messages[0], error),
+    );
+    const copies = new Map(messages.map((message, at) => [message, hashes[at]]));
+    const unknown = messages.filter((message) => !copies.get(message));
+    this.store(unknown);
+    this.summary.duplicate += messages.length - unknown.length;
+    return (message) => copies.get(message) ?? sha256(message.raw);
+  }
+
+  #warnOfIndex(origin: Origin | undefined, error: unknown): void {
+    if (!origin || this.#hasWarnedOfIndex) return;
+    this.#hasWarnedOfIndex = true;
+    const risk = 'mail may be stored again if the mailbox has it with other line ends or status fields';
+    this.note(origin, 'warning', `${risk}, as the index cannot be asked: ${formatErrorForUser(error)}`);
+  }
+
+  /** Stores and counts the messages. Here only the same bytes in the same mailbox are a duplicate. */
   store(messages: readonly FoundMessage[]): void {
     const { now = Date.now, onProgress } = this.options;
     const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
     const ids = this.cask.addUnlessPresent(newMessages);
+    this.#earlierCopies.noteStored(ids.filter((id) => id !== null));
     const cutoff = now() - (this.cask.maxAge() ?? Infinity);
     const overdue = newMessages.filter(({ receivedAt }, at) => ids[at] && receivedAt < cutoff).length;
     if (overdue > 0) this.summary.overdue = (this.summary.overdue ?? 0) + overdue;
@@ -85,7 +117,7 @@ export class Importer {
   async readFiles(paths: readonly string[]): Promise<ImportSummary> {
     for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH_LIMITS)) {
       try {
-        this.store(batch);
+        await this.add(batch);
       } catch (error) {
         const reason = `not stored, and the import stopped here: ${formatErrorForUser(error)}`;
         for (const message of batch) this.note(message, 'failed', reason);
@@ -120,6 +152,14 @@ export async function importMail(
   options: ImportOptions = {},
 ): Promise<ImportSummary> {
   return new Importer(cask, options).readFiles(paths);
+}
+
+function toSoughtMessage(found: FoundMessage, mailbox: string | undefined): SoughtMessage {
+  const { raw, earlierMailbox } = found;
+  if (mailbox !== undefined) return { raw, mailboxes: [mailbox] };
+  const mailboxes = [toMailbox(found.mailbox ?? '')];
+  if (earlierMailbox !== undefined) mailboxes.push(toMailbox(earlierMailbox));
+  return { raw, mailboxes };
 }
 
 function toNewMessage(found: FoundMessage, mailbox: string | undefined, now: () => number): NewMessage {

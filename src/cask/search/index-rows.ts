@@ -6,7 +6,7 @@ import type { Address, Attachment, Envelope, Journal, Summary } from '../../mess
 import { FIELDS, foldMessageId, mentionWords, messageIdWord, searchFields } from './fields.js';
 import type { IndexNotes } from './index-file.js';
 import { searchableTargets } from './link-targets.js';
-import { TRAITS, markWords } from './marks.js';
+import { TRAITS, fingerprintWord, markWords } from './marks.js';
 import { threadReferences } from './threads.js';
 import { innerWordParts } from './word-parts.js';
 
@@ -16,6 +16,8 @@ export interface IndexedReceipt {
   id: string;
   size: number;
   envelope: Envelope;
+  /** This is left out if the bytes are in their normal form, or could not be read. */
+  fingerprint?: string | undefined;
 }
 
 /** A row has only strings and numbers, so that a waiting batch does not keep its parsed messages alive. */
@@ -37,7 +39,7 @@ export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
 
 /** Returns the row of a message. `text` is all that is searched by word: the bodies and the text of attachments. */
 export function toRow(
-  { key, seq, id, size, envelope }: IndexedReceipt,
+  { key, seq, id, size, envelope, fingerprint }: IndexedReceipt,
   parsed: ParsedMessage,
   text: string,
   notes: IndexNotes,
@@ -61,6 +63,7 @@ export function toRow(
     ...mentionWords(searched),
     ...markWords(traits, size),
   ];
+  if (fingerprint) peopleWords.push(fingerprintWord(fingerprint));
   const hasNotes = notes.unparsable !== undefined || notes.warnings.length > 0;
   return {
     key,

@@ -19,6 +19,9 @@ const sizeWord = (classOfSize: number): string => `\x80s${classOfSize}`;
 
 export const traitWord = (trait: number): string => `\x80h${trait}`;
 
+/** The first 128 bits of a fingerprint are enough to tell all mail apart. */
+export const fingerprintWord = (fingerprint: string): string => `\x80f${fingerprint.slice(0, 32)}`;
+
 export function markWords(traits: number, size: number): string[] {
   const ownTraits = Object.values(TRAITS).filter((trait) => (traits & trait) !== 0);
   return [ANY_MESSAGE, sizeWord(sizeClass(size)), ...ownTraits.map(traitWord)];

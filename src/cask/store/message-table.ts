@@ -18,6 +18,11 @@ export interface AgedMessage {
   bag: number | null;
 }
 
+export interface StoredCopy {
+  seq: number;
+  sha256: string;
+}
+
 const IN_MAILBOXES = 'mailbox IN (SELECT value FROM json_each(?))';
 
 export class MessageTable {
@@ -100,6 +105,22 @@ export class MessageTable {
     )
       .pluck()
       .all({ hash: Buffer.from(sha256, 'hex') });
+  }
+
+  /** Returns the messages in these mailboxes whose bytes have this hash. */
+  copiesWithHash(sha256: string, mailboxes: readonly string[]): StoredCopy[] {
+    return this.sql<StoredCopy>(
+      `SELECT seq, lower(hex(sha256)) AS sha256 FROM messages m INDEXED BY messages_by_hash
+       WHERE substr(m.sha256, 1, 6) = substr(@hash, 1, 6) AND m.sha256 = @hash AND ${IN_MAILBOXES}`,
+    ).all({ hash: Buffer.from(sha256, 'hex') }, JSON.stringify(mailboxes));
+  }
+
+  /** Returns the messages in these mailboxes that have one of these seqs. */
+  copiesAt(seqs: readonly number[], mailboxes: readonly string[]): StoredCopy[] {
+    return this.sql<StoredCopy>(
+      `SELECT seq, lower(hex(sha256)) AS sha256 FROM messages
+       WHERE seq IN (SELECT value FROM json_each(?)) AND +${IN_MAILBOXES}`,
+    ).all(JSON.stringify(seqs), JSON.stringify(mailboxes));
   }
 
   countIn(bag: number): number {
