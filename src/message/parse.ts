@@ -23,6 +23,7 @@ import {
   startsWithPgpMessage,
 } from './opaque-content.js';
 import { readPlainMessage } from './plain-message.js';
+import { readMessageId } from './references.js';
 import type { Address, Attachment, Content, Summary, Warn } from './types.js';
 import { mayHaveUuencodedFile } from './uuencode.js';
 
@@ -52,8 +53,6 @@ export interface ParsedMessage {
   summary: Summary;
   fields: HeaderField[];
   bodies: Bodies;
-  /** These are the ids in References and In-Reply-To, oldest first. */
-  references: string[];
   files: AttachedFile[];
   /** The journal report around the message is searched, although it is not shown. */
   wrapper?: Wrapper;
@@ -157,7 +156,7 @@ class ParseState {
     const senders = addresses('from');
     const attachments = describeAttachments(attached, charsets);
     const summary: Summary = {
-      messageId: messageIds(firstValue(fields, 'message-id'))[0] ?? null,
+      messageId: readMessageId(fields),
       date: this.#readDate(firstValue(fields, 'date')),
       subject: decodeHeaderText(firstValue(fields, 'subject') ?? '', 'The subject', charsets).trim(),
       snippet: this.#snippetOf(bodies.text),
@@ -180,7 +179,6 @@ class ParseState {
       summary,
       fields,
       bodies,
-      references: ['references', 'in-reply-to'].flatMap((name) => messageIds(firstValue(fields, name))),
       files,
       warnings: this.#warnings,
       complete:
@@ -246,15 +244,6 @@ function hasConflictingFields(fields: readonly HeaderField[], senders: readonly 
     .filter(({ address }) => address.includes('@'))
     .map(({ address }) => address.toLowerCase());
   return differ(subjects) || differ(senderAddresses);
-}
-
-/** Returns the ids in a header value, with angle brackets even if the sender left them out. */
-function messageIds(value = ''): string[] {
-  const text = /[\x80-\xff]/.test(value) ? Buffer.from(value, 'latin1').toString() : value;
-  const bracketed = text.match(/<[^<>]+>/g)?.map((id) => id.replace(/\s+/g, ''));
-  if (bracketed) return bracketed.filter((id) => id !== '<>');
-  const isBareId = /^[^\s<>]+$/.test(text);
-  return isBareId ? [`<${text}>`] : [];
 }
 
 /** Returns the start of the text as one line, without half a surrogate pair at its end. */

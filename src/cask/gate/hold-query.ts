@@ -9,8 +9,8 @@ import type { Store } from '../store/store.js';
 /** This describes mail that Mailcask reads in another way than it did in the time of the first language. */
 interface ChangedReading {
   mail: Query;
-  /** Returns whether a term may give another answer for that mail than it did then. */
-  affects: (term: Term) => boolean;
+  /** Returns whether a term may have given this answer for that mail then, although it gives the other one today. */
+  affects: (term: Term, answer: boolean) => boolean;
 }
 
 const isAboutBody = (term: Term): boolean =>
@@ -27,6 +27,10 @@ const CHANGED_READINGS: readonly ChangedReading[] = [
     mail: { kind: 'has', content: 'warning' },
     affects: (term) => term.kind === 'has' && term.content === 'warning',
   },
+  // An address in In-Reply-To or References joined threads that are apart today.
+  { mail: { kind: 'any' }, affects: (term, answer) => term.kind === 'thread' && answer },
+  // Thread-Index joins threads that were apart.
+  { mail: { kind: 'any' }, affects: (term, answer) => term.kind === 'thread' && !answer },
 ];
 
 export interface HoldMeaning {
@@ -84,7 +88,7 @@ function withTermsAssumed(query: Query, affects: ChangedReading['affects'], answ
   if ('parts' in query)
     return { kind: query.kind, parts: query.parts.map((part) => withTermsAssumed(part, affects, answer)) };
   if (query.kind === 'not') return { kind: 'not', part: withTermsAssumed(query.part, affects, !answer) };
-  if (!affects(query)) return query;
+  if (!affects(query, answer)) return query;
   return answer ? { kind: 'any' } : { kind: 'not', part: { kind: 'any' } };
 }
 

@@ -71,7 +71,7 @@ export function toRow(
     id,
     traits,
     complete: parsed.complete,
-    references: threadReferences(summary.messageId, parsed.references),
+    references: threadReferences(parsed),
     columns: FIELDS.map((field) => texts[field]),
     summary: packSummary(summary),
     notes: hasNotes ? JSON.stringify(notes) : null,

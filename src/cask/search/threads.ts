@@ -1,17 +1,25 @@
-// Messages that name one another in References or In-Reply-To form a thread, in whatever order they arrive.
-// A thread has the id of its earliest message, so it changes only when an earlier one, or a link between
-// two threads, turns up.
+// Messages that name one another in References or In-Reply-To, or whose Thread-Index names one conversation, form a
+// thread, in whatever order they arrive. A thread has the id of its earliest message, so it changes only when an
+// earlier one, or a link between two threads, turns up.
 import { sha256 } from '../../base/sha256.js';
+import type { ParsedMessage } from '../../message/parse.js';
+import { readReferences } from '../../message/references.js';
+import { conversationNames } from '../../message/thread-index.js';
 import type { Prepare } from '../store/statements.js';
 
 /** The first references name the root and the last ones the parent; those between add little. */
 const REFERENCES_AT_EACH_END = 10;
 
-/** Returns the hashes of a message's own id and of those that it names. */
-export function threadReferences(messageId: string | null, references: readonly string[]): bigint[] {
-  const ids = [...references.slice(0, REFERENCES_AT_EACH_END), ...references.slice(-REFERENCES_AT_EACH_END)];
-  if (messageId) ids.push(messageId);
-  return [...new Set(ids)].map(hashOfReference);
+/** Returns the hashes of a message's own id, of those that it names, and of the names of its conversation. */
+export function threadReferences({ fields, summary }: ParsedMessage): bigint[] {
+  const { ids } = readReferences(fields, summary);
+  const names = [...bothEndsOf(ids), ...conversationNames(fields, summary)];
+  if (summary.messageId) names.push(summary.messageId);
+  return [...new Set(names)].map(hashOfReference);
+}
+
+function bothEndsOf(references: readonly string[]): string[] {
+  return [...references.slice(0, REFERENCES_AT_EACH_END), ...references.slice(-REFERENCES_AT_EACH_END)];
 }
 
 /** Returns the first 64 bits of the SHA-256 as a signed number, which is what SQLite can store. */

@@ -81,3 +81,36 @@ test.for([
     expect(await keptBy(inFirstLanguage(query), READ_DIFFERENTLY)).toEqual(kept);
   },
 );
+
+const linked = (name, fields = '') => mail(name, 'Body', `Message-ID: <${name}@example.org>\r\n${fields}`);
+const toAnn = (parent) =>
+  `In-Reply-To: Message from Ann <ann@example.org> of "1 May 2002" <${parent}@example.org>\r\n`;
+
+const JOINED_BY_ADDRESS = {
+  keys: linked('keys'),
+  keysReply: linked('keys-2', toAnn('keys')),
+  lunch: linked('lunch'),
+  lunchReply: linked('lunch-2', toAnn('lunch')),
+  lunchThanks: linked('lunch-3', 'In-Reply-To: <lunch@example.org>\r\n'),
+  copiedAddress: linked('choir', 'References: <ann@example.org>\r\n'),
+};
+
+/** Places a hold of the first language on the thread of the message with this subject. */
+const onThreadOf = (subject, operator) => async (cask) => {
+  const { id } = (await cask.list()).messages.find((message) => message.subject === subject);
+  inFirstLanguage(`${operator}${id}`)(cask);
+};
+
+test('a hold of the first language on a thread keeps the mail that an address joined to it', async () => {
+  expect(await keptBy(onThreadOf('keys', 'thread:'), JOINED_BY_ADDRESS)).toEqual(
+    Object.keys(JOINED_BY_ADDRESS),
+  );
+});
+
+test('a hold of the first language on all but a thread keeps the mail that Thread-Index joins to it', async () => {
+  const messages = {
+    keys: mail('Keys', 'Body', 'Thread-Index: AcmgAAAAXA6R16NCS2+OF8myBG3zqA==\r\n'),
+    reply: mail('RE: Keys', 'Body', 'Thread-Index: AcmgAAAAXA6R16NCS2+OF8myBG3zqAAAABog\r\n'),
+  };
+  expect(await keptBy(onThreadOf('Keys', '-thread:'), messages)).toContain('reply');
+});
