@@ -28,7 +28,10 @@ const CHANGED_READINGS: readonly ChangedReading[] = [
     affects: (term) => term.kind === 'has' && term.content === 'warning',
   },
   // An address in In-Reply-To or References joined threads that are apart today.
-  { mail: { kind: 'any' }, affects: (term, answer) => term.kind === 'thread' && answer },
+  {
+    mail: { kind: 'has', content: 'splitThread' },
+    affects: (term, answer) => term.kind === 'thread' && answer,
+  },
   // Thread-Index joins threads that were apart.
   { mail: { kind: 'any' }, affects: (term, answer) => term.kind === 'thread' && !answer },
 ];

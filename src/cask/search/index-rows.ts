@@ -7,7 +7,7 @@ import { FIELDS, foldMessageId, mentionWords, messageIdWord, searchFields } from
 import type { IndexNotes } from './index-file.js';
 import { searchableTargets } from './link-targets.js';
 import { TRAITS, fingerprintWord, markWords } from './marks.js';
-import { threadReferences } from './threads.js';
+import { threadReferences, type ThreadReferences } from './threads.js';
 import { innerWordParts } from './word-parts.js';
 
 export interface IndexedReceipt {
@@ -22,7 +22,7 @@ export interface IndexedReceipt {
 
 /** A row has only strings and numbers, so that a waiting batch does not keep its parsed messages alive. */
 export interface IndexRow extends Pick<IndexedReceipt, 'key' | 'seq' | 'id'> {
-  references: bigint[];
+  references: ThreadReferences;
   traits: number;
   /** These are the texts of the header fields, in the order of `FIELDS`. */
   columns: string[];

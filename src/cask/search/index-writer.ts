@@ -80,8 +80,19 @@ export class IndexWriter {
   }: IndexRow): void {
     // A deleted message's key may be given out again.
     this.#remove(key, seq);
-    const thread = joinThread(this.#sql, id, references);
-    this.#sql(INSERT_SUMMARY).run(key, seq, id, Number(complete), thread, traits, ...columns, summary, notes);
+    const { thread, threadTraits } = joinThread(this.#sql, id, references);
+    const allTraits = traits | threadTraits;
+    this.#sql(INSERT_SUMMARY).run(
+      key,
+      seq,
+      id,
+      Number(complete),
+      thread,
+      allTraits,
+      ...columns,
+      summary,
+      notes,
+    );
     if (damaged) this.#sql('INSERT INTO damaged VALUES (?)').run(key);
   }
 

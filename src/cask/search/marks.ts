@@ -1,8 +1,19 @@
 // Marks are words that no text has, and that stand for the size and the traits of a message. With them, the word
 // index finds the rare large message or attachment without a walk through all the others.
 
-/** These are the bits of `summaries.traits`. No query spells the last two, which `ParsedMessage` explains. */
-export const TRAITS = { attachment: 1, inline: 2, html: 4, warning: 8, unwrapped: 16, oddNames: 32 } as const;
+/**
+ * These are the bits of `summaries.traits`. No query spells the last three. `ParsedMessage` explains two of them, and
+ * `threads.ts` the last, which is set later and so has no mark.
+ */
+export const TRAITS = {
+  attachment: 1,
+  inline: 2,
+  html: 4,
+  warning: 8,
+  unwrapped: 16,
+  oddNames: 32,
+  splitThread: 64,
+} as const;
 
 /** Every message has this mark, so that a query of negations has something to subtract from. */
 export const ANY_MESSAGE = '\x80m';

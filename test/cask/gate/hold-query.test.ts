@@ -101,11 +101,15 @@ const onThreadOf = (subject, operator) => async (cask) => {
   inFirstLanguage(`${operator}${id}`)(cask);
 };
 
-test('a hold of the first language on a thread keeps the mail that an address joined to it', async () => {
-  expect(await keptBy(onThreadOf('keys', 'thread:'), JOINED_BY_ADDRESS)).toEqual(
-    Object.keys(JOINED_BY_ADDRESS),
-  );
-});
+test.for(['oldest', 'newest'])(
+  'a hold of the first language on a thread keeps the mail that an address joined to it, %s first',
+  async (order) => {
+    const joined = Object.entries(JOINED_BY_ADDRESS);
+    if (order === 'newest') joined.reverse();
+    const messages = Object.fromEntries([...joined, ['stranger', linked('stranger')]]);
+    expect(await keptBy(onThreadOf('keys', 'thread:'), messages)).toEqual(joined.map(([name]) => name));
+  },
+);
 
 test('a hold of the first language on all but a thread keeps the mail that Thread-Index joins to it', async () => {
   const messages = {
