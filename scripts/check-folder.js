@@ -38,7 +38,9 @@ async function withImported(name, path, use) {
     { role: 'writer' },
   );
   try {
-    await use(cask, await importMail(cask, [path]));
+    const summary = await importMail(cask, [path]);
+    await cask.indexed();
+    await use(cask, summary);
   } finally {
     await cask.close();
   }

@@ -80,7 +80,7 @@ export class Importer {
     );
     const copies = new Map(messages.map((message, at) => [message, hashes[at]]));
     const unknown = messages.filter((message) => !copies.get(message));
-    this.store(unknown);
+    this.#store(unknown);
     this.summary.duplicate += messages.length - unknown.length;
     return (message) => copies.get(message) ?? sha256(message.raw);
   }
@@ -93,7 +93,7 @@ export class Importer {
   }
 
   /** Stores and counts the messages. Here only the same bytes in the same mailbox are a duplicate. */
-  store(messages: readonly FoundMessage[]): void {
+  #store(messages: readonly FoundMessage[]): void {
     const { now = Date.now, onProgress } = this.options;
     const newMessages = messages.map((message) => toNewMessage(message, this.mailbox, now));
     const ids = this.cask.addUnlessPresent(newMessages);

@@ -1,5 +1,5 @@
-// Finds mail by its fingerprint. Only a message that is not in its normal form has its fingerprint in the index, as a
-// word that no text has. So it is made again with the index, and is scrubbed with the other words of removed mail.
+// Finds mail by its fingerprint. Only imported mail that is not in its normal form has its fingerprint in the index,
+// as a word that no text has. So it is made again with the index, and is scrubbed with the other words of removed mail.
 import { openDatabase } from '../store/sqlite.js';
 import { indexPath } from './index-file.js';
 import { fingerprintWord } from './marks.js';

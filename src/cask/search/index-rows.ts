@@ -16,7 +16,7 @@ export interface IndexedReceipt {
   id: string;
   size: number;
   envelope: Envelope;
-  /** This is left out if the bytes are in their normal form, or could not be read. */
+  /** This is left out if the mail came by SMTP, or its bytes are in their normal form or could not be read. */
   fingerprint?: string | undefined;
 }
 

@@ -2,7 +2,6 @@
 // steps means only that some mail is fetched again, and is then a duplicate. An item that the server does not hand
 // over is reported, stays at the source, and is noted in the bookmark so that later runs try it again.
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
-import { sha256 } from '../../base/sha256.js';
 import type { OpenGate } from '../../cask/gate/open-gate.js';
 import type { FoundMessage, Origin } from '../../formats/read/items.js';
 import { DEFAULT_MAILBOX } from '../../message/labels.js';
@@ -75,10 +74,10 @@ class FolderPull {
     this.#reportFailures(items);
     if (messages.length > 0) {
       const found = new Map(messages.map((message) => [message.uid, this.#toFoundMessage(message)]));
-      this.run.importer.store([...found.values()]);
+      const hashOfCopy = await this.run.importer.add([...found.values()]);
       if (this.#removesAtSource)
         await this.#removeAtSource(
-          Array.from(found, ([uid, message]) => ({ uid, sha256: sha256(message.raw) })),
+          Array.from(found, ([uid, message]) => ({ uid, sha256: hashOfCopy(message) })),
         );
       else this.#fetcher.servedUid = messages.at(-1)?.uid;
     }

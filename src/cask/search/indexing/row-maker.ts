@@ -4,10 +4,11 @@ import { relative } from 'node:path';
 import { errorCode, formatErrorForUser, isCold } from '../../../base/errors.js';
 import { MB, formatCount } from '../../../base/units.js';
 import { readAttachments } from '../../../message/documents/attachment-text.js';
+import { fingerprintUnlessNormal } from '../../../message/fingerprint.js';
 import { salvageMessage, type ParsedMessage } from '../../../message/parse.js';
 import type { LoadedMessage } from '../../store/raw-reader.js';
 import type { IndexNotes } from '../index-file.js';
-import { toRow, type IndexRow } from '../index-rows.js';
+import { toRow, type IndexRow, type IndexedReceipt } from '../index-rows.js';
 import type { ParserCrash, ThreadState } from './worker-protocol.js';
 
 const MAX_INDEXED_CHARACTERS = 4_000_000;
@@ -56,6 +57,17 @@ export class RowMaker {
       return envelopeOnlyRow(message, error);
     }
     if (!raw) return undefined;
+    // Mail that came by SMTP has not passed through a mail program, and is spared the cost of a fingerprint.
+    const isImported = message.envelope.remoteAddress === null;
+    const fingerprint = isImported ? fingerprintUnlessNormal(raw) : undefined;
+    return this.#rowOfBytes({ ...message, fingerprint }, raw, earlierCrash);
+  }
+
+  async #rowOfBytes(
+    message: IndexedReceipt,
+    raw: Buffer,
+    earlierCrash: ParserCrash | undefined,
+  ): Promise<IndexRow> {
     if (earlierCrash && !earlierCrash.inAttachments)
       return salvagedRow(message, raw, `The parser ${earlierCrash.reason}`);
 
@@ -98,7 +110,7 @@ function textOfBodies({ bodies, wrapper, complete, unwrapped }: ParsedMessage): 
   };
 }
 
-function parsedRow(message: LoadedMessage, parsed: ParsedMessage, found: FoundText): IndexRow {
+function parsedRow(message: IndexedReceipt, parsed: ParsedMessage, found: FoundText): IndexRow {
   const { texts, warnings, isComplete, isUnwrapped } = found;
   const text = texts.join('\n');
   const isTooLong = text.length > MAX_INDEXED_CHARACTERS;
@@ -110,7 +122,7 @@ function parsedRow(message: LoadedMessage, parsed: ParsedMessage, found: FoundTe
 }
 
 /** Returns the row of a message on which the parser must not be run again. */
-function salvagedRow(message: LoadedMessage, raw: Buffer, reason: string): IndexRow {
+function salvagedRow(message: IndexedReceipt, raw: Buffer, reason: string): IndexRow {
   const parsed = salvageMessage(raw, reason);
   return toRow(message, parsed, parsed.bodies.text, { unparsable: reason, warnings: [] });
 }
