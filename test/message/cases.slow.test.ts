@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { importMail } from '../../src/cask/importer.js';
-import { caskWith, sinkWith } from '../support/sink.js';
+import { caskWith, scratch, sinkWith } from '../support/sink.js';
 import { idIn } from '../support/smtp-client.js';
 
 const CASES = 'test/fixtures/cases';
@@ -69,4 +70,46 @@ test.for(Object.entries(expected.mailboxes))('%s imports right', async ([name, v
     receivedAt: values.firstReceivedAt,
     tags: values.firstTags ?? [],
   });
+});
+
+const idsFound = async (cask, query) => (await cask.list(query)).messages.map(({ id }) => id);
+
+const SOURCE_CHECKS = {
+  ...CHECKS,
+  read: (message, value) => expect(message.read).toBe(value),
+  tags: (message, value) => expect(message.tags.toSorted()).toEqual(value.toSorted()),
+  receivedOn: (message, value) => expect(message.receivedAt.slice(0, 10)).toBe(value),
+  mailboxEndsWith: (message, value) => expect(message.mailbox.split('/').slice(-value.length)).toEqual(value),
+  thread(message, value, _, messages) {
+    const thread = messages.filter(({ threadId }) => threadId === message.threadId);
+    expect(thread.map(({ messageId }) => messageId).sort()).toEqual(value.toSorted());
+  },
+  async finds(message, queries, cask) {
+    for (const query of queries) expect(await idsFound(cask, query), query).toContain(message.id);
+  },
+  async misses(message, queries, cask) {
+    for (const query of queries) expect(await idsFound(cask, query), query).not.toContain(message.id);
+  },
+};
+
+/** Copies a source, which renews its files' times, and adds the empty folders of a Maildir, which git does not keep. */
+function copyOfSource(name) {
+  const copy = join(scratch(), name);
+  cpSync(`${CASES}/sources/${name}`, copy, { recursive: true });
+  const paths = statSync(copy).isDirectory() ? readdirSync(copy, { recursive: true }) : [];
+  for (const cur of paths.filter((path) => basename(path) === 'cur')) {
+    for (const folder of ['new', 'tmp']) mkdirSync(join(copy, dirname(cur), folder));
+  }
+  return copy;
+}
+
+test.for(Object.entries(expected.sources))('the source %s imports right', async ([name, valuesById]) => {
+  const cask = await caskWith();
+  expect(await importMail(cask, [copyOfSource(name)])).toMatchObject({ failed: 0 });
+  const messages = await Promise.all((await idsFound(cask, '')).map((id) => cask.get(id)));
+  expect(messages.map(({ messageId }) => messageId).sort()).toEqual(Object.keys(valuesById).sort());
+  for (const message of messages) {
+    for (const [key, value] of Object.entries(valuesById[message.messageId]))
+      await SOURCE_CHECKS[key](message, value, cask, messages);
+  }
 });

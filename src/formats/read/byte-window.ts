@@ -9,6 +9,8 @@ export class ByteWindow {
   offset = 0;
   /** This is true once the stream has no more than what the window shows. */
   hasEnded = false;
+  /** This many bytes have been taken from the stream. */
+  bytesRead = 0;
   readonly #chunks: AsyncIterator<Uint8Array>;
   #buffer = Buffer.alloc(0);
   #start = 0;
@@ -44,6 +46,7 @@ export class ByteWindow {
     while (!this.hasEnded) {
       const next = await this.#chunks.next();
       if (next.done) return;
+      this.bytesRead += next.value.length;
       yield Buffer.from(next.value.buffer, next.value.byteOffset, next.value.length);
     }
   }
@@ -66,5 +69,6 @@ export class ByteWindow {
     }
     this.#buffer.set(chunk, this.#end);
     this.#end += chunk.length;
+    this.bytesRead += chunk.length;
   }
 }

@@ -1,6 +1,4 @@
-// Takes off what may be wrapped around a file's content: gzip, and the encodings that editors and shells add.
-import { Readable, pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+// Undoes the encodings that editors and shells give to a file's text.
 import { dropByteOrderMark } from '../../message/framing.js';
 import { ByteWindow } from './byte-window.js';
 
@@ -8,21 +6,6 @@ const LF = 0x0a;
 const CR = 0x0d;
 const HEAD_SIZE = 4096;
 const UTF8_MARK = Buffer.from('efbbbf', 'hex');
-
-export const GZIP_SIGNATURE_LENGTH = 3;
-
-export const isGzip = (head: Buffer): boolean => head.toString('hex', 0, GZIP_SIGNATURE_LENGTH) === '1f8b08';
-
-export function gunzipped(window: ByteWindow): ByteWindow {
-  // An error reaches the reader through the last stream.
-  return new ByteWindow(
-    pipeline(
-      Readable.from(window.rest(), { objectMode: false }),
-      createGunzip({ chunkSize: 65_536 }),
-      () => undefined,
-    ),
-  );
-}
 
 /** Returns the start of a file as text, with one character for each byte of its UTF-8 form, and with line feeds. */
 export function headText(head: Buffer): string {

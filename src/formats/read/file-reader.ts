@@ -1,13 +1,13 @@
 // Reads one file, from a disk, a zip or standard input, as whatever its content shows it to be.
 import { Readable } from 'node:stream';
-import { errorCode, formatErrorForUser } from '../../base/errors.js';
+import { formatErrorForUser } from '../../base/errors.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
-import { isStorableTime } from '../../message/ids.js';
 import { findFromLines } from '../../message/mbox-entry.js';
 import { ByteWindow } from './byte-window.js';
-import { asPlainText, gunzipped } from './decoding.js';
+import { COMPRESSED_NAME, unpackedWithinLimits } from './compression.js';
+import { asPlainText } from './decoding.js';
 import { readEmlx } from './emlx.js';
-import { headerFacts } from './header-facts.js';
+import { headerFacts, type HeaderFacts } from './header-facts.js';
 import {
   NOT_MAIL,
   TOO_LARGE,
@@ -18,42 +18,37 @@ import {
   type Item,
 } from './items.js';
 import { readJson } from './json-reader.js';
-import { decodeStoredMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
+import { maildirMailbox, mboxMailbox, messageMailbox, type FilePlace } from './mailbox-names.js';
+import { decodeStoredMessage, scanMbox, type MboxDialect, type ScannedEntry } from './mbox-scanner.js';
 import { SEPARATOR_LOOKAHEAD, readSeparator } from './mbox-separator.js';
 import {
-  folderMailbox,
+  isBagMbox,
   isInMaildir,
   isShadowCopy,
   isOwnExport,
   isUnfinishedDelivery,
-  maildirFacts,
-  mboxMailbox,
+  maildirFlags,
+  maildirTimes,
   timeInOwnName,
 } from './path-facts.js';
+import { MboxDating, receiptTime, type EntryTimes } from './receipt-time.js';
 import { SNIFF_SIZE, sniff, whyUnreadable, type FileKind } from './sniff.js';
 
-const MAX_GZIP_LAYERS = 2;
-const MAIL_NAME = /\.(eml|emlx|mbox|mbx)(\.gz)?$/i;
+const MAX_COMPRESSED_LAYERS = 2;
+const MAIL_NAME = /\.(eml|emlx|mbox|mbx)$/i;
 
-export interface SourceFile {
+export interface SourceFile extends FilePlace {
   /** Reports call the file by this name. */
   file: string;
-  /**
-   * The path is the file's names from the imported folder or zip down. A file that was given by itself has only its
-   * folder's name and its own, and a stream has none.
-   */
-  path: readonly string[];
-  /** This is true if the user named this very file, so that it is meant to be mail. */
-  isNamedByUser: boolean;
   modified?: number | undefined;
   keywords?: readonly string[];
   dialect: MboxDialect | undefined;
   open(): AsyncIterable<Uint8Array>;
   /**
-   * Reads the file as a zip. `wasGzipped` says that `content` came out of gzip, and so differs from the stored
+   * Reads the file as a zip. `wasCompressed` says that `content` has been unpacked, and so differs from the stored
    * file.
    */
-  readZip(content: ByteWindow, wasGzipped: boolean): AsyncIterable<Item> | Iterable<Item>;
+  readZip(content: ByteWindow, wasCompressed: boolean): AsyncIterable<Item> | Iterable<Item>;
 }
 
 /** Yields the items of a file. It never throws, because what goes wrong is an item too. */
@@ -71,29 +66,25 @@ export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
   let window = input;
   try {
     let kind = sniff(await window.fill(SNIFF_SIZE));
-    for (let layer = 0; layer < MAX_GZIP_LAYERS; layer++) {
-      // A file of Mailcask's own exports is always one message, even if its bytes look like gzip.
-      if (kind !== 'gzip' || isOwnExport(path.at(-1) ?? '')) break;
-      window = gunzipped(window);
+    for (let layer = 0; layer < MAX_COMPRESSED_LAYERS; layer++) {
+      // A file of Mailcask's own exports is always one message, even if its bytes look compressed.
+      if (kind !== 'compressed' || isOwnExport(path.at(-1) ?? '')) break;
+      window = await unpackedWithinLimits(window, input);
       kind = sniff(await window.fill(SNIFF_SIZE));
     }
-    const wasGzipped = window !== input;
+    const wasCompressed = window !== input;
     if (isOneMessage(kind, source)) {
       yield* readOneMessage(window, kind, source);
     } else if (kind === 'mbox' || kind === 'json') {
       window = await asPlainText(window);
       yield* kind === 'mbox' ? readMboxItems(window, source) : readJson(window, file);
     } else if (kind === 'zip') {
-      yield* source.readZip(window, wasGzipped);
+      yield* source.readZip(window, wasCompressed);
     } else {
       yield problemOfUnreadFile(kind, window.bytes, source);
     }
   } catch (error) {
-    const cause = formatErrorForUser(error);
-    const reason = errorCode(error).startsWith('Z_')
-      ? `the packed data is damaged or cut short (${cause}), and the rest was not read`
-      : cause;
-    yield failed(file, reason, window.offset);
+    yield failed(file, formatErrorForUser(error), window.offset);
   } finally {
     await input.close();
   }
@@ -119,12 +110,13 @@ function problemOfUnreadFile(kind: FileKind, head: Buffer, { file, path, isNamed
   if (kind === 'empty') return skipped(file, 'it is empty');
   const why = whyUnreadable(head, name);
   if (why) return failed(file, why);
-  const isMeantAsMail = isNamedByUser || MAIL_NAME.test(name) || isInMaildir(path);
+  const isMeantAsMail =
+    isNamedByUser || MAIL_NAME.test(name.replace(COMPRESSED_NAME, '')) || isInMaildir(path);
   return isMeantAsMail ? failed(file, NOT_MAIL) : skipped(file, NOT_MAIL);
 }
 
 async function* readOneMessage(window: ByteWindow, kind: FileKind, source: SourceFile): AsyncGenerator<Item> {
-  const { file, path, modified } = source;
+  const { file, path } = source;
   const name = path.at(-1) ?? '';
   const whole = await window.fill(LARGEST_MESSAGE + 1);
   const entries = kind === 'mbox' && !isOwnExport(name) ? await firstTwoEntries(whole) : [];
@@ -140,25 +132,42 @@ async function* readOneMessage(window: ByteWindow, kind: FileKind, source: Sourc
   if (kind === 'emlx' && !isOwnExport(name)) {
     yield emlxMessage(source, whole);
   } else if (isInMaildir(path)) {
-    yield toFoundMessage(source, 0, whole, maildirFacts(path, modified, source.keywords ?? []));
+    yield maildirMessage(source, whole);
   } else {
     yield looseMessage(source, whole, entries[0]);
   }
 }
 
+function maildirMessage(source: SourceFile, raw: Buffer): FoundMessage {
+  const { path, modified, keywords = [] } = source;
+  const name = path.at(-1) ?? '';
+  const header = headerFacts(raw);
+  return toFoundMessage(source, raw, header, {
+    ...maildirMailbox(path),
+    ...maildirFlags(name, keywords),
+    receivedAt: timeInOwnName(name) ?? receiptTime(header.times, maildirTimes(name, modified), modified),
+  });
+}
+
 function emlxMessage(source: SourceFile, content: Buffer): FoundMessage {
   const { raw, ...facts } = readEmlx(content);
-  const message = toFoundMessage(source, 0, raw, { ...facts, mailbox: folderMailbox(source.path) });
+  const header = headerFacts(raw);
+  const receivedAt = receiptTime(header.times, [facts.receivedAt], source.modified);
+  const message = toFoundMessage(source, raw, header, { ...facts, ...messageMailbox(source), receivedAt });
   const isPartial = /\.partial\.emlx$/i.test(source.path.at(-1) ?? '');
   const warning = 'Apple Mail keeps its attachments in other files, and they were not imported';
   return isPartial ? { ...message, warning } : message;
 }
 
 /** Returns the message of a file such as an `.eml`. `mboxEntry` is given if the file starts with an mbox separator. */
-function looseMessage(source: SourceFile, raw: Buffer, mboxEntry: MboxIndexEntry | undefined): FoundMessage {
+function looseMessage(source: SourceFile, raw: Buffer, mboxEntry: ScannedEntry | undefined): FoundMessage {
   const name = source.path.at(-1) ?? '';
-  const receivedAt = timeInOwnName(name) ?? Date.parse(mboxEntry?.receivedAt ?? '');
-  const message = toFoundMessage(source, 0, raw, { receivedAt, mailbox: folderMailbox(source.path) });
+  const header = headerFacts(raw);
+  const foundTime = mboxEntry
+    ? new MboxDating(source.modified).receiptTime(entryTimes(mboxEntry, header))
+    : receiptTime(header.times, [], source.modified);
+  const receivedAt = timeInOwnName(name) ?? foundTime;
+  const message = toFoundMessage(source, raw, header, { ...messageMailbox(source), receivedAt });
   const mayBeMbox = !/\.eml$/i.test(name) && hasSeparator(raw);
   const warning = 'it has mbox separators but does not start with one, so it was imported as one message';
   return mayBeMbox ? { ...message, warning } : message;
@@ -173,60 +182,92 @@ function hasSeparator(bytes: Buffer): boolean {
   return false;
 }
 
-async function firstTwoEntries(bytes: Buffer): Promise<MboxIndexEntry[]> {
-  const entries: MboxIndexEntry[] = [];
+async function firstTwoEntries(bytes: Buffer): Promise<ScannedEntry[]> {
+  const entries: ScannedEntry[] = [];
   const window = await asPlainText(new ByteWindow(Readable.from([bytes])));
-  for await (const { entry } of scanMbox(window, Infinity)) {
+  for await (const entry of scanMbox(window, Infinity)) {
     entries.push(entry);
     if (entries.length === 2) break;
   }
   return entries;
 }
 
+/** Yields the items of an mbox. Each waits until the next has been read, because its time may depend on that one. */
 async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGenerator<Item> {
-  const { file, path, isNamedByUser, dialect } = source;
-  const mailbox = isNamedByUser ? undefined : mboxMailbox(path);
-  for await (const { entry, stored, isThunderbirdStyle } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
-    if (!stored) {
-      yield failed(file, TOO_LARGE, entry.offset);
-      continue;
+  const mailboxes = mboxMailbox(source);
+  const dating = new MboxDating(source.modified);
+  const finish = ({ item, times }: MboxItem, next?: MboxItem): Item => {
+    const foundTime = times && dating.receiptTime(times, next?.times);
+    const receivedAt = isBagMbox(source.path) ? times?.separatorTime : foundTime;
+    return item.kind === 'message' ? { ...item, ...mailboxes, receivedAt } : item;
+  };
+  let waiting: MboxItem | undefined;
+  try {
+    for await (const scanned of scanMbox(window, LARGEST_MESSAGE, source.dialect)) {
+      const next = toMboxItem(scanned, source);
+      if (waiting) yield finish(waiting, next);
+      waiting = next;
     }
-    const facts = {
-      mailbox,
-      receivedAt: Date.parse(entry.receivedAt ?? ''),
-      ...(entry.sender && { envelope: { from: entry.sender } }),
-    };
-    const raw = decodeStoredMessage(stored, entry.dialect);
-    const { deleted, ...message } = toFoundMessage(source, entry.offset, raw, facts);
-    // In an mbox that is not Thunderbird's, the mark of deletion is only a header field that the message came with.
-    if (deleted && isThunderbirdStyle)
-      yield skipped(file, 'Thunderbird has marked it as deleted', entry.offset);
-    else yield message;
+  } catch (error) {
+    if (waiting) yield finish(waiting);
+    throw error;
   }
+  if (waiting) yield finish(waiting);
 }
 
-/** Joins the facts about a message. What the container says comes first, then the header, then the file's own time. */
-function toFoundMessage(
-  { file, modified }: SourceFile,
-  offset: number,
-  raw: Buffer,
-  facts: ImportMetadata,
-): FoundMessage & { deleted: boolean } {
+/** This is an item of an mbox that has no mailbox and no time of receipt yet. */
+interface MboxItem {
+  item: Item;
+  times?: EntryTimes;
+}
+
+function toMboxItem(scanned: ScannedEntry, source: SourceFile): MboxItem {
+  const { entry, stored, isThunderbirdStyle } = scanned;
+  if (!stored) return { item: failed(source.file, TOO_LARGE, entry.offset) };
+  const raw = decodeStoredMessage(stored, entry.dialect);
   const header = headerFacts(raw);
-  // Programs that have no time write the start of 1970.
-  const receivedAt = [facts.receivedAt, header.receivedAt, modified].find(
-    (time) => time && isStorableTime(time),
+  // In an mbox that is not Thunderbird's, the mark of deletion is only a header field that the message came with.
+  if (header.deleted && isThunderbirdStyle)
+    return { item: skipped(source.file, 'Thunderbird has marked it as deleted', entry.offset) };
+  const message = toFoundMessage(
+    source,
+    raw,
+    header,
+    entry.sender ? { envelope: { from: entry.sender } } : {},
   );
+  return { item: { ...message, offset: entry.offset }, times: entryTimes(scanned, header) };
+}
+
+function entryTimes(scanned: ScannedEntry, header: HeaderFacts): EntryTimes {
+  const separatorTime = Date.parse(scanned.entry.receivedAt ?? '');
+  return { header: header.times, separatorTime, sender: kindOfSender(scanned, header) };
+}
+
+function kindOfSender(
+  { entry, isThunderbirdStyle }: ScannedEntry,
+  header: HeaderFacts,
+): EntryTimes['sender'] {
+  if (isThunderbirdStyle) return 'thunderbird';
+  if (!entry.sender.includes('@')) return 'none';
+  const isInHeader = `${header.sender} ${header.from}`.toLowerCase().includes(entry.sender.toLowerCase());
+  return isInHeader ? 'header' : 'envelope';
+}
+
+/** Joins the facts about a message. What the container says comes before the header. */
+function toFoundMessage(
+  { file }: SourceFile,
+  raw: Buffer,
+  header: HeaderFacts,
+  facts: ImportMetadata,
+): FoundMessage {
   return {
     kind: 'message',
     file,
-    offset,
+    offset: 0,
     raw,
-    mailbox: facts.mailbox,
-    receivedAt,
+    ...facts,
     envelope: facts.envelope ?? { from: header.sender },
     read: facts.read ?? header.read,
     tags: [...(facts.tags ?? []), ...header.tags],
-    deleted: header.deleted,
   };
 }

@@ -5,17 +5,21 @@ import { parseDate } from '../../message/date.js';
 import { repairFraming } from '../../message/framing.js';
 import { firstValue, readFields, type HeaderField } from '../../message/header-block.js';
 import { decodeHeaderText } from '../../message/header-text.js';
+import { readGmailLabels } from './gmail-labels.js';
+import type { HeaderTimes } from './receipt-time.js';
 
 const HEADER_WINDOW = 256 * KB;
+/** Only this many Received fields are read for their time, from the topmost down. */
+const MAX_RECEIVED_TIMES = 4;
 /** These are the bits of Thunderbird's X-Mozilla-Status. */
 const MOZILLA = { read: 0x1, answered: 0x2, flagged: 0x4, expunged: 0x8 };
-/** Google Takeout lists these among the labels, but they are states and do not become tags. */
-const GMAIL_STATES = /^(inbox|opened|unread|archived)$/i;
 
 export interface HeaderFacts {
-  /** The time comes from the newest Received field, or else from the Date. */
-  receivedAt: number | null;
+  times: HeaderTimes;
+  /** The sender is the address of the Return-Path. */
   sender: string;
+  /** This is the From field as it is written. */
+  from: string;
   read: boolean;
   tags: string[];
   /** Thunderbird leaves a deleted message in the file until the folder is compacted. */
@@ -30,20 +34,15 @@ export function headerFacts(raw: Buffer): HeaderFacts {
 
   const mozillaStatus = parseInt(value('x-mozilla-status'), 16) || 0;
   const hasMozillaFlag = (flag: number): boolean => (mozillaStatus & flag) !== 0;
-  const labels = parseGmailLabels(text('x-gmail-labels'));
-  const tags = [
-    ...labels.filter((label) => !GMAIL_STATES.test(label)),
-    ...text('x-mozilla-keys').split(/\s+/),
-  ];
+  const labels = readGmailLabels(text('x-gmail-labels'));
+  const tags = [...(labels?.tags ?? []), ...text('x-mozilla-keys').split(/\s+/)];
   if (hasMozillaFlag(MOZILLA.flagged) || value('x-status').includes('F')) tags.push('flagged');
   if (hasMozillaFlag(MOZILLA.answered) || value('x-status').includes('A')) tags.push('answered');
-  const isRead =
-    labels.length > 0
-      ? !labels.some((label) => /^unread$/i.test(label))
-      : hasMozillaFlag(MOZILLA.read) || /^O?RO?$/.test(value('status'));
+  const isRead = labels?.read ?? (hasMozillaFlag(MOZILLA.read) || /^O?RO?$/.test(value('status')));
 
   return {
-    receivedAt: newestReceivedTime(fields) ?? parseDate(text('date')),
+    times: { received: receivedTimes(fields), date: parseDate(text('date')) },
+    from: value('from'),
     sender: /^<?([^<>\s]*)/.exec(text('return-path'))?.[1] ?? '',
     read: isRead,
     tags: tags.filter(Boolean),
@@ -51,21 +50,14 @@ export function headerFacts(raw: Buffer): HeaderFacts {
   };
 }
 
-/** Splits a list of labels at its commas. A label may be in quotes, and may have backslash escapes. */
-function parseGmailLabels(text: string): string[] {
-  const labels = text.match(/(?:"(?:\\.|[^"\\])*"|[^,])+/g) ?? [];
-  return labels.map((label) => {
-    const unquoted = label.trim().replace(/^"(.*)"$/, '$1');
-    return unquoted.replace(/\\(["\\])/g, '$1');
-  });
-}
-
-/** Returns the time of the topmost Received field that has a readable one, after its last semicolon. */
-function newestReceivedTime(fields: readonly HeaderField[]): number | null {
+/** Returns the readable times of the Received fields. Each stands after its field's last semicolon. */
+function receivedTimes(fields: readonly HeaderField[]): number[] {
+  const times: number[] = [];
   for (const { name, value } of fields) {
     if (name !== 'received' || !value.includes(';')) continue;
     const time = parseDate(value.slice(value.lastIndexOf(';') + 1));
-    if (time !== null) return time;
+    if (time !== null) times.push(time);
+    if (times.length === MAX_RECEIVED_TIMES) break;
   }
-  return null;
+  return times;
 }

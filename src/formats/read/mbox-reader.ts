@@ -5,7 +5,8 @@ import { MailcaskError } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
 import { ByteWindow } from './byte-window.js';
-import { GZIP_SIGNATURE_LENGTH, asPlainText, gunzipped, isGzip } from './decoding.js';
+import { SIGNATURE_LENGTH, isCompressed, unpacked } from './compression.js';
+import { asPlainText } from './decoding.js';
 import { decodeStoredMessage, scanMbox, type MboxDialect, type MboxIndexEntry } from './mbox-scanner.js';
 
 export type { MboxIndexEntry };
@@ -21,7 +22,7 @@ export interface MboxOptions {
 }
 
 /**
- * Reads a file or a stream, plain or gzipped, holding one message at a time.
+ * Reads a file or a stream, plain or compressed, holding one message at a time.
  *
  * @example
  * for await (const { raw, offset } of readMbox('inbox.mbox.gz')) console.log(offset, raw.length);
@@ -32,8 +33,7 @@ export async function* readMbox(
 ): AsyncGenerator<MboxMessage> {
   const input = new ByteWindow(typeof source === 'string' ? createReadStream(source) : source);
   try {
-    const unpacked = isGzip(await input.fill(GZIP_SIGNATURE_LENGTH)) ? gunzipped(input) : input;
-    const window = await asPlainText(unpacked);
+    const window = await asPlainText(await unpacked(input));
     for await (const { entry, stored } of scanMbox(window, LARGEST_MESSAGE, dialect)) {
       if (!stored) {
         throw new MailcaskError(
@@ -95,10 +95,10 @@ export class MboxFile {
 async function buildIndex(path: string, dialect: MboxDialect | undefined): Promise<MboxIndexEntry[]> {
   const window = new ByteWindow(createReadStream(path));
   try {
-    if (isGzip(await window.fill(GZIP_SIGNATURE_LENGTH)) || (await asPlainText(window)) !== window) {
+    if (isCompressed(await window.fill(SIGNATURE_LENGTH)) || (await asPlainText(window)) !== window) {
       throw new MailcaskError(
         'NOT_SEEKABLE',
-        `${path} is gzipped or needs converting, so it can only be read in order; use readMbox`,
+        `${path} is compressed or needs converting, so it can only be read in order; use readMbox`,
       );
     }
     const index: MboxIndexEntry[] = [];

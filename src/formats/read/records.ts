@@ -5,10 +5,29 @@ import { failed, type ImportMetadata, type Item, type Origin } from './items.js'
 
 const optionalText = z.string().nullable().default(null);
 
+/** This matches a time of RFC 3339, and the forms near it that databases and scripts write. */
+const TIMESTAMP =
+  /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:[.,]\d+)?)? ?(?:Z|UTC|GMT|([+-]\d\d)(?::?(\d\d))?)$/i;
+
+function toRfc3339(text: string): string {
+  const [, day, clock = '', seconds = ':00', zoneHours, zoneMinutes = '00'] =
+    TIMESTAMP.exec(text.trim()) ?? [];
+  if (day === undefined) return text;
+  const zone = zoneHours === undefined ? 'Z' : `${zoneHours}:${zoneMinutes}`;
+  return `${day}T${clock}${seconds.replace(',', '.')}${zone}`;
+}
+
+const TIME_ADVICE = 'it must be a date and a time with a zone, such as 2026-03-03T10:00:00Z';
+const timestamp = z
+  .string({ error: TIME_ADVICE })
+  .transform(toRfc3339)
+  .pipe(z.iso.datetime({ offset: true, error: TIME_ADVICE }))
+  .transform(Date.parse);
+
 const recordSchema = z.object({
   sha256: z.string().optional(),
   mailbox: z.string().optional(),
-  receivedAt: z.iso.datetime({ offset: true }).transform(Date.parse).optional(),
+  receivedAt: timestamp.optional(),
   read: z.boolean().default(false),
   tags: z.array(z.string()).default([]),
   envelope: z

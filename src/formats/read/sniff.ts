@@ -1,13 +1,15 @@
 // Tells what a file is from its first bytes.
 import { KB } from '../../base/units.js';
 import { FIELD_START, MAIL_FIELD_START } from '../../message/header-block.js';
-import { headText, isGzip } from './decoding.js';
+import { isCompressed } from './compression.js';
+import { headText } from './decoding.js';
 import { looksLikeExport } from './json-reader.js';
 import { readSeparator } from './mbox-separator.js';
 
 export const SNIFF_SIZE = 16 * KB;
 
-export type FileKind = 'empty' | 'gzip' | 'zip' | 'mbox' | 'json' | 'emlx' | 'message' | 'text' | 'binary';
+export type FileKind =
+  'empty' | 'compressed' | 'zip' | 'mbox' | 'json' | 'emlx' | 'message' | 'text' | 'binary';
 
 /**
  * These containers may hold mail, but Mailcask cannot read them. Passing over one in silence would lose that mail.
@@ -15,12 +17,17 @@ export type FileKind = 'empty' | 'gzip' | 'zip' | 'mbox' | 'json' | 'emlx' | 'me
 const UNREADABLE: readonly (readonly [RegExp, string])[] = [
   [/^!BDN/, 'it is an Outlook data file; convert it to mbox first, for example with readpst'],
   [/^[^]{257}ustar/, 'it is a tar archive; unpack it first'],
+  [/^\xfd7zXZ/, 'it is packed with xz; unpack it first, for example with xz -d'],
   [
-    /^(BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!)/,
-    'it is packed with something other than gzip or zip; unpack it first',
+    /^Dovecot-LZ4/,
+    "it is packed with Dovecot's lz4; have Dovecot copy the mailbox without compression, with doveadm backup",
   ],
+  // eslint-disable-next-line no-control-regex -- the signature has these control characters
+  [/^\x04\x22\x4d\x18/, 'it is packed with lz4; unpack it first, for example with lz4 -d'],
+  [/^(7z\xbc\xaf|Rar!)/, 'it is a 7z or RAR archive; unpack it first'],
 ];
 
+const DOVECOT_LZ4 = 'Dovecot-LZ4';
 const OLE_SIGNATURE = '\xd0\xcf\x11\xe0';
 
 /** Returns advice for the user if the file is a known container that Mailcask cannot read. */
@@ -34,8 +41,10 @@ export function whyUnreadable(head: Buffer, name: string): string | undefined {
 const isZip = (head: Buffer): boolean => /^504b(0304|0506)$/.test(head.toString('hex', 0, 4));
 
 export function sniff(head: Buffer): FileKind {
-  if (isGzip(head)) return 'gzip';
+  if (isCompressed(head)) return 'compressed';
   if (isZip(head)) return 'zip';
+  // A small message keeps so much of its text in this format that it could pass for a plain one.
+  if (head.toString('latin1', 0, DOVECOT_LZ4.length) === DOVECOT_LZ4) return 'binary';
   const text = headText(head.subarray(0, SNIFF_SIZE)).replace(/^[ \t\n]+/, '');
   if (!text) return 'empty';
   if (readSeparator(text, { followsEmptyLine: true })) return 'mbox';

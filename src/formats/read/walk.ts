@@ -23,7 +23,7 @@ import { readZip, readZipStream } from './zip-reader.js';
 const NAMES_AT_ONCE = 10_000;
 const SMALL_FILE_SIZE = 64 * KB;
 
-type Place = Pick<SourceFile, 'path' | 'isNamedByUser' | 'keywords'>;
+type Place = Pick<SourceFile, 'path' | 'isNamedByUser' | 'importedFolder' | 'keywords'>;
 
 export interface WalkOptions {
   dialect: MboxDialect | undefined;
@@ -77,7 +77,7 @@ export class MailFinder {
     const path = /\.(mbox|sbd)$|^(cur|new)$/i.test(name) ? [name] : [];
     let hasFoundMail = false;
     let hasSkippedNonMail = false;
-    for await (const item of this.#visit(argument, { path, isNamedByUser: true })) {
+    for await (const item of this.#visit(argument, { path, isNamedByUser: true, importedFolder: name })) {
       // A failed item may be mail, and is reported by itself.
       if (item.kind !== 'skipped') hasFoundMail = true;
       else if (item.reason === NOT_MAIL) hasSkippedNonMail = true;
@@ -90,7 +90,7 @@ export class MailFinder {
     try {
       const stats = statSync(file);
       if (stats.isDirectory()) {
-        yield* this.#readFolder(file, place.path);
+        yield* this.#readFolder(file, place);
       } else if (stats.isFile()) {
         const path = place.isNamedByUser ? folderAndFileName(file) : place.path;
         yield* this.#readFile(file, stats, { ...place, path });
@@ -104,7 +104,7 @@ export class MailFinder {
     }
   }
 
-  async *#readFolder(folder: string, path: readonly string[]): AsyncGenerator<Item> {
+  async *#readFolder(folder: string, { path, importedFolder }: Place): AsyncGenerator<Item> {
     const realPath = realpathSync(folder);
     const isDataFolder = realPath === realpathSync(this.options.exclude);
     const wasVisited = this.#visitedFolders.has(realPath);
@@ -119,7 +119,12 @@ export class MailFinder {
     }
     const keywords = readDovecotKeywords(dirname(folder));
     for await (const name of namesIn(folder))
-      yield* this.#visit(join(folder, name), { path: [...path, name], isNamedByUser: false, keywords });
+      yield* this.#visit(join(folder, name), {
+        path: [...path, name],
+        isNamedByUser: false,
+        importedFolder,
+        keywords,
+      });
   }
 
   async *#readBag(bag: BagReader): AsyncGenerator<Item> {
@@ -139,8 +144,8 @@ export class MailFinder {
       dialect,
       open: () =>
         this.#withProgress(stats.size <= SMALL_FILE_SIZE ? wholeFile(file) : createReadStream(file)),
-      readZip: (content, wasGzipped) =>
-        wasGzipped ? readZipStream(content.rest(), source) : readZip(file, source, onProgress),
+      readZip: (content, wasCompressed) =>
+        wasCompressed ? readZipStream(content.rest(), source) : readZip(file, source, onProgress),
     };
     return readFile(source);
   }
