@@ -2,6 +2,7 @@
 // so the shape of the bytes narrows the choice first.
 import { analyse } from 'chardet';
 import { KB } from '../base/units.js';
+import { isChineseRatherThanKorean } from './charset-frequencies.js';
 import { WESTERN, canonicalCharset } from './charset-names.js';
 
 const SAMPLE_SIZE = 16 * KB;
@@ -28,7 +29,7 @@ const EVERYDAY_SHARE = {
 /**
  * `everyday` matches the two-byte codes of a charset's everyday letters and punctuation, and at least one code must
  * match `required`. Narrow ranges come first: Korean text lies wholly inside the Chinese range, and Chinese text of
- * any length does not fit the Korean one.
+ * more than a few characters does not fit the Korean one.
  */
 const EVERYDAY_CODES: readonly { charset: string; everyday: RegExp; required: RegExp }[] = [
   {
@@ -116,7 +117,13 @@ function detectEastAsian(sample: Buffer): (Guess & { share: number }) | undefine
   );
   const bestShare = Math.max(EVERYDAY_SHARE.toGuess, ...candidates.map(({ share }) => share));
   const winner = candidates.find(({ share }) => share >= bestShare - EVERYDAY_SHARE.tie);
-  return winner && { ...winner, isStrong: distinctCodes >= 8 };
+  if (!winner) return undefined;
+  const isChinese = winner.charset === 'cp949' && isChineseRatherThanKorean(sample);
+  return {
+    charset: isChinese ? 'gb18030' : winner.charset,
+    share: winner.share,
+    isStrong: distinctCodes >= 8,
+  };
 }
 
 /** Detects Thai and DOS Cyrillic, which chardet does not know, by the byte ranges of their letters. */

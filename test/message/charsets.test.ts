@@ -145,3 +145,17 @@ test('raw bytes and encoded words are read in names and file names', async () =>
     attachments: [{ filename: 'été.txt' }, { filename: 'café.txt' }, { filename: 'ü.png' }],
   });
 });
+
+test.for([
+  ...['你好', '会议', '测试', '发票', '合同', '密码', '欢迎', '订单', '工程部', '年度报告'].map((text) => [
+    'gbk',
+    text,
+  ]),
+  ...['안녕', '회의', '안내', '검토', '제품', '견적서', '감사합니다', '김민수', '공지', '새 소식'].map(
+    (text) => ['euc-kr', text],
+  ),
+])('a few characters in %s are read without a charset: %s', async ([charset, text]) => {
+  const bytes = iconv.encode(text, charset);
+  expect((await read('Subject: ', bytes, '\r\n\r\nHi')).subject).toBe(text);
+  expect((await read('Subject: Hi\r\n\r\n', bytes)).text).toBe(text);
+});
