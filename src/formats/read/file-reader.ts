@@ -32,7 +32,7 @@ import {
   timeInOwnName,
 } from './path-facts.js';
 import { MboxDating, receiptTime, type EntryTimes } from './receipt-time.js';
-import { SNIFF_SIZE, sniff, whyUnreadable, type FileKind } from './sniff.js';
+import { SNIFF_SIZE, sniff, whyAlmostMail, whyUnreadable, type FileKind } from './sniff.js';
 
 const MAX_COMPRESSED_LAYERS = 2;
 const MAIL_NAME = /\.(eml|emlx|mbox|mbx)$/i;
@@ -112,7 +112,7 @@ function problemOfUnreadFile(kind: FileKind, head: Buffer, { file, path, isNamed
   if (why) return failed(file, why);
   const isMeantAsMail =
     isNamedByUser || MAIL_NAME.test(name.replace(COMPRESSED_NAME, '')) || isInMaildir(path);
-  return isMeantAsMail ? failed(file, NOT_MAIL) : skipped(file, NOT_MAIL);
+  return isMeantAsMail ? failed(file, whyAlmostMail(head) ?? NOT_MAIL) : skipped(file, NOT_MAIL);
 }
 
 async function* readOneMessage(window: ByteWindow, kind: FileKind, source: SourceFile): AsyncGenerator<Item> {

@@ -38,6 +38,16 @@ export function whyUnreadable(head: Buffer, name: string): string | undefined {
   return UNREADABLE.find(([signature]) => signature.test(start))?.[1];
 }
 
+/** Returns what keeps a text from being read, if it is nearly an mbox or a JSONL export. */
+export function whyAlmostMail(head: Buffer): string | undefined {
+  const text = headText(head.subarray(0, SNIFF_SIZE));
+  const afterFirstLine = text.slice(text.indexOf('\n') + 1);
+  if (looksLikeExport(afterFirstLine)) return 'its first line is not JSON; remove that line';
+  if (startsWithHeader(afterFirstLine))
+    return 'its first line is neither a header field nor a valid "From " line of an mbox';
+  return undefined;
+}
+
 const isZip = (head: Buffer): boolean => /^504b(0304|0506)$/.test(head.toString('hex', 0, 4));
 
 export function sniff(head: Buffer): FileKind {
