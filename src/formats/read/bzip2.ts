@@ -1,4 +1,4 @@
-// Unpacks bzip2 a block at a time. The JavaScript libraries for it never return from some damaged blocks, because
+// Unpacks bzip2 a block at a time. The package unbzip2-stream never returns from some damaged blocks, because
 // the length of a run overflows in them.
 import { KB, MB } from '../../base/units.js';
 import type { ByteWindow } from './byte-window.js';
