@@ -1,9 +1,12 @@
 // Takes mail out of a folder, for a user's delete and for retention alike. The gate does the removing.
 import { setImmediate as yieldToIo } from 'node:timers/promises';
+import { formatCount } from '../../base/units.js';
 import type { FolderView } from '../folder-view.js';
 import { assertUsersMayDelete, type OpenGate } from '../gate/open-gate.js';
 import { freeSpace } from '../roll/free-space.js';
-import { assertUnambiguous } from '../search/query/query.js';
+import type { IndexReader } from '../search/index-reader.js';
+import { certainMatchesOf, readsContent } from '../search/query/query-content.js';
+import { assertUnambiguous, type Query } from '../search/query/query.js';
 import type { RemovalCause } from '../store/audit-trail.js';
 import type { Store } from '../store/store.js';
 
@@ -60,8 +63,48 @@ async function* batchesOf(view: FolderView, selection: MailSelection): AsyncGene
   } else if (selection.query.trim() === '') {
     yield* batchesOfAllMail(view.folder.store);
   } else {
-    for await (const page of await view.reader.pages(selection.query)) yield page.map(({ id }) => id);
+    yield* batchesOfMatches(view, selection.query);
   }
+}
+
+/** Yields the matches of a query, without those that may match only because their content could not be read. */
+async function* batchesOfMatches({ folder, reader }: FolderView, text: string): AsyncGenerator<string[]> {
+  const query = reader.parse(text);
+  const { lastSeq } = folder.store.totals();
+  let doubtfulCount = 0;
+  for await (const page of await reader.pages(query)) {
+    const ids = page.map(({ id }) => id);
+    if (!readsContent(query)) {
+      yield ids;
+      continue;
+    }
+    const { certain, doubtful } = await folder.index.read(lastSeq, (index) =>
+      splitByDoubt(index, query, ids),
+    );
+    doubtfulCount += doubtful.length;
+    if (certain.length > 0) yield certain;
+  }
+  if (doubtfulCount > 0)
+    folder.log.warn(
+      { messages: doubtfulCount },
+      `A delete by query has kept ${formatCount(doubtfulCount, 'message')} whose content is not indexed, as the query cannot tell whether that mail matches`,
+    );
+}
+
+function splitByDoubt(
+  index: IndexReader,
+  query: Query,
+  ids: readonly string[],
+): { certain: string[]; doubtful: string[] } {
+  const unread = index
+    .findNotFullyIndexed(ids)
+    .filter(({ extent }) => extent === 'nothing')
+    .map(({ id }) => id);
+  const matchingAnyway = new Set(unread.length > 0 ? index.idsAmong(certainMatchesOf(query), unread) : []);
+  const doubtful = unread.filter((id) => !matchingAnyway.has(id));
+  // The query is asked again, as a restored message may have been indexed in full since it was found.
+  const certain = index.idsAmong(query, ids).filter((id) => !doubtful.includes(id));
+  return { certain, doubtful };
 }
 
 /** This asks no index. Deleting all mail is the way out of a full disk, on which the index cannot catch up. */

@@ -6,6 +6,7 @@
 //   3. The message could not be read in full, or was read in another way when the hold was placed, so no query can tell.
 import { inBatches } from '../../base/batches.js';
 import type { IndexReader } from '../search/index-reader.js';
+import { readsContent } from '../search/query/query-content.js';
 import { requiredParts } from '../search/query/query-plan.js';
 import { anyOf, type Query } from '../search/query/query-terms.js';
 import type { SearchIndex } from '../search/search-index.js';
@@ -19,24 +20,6 @@ const MESSAGES_AT_ONCE = 2000;
 const BATCH_LIMITS = { items: MESSAGES_AT_ONCE, bytes: Infinity };
 /** Pinning lets other work in after this long. */
 const LONGEST_STEP_MS = 30;
-
-/** These terms ask only what mail.db knows without reading the message. */
-const RECEIPT_TERMS: readonly Query['kind'][] = [
-  'mailbox',
-  'tag',
-  'place',
-  'any',
-  'is',
-  'before',
-  'after',
-  'larger',
-  'smaller',
-];
-
-function readsContent(query: Query): boolean {
-  if ('parts' in query) return query.parts.some(readsContent);
-  return query.kind === 'not' ? readsContent(query.part) : !RECEIPT_TERMS.includes(query.kind);
-}
 
 interface Matches {
   hold: HoldRecord;
