@@ -5,6 +5,8 @@ import type { HeadObjectCommandOutput } from '@aws-sdk/client-s3';
 import { MailcaskError } from '../errors.js';
 import type { RequestContext } from './client.js';
 
+export type EtagComparison = 'same' | 'different' | 'unknown';
+
 function headOf({ sdk, client, object, options }: RequestContext): Promise<HeadObjectCommandOutput> {
   return client.send(new sdk.HeadObjectCommand(object), options);
 }
@@ -34,10 +36,7 @@ function adviceFor(head: HeadObjectCommandOutput | undefined): string {
  * unless the object was uploaded in parts or is encrypted with a KMS key.
  * @internal
  */
-export async function compareByEtag(
-  context: RequestContext,
-  bytes: Buffer,
-): Promise<'same' | 'different' | 'unknown'> {
+export async function compareByEtag(context: RequestContext, bytes: Buffer): Promise<EtagComparison> {
   const { ETag = '', ServerSideEncryption = '' } = await headOf(context);
   const md5 = /^"?([\da-f]{32})"?$/i.exec(ETag)?.[1]?.toLowerCase();
   if (md5 === hash('md5', bytes)) return 'same';

@@ -5,6 +5,7 @@ import { listBagsInBucket, type BagInBucket } from '../../bag/bag-listing.js';
 import { readTagFile } from '../../bag/bag-reader.js';
 import { ignoreMissing, type Bucket } from '../../base/s3/bucket.js';
 import { bucketFailure } from '../../base/s3/client.js';
+import { compareByEtag, type EtagComparison } from '../../base/s3/cold.js';
 import { putBytes, type Encryption } from '../../base/s3/upload.js';
 import { pathUnder } from '../store/bag-places.js';
 import type { Store } from '../store/store.js';
@@ -18,13 +19,21 @@ export interface Prefix {
   node: string;
 }
 
+const claimKey = (node: string): string => `${node}/${CLAIM}`;
+const claimBytes = (node: string, owner: string): Buffer =>
+  Buffer.from(`${JSON.stringify({ node, owner })}\n`);
+
 export async function writeClaim(
   { bucket, node }: Prefix,
   owner: string,
   settings: Encryption & { replace?: boolean },
 ): Promise<void> {
-  const claim = Buffer.from(`${JSON.stringify({ node, owner })}\n`);
-  await putBytes(bucket, `${node}/${CLAIM}`, claim, settings);
+  await putBytes(bucket, claimKey(node), claimBytes(node, owner), settings);
+}
+
+/** Tells whether the claim names this owner without reading it, which is not possible while it is cold. */
+export function compareClaim({ bucket, node }: Prefix, owner: string): Promise<EtagComparison> {
+  return bucket.call(claimKey(node), (context) => compareByEtag(context, claimBytes(node, owner)));
 }
 
 /** Returns the id of the folder that has claimed the prefix, or undefined if none has. */
@@ -34,7 +43,7 @@ export async function ownerOf({ bucket, node }: Prefix): Promise<string | undefi
   const owner = /"owner"\s*:\s*"([^"]+)"/.exec(claim.toString())?.[1];
   if (owner === undefined)
     throw bucketFailure(
-      bucket.url(`${node}/${CLAIM}`),
+      bucket.url(claimKey(node)),
       'that is not what Mailcask wrote; if it stays so, remove it',
     );
   return owner;

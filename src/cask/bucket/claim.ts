@@ -1,9 +1,9 @@
 // Makes sure that a node's prefix in the bucket is this folder's own, before anything is written there.
 import { randomUUID } from 'node:crypto';
 import { MailcaskError, isCold } from '../../base/errors.js';
-import { compareByEtag } from '../../base/s3/cold.js';
 import { ignoreExisting, type Encryption } from '../../base/s3/upload.js';
 import {
+  compareClaim,
   isRememberedPrefix,
   ownerOf,
   recentBagsUnder,
@@ -56,14 +56,11 @@ async function settlePrefix(store: Store, prefix: Prefix, claiming: Claiming): P
 
 /** Returns the id of the folder that has claimed the prefix. A cold claim is compared with this folder's own. */
 async function claimantOf(store: Store, prefix: Prefix, owner: string): Promise<string | undefined> {
-  const { bucket, node } = prefix;
   try {
     return await ownerOf(prefix);
   } catch (error) {
     if (!isCold(error)) throw error;
-    // These must be the key and the bytes that `writeClaim` writes.
-    const ownClaim = Buffer.from(`${JSON.stringify({ node, owner })}\n`);
-    const comparison = await bucket.call(`${node}/.node.json`, (context) => compareByEtag(context, ownClaim));
+    const comparison = await compareClaim(prefix, owner);
     if (comparison === 'different') throw nameTakenError(prefix, 'it has claimed it');
     // If the ETag cannot tell, a folder that has been using the prefix relies on the other proof, that it knows every bag.
     if (comparison === 'same' || isRememberedPrefix(store, prefix)) return owner;
