@@ -100,12 +100,9 @@ export class Uploader {
     if (this.folder.store.bags.unsettled('emptied').length === 0) return;
     const gate = await openGateOrWarn(this.folder, this.findings);
     if (!gate) return;
-    try {
-      await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
-    } catch (error) {
+    const { coldErrors } = await dropEmptiedBags(this.folder, gate, { readEvicted: true, wait: true });
+    for (const error of coldErrors)
       this.findings.passOverCold(error, 'An expired bag stays in the bucket until its index can be read');
-      await dropEmptiedBags(this.folder, gate, { wait: true });
-    }
   }
 
   async #uploadPendingBags(): Promise<void> {

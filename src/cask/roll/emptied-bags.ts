@@ -3,7 +3,7 @@
 import { INDEX_FILE } from '../../bag/bag-format.js';
 import { BagReader } from '../../bag/bag-reader.js';
 import { NO_PAYLOAD } from '../../bag/bag-writer.js';
-import { isDamage } from '../../base/errors.js';
+import { isCold, isDamage } from '../../base/errors.js';
 import type { DataFolder } from '../data-folder.js';
 import type { OpenGate } from '../gate/open-gate.js';
 import { MAILCASK } from '../store/audit-entries.js';
@@ -27,22 +27,37 @@ export async function tryDroppingEmptiedBags(folder: DataFolder): Promise<void> 
   if (gate) await dropEmptiedBags(folder, gate);
 }
 
-/** Removes the payloads of the bags whose last message has gone. */
+/**
+ * Removes the payloads of the bags whose last message has gone. An evicted bag whose index is cold is left for a later
+ * call, and its error is returned.
+ */
 export async function dropEmptiedBags(
   folder: DataFolder,
   gate: OpenGate,
   { readEvicted = false, wait = false }: BagExpiryOptions = {},
-): Promise<void> {
-  const { store, now } = folder;
+): Promise<{ coldErrors: unknown[] }> {
   // The bucket is asked before the roll lock is taken, as no roll may wait for it.
-  if (readEvicted) {
-    const evictedBags = store.bags.unsettled('emptied').filter((bag) => isEvicted(store, bag));
-    for (const bag of evictedBags) await approveDropping(store, bag, now);
-  }
-  if (store.bags.unsettled('emptied').length === 0) return;
+  const coldErrors = readEvicted ? await approveEvictedBags(folder) : [];
+  if (folder.store.bags.unsettled('emptied').length === 0) return { coldErrors };
   const drop = (): Promise<void> => dropUnderRollLock(folder, gate);
   if (wait) await withRollLock(folder, drop);
   else await tryWithRollLock(folder, drop);
+  return { coldErrors };
+}
+
+/** Returns the errors of the bags that could be neither approved nor refused, because their index is cold. */
+async function approveEvictedBags({ store, now }: DataFolder): Promise<unknown[]> {
+  const coldErrors: unknown[] = [];
+  const evictedBags = store.bags.unsettled('emptied').filter((bag) => isEvicted(store, bag));
+  for (const bag of evictedBags) {
+    try {
+      await approveDropping(store, bag, now);
+    } catch (error) {
+      if (!isCold(error)) throw error;
+      coldErrors.push(error);
+    }
+  }
+  return coldErrors;
 }
 
 async function dropUnderRollLock(folder: DataFolder, gate: OpenGate): Promise<void> {
