@@ -2,9 +2,11 @@
 // Every later rebuild reads them too, so their mail is safe even before it has been rolled into the chain.
 import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { bucketFiles, evictableFiles, type BagFiles } from '../../bag/bag-files.js';
 import { listBags, type ListedBag } from '../../bag/bag-listing.js';
 import { makeFolder, syncFolder } from '../../base/durable-files.js';
 import { matchOwner } from '../../base/ownership.js';
+import { pathUnder, type BagPlaces } from '../store/bag-places.js';
 
 export const SET_ASIDE = '_set-aside';
 
@@ -18,6 +20,15 @@ export function listSetAside(archive: string): ListedBag[] {
       sequence,
     })),
   );
+}
+
+/** Returns the files of a bag that was set aside. An evicted payload is still in the bucket under the bag's old path. */
+export function setAsideFiles(places: BagPlaces, path: string): BagFiles {
+  const [, , ...oldPath] = path.split('/');
+  return evictableFiles(join(places.folder, 'archive', path), () => {
+    const remote = places.remote();
+    return remote && bucketFiles(remote.bucket, pathUnder(remote.node, oldPath.join('/')));
+  });
 }
 
 /** Moves these bags out of the chain, into the set-aside folder for this time. */

@@ -1,12 +1,15 @@
 // Takes the side bags of a forked chain into a rebuild. Their mail comes back as unrolled mail, with its ids and
 // times, and their audit entries as unsealed ones. The next roll then puts both into the one chain.
-import { basename } from 'node:path';
-import { isPayload } from '../../../bag/bag-files.js';
+import { basename, dirname } from 'node:path';
+import { isPayload, type BagFiles } from '../../../bag/bag-files.js';
 import { BagReader } from '../../../bag/bag-reader.js';
 import { inBatches } from '../../../base/batches.js';
+import { isCold } from '../../../base/errors.js';
 import { UNKNOWN_HASH, type ExpectedBag } from '../../archive/expected-bags.js';
 import { LostBags } from '../../archive/lost-bags.js';
+import { setAsideFiles } from '../../archive/set-aside.js';
 import type { Actor } from '../../store/audit-entries.js';
+import { BagPlaces } from '../../store/bag-places.js';
 import { HOLD_ACTIONS, HoldHistory } from '../../store/hold-history.js';
 import type { Store } from '../../store/store.js';
 import { messagesIn } from '../bag-messages.js';
@@ -52,10 +55,17 @@ export class BranchMerge {
 
   /** Reinserts the mail of the side bags. It passes over the bags with these hashes, whose mail the old mail.db has. */
   async takeMail(mergedBefore: ReadonlySet<string>): Promise<void> {
-    for (const [bag, faults] of this.#faults) {
-      if (isAmong(mergedBefore, bag.sha256)) continue;
-      const take = (): Promise<void> => this.#takeMailOf(bag, faults);
-      await faults.check('CHANGED', bag.path, take, 'not all of it could be read in: ');
+    // The new mail.db is built in a folder inside the data folder.
+    const places = new BagPlaces(dirname(this.store.folder));
+    try {
+      for (const [bag, faults] of this.#faults) {
+        if (isAmong(mergedBefore, bag.sha256)) continue;
+        const files = bag.isSetAside ? setAsideFiles(places, bag.path) : bag.files;
+        const take = (): Promise<void> => this.#takeMailOf(bag, files, faults);
+        await faults.check('CHANGED', bag.path, take, 'not all of it could be read in: ');
+      }
+    } finally {
+      places.close();
     }
   }
 
@@ -114,11 +124,11 @@ export class BranchMerge {
     log.keepHolds(history.inForce(), forkedAt, now);
   }
 
-  async #takeMailOf(side: BranchBag, faults: Findings): Promise<void> {
+  async #takeMailOf(side: BranchBag, source: BagFiles, faults: Findings): Promise<void> {
     const { store } = this;
-    const bag = await BagReader.open(side.files);
+    const bag = await BagReader.open(source);
     if (side.isTrusted && bag.info.journal) store.setFact('journal', 'yes');
-    const files = await side.files.list();
+    const files = await source.list();
     const hasPayload = [...files.keys()].some(isPayload);
     const hasExpired = !hasPayload && this.#expiredSideBags.has(side);
     if (bag.info.count === 0 || hasExpired) return;
@@ -131,9 +141,13 @@ export class BranchMerge {
     for await (const batch of inBatches(messages, ({ line }) => line.size)) {
       const wanted = batch.filter(({ line }) => !store.get(line.id));
       for (const message of wanted) {
-        await faults.check('CHANGED', side.path, async () => {
+        try {
           message.raw ??= await bag.readMessage(message.line);
-        });
+        } catch (error) {
+          // All of a bag's messages are in one mbox, so none of the others could be read either.
+          if (isCold(error)) throw error;
+          faults.addError('CHANGED', side.path, error);
+        }
       }
       store.commit(() => {
         for (const { line, raw } of wanted) if (raw) store.reinsert(line, raw);

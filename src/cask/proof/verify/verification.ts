@@ -150,10 +150,15 @@ export class Findings {
       await check();
       return true;
     } catch (error) {
-      if (isUnrelatedToBag(error) && !isCold(error)) throw error;
-      this.add(problemCodeOf(error, code), bag, prefix + formatErrorForUser(error));
+      this.addError(code, bag, error, prefix);
       return false;
     }
+  }
+
+  /** Adds an error as a problem, after `prefix`. It throws an error that says nothing about the bag. */
+  addError(code: Problem['code'], bag: string | null, error: unknown, prefix = ''): void {
+    if (isUnrelatedToBag(error) && !isCold(error)) throw error;
+    this.add(problemCodeOf(error, code), bag, prefix + formatErrorForUser(error));
   }
 }
 
