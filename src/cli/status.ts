@@ -10,7 +10,7 @@ import type { MailSource } from './mail-source-types.js';
 import { printFacts, printJson, printNote, type Fact } from './terminal/output.js';
 
 export function describeUnsearchable(count: number): string {
-  return `${formatCount(count, 'message')} could not be read for the index; mend what "mailcask verify" reports, and run "mailcask rebuild --index"`;
+  return `${formatCount(count, 'message')} could not be read for the index; if "mailcask verify" warns of cold storage, restore that mail and run "mailcask sync"; if it reports damage, mend that and run "mailcask rebuild --index"`;
 }
 
 /** Says on standard error why no mail is removed, if there is a reason. */

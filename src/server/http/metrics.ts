@@ -31,7 +31,11 @@ function collectMetrics(
     ['messages', status.messages, 'Messages kept.'],
     ['message_bytes', status.bytes, 'Their size.'],
     ['index_lag_messages', status.messages - status.indexed, 'Messages that are not searchable yet.'],
-    ['unsearchable_messages', status.unsearchable, 'Messages that were damaged when they were indexed.'],
+    [
+      'unsearchable_messages',
+      status.unsearchable,
+      'Messages that were damaged or in cold storage when they were indexed.',
+    ],
     ['unrolled_messages', status.unrolled, 'Messages that are in no bag yet.'],
     [
       'oldest_unrolled_age_seconds',

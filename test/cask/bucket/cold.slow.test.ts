@@ -1,5 +1,5 @@
 // Objects that a lifecycle rule has moved to Glacier. A GET is refused, and every other request still works.
-import { existsSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { browserTest, openPage } from '../../support/browser.js';
@@ -245,7 +245,7 @@ test('an expired bag stays in the bucket while its index is cold, and uploads go
   // An auditor cannot tell this expiry from a theft while the bags that may tell of it are cold.
   freeze(bucket, /\/0000000[2-9]-/);
   const audit = await bucket.run('verify', scratch(), '--json');
-  expect(JSON.parse(audit.stdout).problems).toMatchObject([{ code: 'COLD' }]);
+  expect(JSON.parse(audit.stdout).problems).toMatchObject([{ code: 'COLD' }, { code: 'COLD' }]);
 });
 
 test('with a cold claim its folder goes on uploading and removes nothing, and another folder is refused', async () => {
@@ -260,4 +260,74 @@ test('with a cold claim its folder goes on uploading and removes nothing, and an
   expect(await sync(cask)).toMatchObject({ uploaded: 1 });
   await expect(sync(await bucket.node('a'))).rejects.toMatchObject({ code: 'COLD' });
   expect(changesTo(bucket, /\.node\.json$/)).toEqual([]);
+});
+
+test('a cold index does not delay the purging of later bags', async () => {
+  const bucket = await newBucket();
+  const cask = await bucket.node('a', { ...EVICTING, retention: { maxAge: '30d' } });
+  for (const subject of ['one', 'two', 'three']) await rollBag(cask, [subject], 100);
+  await sync(cask);
+  freeze(bucket, /\/0000000[13]-.*\/data\//);
+  expect(await cask.custody.expire()).toMatchObject({ count: 3 });
+  expect(await sync(cask)).toMatchObject({ purged: 1, warnings: [COLD, COLD] });
+  expect(await bucket.keys(/\/00000002-.*\/data\//)).toEqual([]);
+  expect(await bucket.keys(/\.mbox/)).toHaveLength(2);
+  restore(bucket);
+  expect(await sync(cask)).toMatchObject({ purged: 2, warnings: [] });
+  expect((await verify(cask.folder)).problems).toEqual([]);
+});
+
+test.each([
+  ['mbox', /\/00000002-.*\.mbox/],
+  ['payload', /\/00000002-.*\/data\//],
+])('a side bag with a cold %s is taken in by a rebuild after its restore', async (_, pattern) => {
+  const bucket = await newBucket();
+  const first = await bucket.node('a', EVICTING);
+  const data = first.folder;
+  await rollBag(first, ['shared']);
+  await sync(first);
+  await first.close();
+  const twinData = scratch();
+  cpSync(data, twinData, { recursive: true });
+
+  const cask = await bucket.node('a', { data, ...EVICTING });
+  await rollBag(cask, ['frozen', 'icy']);
+  expect(await sync(cask)).toMatchObject({ evicted: 1 });
+  await cask.close();
+  // A bag's name has the second in which it was rolled, and the two bags with the number 2 need different names.
+  const twin = await bucket.node(
+    'a',
+    { data: twinData, profile: 'journal' },
+    { now: () => Date.now() + 60_000 },
+  );
+  await rollBag(twin, ['twin 2']);
+  await rollBag(twin, ['twin 3']);
+  await twin.close();
+  // Without mail.db, the longer branch becomes the chain.
+  cpSync(join(twinData, 'archive'), join(data, 'archive'), { recursive: true });
+  rmSync(join(data, 'mail.db'));
+
+  const rebuild = async () => JSON.parse((await bucket.runPlain('rebuild', data, '--json')).stdout);
+  freeze(bucket, pattern);
+  const whileCold = { messages: 3, problems: [{ code: 'COLD', detail: COLD }] };
+  expect(await rebuild()).toMatchObject(whileCold);
+  expect(await rebuild()).toMatchObject(whileCold);
+  expect(await verify(data)).toMatchObject({ ok: false });
+  expect(changesTo(bucket, /./)).toEqual([]);
+  restore(bucket);
+  expect(await rebuild()).toMatchObject({ messages: 5, problems: [] });
+  const rebuilt = await bucket.node('a', { data });
+  expect((await subjectsIn(rebuilt)).sort()).toEqual(['frozen', 'icy', 'shared', 'twin 2', 'twin 3']);
+});
+
+test.each([
+  ['every bag', /\/0000000\d-/, 1],
+  ['a signature', /\/00000001-.*\.sig$/, 1],
+  ['only a payload', FIRST_PAYLOAD, 0],
+])("an auditor's verify passes only if the chain can be proven, with %s cold", async (_, pattern, status) => {
+  const { bucket } = await twoBags();
+  freeze(bucket, pattern);
+  const audit = await bucket.run('verify', scratch());
+  expect(audit).toMatchObject({ status, stderr: COLD });
+  expect(audit.stdout.includes('the chain cannot be proven')).toBe(status === 1);
 });

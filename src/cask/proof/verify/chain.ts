@@ -54,6 +54,8 @@ export interface ChainOptions extends GapOptions {
 }
 
 export class Chain {
+  /** This many bags have had a cold tag file, so that their signature or their place in the chain is unproven. */
+  unprovenBags = 0;
   #hasSeenSignature = false;
   /** Every bag from this number on must be signed. */
   #signedSince = NEVER_SIGNED;
@@ -171,6 +173,7 @@ export class Chain {
       if (expiry === 'none') findings.problemCount += payloadFindings.problemCount - payloadProblems.length;
     }
     findings.includeColdWarnings(payloadFindings);
+    if (tagFindings.hasMetCold()) this.unprovenBags++;
     const hasColdFile = tagFindings.hasMetCold() || payloadFindings.hasMetCold();
     return bag && { path, sequence, bag, isExpired, isTrusted, isWhole, isCold: hasColdFile };
   }

@@ -6,6 +6,7 @@ import {
   type ListedBag,
 } from '../../../bag/bag-listing.js';
 import type { Bucket } from '../../../base/s3/bucket.js';
+import { formatCount } from '../../../base/units.js';
 import { CATALOGUE, catalogueLinkKey, isLinked } from '../../archive/catalogue-link.js';
 import { LostBags } from '../../archive/lost-bags.js';
 import type { Prefix } from '../../archive/prefix-owner.js';
@@ -55,6 +56,13 @@ export async function checkBucket(context: VerifyContext): Promise<void> {
       if (node !== remote.node) tally.count(link);
       if (store) await compareForeignBag(store, { bucket, node }, link, findings);
     }
+    // An auditor has no other copy or record of these bags. Behind a cold one, a bag could be missing or forged unseen.
+    if (!store && node !== remote.node && chain.unprovenBags > 0)
+      findings.add(
+        'COLD',
+        bucket.url(`${node}/`),
+        `the chain cannot be proven until the tag files of ${formatCount(chain.unprovenBags, 'bag')} are restored from cold storage`,
+      );
   }
   if (!store && !hasSeenBag && !findings.hasMetCold())
     findings.add('MISSING', bucket.url(), 'there is no bag at all');
