@@ -1,7 +1,7 @@
 // Adds CHUNKING (RFC 3030) to smtp-server, which has no BDAT command. test/server/smtp/chunking.test.ts guards it.
 //
 // BINARYMIME is not offered. The relay sends by DATA and ends every line in CRLF, which would damage a binary part.
-// Without the offer, a sender encodes such parts first (RFC 3030 §3).
+// Without the offer, a sender encodes such parts first.
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection';
 import { MB } from '../../base/units.js';
 import { ChunkParser, type ChunkReader } from './chunk-parser.js';
@@ -9,6 +9,13 @@ import { ChunkedMessage } from './chunked-message.js';
 import { Refusal } from './refusal.js';
 
 const BDAT_COMMAND = /^BDAT +(\d+)( +LAST)?[ \t]*$/i;
+/** Such a line announces a chunk, even if it is not well formed. */
+const LIKE_BDAT = /^\s*BDAT/i;
+/** An answer during AUTH may start with the same letters. */
+const BASE64 = /^[a-z0-9+/]+=*$/i;
+const NOOP_COMMAND = /^NOOP( |$)/i;
+const COMMAND_THAT_STARTS_OVER = /^(RSET|QUIT|EHLO|HELO|LHLO|STARTTLS)( |$)/i;
+const COMMAND_OF_A_TRANSACTION = /^(MAIL FROM|RCPT TO|DATA *$)/i;
 /** A refused chunk is read to its end so that the session can go on, but not if it is larger than this. */
 const MAX_CHUNK_SIZE = 1024 * MB;
 
@@ -38,25 +45,58 @@ export class ChunkingConnection extends SMTPConnection {
     super.send(code, Array.isArray(data) ? [...data, 'CHUNKING'] : data, context);
   }
 
-  /** smtp-server takes a name to end only at a space, and would read on after `BDAT<tab>5` as an unknown command. */
+  /** Sees each line first, because smtp-server answers a line that it does not know and then reads on. */
+  override _onCommand(command: Buffer, done: () => void = () => undefined): void {
+    const line = command.toString('latin1');
+    const announcesChunk = LIKE_BDAT.test(line) && !(this._nextHandler && BASE64.test(line));
+    if (announcesChunk) {
+      if (!BDAT_COMMAND.test(line)) this.#refuseAndClose(501, 'Error: syntax: BDAT size [LAST]', done);
+      else if (this._nextHandler) this.#refuseAndClose(503, 'Error: BDAT is not allowed during AUTH', done);
+      else super._onCommand(command, done);
+    } else if (this.#message && !NOOP_COMMAND.test(line)) this.#interruptMessage(command, done);
+    else super._onCommand(command, done);
+  }
+
+  /**
+   * Gives up the message over a line between two chunks. If the sender has counted a chunk wrongly, the line is a part
+   * of the message, which would be stored with a gap. If it has started another message, the two would be joined.
+   */
+  #interruptMessage(command: Buffer, done: () => void): void {
+    const line = command.toString('latin1');
+    if (COMMAND_THAT_STARTS_OVER.test(line)) {
+      this._resetSession();
+      super._onCommand(command, done);
+    } else if (COMMAND_OF_A_TRANSACTION.test(line)) {
+      const refusal = new Refusal(503, 'Error: a message in chunks must end with BDAT LAST or RSET');
+      this.#endTransaction(refusal, this.session.envelope.rcptTo.length, false);
+      this._whenWritable(done);
+    } else {
+      this.#refuseAndClose(500, 'Error: BDAT was expected; is the size of the last chunk right?', done);
+    }
+  }
+
+  /** A chunk's bytes follow without waiting for a reply. If their end is unknown, nothing more may be read. */
+  #refuseAndClose(code: number, text: string, done: () => void): void {
+    this.send(code, text);
+    this._resetSession();
+    this.close();
+    done();
+  }
+
   override _getHandler(name: string): ReturnType<SMTPConnection['_getHandler']> {
-    if (name.startsWith('BDAT')) return (command, done) => this.#handleBdat(command, done);
+    if (name === 'BDAT') return (command, done) => this.#handleBdat(command, done);
     return super._getHandler(name);
   }
 
   #handleBdat(command: Buffer, done: () => void): void {
-    const match = BDAT_COMMAND.exec(command.toString('latin1'));
-    const size = Number(match?.[1]);
-    if (!match || size > MAX_CHUNK_SIZE) {
-      if (match) this.send(552, '5.3.4 Error: the chunk is larger than 1 GB');
-      else this.send(501, 'Error: syntax: BDAT size [LAST]');
-      // The chunk's bytes follow without waiting for a reply, and they must never be read as commands.
-      this.close();
-      done();
+    const [, digits, last] = BDAT_COMMAND.exec(command.toString('latin1')) ?? [];
+    const size = Number(digits);
+    if (size > MAX_CHUNK_SIZE) {
+      this.#refuseAndClose(552, '5.3.4 Error: the chunk is larger than 1 GB', done);
       return;
     }
 
-    const isLast = match[2] !== undefined;
+    const isLast = last !== undefined;
     const hasRecipients = this.session.envelope.rcptTo.length > 0;
     const reader = hasRecipients ? this.#acceptChunk(size, isLast) : this.#discardChunk(isLast);
     if (size === 0) {
@@ -106,8 +146,8 @@ export class ChunkingConnection extends SMTPConnection {
 
   /** Any refusal ends the transaction, so that no message is ever stored with a chunk missing. */
   #endTransaction(outcome: string | Refusal, recipients: number, isLast: boolean): void {
-    // LMTP answers the last chunk once for each recipient (RFC 2033 §4.3).
-    const replies = isLast && this._server.options.lmtp ? Math.max(recipients, 1) : 1;
+    // LMTP answers the last chunk once for each recipient, and not at all if there is none (RFC 2033 §4.3).
+    const replies = isLast && this._server.options.lmtp ? recipients : 1;
     for (let sent = 0; sent < replies; sent++) {
       if (outcome instanceof Refusal) this.send(outcome.responseCode, outcome.message);
       else this.send(250, outcome, 'DATA_OK');
@@ -118,22 +158,7 @@ export class ChunkingConnection extends SMTPConnection {
     if (outcome instanceof Refusal && !isLast) this.#failure = { refusal: outcome, recipients };
   }
 
-  override handler_RCPT(command: Buffer, done: () => void): void {
-    if (this.#message) this.#refuseBetweenChunks('RCPT', done);
-    else super.handler_RCPT(command, done);
-  }
-
-  override handler_DATA(command: Buffer, done: () => void): void {
-    if (this.#message) this.#refuseBetweenChunks('DATA', done);
-    else super.handler_DATA(command, done);
-  }
-
-  #refuseBetweenChunks(commandName: string, done: () => void): void {
-    this.send(503, `Error: ${commandName} is not allowed after BDAT`);
-    done();
-  }
-
-  /** RSET, EHLO, HELO and STARTTLS all come here, and drop an unfinished message. */
+  /** Every end of a transaction comes here, and drops an unfinished message. */
   override _resetSession(): void {
     if (this.#message) {
       this.#message.abandon();

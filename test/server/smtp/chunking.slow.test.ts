@@ -63,7 +63,7 @@ testWith('python3')('Python sends 5 MB in chunks over STARTTLS with a login', as
   const { tls, caFile } = await certificateFor();
   const sink = await sinkWith({ tls });
   const script = `import hashlib, random, smtplib, ssl, sys
-raw = b'Subject: Large\\r\\n\\r\\n' + random.Random(1).randbytes(5_000_000)
+raw = b'Content-Type: application/octet-stream\\r\\n\\r\\n' + random.Random(1).randbytes(5_000_000)
 with smtplib.SMTP('127.0.0.1', ${sink.smtp.port}, 'client.example') as s:
     s.starttls(context=ssl.create_default_context(cafile=sys.argv[1])); s.login('py', 'x')
     assert s.has_extn('chunking')

@@ -163,6 +163,18 @@ describe('a refused chunk', () => {
     expect(codesOf(await converse(client, last(LIKE_COMMANDS)))).toBe('503 221');
   });
 
+  test('during AUTH, it is never read as commands', async () => {
+    const client = await (await sinkWith()).client();
+    expect(codesOf(await converse(client, 'AUTH LOGIN\r\n', last(LIKE_COMMANDS)))).toBe('334 503');
+  });
+
+  test('LMTP gives no reply to a last chunk without recipients', async () => {
+    const sink = await sinkWith({ lmtp: { listen: 0 }, smtp: { allowRecipients: ['@other.example'] } });
+    const client = await SmtpClient.connect(sink.lmtp, { hello: false });
+    const pieces = ['LHLO a.example\r\n', ENVELOPE, chunk(LIKE_COMMANDS), last(LIKE_COMMANDS)];
+    expect(codesOf(await converse(client, ...pieces))).toBe('250 250 550 503 221');
+  });
+
   test('the rest of its message is not stored without it', async () => {
     const sink = await sinkWith();
     const pieces = ['MAIL FROM:<>\r\n', chunk('start'), 'RCPT TO:<b@example.com>\r\n', last('end')];
@@ -178,6 +190,8 @@ describe('a refused chunk', () => {
     ['BDAT 0x10 LAST', '501'],
     ['BDAT 5 FIRST', '501'],
     ['BDAT\t5 LAST', '501'],
+    ['BDAT5', '501'],
+    [' BDAT 5 LAST', '501'],
     ['BDAT 1073741825', '552'],
     [`BDAT ${'9'.repeat(30)} LAST`, '552'],
   ])('"%s" gets %s and ends the connection', async ([command, code]) => {
@@ -195,20 +209,27 @@ describe('a refused chunk', () => {
 });
 
 describe('between two chunks', () => {
-  test.for(['DATA', 'RCPT TO:<c@example.com>', 'MAIL FROM:<c@example.com>'])(
-    '%s gets 503 and changes nothing',
-    async (command) => {
-      const sink = await sinkWith();
-      const replies = await converse(await sink.client(), ENVELOPE, chunk('a'), `${command}\r\n`, last('b'));
-      expect(codesOf(replies)).toBe('250 250 250 503 250 221');
-      const id = idIn(replies[4]);
-      expect(String(await sink.cask.raw(id))).toBe('ab');
-      expect((await sink.cask.get(id)).envelope).toMatchObject({
-        from: 'a@example.com',
-        to: ['b@example.com'],
-      });
-    },
-  );
+  test.for([
+    ['DATA\r\n', '503'],
+    ['RCPT TO:<c@example.com>\r\n', '503'],
+    [ENVELOPE, '503 503'],
+    ['helo\r\n', '501'],
+  ])('%j ends the message, and the session goes on', async ([commands, codes]) => {
+    const sink = await sinkWith();
+    const pieces = [ENVELOPE, chunk('a'), commands, last('b'), ENVELOPE, last(mail('Whole'))];
+    const replies = await converse(await sink.client(), ...pieces);
+    expect(codesOf(replies)).toBe(`250 250 250 ${codes} 503 250 250 250 221`);
+    expect(await sink.subjects()).toEqual(['Whole']);
+  });
+
+  test.for([-30, -11, -2, -1, 1, 5, 9])('a size that is off by %i stores nothing', async (error) => {
+    const sink = await sinkWith();
+    const start = 'Subject: Miscounted\r\n\r\nPlease\r\nhelp them\r\n';
+    const pieces = [ENVELOPE, `BDAT ${start.length + error}\r\n${start}`, chunk('More\r\n'), last('End\r\n')];
+    const replies = await converse(await sink.client(), ...pieces);
+    expect(replies.slice(3)).toEqual([expect.stringMatching(/^50[01] /)]);
+    expect(sink.cask.status().messages).toBe(0);
+  });
 
   test.for(['RSET', 'EHLO again.example', 'HELO again.example', 'STARTTLS'])(
     '%s drops the message and frees its share of the budget',
