@@ -94,6 +94,8 @@ export class RemoteErrors {
       new URLSearchParams({ '': secret }).toString().slice('='.length),
       secret,
     );
+    // If one secret is part of another, taking the shorter out first would leave the rest of the longer.
+    this.#secrets.sort((one, other) => other.length - one.length);
   }
 
   /** Returns the error to show for a failure. The original error is not kept as its cause, as it may hold a secret. */

@@ -42,14 +42,15 @@ const sharedSettings = {
   oauth: z.object({
     accessToken: credential('An OAuth2 access token, in place of a password.'),
     refreshToken: credential('Gets new access tokens from tokenUrl.'),
-    clientId: optional(text('ID'), { description: 'Goes with the refresh token.' }),
-    clientSecret: credential('Goes with the refresh token.'),
+    clientId: optional(text('ID'), { description: "The application's ID at the provider." }),
+    clientSecret: credential("The application's secret. Without a refresh token, it logs in as itself."),
     serviceClient: optional(text('ID'), {
       description: 'A service account, which gets access tokens from tokenUrl.',
     }),
     privateKey: credential("The service account's key, in PEM."),
     scope: optional(text('SCOPE'), {
-      description: 'What the service account asks for. Without it, all of Gmail.',
+      description:
+        'What is asked for. Without it, Gmail for a service account, and Microsoft 365 for an application.',
     }),
     tokenUrl: optional(
       url(
@@ -79,14 +80,6 @@ const addresses = list('', { least: 1, each: PLAIN_ADDRESS, expected: 'a list of
 export const remoteSettings = {
   imap: z.object({
     ...sharedSettings,
-    oauth: sharedSettings.oauth.extend({
-      clientId: optional(text('ID'), { description: "The application's ID at the provider." }),
-      clientSecret: credential("The application's secret. Without a refresh token, it logs in as itself."),
-      scope: optional(text('SCOPE'), {
-        description:
-          'What is asked for. Without it, Gmail for a service account, and Microsoft 365 for an application.',
-      }),
-    }),
     timeout: setting(duration(), { default: '5m', description: 'How long the server may be silent.' }),
   }),
   relay: z.object({

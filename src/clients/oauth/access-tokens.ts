@@ -12,6 +12,8 @@ const EXPIRY_MARGIN_SECONDS = 60;
 export class AccessTokens {
   readonly #kept: KeptRefreshToken | undefined;
   #current: { token: string; renewAt: number } | undefined;
+  /** Callers share the renewal that is under way, because a provider may withdraw a token when it gives out another. */
+  #renewal: Promise<string> | undefined;
 
   constructor(
     private readonly options: OAuthOptions,
@@ -26,6 +28,13 @@ export class AccessTokens {
   async get({ renew }: { renew: boolean }): Promise<string> {
     if (this.options.accessToken) return this.options.accessToken;
     if (!renew && this.#current && Date.now() < this.#current.renewAt) return this.#current.token;
+    this.#renewal ??= this.#renew().finally(() => {
+      this.#renewal = undefined;
+    });
+    return this.#renewal;
+  }
+
+  async #renew(): Promise<string> {
     const { accessToken, refreshToken, expiresIn = Infinity } = await this.#request();
     this.errors.addSecret(accessToken);
     this.errors.addSecret(refreshToken);

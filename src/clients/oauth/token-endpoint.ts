@@ -45,7 +45,9 @@ export async function requestToken(
   const reason = stated || `it answered with HTTP ${status} and ${lack}`;
   const mayPass =
     !fields || status >= 500 || status === TOO_MANY_REQUESTS || errorName === 'temporarily_unavailable';
-  throw mayPass ? tokenServerFailure(reason) : refusal(reason);
+  if (mayPass) throw tokenServerFailure(reason);
+  const isRefreshTokenVoid = errorName === 'invalid_grant' && form.refresh_token !== undefined;
+  throw refusal(isRefreshTokenVoid ? `${reason}; set a new oauth.refreshToken` : reason);
 }
 
 async function post(

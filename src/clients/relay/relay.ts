@@ -8,7 +8,12 @@ import * as socks from 'socks';
 import { MailcaskError } from '../../base/errors.js';
 import { isLoopback } from '../../base/listen.js';
 import type { FrontEndCask } from '../../cask/front-end-cask.js';
-import { RemoteErrors, oauthOptions, tlsOptions } from '../../config/remote-login.js';
+import {
+  RemoteErrors,
+  clientCredentialOptions,
+  oauthOptions,
+  tlsOptions,
+} from '../../config/remote-login.js';
 import { PLAIN_ADDRESS, hostOf } from '../../config/remote-settings.js';
 import type { Config } from '../../config/schema.js';
 import { addressMatcher } from '../../message/address-patterns.js';
@@ -42,6 +47,9 @@ interface SmtpFailure {
   rejectedErrors?: SmtpFailure[];
 }
 
+/** nodemailer overwrites an error's code with that of a refused login, so the real failure travels as the cause. */
+class NoAccessToken extends Error {}
+
 export class Relay {
   readonly #transport: Transporter;
   readonly #errors: RemoteErrors;
@@ -61,7 +69,9 @@ export class Relay {
     const disallowed = forward.flatMap(({ to = [] }) => to).find((address) => !this.allows(address));
     if (disallowed)
       refuseConfig(`relay.forward names ${disallowed}, which relay.allowRecipients does not allow`);
-    const oauth = oauthOptions('relay', user, config);
+    const oauth =
+      oauthOptions('relay', user, config) ??
+      (user ? clientCredentialOptions('relay', user, config) : undefined);
     if (Boolean(user) !== Boolean(oauth ?? password))
       refuseConfig('A login needs both relay.user and either relay.password or relay.oauth');
     const dkim = dkimOptions(config.dkim);
@@ -79,19 +89,19 @@ export class Relay {
       ...(dkim && { dkim }),
     } as Parameters<typeof nodemailer.createTransport>[0]) as Transporter;
     this.#transport.set('proxy_socks_module', socks);
-    if (oauth?.refreshToken) this.#getTokensFrom(new AccessTokens(oauth, dataFolder, this.#errors));
-    this.#transport.on('token', ({ accessToken }: { accessToken: string }) =>
-      this.#errors.addSecret(accessToken),
-    );
+    if (oauth && !oauth.accessToken) this.#getTokensFrom(new AccessTokens(oauth, dataFolder, this.#errors));
     // The send that is waiting fails too, and reports it.
     this.#transport.on('error', () => undefined);
   }
 
-  /** nodemailer can refresh a token by itself, but it drops the new refresh token that a provider may hand out. */
+  /** nodemailer can refresh a token by itself, but it drops a rotated refresh token and has no client credentials. */
   #getTokensFrom(tokens: AccessTokens): void {
     this.#transport.set('oauth2_provision_cb', (_user, renew, done) => {
       // nodemailer is told that each token has expired, so that it always asks. `tokens` knows the real time.
-      tokens.get({ renew }).then((token) => done(null, token, ALREADY_EXPIRED), done);
+      tokens.get({ renew }).then(
+        (token) => done(null, token, ALREADY_EXPIRED),
+        (cause: unknown) => done(new NoAccessToken('There is no access token', { cause })),
+      );
     });
   }
 
@@ -161,9 +171,10 @@ export class Relay {
   }
 
   #toRefusal(address: string, error: SmtpFailure, summary: string): Refusal {
+    const failure = error instanceof NoAccessToken ? error.cause : error;
     return {
       address,
-      reason: this.#errors.toUserError(summary, error).message,
+      reason: this.#errors.toUserError(summary, failure).message,
       permanent: isPermanent(error),
     };
   }

@@ -1,11 +1,15 @@
 import { generateKeyPairSync, verify } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { MailpitClient } from 'mailpit-api';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../../scripts/postfix.js';
 import { hashPassword } from '../../../src/base/passwords.js';
+import { sha256 } from '../../../src/base/sha256.js';
 import { browserTest, openPage } from '../../support/browser.js';
 import { fileWith } from '../../support/files.js';
 import { certificateFor, putAged } from '../../support/journal.js';
@@ -191,6 +195,49 @@ test('a rotated refresh token is used for the next access token, also after a re
   expect(requests.map(({ refresh_token }) => refresh_token)).toEqual(['hush-0', 'hush-1', 'hush-2']);
 });
 
+/** Starts a sink whose relay gets its tokens from a server that gives this answer. */
+async function sinkWithTokens(answer, oauth, more) {
+  const real = await sinkWith({ smtp: { users, allowInsecureAuth: true } });
+  const { tokenUrl, requests } = await tokenServer(answer);
+  const relay = relayTo(real.smtp.port, { user: 'me', oauth: { ...oauth, tokenUrl }, ...more });
+  const sink = await sinkWith({ relay });
+  return { sink, id: await sink.send(), requests };
+}
+
+test('an application logs in with client credentials', async () => {
+  const oauth = { clientId: 'app', clientSecret: 'hush' };
+  const { sink, id, requests } = await sinkWithTokens(() => ({ access_token: SECRET }), oauth);
+  expect(await release(sink, id)).toHaveProperty('to');
+  expect(requests).toMatchObject([{ grant_type: 'client_credentials', client_secret: 'hush' }]);
+});
+
+test.for([0, 4])('sends that start together share one token, with a pool of %i', async (pool) => {
+  const answer = () => sleep(300, { access_token: SECRET, refresh_token: 'next', expires_in: 3600 });
+  const { sink, id, requests } = await sinkWithTokens(answer, { refreshToken: 'hush' }, { pool });
+  const answers = await Promise.all([1, 2, 3, 4].map(() => release(sink, id)));
+  for (const one of answers) expect(one).toHaveProperty('to');
+  expect(requests).toHaveLength(1);
+  expect(readFileSync(join(sink.data, 'oauth', sha256('hush')), 'utf8')).toBe('next\n');
+});
+
+test.for([
+  [{ error: 'invalid_grant' }, 'no access token was given out (invalid_grant; set a new oauth.refreshToken)'],
+  [{ httpStatus: 503, httpBody: '<html>' }, 'the token server failed (it answered with HTTP 503'],
+])('the answer %j of the token server is not blamed on the relay', async ([answer, cause]) => {
+  const { sink, id } = await sinkWithTokens(() => answer, { refreshToken: 'hush' }, { pool: 1 });
+  expect((await release(sink, id)).detail).toContain(`The relay failed: ${cause}`);
+});
+
+test('a rotated token that starts like the configured one is blanked out whole', async () => {
+  const answer = ({ refresh_token: token }) =>
+    token === 'hush'
+      ? { access_token: SECRET, refresh_token: 'hush-and-more', expires_in: 1 }
+      : { error: 'invalid_grant', error_description: `${token} was revoked` };
+  const { sink, id } = await sinkWithTokens(answer, { refreshToken: 'hush' });
+  await release(sink, id);
+  expect((await release(sink, id)).detail).toContain('invalid_grant: [secret] was revoked');
+});
+
 test('mail goes through a proxy, and is signed', async () => {
   const tunnels = [];
   const proxy = createServer().on('connect', ({ url }, socket) => {
@@ -279,6 +326,7 @@ test.for([
   [{ server: 'smtp://me:hush@127.0.0.1' }, /without a login$/],
   [{ password: 'hush' }, 'both relay.user'],
   [{ user: 'me', oauth: { refreshToken: 'hush' } }, 'needs a tokenUrl'],
+  [{ user: 'me', oauth: { clientId: 'app', clientSecret: 'hush' } }, 'needs tokenUrl for client credentials'],
   [{ dkim: { domain: 'a', selector: 'b', privateKey: 'hush' } }, 'no private key'],
   [{ forward: [{ query: '', to: ['a@other.example'] }] }, 'does not allow'],
   [{ forward: [{ query: 'before:x' }] }, 'Bad query'],
