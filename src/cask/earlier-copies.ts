@@ -2,6 +2,9 @@
 //
 // What the import has stored itself never counts here. So a source keeps all of its mail that differs in any byte, an
 // export comes back whole, and a mail that lies in two folders of the source lands in both mailboxes.
+//
+// Mailcask 0.1 dropped folders from the names of mailboxes. A copy in such a mailbox counts only if that version can
+// have imported it. Otherwise any mail in INBOX would keep its copies out of all other mailboxes.
 import { sha256 } from '../base/sha256.js';
 import { fingerprintUnlessNormal } from '../message/fingerprint.js';
 import { seqsByFingerprint } from './search/fingerprints.js';
@@ -9,13 +12,18 @@ import type { SearchIndex } from './search/search-index.js';
 import type { StoredCopy } from './store/message-table.js';
 import type { Store } from './store/store.js';
 
+/** This fact has the seq of the last message from before the first import that kept folder paths. */
+const LAST_OLD_SEQ = 'cursor:import:folder-paths';
+
 export interface SoughtMessage {
   raw: Buffer;
   /** A copy counts if it is in any of these. */
   mailboxes: readonly string[];
+  /** A copy in this mailbox counts if Mailcask 0.1 can have imported it. */
+  oldMailbox?: string | undefined;
 }
 
-interface Search extends Pick<SoughtMessage, 'mailboxes'> {
+interface Search extends Omit<SoughtMessage, 'raw'> {
   fingerprint: string;
   copy: StoredCopy | undefined;
 }
@@ -27,6 +35,7 @@ interface Search extends Pick<SoughtMessage, 'mailboxes'> {
 export class EarlierCopies {
   /** These are the stretches of seqs that this import has stored, in order. Both ends belong to a stretch. */
   readonly #own: { first: number; last: number }[] = [];
+  #lastOldSeq = 0;
 
   constructor(
     private readonly store: Store,
@@ -42,6 +51,9 @@ export class EarlierCopies {
     onIndexFailure: (error: unknown) => void,
   ): Promise<(string | undefined)[]> {
     const lastSeq = this.#lastSeqOfOthers();
+    // The fact is on disk before the first message is, so a run that is cut off cannot pass for an old import.
+    if (this.store.fact(LAST_OLD_SEQ) === undefined) this.store.setFact(LAST_OLD_SEQ, String(lastSeq));
+    this.#lastOldSeq = Number(this.store.fact(LAST_OLD_SEQ));
     if (lastSeq === 0) return messages.map(() => undefined);
     const searches = messages.map((message) => this.#searchStore(message));
     const open = searches.filter(({ copy }) => !copy);
@@ -60,14 +72,14 @@ export class EarlierCopies {
   }
 
   /** Looks for a copy that has the same bytes, and then for one that is in the normal form. */
-  #searchStore({ raw, mailboxes }: SoughtMessage): Search {
+  #searchStore({ raw, ...places }: SoughtMessage): Search {
+    const copyWithHash = (hash: string): StoredCopy | undefined =>
+      this.#choose(places, (mailboxes) => this.store.messages.copiesWithHash(hash, mailboxes));
     const hash = sha256(raw);
-    const exactCopy = this.#choose(this.store.messages.copiesWithHash(hash, mailboxes));
-    if (exactCopy) return { mailboxes, fingerprint: hash, copy: exactCopy };
+    const exactCopy = copyWithHash(hash);
+    if (exactCopy) return { ...places, fingerprint: hash, copy: exactCopy };
     const fingerprint = fingerprintUnlessNormal(raw) ?? hash;
-    const normalCopies =
-      fingerprint === hash ? [] : this.store.messages.copiesWithHash(fingerprint, mailboxes);
-    return { mailboxes, fingerprint, copy: this.#choose(normalCopies) };
+    return { ...places, fingerprint, copy: fingerprint === hash ? undefined : copyWithHash(fingerprint) };
   }
 
   async #searchIndex(searches: readonly Search[], lastSeq: number): Promise<void> {
@@ -79,12 +91,26 @@ export class EarlierCopies {
     for (const search of searches) {
       const candidates = seqs.get(search.fingerprint) ?? [];
       if (candidates.length > 0)
-        search.copy = this.#choose(store.messages.copiesAt(candidates, search.mailboxes));
+        search.copy = this.#choose(search, (mailboxes) => store.messages.copiesAt(candidates, mailboxes));
     }
   }
 
-  #choose(copies: readonly StoredCopy[]): StoredCopy | undefined {
-    return copies.find(({ seq }) => !this.#isOwn(seq));
+  #choose(
+    { mailboxes, oldMailbox }: Omit<SoughtMessage, 'raw'>,
+    copiesIn: (mailboxes: readonly string[]) => StoredCopy[],
+  ): StoredCopy | undefined {
+    const copy = copiesIn(mailboxes).find(({ seq }) => !this.#isOwn(seq));
+    if (copy || oldMailbox === undefined) return copy;
+    return copiesIn([oldMailbox]).find((oldCopy) => this.#isOfOldImport(oldCopy));
+  }
+
+  /** Mail that has a remote address came over the network, and not from the files that are being imported. */
+  #isOfOldImport({ seq, sha256: hash }: StoredCopy): boolean {
+    if (seq > this.#lastOldSeq) return false;
+    const messages = this.store.messages.idsWithHash(hash).map((id) => this.store.get(id));
+    return messages.some(
+      (message) => message?.seq === seq && message.receipt.envelope.remoteAddress === null,
+    );
   }
 
   #isOwn(seq: number): boolean {

@@ -16,6 +16,8 @@ import type { NewMessage } from './store/store.js';
 const BATCH_LIMITS = { items: 200, bytes: 2 * MB };
 const MAX_NOTES_KEPT = 1000;
 
+type Source = 'files' | 'account';
+
 export interface ImportNote extends Origin {
   kind: 'failed' | 'skipped' | 'warning';
   reason: string;
@@ -73,9 +75,13 @@ export class Importer {
    * Stores the messages that are no duplicates, and counts all in the summary. When it resolves, they are on disk.
    * It returns a function that gives, for any of the messages, the SHA-256 of the copy that the folder has.
    */
-  async add(messages: readonly FoundMessage[]): Promise<(message: FoundMessage) => string> {
+  add(messages: readonly FoundMessage[]): Promise<(message: FoundMessage) => string> {
+    return this.#add(messages, 'account');
+  }
+
+  async #add(messages: readonly FoundMessage[], source: Source): Promise<(message: FoundMessage) => string> {
     const hashes = await this.#earlierCopies.find(
-      messages.map((message) => toSoughtMessage(message, this.mailbox)),
+      messages.map((message) => toSoughtMessage(message, this.mailbox, source)),
       (error) => this.#warnOfIndex(messages[0], error),
     );
     const copies = new Map(messages.map((message, at) => [message, hashes[at]]));
@@ -117,7 +123,7 @@ export class Importer {
   async readFiles(paths: readonly string[]): Promise<ImportSummary> {
     for await (const batch of inBatches(this.#messagesIn(paths), ({ raw }) => raw.length, BATCH_LIMITS)) {
       try {
-        await this.add(batch);
+        await this.#add(batch, 'files');
       } catch (error) {
         const reason = `not stored, and the import stopped here: ${formatErrorForUser(error)}`;
         for (const message of batch) this.note(message, 'failed', reason);
@@ -154,12 +160,17 @@ export async function importMail(
   return new Importer(cask, options).readFiles(paths);
 }
 
-function toSoughtMessage(found: FoundMessage, mailbox: string | undefined): SoughtMessage {
+/**
+ * A file's earlier mailbox is the one that Mailcask 0.1 chose. That of an account's message is another folder of the
+ * same account, which any version may have imported.
+ */
+function toSoughtMessage(found: FoundMessage, mailbox: string | undefined, source: Source): SoughtMessage {
   const { raw, earlierMailbox } = found;
   if (mailbox !== undefined) return { raw, mailboxes: [mailbox] };
   const mailboxes = [toMailbox(found.mailbox ?? '')];
-  if (earlierMailbox !== undefined) mailboxes.push(toMailbox(earlierMailbox));
-  return { raw, mailboxes };
+  if (earlierMailbox === undefined) return { raw, mailboxes };
+  if (source === 'files') return { raw, mailboxes, oldMailbox: toMailbox(earlierMailbox) };
+  return { raw, mailboxes: [...mailboxes, toMailbox(earlierMailbox)] };
 }
 
 function toNewMessage(found: FoundMessage, mailbox: string | undefined, now: () => number): NewMessage {

@@ -103,7 +103,7 @@ test.for(['mbox', 'jsonl', 'zip', 'maildir'])(
   },
 );
 
-test('mail is a duplicate in the mailbox that an earlier version chose, unless a mailbox is given', async () => {
+test("an account's mail is a duplicate in its earlier mailbox, unless a mailbox is given", async () => {
   const cask = await caskWith();
   await importMail(cask, [tree({ 'a.eml': PLAIN })]);
   const moved = [PLAIN, MARKED].map((raw) => found(raw, { mailbox: 'Clients', earlierMailbox: '' }));
@@ -122,3 +122,28 @@ test('a mail in two folders of one source lands in both mailboxes, once', async 
     expect(await mailboxesIn(cask)).toEqual(['2024', 'Clients/2024', 'Other']);
   }
 });
+
+test('a mail that an import put into INBOX still lands in its other folders', async () => {
+  const cask = await caskWith();
+  // This is also what a run leaves that was cut off after the first folder.
+  await importMail(cask, [tree({ 'Inbox/a.eml': PLAIN })]);
+  const source = tree({ 'Inbox/a.eml': PLAIN, 'Projects/a.eml': PLAIN, 'Work/a.eml': MARKED });
+  expect(await importMail(cask, [source])).toMatchObject({ imported: 2, duplicate: 1 });
+  expect(await importMail(cask, [source])).toMatchObject({ imported: 0, duplicate: 3 });
+  expect(await mailboxesIn(cask)).toEqual(['INBOX', 'Projects', 'Work']);
+});
+
+test.for([
+  [null, ['INBOX']],
+  ['192.0.2.1', ['Clients', 'INBOX', 'Work']],
+] as const)(
+  'mail from before folder paths counts in INBOX only if it was imported (remote address %s)',
+  async ([remoteAddress, expected]) => {
+    const cask = await caskWith();
+    await put(cask, PLAIN, { remoteAddress });
+    const source = tree({ 'Clients/a.eml': PLAIN, 'Work/a.eml': MARKED });
+    await importMail(cask, [source]);
+    await importMail(cask, [source]);
+    expect(await mailboxesIn(cask)).toEqual(expected);
+  },
+);
