@@ -34,18 +34,21 @@ const TRANSLATED_ALL_MAIL =
 const UUID = String.raw`[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}`;
 /** These match runs of folders that say nothing about the mail, in a path that starts and ends with a slash. */
 const NOISE = [
-  // Google Takeout has a folder for each product.
+  // Google Takeout names a download after its time.
   String.raw`/takeout-\d{8}T\d{6}Z[^/]*`,
-  String.raw`/Takeout(?: \d+)?/[^/]+`,
   // Apple Mail's store has a folder for each account, and spreads a mailbox's files over numbered folders.
   String.raw`(?:/Library)?(?:/Mail)?/V\d+(?:/Mailboxes|(?=/${UUID}/|/(?:IMAP|POP|EWS)-))`,
   String.raw`(?<=\.(?:imap)?mbox)(?:/[0-9a-f-]+)?(?:/Data(?:/\d+)*)?/(?:Messages|Attachments(?:/[^/]+)*)(?=/$)`,
   String.raw`/${UUID}(?=/[^/]+\.mbox/|/Data/)`,
   // A Thunderbird profile has a folder for each server, whose name is kept.
-  String.raw`(?:/\.?thunderbird)?(?:/Profiles)?/\w{8}\.[^/]+(?=/(?:Imap)?Mail/)`,
+  // A name such as `jennifer.smith` has a profile's form too, so the folder above it or its ending must confirm it.
+  String.raw`(?:/\.?thunderbird(?:/Profiles)?|/Profiles)/\w{8}\.[^/]+(?=/(?:Imap)?Mail/)`,
+  String.raw`/\w{8}\.default[^/]*(?=/(?:Imap)?Mail/)`,
   String.raw`(?:/Mail)?/Local Folders`,
   String.raw`/ImapMail|/Mail(?=/(?:pop3?|mail)\.[^/]+\.[^/]+/)`,
 ].map((pattern) => new RegExp(`(?:${pattern})(?=/)`, 'gi'));
+/** Takeout has its `.mbox` files in a folder whose name is the word for mail in the user's language. */
+const TAKEOUT_FOLDERS = /\/Takeout(?: \d+)?\/[^/]+(?=\/$)/i;
 const EMLX_FOLDERS = /(?:\/Data(?:\/\d+)*)?\/Messages(?=\/$)/;
 
 /** Returns the mailbox of a file in the `cur` or `new` of a Maildir. */
@@ -81,8 +84,10 @@ export function mboxMailbox(place: FilePlace): Mailboxes {
   const earlierName = GENERIC_MBOX_NAME.test(name) ? '' : name;
   const earlier = [...markedFolders(folders), earlierName];
   if (isBagMbox(path)) return toMailboxes(earlier, earlier);
-  const ownName = TRANSLATED_ALL_MAIL.test(fold(name)) ? '' : earlierName;
-  return toMailboxes([...meaningfulFolders(folders, place), ownName], earlier);
+  // Thunderbird's files have no ending, and a user may well call a folder Messages.
+  const isUsersName = /^messages$/i.test(path.at(-1) ?? '');
+  const isGeneric = (GENERIC_MBOX_NAME.test(name) && !isUsersName) || TRANSLATED_ALL_MAIL.test(fold(name));
+  return toMailboxes([...meaningfulFolders(folders, place), isGeneric ? '' : name], earlier);
 }
 
 function meaningfulFolders(folders: readonly string[], { path, importedFolder = '' }: FilePlace): string[] {
@@ -91,7 +96,9 @@ function meaningfulFolders(folders: readonly string[], { path, importedFolder = 
   const top = isBelowNoise ? `/${importedFolder}` : '';
   let text = `${top}/${folders.map((folder) => `${folder}/`).join('')}`;
   for (const pattern of NOISE) text = text.replace(pattern, '');
-  if (/\.emlx$/i.test(path.at(-1) ?? '')) text = text.replace(EMLX_FOLDERS, '');
+  const name = (path.at(-1) ?? '').replace(COMPRESSED_NAME, '');
+  if (/\.emlx$/i.test(name)) text = text.replace(EMLX_FOLDERS, '');
+  if (/\.mbox$/i.test(name)) text = text.replace(TAKEOUT_FOLDERS, '');
   if (text.startsWith(`${top}/`)) text = text.slice(top.length);
   return text.split('/').map((folder) => MAILBOX_FOLDER.exec(folder)?.[1] ?? folder);
 }

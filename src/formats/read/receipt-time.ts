@@ -28,6 +28,9 @@ function isBelievable(time: Time): time is number {
 
 const agree = (one: number, other: number): boolean => Math.abs(one - other) <= LONGEST_DELIVERY;
 
+const isLongBefore = (time: number, other: number | undefined): boolean =>
+  other !== undefined && time < other - LONGEST_DELIVERY;
+
 /** Returns the time of the last delivery that the header records. */
 function deliveryTime({ received, date }: HeaderTimes): number | undefined {
   const times = received.filter(isBelievable);
@@ -84,25 +87,42 @@ export interface EntryTimes {
 export class MboxDating {
   #previous: EntryTimes | undefined;
   #wasInExportRun = false;
+  /** The program that wrote the mbox puts this time into separators when it has none. */
+  #placeholderTime: number | undefined;
 
   constructor(private readonly fileTime: Time) {}
 
   receiptTime(entry: EntryTimes, next?: EntryTimes): number | undefined {
     const { header, separatorTime, sender } = entry;
     const isInRun = this.#isInExportRun(entry, next);
+    if (this.#showsPlaceholder(entry, next)) this.#placeholderTime = separatorTime;
     this.#previous = entry;
     this.#wasInExportRun = isInRun;
-    if (separatorTime === GIT_SEPARATOR_TIME) return receiptTime(header, [], this.fileTime);
+    const isPlaceholder = separatorTime === GIT_SEPARATOR_TIME || separatorTime === this.#placeholderTime;
+    if (isPlaceholder) return receiptTime(header, [], this.fileTime);
 
     const delivered = deliveryTime(header);
     const mayBeOfCopy = {
       thunderbird: true,
       none: isInRun || delivered !== undefined,
       header: delivered !== undefined && (isInRun || separatorTime < delivered),
-      envelope: false,
+      envelope: isLongBefore(separatorTime, delivered),
     }[sender];
     if (!mayBeOfCopy && isBelievable(separatorTime)) return separatorTime;
     return receiptTime(header, [separatorTime], this.fileTime);
+  }
+
+  /** Returns whether the entry shares its separator's time with a neighbour, and both messages are of later times. */
+  #showsPlaceholder(entry: EntryTimes, next: EntryTimes | undefined): boolean {
+    const isTooEarly = ({ separatorTime, header }: EntryTimes): boolean =>
+      isLongBefore(separatorTime, headerTime(header));
+    if (!isTooEarly(entry)) return false;
+    return [this.#previous, next].some(
+      (other) =>
+        other?.separatorTime === entry.separatorTime &&
+        isTooEarly(other) &&
+        headerTime(other.header) !== headerTime(entry.header),
+    );
   }
 
   /** Returns whether the entry was written together with a neighbour whose message is of another time. */

@@ -76,6 +76,18 @@ test.for([DELIVERED, EPOCH, '2001-09-17T00:00:00Z'])(
   },
 );
 
+test.for(['-', 'MAILER-DAEMON', 'ann@example.com', 'bounces@example.com'])(
+  'a separator from %s does not make mail older than its header shows',
+  async (sender) => {
+    const early = '2000-01-01T00:00:00Z';
+    const timesOf = (texts) => timesUnder(fileWith(texts.map((text) => entry(sender, early, text)).join('')));
+    expect(await timesOf([message(SENT, RELAYED)])).toEqual([RELAYED]);
+    expect(await timesOf([...SENT_MAIL, message(LATER)])).toEqual([SENT, LATER, LATER]);
+    // One Date alone is more likely wrong than the separator.
+    expect(await timesOf([message(SENT), message(early)])).toEqual([early, early]);
+  },
+);
+
 test('the mbox of a zipped bag keeps its times', async () => {
   const mbox = DELIVERED_MAIL.map((text) => entry('', COPIED, text)).join('');
   expect(await timesUnder(fileWith(await zipOf({ 'bag/data/messages.mbox': mbox })))).toEqual([
