@@ -6,6 +6,7 @@ import type { ByteWindow } from './byte-window.js';
 const STREAM_HEADER = /^BZh([1-9])/;
 const STREAM_HEADER_SIZE = 4;
 const BLOCK_SIZE_UNIT = 100_000;
+const MAX_BLOCK_SIZE = 9 * BLOCK_SIZE_UNIT;
 /** A block has at most 900,000 symbols of 20 bits each, and its tables. */
 const MAX_PACKED_BLOCK = 3 * MB;
 const BLOCK_MARK = 0x314159265359;
@@ -54,16 +55,17 @@ interface HuffmanCode {
 
 /** Yields the content of all bzip2 streams in the window, and throws if one is damaged. */
 export async function* unpackBzip2(window: ByteWindow): AsyncGenerator<Uint8Array> {
+  // All streams share this buffer, because a file may have a great many small ones.
+  const buffer = new Uint8Array(MAX_BLOCK_SIZE);
   while ((await window.fill(STREAM_HEADER_SIZE)).length > 0) {
     const level = STREAM_HEADER.exec(window.bytes.toString('latin1', 0, STREAM_HEADER_SIZE))?.[1];
     if (!level) throw new Error('other data follows the bzip2 stream');
     window.skip(STREAM_HEADER_SIZE);
-    yield* unpackStream(window, Number(level) * BLOCK_SIZE_UNIT);
+    yield* unpackStream(window, buffer.subarray(0, Number(level) * BLOCK_SIZE_UNIT));
   }
 }
 
-async function* unpackStream(window: ByteWindow, blockSize: number): AsyncGenerator<Uint8Array> {
-  const block = new Uint8Array(blockSize);
+async function* unpackStream(window: ByteWindow, block: Uint8Array): AsyncGenerator<Uint8Array> {
   let streamCrc = 0;
   let firstBit = 0;
   for (;;) {
