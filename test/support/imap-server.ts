@@ -25,6 +25,8 @@ export async function startImapServer(folders = [{ path: 'INBOX' }], { gmail = f
     /** This fault applies to every body. */
     fault: undefined,
     isDown: false,
+    /** By default, Gmail goes on listing a message that is deleted or moved from All Mail. */
+    deletesFromAllMail: false,
     onFault: () => {},
     /** Puts one message into each of the folders. */
     add(message, ...paths) {
@@ -39,6 +41,7 @@ export async function startImapServer(folders = [{ path: 'INBOX' }], { gmail = f
     subjectsIn: (path) => [...folderAt(path).messages.values()].map(({ subject }) => subject),
   };
   const folderAt = (path) => state.folders.find((folder) => folder.path === path);
+  const keepsMail = (folder) => gmail && folder.attributes.includes('\\All') && !state.deletesFromAllMail;
   const sessions = new Map();
   const capabilities = `IMAP4rev1 IDLE UIDPLUS MOVE SASL-IR AUTH=XOAUTH2 ${gmail ? 'X-GM-EXT-1' : 'CHILDREN'}`;
 
@@ -110,7 +113,7 @@ export async function startImapServer(folders = [{ path: 'INBOX' }], { gmail = f
       case 'UID FETCH':
         return fetch(socket, folder, uids, items);
       case 'UID EXPUNGE':
-        for (const uid of uids) expunge(folder, uid);
+        if (!keepsMail(folder)) for (const uid of uids) expunge(folder, uid);
         break;
       case 'UID MOVE':
         for (const uid of uids) move(folder.messages.get(uid), folder, folderAt(unquote(items)));
@@ -128,7 +131,8 @@ export async function startImapServer(folders = [{ path: 'INBOX' }], { gmail = f
 
   /** At Gmail, a move to Trash takes a message out of every other folder. */
   function move(message, from, to) {
-    for (const folder of gmail && to.attributes.includes('\\Trash') ? state.folders : [from])
+    const left = keepsMail(from) ? [] : [from];
+    for (const folder of gmail && to.attributes.includes('\\Trash') ? state.folders : left)
       for (const [uid, other] of folder.messages) if (other === message) expunge(folder, uid);
     state.add(message, to.path);
   }

@@ -47,24 +47,14 @@ export function tagsOfLabels(labels: Iterable<string>, openFolder: Folder): stri
   return [...new Set([...names, labelOf(openFolder)])].filter((name) => !PLACES.includes(name));
 }
 
-/**
- * Returns the fewest folders that have all mail of `folders`. If All Mail is hidden, that is every one. With
- * `withInbox`, INBOX is kept among them, so that it can be emptied.
- */
-export function foldersWithEachMail(folders: Folder[], { withInbox }: { withInbox: boolean }): Folder[] {
+/** Returns the fewest folders that have all mail of `folders`. If All Mail is not among them, that is every one. */
+export function foldersWithEachMail(folders: Folder[]): Folder[] {
   const allMail = folders.find(isAllMail);
-  if (!allMail) return folders;
-  const inbox = withInbox ? folders.filter(({ name }) => name === 'INBOX') : [];
-  return [...inbox, allMail, ...folders.filter(isSpamOrTrash)];
+  return allMail ? [allMail, ...folders.filter(isSpamOrTrash)] : folders;
 }
 
-/**
- * Returns the mailbox that most likely has a mail already. `imported` are the folders that have been imported into
- * mailboxes of their own. INBOX is never the answer, as the mail is compared with that mailbox anyway.
- */
-export function earlierMailboxOf(tags: readonly string[], openFolder: Folder, imported: Folder[]): string {
-  // A mail that is new in the open folder was not imported from there, so the other folders come first.
-  const others = imported.filter(({ path }) => path !== openFolder.path);
-  const likeliest = others.find(isAllMail) ?? others.find((folder) => tags.includes(labelOf(folder)));
-  return (likeliest ?? openFolder).name;
+/** Returns the folders in the order in which a mail leaves them: its labels, then All Mail, then Spam or Trash. */
+export function inOrderOfRemoval(folders: Folder[]): Folder[] {
+  const labels = folders.filter((folder) => !isAllMail(folder) && !isSpamOrTrash(folder));
+  return [...labels, ...folders.filter(isAllMail), ...folders.filter(isSpamOrTrash)];
 }

@@ -2,6 +2,7 @@
 // steps means only that some mail is fetched again, and is then a duplicate. An item that the server does not hand
 // over is reported, stays at the source, and is noted in the bookmark so that later runs try it again.
 import { errorCode, formatErrorForUser } from '../../base/errors.js';
+import { sha256 } from '../../base/sha256.js';
 import type { OpenGate } from '../../cask/gate/open-gate.js';
 import type { FoundMessage, Origin } from '../../formats/read/items.js';
 import { DEFAULT_MAILBOX } from '../../message/labels.js';
@@ -13,9 +14,15 @@ import {
   formatBoundedBookmark,
   parseBookmark,
 } from './bookmark.js';
-import { ItemFetcher, findNotices, type FetchedItem, type FetchedMessage } from './fetch-items.js';
+import {
+  ItemFetcher,
+  NothingServedError,
+  findNotices,
+  type FetchedItem,
+  type FetchedMessage,
+} from './fetch-items.js';
 import { fromFlags } from './flags.js';
-import { earlierMailboxOf, isGmail, tagsOfLabels } from './gmail.js';
+import { isGmail, tagsOfLabels } from './gmail.js';
 import { CommandFailure, OpenFolder } from './open-folder.js';
 import { originOfFolder, reportOnce, type Run } from './run.js';
 import type { Source } from './sources.js';
@@ -35,6 +42,12 @@ export async function pullFolder(source: Source, run: Run, options: FolderOption
   run.retryDelays.noteSuccess(path);
 }
 
+/** A folder that lists removed mail has a bookmark for each way of removal. It says how far the removal has come. */
+function bookmarkSuffixOf({ gmailAccount, listsRemovedMail, afterImport }: Source): string {
+  const suffix = gmailAccount ? ':gmail' : '';
+  return listsRemovedMail ? `${suffix}:${sha256(JSON.stringify(afterImport))}` : suffix;
+}
+
 class FolderPull {
   /** This names the bookmark that the folder has when it is imported into a mailbox of its own. */
   readonly #folderBookmarkName: string;
@@ -47,6 +60,7 @@ class FolderPull {
   #missed = new Set<number>();
   /** The gate is opened once, when there is first something to remove. */
   #gate: Promise<OpenGate | undefined> | undefined;
+  #isGateShut = false;
 
   constructor(
     private readonly open: OpenFolder,
@@ -55,7 +69,7 @@ class FolderPull {
     private readonly options: FolderOptions,
   ) {
     this.#folderBookmarkName = bookmarkNameOf(run.account.name, source.folder.path, run.importer.mailbox);
-    this.#bookmarkName = source.gmailAccount ? `${this.#folderBookmarkName}:gmail` : this.#folderBookmarkName;
+    this.#bookmarkName = this.#folderBookmarkName + bookmarkSuffixOf(source);
     this.#removesAtSource = source.afterImport.action !== 'keep';
     this.#isGmail = isGmail(open.client);
     this.#fetcher = new ItemFetcher(open);
@@ -65,35 +79,75 @@ class FolderPull {
     await this.#loadBookmark();
     const { fresh, retried } = await this.#chooseUidsToFetch();
     // New mail comes first, so that it does not wait for items that are likely to fail again.
-    for await (const items of this.#fetcher.fetchNew(fresh)) await this.#importBatch(items);
-    for await (const items of this.#fetcher.fetchAgain(retried)) await this.#importBatch(items);
+    try {
+      for await (const items of this.#fetcher.fetchNew(fresh)) await this.#importBatch(items);
+    } catch (error) {
+      // New items that all fail must not keep back the missed ones, which the server may serve by now. Only those
+      // before the new items are tried, so that the bookmark does not move past these.
+      if (error instanceof NothingServedError) {
+        const firstUntried = fresh.find((uid) => uid > this.#lastUid) ?? Infinity;
+        await this.#importAgain(retried.filter((uid) => uid < firstUntried));
+      }
+      throw error;
+    }
+    await this.#importAgain(retried);
+  }
+
+  async #importAgain(uids: readonly number[]): Promise<void> {
+    for await (const items of this.#fetcher.fetchAgain(uids)) await this.#importBatch(items);
   }
 
   async #importBatch(items: FetchedItem[]): Promise<void> {
     const messages = items.filter((item) => item.kind === 'message');
     this.#reportFailures(items);
     if (messages.length > 0) {
-      const found = new Map(messages.map((message) => [message.uid, this.#toFoundMessage(message)]));
-      const hashOfCopy = await this.run.importer.add([...found.values()]);
-      if (this.#removesAtSource)
-        await this.#removeAtSource(
-          Array.from(found, ([uid, message]) => ({ uid, sha256: hashOfCopy(message) })),
-        );
+      const stored = await this.#store(messages);
+      if (this.#removesAtSource) await this.#removeAtSource(stored);
       else this.#fetcher.servedUid = messages.at(-1)?.uid;
     }
     this.#moveBookmarkPast(items);
   }
 
+  /** Stores the messages that are no duplicates. For every message, it returns the hash of the copy that is here. */
+  async #store(messages: FetchedMessage[]): Promise<{ uid: number; sha256: string }[]> {
+    const { importer } = this.run;
+    const earlierHashes = await this.#findInFolderMailboxes(messages);
+    const entries = messages.map((message, at) => ({
+      uid: message.uid,
+      found: this.#toFoundMessage(message),
+      earlierHash: earlierHashes[at],
+    }));
+    const unknown = entries.filter(({ earlierHash }) => !earlierHash).map(({ found }) => found);
+    importer.summary.duplicate += entries.length - unknown.length;
+    const hashOfCopy = await importer.add(unknown);
+    return entries.map(({ uid, found, earlierHash }) => ({ uid, sha256: earlierHash ?? hashOfCopy(found) }));
+  }
+
+  /**
+   * Returns the hashes of the copies that came in when a Gmail account was imported folder by folder. A mail's labels
+   * may have changed since then, so the mailboxes of all those folders are searched.
+   */
+  async #findInFolderMailboxes(messages: FetchedMessage[]): Promise<(string | undefined)[]> {
+    const { cask, importer } = this.run;
+    const importedFolders = this.source.gmailAccount?.importedFolders ?? [];
+    // The importer itself searches the mailbox that the mail goes into, and warns if the index fails.
+    const mailboxes = importedFolders.map(({ name }) => name).filter((name) => name !== DEFAULT_MAILBOX);
+    if (mailboxes.length === 0 || importer.mailbox !== undefined) return [];
+    const sought = messages.map(({ raw }) => ({ raw, mailboxes }));
+    return cask.earlierCopies().find(sought, () => undefined);
+  }
+
   async #loadBookmark(): Promise<void> {
     const { cask, longBookmarks } = this.run;
+    const { listsRemovedMail } = this.source;
     // A Gmail account that was imported folder by folder goes on from the bookmarks of those imports.
     const text =
       longBookmarks.get(this.#bookmarkName) ??
       cask.feed.bookmark(this.#bookmarkName) ??
-      cask.feed.bookmark(this.#folderBookmarkName);
+      (listsRemovedMail ? undefined : cask.feed.bookmark(this.#folderBookmarkName));
     const { lastUid, missed } = parseBookmark(text, this.open.uidValidity);
-    // What is to be removed is always fetched first, so a run that removes mail reads all of the folder.
-    this.#lastUid = this.#removesAtSource ? 0 : lastUid;
+    // What is to be removed is always fetched first, so a run that removes mail reads all that it has not removed.
+    this.#lastUid = this.#removesAtSource && !listsRemovedMail ? 0 : lastUid;
     if (missed !== 'not-recorded') {
       this.#missed = new Set(missed);
     } else if (!this.#removesAtSource && !this.#isGmail) {
@@ -139,15 +193,14 @@ class FolderPull {
     const labelTags = this.#isGmail ? tagsOfLabels(labels ?? [], folder) : [];
     const tags = [...new Set([...flagTags, ...labelTags])];
     const message = { kind: 'message' as const, ...this.#originOf(uid), raw, receivedAt, read, tags };
-    if (!gmailAccount) return { ...message, mailbox: folder.name };
-    const earlierMailbox = earlierMailboxOf(labelTags, folder, gmailAccount.importedFolders);
-    return { ...message, mailbox: DEFAULT_MAILBOX, earlierMailbox };
+    return { ...message, mailbox: gmailAccount ? DEFAULT_MAILBOX : folder.name };
   }
 
   async #removeAtSource(stored: { uid: number; sha256: string }[]): Promise<void> {
     const { afterImport } = this.source;
     this.#gate ??= this.#openGate();
     const gate = await this.#gate;
+    this.#isGateShut = !gate;
     if (!gate) return;
     const moveTo = afterImport.action === 'move' ? afterImport.path : undefined;
     requireAnswer(await gate.removeAtSource(this.open.client, stored, moveTo), afterImport.action);
@@ -164,6 +217,8 @@ class FolderPull {
   }
 
   #saveBookmark(): void {
+    // Such a bookmark must not pass mail that is still to be removed.
+    if (this.source.listsRemovedMail && this.#isGateShut) return;
     const { cask, longBookmarks } = this.run;
     const { uidValidity } = this.open;
     const missed = [...this.#missed];

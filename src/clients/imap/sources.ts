@@ -4,7 +4,7 @@ import { MailcaskError } from '../../base/errors.js';
 import type { ImapAccount } from './account.js';
 import { bookmarkNameOf } from './bookmark.js';
 import { ensureFolder, isBeneath, isNamed, listFolders, type Folder } from './folders.js';
-import { foldersWithEachMail, isAllMail, isGmail, isSpamOrTrash } from './gmail.js';
+import { foldersWithEachMail, inOrderOfRemoval, isAllMail, isGmail, isSpamOrTrash } from './gmail.js';
 import { reportOnce, type Run } from './run.js';
 
 const FOLDERS_NAMED_IN_ERROR = 20;
@@ -13,8 +13,10 @@ export interface Source {
   folder: Folder;
   /** This says what happens at the source to mail that is safely stored. `path` is spelled as the server spells it. */
   afterImport: { action: 'keep' | 'delete' } | { action: 'move'; path: string };
+  /** This is true if the folder may go on listing mail that has been deleted or moved, as Gmail's All Mail does. */
+  listsRemovedMail: boolean;
   /**
-   * This is set if all of a Gmail account goes into one mailbox. It lists the folders that have been imported into
+   * This is set if several folders of a Gmail account go into one mailbox. It lists the folders that have been imported into
    * mailboxes of their own.
    */
   gmailAccount: { importedFolders: Folder[] } | undefined;
@@ -33,7 +35,7 @@ export async function chooseSources(client: ImapFlow, run: Run): Promise<[Source
   const folders = named.filter(({ path }) => path !== target);
   const [first, ...others] = isGmail(client)
     ? chooseAtGmail(run, all, folders, afterImport)
-    : folders.map((folder) => ({ folder, afterImport, gmailAccount: undefined }));
+    : folders.map((folder) => ({ folder, afterImport, listsRemovedMail: false, gmailAccount: undefined }));
   if (!first)
     throw new MailcaskError('INVALID_USAGE', 'Mail cannot be moved to the folder that it comes from');
   return [first, ...others];
@@ -71,8 +73,9 @@ function chooseAtGmail(
       "Gmail keeps mail in All Mail when it leaves a folder; to remove it, give --move-to the name of Gmail's Trash",
     );
 
-  // The children of `[Gmail]` have all mail too, and several times over.
-  const isWholeAccount = !account.folder || (named.length > 1 && named.some(isAllMail));
+  // A mail may be in several of the folders beneath a parent, and the children of `[Gmail]` stand for all mail.
+  const namesOneFolder = account.folder !== '' && all.some((folder) => isNamed(folder, account.folder));
+  const isWholeAccount = !account.folder || (!namesOneFolder && named.some(isSpamOrTrash));
   if (isWholeAccount && !all.some(isAllMail))
     warn(
       "All Mail is hidden from IMAP, so mail without a visible label is not imported; show it in Gmail's settings",
@@ -80,11 +83,13 @@ function chooseAtGmail(
 
   const hasBookmark = ({ path }: Folder): boolean =>
     cask.feed.bookmark(bookmarkNameOf(account.name, path, importer.mailbox)) !== undefined;
-  const gmailAccount = isWholeAccount ? { importedFolders: all.filter(hasBookmark) } : undefined;
-  const folders = isWholeAccount ? foldersWithEachMail(named, { withInbox: removesOnlyLabels }) : named;
+  const gmailAccount = namesOneFolder ? undefined : { importedFolders: all.filter(hasBookmark) };
+  // Each label has to be taken off in its own folder, so then all folders are read.
+  const folders = removesOnlyLabels ? inOrderOfRemoval(named) : foldersWithEachMail(named);
   return folders.map((folder) => ({
     folder,
-    afterImport: removesOnlyLabels && isAllMail(folder) ? { action: 'keep' } : afterImport,
+    afterImport,
+    listsRemovedMail: removesOnlyLabels && isAllMail(folder),
     gmailAccount,
   }));
 }

@@ -2,6 +2,8 @@ import { expect, test } from 'vitest';
 import { bookmarkNameOf } from '../../../src/clients/imap/bookmark.js';
 import { setUpImport } from '../../support/imap-server.js';
 import { subjectsIn } from '../../support/journal.js';
+import { mailcask } from '../../support/processes.js';
+import { caskWith, scratch } from '../../support/sink.js';
 
 const ALL = '[Google Mail]/Alle Nachrichten';
 const SENT = '[Google Mail]/Gesendet';
@@ -94,15 +96,64 @@ test('mail that came in through a named folder is a duplicate when the whole acc
   expect(await run()).toMatchObject({ imported: 3, duplicate: 2 });
 });
 
-test('--delete empties INBOX, Spam and Trash, and warns that All Mail keeps the mail', async () => {
+test.for([[['--delete']], [['--move-to', '2024']]])(
+  '%j empties every folder, and warns that All Mail keeps the mail, which is not fetched again',
+  async ([flags]) => {
+    const { server, run, tagsIn } = await setUpGmail();
+    const notes = [{ kind: 'warning', reason: expect.stringContaining('keeps mail in All Mail') }];
+    expect(await run('', ...flags)).toMatchObject({ status: 0, imported: 5, notes });
+    expect(await tagsIn('')).toEqual(TAGS);
+    for (const path of ['INBOX', SENT, STARRED, SUMMER, SPAM, TRASH])
+      expect(server.subjectsIn(path)).toEqual([]);
+    expect(server.subjectsIn(ALL)).toHaveLength(3);
+    expect(await run('', ...flags)).toMatchObject({ imported: 0, duplicate: 0 });
+  },
+);
+
+test.for(['', ALL])(
+  '--delete on "%s" empties All Mail if the account allows it, also after a plain import',
+  async (path) => {
+    const { server, run } = await setUpGmail();
+    server.deletesFromAllMail = true;
+    await run(path);
+    expect(await run(path, '--delete')).toMatchObject({ status: 0, imported: 0 });
+    expect(server.subjectsIn(ALL)).toEqual([]);
+  },
+);
+
+test('mail that stayed in All Mail while the gate was shut is deleted once it is open', async () => {
+  const { server } = await setUpGmail();
+  server.deletesFromAllMail = true;
+  const { location: data } = await (await caskWith({ profile: 'journal' })).custody.backup(scratch());
+  const env = { MAILCASK_IMAP_PASSWORD: 'correct horse' };
+  const drain = () =>
+    mailcask(['import', `imap://${server.account}/${ALL}`, '--delete', '--data', data], { env });
+  expect(await drain()).toMatchObject({ status: 1, stdout: expect.stringContaining('3 imported') });
+  expect(server.subjectsIn(ALL)).toHaveLength(3);
+  await mailcask(['promote', '--data', data]);
+  expect(await drain()).toMatchObject({ status: 0 });
+  expect(server.subjectsIn(ALL)).toEqual([]);
+});
+
+test('mail that came in through a named folder stays a duplicate when its labels change', async () => {
+  const { server, run } = await setUpGmail();
+  for (const path of [SPAM, SENT]) await run(path);
+  // One is taken out of Spam, and the other loses its label.
+  server.add({ subject: 'Junk' }, ALL);
+  const allMail = server.folders.find(({ path }) => path === ALL);
+  for (const message of allMail.messages.values()) message.labels = [];
+  expect(await run()).toMatchObject({ status: 0, imported: 3, duplicate: 2 });
+  expect(await run('', '--delete')).toMatchObject({ status: 0, imported: 0 });
+});
+
+test('a mail in several children of a folder is stored once, also with All Mail hidden', async () => {
   const { server, run, tagsIn } = await setUpGmail();
-  const notes = [{ kind: 'warning', reason: expect.stringContaining('keeps mail in All Mail') }];
-  expect(await run('', '--delete')).toMatchObject({ status: 0, imported: 5, notes });
-  expect(await tagsIn('')).toEqual(TAGS);
-  expect(['INBOX', SPAM, TRASH, ALL, '2024'].map((path) => server.subjectsIn(path).length)).toEqual([
-    0, 0, 0, 3, 1,
-  ]);
-  expect(await run('', '--delete')).toMatchObject({ imported: 0, duplicate: 0 });
+  server.folders = server.folders.filter(({ path }) => path !== ALL);
+  server.add({ subject: 'Reply', labels: ['\\Sent'] }, STARRED);
+  const notes = [{ reason: expect.stringContaining('All Mail is hidden') }];
+  expect(await run('[Google Mail]')).toMatchObject({ imported: 4, duplicate: 1, notes });
+  expect(await run('Kunden')).toMatchObject({ imported: 0, duplicate: 1, notes: [] });
+  expect(Object.keys(await tagsIn('mailbox:INBOX'))).toHaveLength(4);
 });
 
 test('--move-to Trash takes all stored mail out of All Mail, and leaves what was not served', async () => {

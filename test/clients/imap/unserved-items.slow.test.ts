@@ -74,6 +74,20 @@ test.for(['NO', 'drop'])(
   },
 );
 
+test.for([[[]], [['--delete']]])(
+  'with %j, new messages that all fail do not keep back one that is served again',
+  async ([flags]) => {
+    const { server, run } = await setUpImport();
+    const healed = server.add({ subject: 'Healed', fault: 'NO' });
+    await run('', ...flags);
+    healed.fault = undefined;
+    const bad = addMany(server, 4, { fault: 'NO' });
+    expect(await run('', ...flags)).toMatchObject({ status: 1, imported: 1 });
+    for (const message of bad) message.fault = undefined;
+    expect(await run()).toMatchObject({ status: 0, imported: 4 });
+  },
+);
+
 test('a server that goes down is given up after three tries, and no message is blamed', async () => {
   const { server, run } = await setUpImport();
   addMany(server, 10);
