@@ -1,9 +1,11 @@
 // This file reads what a journaling server says of a delivery, from Exchange's reports ([MS-XJRNL] §2.1), which wrap
 // the message, and from headers that name the recipients. Any sender can forge both, so the caller decides whether
 // to believe them.
+import { BadDataError } from './bad-data.js';
 import { CharsetReader } from './charset.js';
 import type { HeaderField } from './header-block.js';
 import { decodeAddresses } from './header-text.js';
+import { isMsgFile } from './outlook/msg-signature.js';
 import { parseMessage, type AttachedFile, type ParsedMessage } from './parse.js';
 import type { Journal, JournalRecipient } from './types.js';
 
@@ -12,6 +14,15 @@ const RECIPIENT_HEADERS = ['x-envelope-to', 'x-gm-original-to'];
 const REPORT_LINE =
   /^(sender|on-behalf-of|to|cc|bcc|recipient|subject|message-id|label|mailbox|sentutc|receivedutc)[ \t]*:(.*)$/i;
 const REDIRECTION = /,\s*(expanded|forwarded)\s*:/i;
+
+/** Describes the message inside a report. */
+interface Original {
+  bytes: Buffer;
+  /** These files of the report are not among the attachments of `bytes`. */
+  otherFiles: AttachedFile[];
+  /** This is set if the message was converted from the Outlook .msg at that position among its attachments. */
+  msg?: { position: number; complete: boolean };
+}
 
 /** Parses a message with `parse`, and adds its journal data. For a report, it returns the message inside. */
 export async function parseJournaled(
@@ -25,16 +36,17 @@ export async function parseJournaled(
   if (isReport) {
     // The attached message is needed whole, however few bytes the caller wanted to keep.
     if (outer.files.some(({ bytes }) => !bytes)) outer = await parse(raw, raw.length);
-    const original = originalOf(outer);
+    const original = await originalOf(outer);
     const { journal, values } = readReport(outer.bodies.text);
     const namesSomeone = journal.sender !== null || journal.recipients.length > 0;
-    if (original?.bytes && namesSomeone) {
+    if (original && namesSomeone) {
       const inner = await parse(original.bytes, keepBytes);
       inner.summary.journal = { ...journal, recipients: [...journal.recipients, ...headerRecipients] };
-      addRestOfReport(inner, outer, original, values);
+      if (original.msg) noteConversion(inner, original.msg);
+      addRestOfReport(inner, outer, original.otherFiles, values);
       return inner;
     }
-    const missing = original?.bytes ? 'sender and no recipient' : 'attached message';
+    const missing = original ? 'sender and no recipient' : 'attached message';
     outer.warnings.push(`This journal report has no ${missing}, so it is shown as ordinary mail.`);
   }
   if (headerRecipients.length > 0)
@@ -49,10 +61,9 @@ export async function parseJournaled(
 function addRestOfReport(
   inner: ParsedMessage,
   report: ParsedMessage,
-  original: AttachedFile,
+  otherFiles: readonly AttachedFile[],
   values: string,
 ): void {
-  const otherFiles = report.files.filter((file) => file !== original);
   inner.wrapper = {
     ...report.summary,
     text: [report.summary.subject, values, report.bodies.htmlOnlyText].join('\n'),
@@ -70,15 +81,58 @@ function addRestOfReport(
 /** Returns the bytes of the message inside a report, or the report itself if it has none. */
 export async function extractOriginal(report: Buffer): Promise<Buffer> {
   const parsed = await parseMessage(report, report.length);
-  return originalOf(parsed)?.bytes ?? report;
+  const original = await originalOf(parsed);
+  return original?.bytes ?? report;
 }
 
 /** Only a part of the report itself counts. A message inside a wrapper is an attachment like any other. */
-function originalOf({ files }: ParsedMessage): AttachedFile | undefined {
-  return files.find(
-    ({ attachment, isNested }) =>
-      !isNested && /^message\/(rfc822|global)$/.test(attachment.contentType) && attachment.size > 0,
+async function originalOf({ files }: ParsedMessage): Promise<Original | undefined> {
+  const ownFiles = files.filter(({ isNested }) => !isNested);
+  const mail = ownFiles.find(
+    ({ attachment }) => /^message\/(rfc822|global)$/.test(attachment.contentType) && attachment.size > 0,
   );
+  const msg = mail ? [mail].find(isMsg) : ownFiles.find(isMsg);
+  if (msg?.bytes) return convertOriginal(msg.bytes, ownFiles.indexOf(msg), ownFiles);
+  return mail?.bytes && { bytes: mail.bytes, otherFiles: files.filter((file) => file !== mail) };
+}
+
+function isMsg({ bytes }: AttachedFile): boolean {
+  return bytes !== undefined && isMsgFile(bytes);
+}
+
+/**
+ * Converts a report's .msg, or returns undefined if it is damaged. The report's own files become the first attachments.
+ * So the .msg can be downloaded as it came, and each id means the same file as when the report is read as ordinary mail.
+ */
+async function convertOriginal(
+  msg: Buffer,
+  position: number,
+  ownFiles: readonly AttachedFile[],
+): Promise<Original | undefined> {
+  const { convertMsg } = await import('./outlook/msg-file.js');
+  const leadingFiles = ownFiles.map(({ attachment, bytes = Buffer.alloc(0) }) => ({
+    name: attachment.filename,
+    // Under its own type, an attached message would have its line ends changed.
+    type: attachment.contentType.startsWith('message/') ? '' : attachment.contentType,
+    contentId: attachment.contentId ?? '',
+    bytes,
+  }));
+  try {
+    const { raw, complete } = convertMsg(msg, leadingFiles);
+    return { bytes: raw, otherFiles: [], msg: { position, complete } };
+  } catch (error) {
+    if (error instanceof BadDataError) return undefined;
+    throw error;
+  }
+}
+
+function noteConversion(inner: ParsedMessage, { position, complete }: NonNullable<Original['msg']>): void {
+  const msg = inner.files[position];
+  if (msg) msg.wrapper = 'opened';
+  inner.complete &&= complete;
+  // A hold that was placed when such a report was read as ordinary mail saw other text, and other names and addresses.
+  inner.unwrapped = true;
+  inner.hasOddNames = true;
 }
 
 function recipientsIn(fields: readonly HeaderField[]): JournalRecipient[] {

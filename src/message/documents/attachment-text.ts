@@ -7,6 +7,7 @@ import { SIGNATURE_LENGTH } from '../attachments.js';
 import { CharsetReader } from '../charset.js';
 import { metaCharset, readHtml } from '../html-text.js';
 import { encryptionIn, hasOpaqueBlock, isOpaqueFile } from '../opaque-content.js';
+import { isMsgFile } from '../outlook/msg-signature.js';
 import { parseMessage, type AttachedFile } from '../parse.js';
 import type { Warn } from '../types.js';
 import { startsLikeAppleDouble } from '../wrapped/apple-file.js';
@@ -35,7 +36,7 @@ const NOT_DOCUMENTS = /^(image|audio|video|font)\//;
 const DOCUMENT_CLAIMS =
   /\.(pdf|doc|xls|ppt|rtf|zip)$|^winmail\.dat$|^application\/(pdf|msword|rtf|(vnd\.)?ms-tnef)$/i;
 
-type Format = 'pdf' | 'office' | 'legacyOffice' | 'rtf' | 'tnef' | 'zip' | 'mail' | 'text';
+type Format = 'pdf' | 'office' | 'legacyOffice' | 'rtf' | 'tnef' | 'zip' | 'mail' | 'msg' | 'text';
 
 interface Document {
   name: string;
@@ -49,7 +50,7 @@ export interface AttachmentsRead {
   text: string;
   /** This is false if text was left unread. A file of a kind that has no reader, such as an image, does not count. */
   complete: boolean;
-  /** This is true if some of the text comes from a zip, from enriched text, or from an attached message that is unwrapped or has odd names. */
+  /** This is true if some of the text comes from a zip, a .msg, enriched text, or an attached message that is unwrapped or has odd names. */
   unwrapped: boolean;
 }
 
@@ -112,7 +113,7 @@ function formatOf({ name, type, bytes, signature = '' }: Document): Format | und
   if (start.startsWith('%PDF-')) return 'pdf';
   if (start.startsWith('PK\x03\x04')) return OFFICE.test(name) || OFFICE.test(type) ? 'office' : 'zip';
   if (start.startsWith('PK\x05\x06')) return 'zip';
-  if (start.startsWith('\xd0\xcf\x11\xe0')) return 'legacyOffice';
+  if (start.startsWith('\xd0\xcf\x11\xe0')) return bytes && isMsgFile(bytes) ? 'msg' : 'legacyOffice';
   if (start.startsWith('{\\rtf')) return 'rtf';
   if (start.startsWith('\x78\x9f\x3e\x22')) return 'tnef';
   if (NOT_DOCUMENTS.test(type)) return undefined;
@@ -193,6 +194,22 @@ class TextCollector {
     return mail.complete;
   }
 
+  /** Adds the text of an Outlook .msg. Of a damaged one, it adds the words that can be picked out, and throws. */
+  async #addMsg(name: string, bytes: Buffer, depth: number): Promise<boolean> {
+    const { convertMsg } = await import('../outlook/msg-file.js');
+    this.unwrapped = true;
+    let converted;
+    try {
+      converted = convertMsg(bytes);
+      this.#reserve(converted.raw.length);
+    } catch (error) {
+      this.#keep(legacyOfficeText(bytes));
+      throw error;
+    }
+    const complete = await this.#addMail(name, converted.raw, depth);
+    return complete && converted.complete;
+  }
+
   async #addZipEntries(bytes: Buffer, depth: number): Promise<void> {
     const isWanted = (entry: ZipEntry): boolean => formatOf(zipEntryToDocument(entry)) !== undefined;
     this.#zipDepth++;
@@ -253,6 +270,8 @@ class TextCollector {
       }
       case 'mail':
         return this.#addMail(document.name, bytes, depth);
+      case 'msg':
+        return this.#addMsg(document.name, bytes, depth);
       case 'text': {
         const { text, complete } = readTextFile(document, bytes);
         this.unwrapped ||= isEnrichedType(document.type);

@@ -1,15 +1,8 @@
 // This file reads the structure of winmail.dat (MS-OXTNEF): the attributes and the properties of a message, of its
 // recipients and of its files. It decodes no value.
 import { BadDataError } from '../bad-data.js';
+import { TYPE, type Value } from './mapi-values.js';
 
-export const TYPE = {
-  object: 0x0d,
-  string: 0x1e,
-  unicode: 0x1f,
-  guid: 0x48,
-  binary: 0x102,
-  multiple: 0x1000,
-};
 export const GUID_SIZE = 16;
 const ATTRIBUTE = {
   fileStart: 0x9002,
@@ -28,11 +21,6 @@ const MIN_ATTRIBUTE_SIZE = 11;
 const CHECKSUM_SIZE = 2;
 const MAX_FILES = 1000;
 const MAX_RECIPIENTS = 10_000;
-
-export interface Value {
-  type: number;
-  bytes: Buffer;
-}
 
 /** Holds the values of a message, a recipient or a file. Attributes have ids from 0x8000, and properties lower ones. */
 export type Values = Map<number, Value>;
