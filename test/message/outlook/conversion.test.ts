@@ -52,7 +52,7 @@ test('the bytes of a conversion never change, because a second import must know 
     createHash('sha256')
       .update(convertMsg(msgFile(item)).raw)
       .digest('hex'),
-  ).toBe('PINNED');
+  ).toBe('d70b9f147eda9c0f1d51dd9b8f045a53cd2ab53e9f9e134599e634dccf284015');
 });
 
 test('reading or flagging an item leaves its bytes the same, and another item with the same words has others', () => {

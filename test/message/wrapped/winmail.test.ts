@@ -106,8 +106,8 @@ test('an attached message downloads as an .eml file, and is searched to any dept
   expect([searched, complete]).toEqual([expect.stringMatching(/hazelnut[^]*walnut/), true]);
   const saved = await read(files['Grüße.eml']);
   expect(saved.headers).toMatchObject({
-    from: ['Ann <ann@example.com>'],
-    to: ['Bo, Jr. <bo@example.com>'],
+    from: ['"Ann" <ann@example.com>'],
+    to: ['"Bo, Jr." <bo@example.com>'],
     subject: ['Grüße'],
   });
   expect(String(saved.files['für.txt'])).toBe('walnut');
