@@ -30,6 +30,8 @@ export interface ImportSummary {
   failed: number;
   /** This many imported messages are older than `retention.maxAge` already. It is left out if there are none. */
   overdue?: number;
+  /** This many imported messages were converted from Outlook items. It is left out if there are none. */
+  converted?: number;
   /** Only the first 1,000 notes of each kind are kept. */
   notes: ImportNote[];
 }
@@ -38,6 +40,8 @@ export interface ImportOptions {
   /** This mailbox is used in place of those that the source names. */
   mailbox?: string | undefined;
   dialect?: MboxDialect | undefined;
+  /** With this, Outlook's reports, invitations and posts are imported too. */
+  outlookNotices?: boolean | undefined;
   onNote?: (note: ImportNote) => void;
   /** `bytes` have been read from the source so far. */
   onProgress?: (bytes: number, summary: ImportSummary) => void;
@@ -64,8 +68,8 @@ export class Importer {
     this.#earlierCopies = cask.earlierCopies();
   }
 
-  note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string): void {
-    if (kind !== 'warning') this.summary[kind]++;
+  note({ file, offset }: Origin, kind: ImportNote['kind'], reason: string, count = 1): void {
+    if (kind !== 'warning') this.summary[kind] += count;
     this.#noteCounts[kind]++;
     if (this.#noteCounts[kind] <= MAX_NOTES_KEPT) this.summary.notes.push({ kind, file, offset, reason });
     this.options.onNote?.({ kind, file, offset, reason });
@@ -113,6 +117,7 @@ export class Importer {
         this.summary.duplicate++;
       } else {
         this.summary.imported++;
+        if (message.isConverted) this.summary.converted = (this.summary.converted ?? 0) + 1;
         if (message.warning) this.note(message, 'warning', message.warning);
       }
     }
@@ -134,9 +139,10 @@ export class Importer {
   }
 
   async *#messagesIn(paths: readonly string[]): AsyncGenerator<FoundMessage> {
-    const { dialect, onProgress } = this.options;
+    const { dialect, outlookNotices, onProgress } = this.options;
     const walk = new MailFinder({
       dialect,
+      outlookNotices,
       exclude: this.cask.folder,
       onProgress: (bytes) => {
         this.#bytesRead += bytes;
@@ -146,7 +152,7 @@ export class Importer {
       for await (const item of walk.items(path)) {
         onProgress?.(this.#bytesRead, this.summary);
         if (item.kind === 'message') yield item;
-        else this.note(item, item.kind, item.reason);
+        else this.note(item, item.kind, item.reason, item.count);
       }
     }
   }

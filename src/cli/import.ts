@@ -16,6 +16,7 @@ const isImapUrl = (path: string): boolean => /^\s*imaps?:\/\//i.test(path);
 interface Flags {
   mailbox?: string;
   dialect?: MboxDialect;
+  outlookNotices?: true;
   follow?: true;
   delete?: true;
   moveTo?: string;
@@ -26,7 +27,7 @@ export function addImport(program: Command): void {
   const command = addCommand(
     program,
     'import',
-    'Import mbox, Maildir, .eml, .emlx, zips, JSON exports, bags, and IMAP folders.',
+    'Import mbox, Maildir, .eml, .emlx, Outlook files, zips, JSON exports, bags, and IMAP folders.',
     /^imap\./,
   );
   command
@@ -40,6 +41,7 @@ export function addImport(program: Command): void {
         'mboxcl2',
       ]),
     )
+    .option('--outlook-notices', "Also import Outlook's delivery reports, invitations and posts.")
     .option('--follow', 'Stay connected to IMAP, and import mail as it arrives.')
     .addOption(
       new Option('--delete', 'Delete mail on the IMAP server once it is safely here.').conflicts('moveTo'),
@@ -104,6 +106,10 @@ async function runImport(cask: FrontEndCask, paths: string[], flags: Flags): Pro
   if (outcome.status === 'rejected' && summary.imported === 0) throw outcome.reason;
   await finishIndexing(cask, bar);
   warnOfOverdueMail(cask, summary);
+  if (summary.converted && !flags.json)
+    printNote(
+      `Converted from Outlook: ${formatCount(summary.converted, 'message')}. Keep the Outlook files as the originals.`,
+    );
   if (flags.json) await printJson(summary);
   else await print(`${formatCounts(summary)}\n`);
   if (outcome.status === 'rejected') throw outcome.reason;

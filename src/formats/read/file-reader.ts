@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { formatErrorForUser } from '../../base/errors.js';
 import { LARGEST_MESSAGE } from '../../config/listener-settings.js';
 import { findFromLines } from '../../message/mbox-entry.js';
+import { isMsgFile } from '../../message/outlook/msg-signature.js';
 import { ByteWindow } from './byte-window.js';
 import { COMPRESSED_NAME, unpackedWithinLimits } from './compression.js';
 import { asPlainText } from './decoding.js';
@@ -33,9 +34,10 @@ import {
 } from './path-facts.js';
 import { MboxDating, receiptTime, type EntryTimes } from './receipt-time.js';
 import { SNIFF_SIZE, sniff, whyAlmostMail, whyUnreadable, type FileKind } from './sniff.js';
+import { readSpooled } from './spool.js';
 
 const MAX_COMPRESSED_LAYERS = 2;
-const MAIL_NAME = /\.(eml|emlx|mbox|mbx)$/i;
+const MAIL_NAME = /\.(eml|emlx|mbox|mbx|msg|pst|ost|olm)$/i;
 
 export interface SourceFile extends FilePlace {
   /** Reports call the file by this name. */
@@ -43,6 +45,9 @@ export interface SourceFile extends FilePlace {
   modified?: number | undefined;
   keywords?: readonly string[];
   dialect: MboxDialect | undefined;
+  outlookNotices?: boolean | undefined;
+  /** This is set for a file that can be read at any position, without `open`. */
+  onDisk?: { path: string; onProgress: (bytes: number) => void };
   open(): AsyncIterable<Uint8Array>;
   /**
    * Reads the file as a zip. `wasCompressed` says that `content` has been unpacked, and so differs from the stored
@@ -80,6 +85,10 @@ export async function* readFile(source: SourceFile): AsyncGenerator<Item> {
       yield* kind === 'mbox' ? readMboxItems(window, source) : readJson(window, file);
     } else if (kind === 'zip') {
       yield* source.readZip(window, wasCompressed);
+    } else if (kind === 'pst') {
+      yield* readPstItems(window, source, wasCompressed);
+    } else if (kind === 'compound') {
+      yield* await readCompoundFile(window, source);
     } else {
       yield problemOfUnreadFile(kind, window.bytes, source);
     }
@@ -108,11 +117,32 @@ function isOneMessage(kind: FileKind, { path }: SourceFile): boolean {
 function problemOfUnreadFile(kind: FileKind, head: Buffer, { file, path, isNamedByUser }: SourceFile): Item {
   const name = path.at(-1) ?? '';
   if (kind === 'empty') return skipped(file, 'it is empty');
-  const why = whyUnreadable(head, name);
+  const why = whyUnreadable(head);
   if (why) return failed(file, why);
   const isMeantAsMail =
     isNamedByUser || MAIL_NAME.test(name.replace(COMPRESSED_NAME, '')) || isInMaildir(path);
   return isMeantAsMail ? failed(file, whyAlmostMail(head) ?? NOT_MAIL) : skipped(file, NOT_MAIL);
+}
+
+async function* readPstItems(
+  window: ByteWindow,
+  source: SourceFile,
+  wasCompressed: boolean,
+): AsyncGenerator<Item> {
+  const { readPstFile } = await import('./outlook/outlook-files.js');
+  const { onDisk } = source;
+  if (onDisk && !wasCompressed) yield* readPstFile(onDisk.path, source, onDisk.onProgress);
+  else yield* readSpooled(window.rest(), (path) => readPstFile(path, source));
+}
+
+/** Reads an Outlook .msg. The documents of Office before 2007 start in the same way. */
+async function readCompoundFile(window: ByteWindow, source: SourceFile): Promise<Item[]> {
+  const whole = await window.fill(LARGEST_MESSAGE + 1);
+  const isMsg = isMsgFile(whole) || /\.msg$/i.test(source.path.at(-1) ?? '');
+  if (!isMsg) return [problemOfUnreadFile('compound', whole, source)];
+  if (whole.length > LARGEST_MESSAGE) return [failed(source.file, TOO_LARGE)];
+  const { readMsgFile } = await import('./outlook/outlook-files.js');
+  return readMsgFile(whole, source, messageMailbox(source).mailbox);
 }
 
 async function* readOneMessage(window: ByteWindow, kind: FileKind, source: SourceFile): AsyncGenerator<Item> {

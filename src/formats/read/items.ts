@@ -27,12 +27,16 @@ export interface FoundMessage extends Origin, ImportMetadata {
   raw: Buffer;
   /** A warning tells the user about a part of the mail that may not have come along. */
   warning?: string;
+  /** This is true if `raw` was written from an Outlook item, and so is not the mail as it was sent. */
+  isConverted?: boolean;
 }
 
 export interface Problem extends Origin {
   /** A skipped file is not mail, and was not expected to be. A failed one may be mail, and was not imported. */
   kind: 'skipped' | 'failed';
   reason: string;
+  /** The problem stands for this many items, if not for one. */
+  count?: number;
 }
 
 export type Item = FoundMessage | Problem;

@@ -1,21 +1,32 @@
 // Tells what a file is from its first bytes.
 import { KB } from '../../base/units.js';
 import { FIELD_START, MAIL_FIELD_START } from '../../message/header-block.js';
+import { startsLikeCompoundFile } from '../../message/outlook/compound-file.js';
 import { isCompressed } from './compression.js';
 import { headText } from './decoding.js';
 import { looksLikeExport } from './json-reader.js';
 import { readSeparator } from './mbox-separator.js';
+import { startsLikePst } from './outlook/signatures.js';
 
 export const SNIFF_SIZE = 16 * KB;
 
 export type FileKind =
-  'empty' | 'compressed' | 'zip' | 'mbox' | 'json' | 'emlx' | 'message' | 'text' | 'binary';
+  | 'empty'
+  | 'compressed'
+  | 'zip'
+  | 'pst'
+  | 'compound'
+  | 'mbox'
+  | 'json'
+  | 'emlx'
+  | 'message'
+  | 'text'
+  | 'binary';
 
 /**
  * These containers may hold mail, but Mailcask cannot read them. Passing over one in silence would lose that mail.
  */
 const UNREADABLE: readonly (readonly [RegExp, string])[] = [
-  [/^!BDN/, 'it is an Outlook data file; convert it to mbox first, for example with readpst'],
   [/^[^]{257}ustar/, 'it is a tar archive; unpack it first'],
   [/^\xfd7zXZ/, 'it is packed with xz; unpack it first, for example with xz -d'],
   [
@@ -28,13 +39,10 @@ const UNREADABLE: readonly (readonly [RegExp, string])[] = [
 ];
 
 const DOVECOT_LZ4 = 'Dovecot-LZ4';
-const OLE_SIGNATURE = '\xd0\xcf\x11\xe0';
 
 /** Returns advice for the user if the file is a known container that Mailcask cannot read. */
-export function whyUnreadable(head: Buffer, name: string): string | undefined {
+export function whyUnreadable(head: Buffer): string | undefined {
   const start = head.toString('latin1', 0, 300);
-  if (start.startsWith(OLE_SIGNATURE) && /\.msg$/i.test(name))
-    return 'it is an Outlook .msg; save it as .eml first';
   return UNREADABLE.find(([signature]) => signature.test(start))?.[1];
 }
 
@@ -53,6 +61,8 @@ const isZip = (head: Buffer): boolean => /^504b(0304|0506)$/.test(head.toString(
 export function sniff(head: Buffer): FileKind {
   if (isCompressed(head)) return 'compressed';
   if (isZip(head)) return 'zip';
+  if (startsLikePst(head)) return 'pst';
+  if (startsLikeCompoundFile(head)) return 'compound';
   // A small message keeps so much of its text in this format that it could pass for a plain one.
   if (head.toString('latin1', 0, DOVECOT_LZ4.length) === DOVECOT_LZ4) return 'binary';
   const text = headText(head.subarray(0, SNIFF_SIZE)).replace(/^[ \t\n]+/, '');

@@ -27,6 +27,7 @@ type Place = Pick<SourceFile, 'path' | 'isNamedByUser' | 'importedFolder' | 'key
 
 export interface WalkOptions {
   dialect: MboxDialect | undefined;
+  outlookNotices?: boolean | undefined;
   /** This names the data folder, which is skipped. It may well lie inside the folder that is imported. */
   exclude: string;
   /** This is called with the number of bytes of each read. */
@@ -136,12 +137,14 @@ export class MailFinder {
   }
 
   #readFile(file: string, stats: Stats, place: Place): AsyncGenerator<Item> {
-    const { dialect, onProgress } = this.options;
+    const { dialect, outlookNotices, onProgress } = this.options;
     const source: SourceFile = {
       file,
       ...place,
       modified: Math.floor(stats.mtimeMs),
       dialect,
+      outlookNotices,
+      onDisk: { path: file, onProgress },
       open: () =>
         this.#withProgress(stats.size <= SMALL_FILE_SIZE ? wholeFile(file) : createReadStream(file)),
       readZip: (content, wasCompressed) =>
@@ -156,6 +159,7 @@ export class MailFinder {
       path: [],
       isNamedByUser: true,
       dialect: this.options.dialect,
+      outlookNotices: this.options.outlookNotices,
       open: () => this.#withProgress(chunks),
       readZip: (content) => readZipStream(content.rest(), source),
     };

@@ -1,14 +1,11 @@
-// Reads the files of a zip as streams. Nothing is unpacked to disk, so no name in it is ever used as a path.
-import { createWriteStream } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
+// Reads the files of a zip as streams. No name in it is ever used as a path.
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
-import { makeScratchFolder, removeScratch } from '../../base/scratch.js';
 import { MB, formatCount, formatSize } from '../../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
+import { OLM_MESSAGE_NAME, startsLikeOlm } from './outlook/signatures.js';
+import { readSpooled } from './spool.js';
 
 /**
  * Mail packs to about a third. A zip that packs better than `ratio` is read only if it unpacks to at most
@@ -17,45 +14,21 @@ import { NOT_MAIL, failed, skipped, type Item } from './items.js';
 const LIMITS = { entries: 5_000_000, ratio: 100, anyRatioUpTo: 256 * MB };
 const OPTIONS = { autoClose: false, decodeStrings: false };
 
-/** Yields the items of each file in a zip. `onProgress` is told how much of the zip each file took up. */
+/** Yields the items of each file in a zip, or those of an OLM. `onProgress` is told how much of the zip each file took up. */
 export async function* readZip(
   path: string,
   source: SourceFile,
   onProgress: (bytes: number) => void,
 ): AsyncGenerator<Item> {
-  await checkLimits(path);
+  const { isOlm } = await checkDirectory(path);
+  if (isOlm) {
+    yield* readOlmZip(path, source, onProgress);
+    return;
+  }
   const zip = await openPromise(path, OPTIONS);
   try {
-    for await (const entry of zip.eachEntry()) {
-      const name = getFileNameLowLevel(
-        entry.generalPurposeBitFlag,
-        entry.fileNameRaw,
-        entry.extraFields,
-        false,
-      );
-      const file = `${source.file}:${name}`;
-      if (name.endsWith('/')) continue;
-      if (!entry.canDecodeFileData()) {
-        yield failed(
-          file,
-          entry.isEncrypted() ? 'it is encrypted' : 'it is packed by a method other than deflate',
-        );
-        continue;
-      }
-      yield* readFile({
-        file,
-        path: name.split('/').filter((part) => !/^\.{0,2}$/.test(part)),
-        isNamedByUser: false,
-        modified: entry.getLastModDate({ timezone: 'UTC' }).getTime(),
-        dialect: source.dialect,
-        open: () => checkedContent(zip, entry, onProgress),
-        readZip: () => [
-          /\.zip$/i.test(name)
-            ? failed(file, 'a zip inside a zip is not opened; unpack the outer one')
-            : skipped(file, NOT_MAIL),
-        ],
-      });
-    }
+    for await (const file of filesOf(zip))
+      yield* readEntry(file, source, (entry) => checkedContent(zip, entry, onProgress), true);
   } finally {
     zip.close();
   }
@@ -65,16 +38,88 @@ export async function* readZip(
  * Reads a zip that arrives as a stream. A zip's directory is at its end, so the stream is saved to a temporary file
  * first.
  */
-export async function* readZipStream(
-  content: AsyncIterable<Buffer>,
-  source: SourceFile,
-): AsyncGenerator<Item> {
-  const folder = makeScratchFolder(join(tmpdir(), 'mailcask-import-'));
+export function readZipStream(content: AsyncIterable<Buffer>, source: SourceFile): AsyncGenerator<Item> {
+  return readSpooled(content, (path) => readZip(path, source, () => undefined));
+}
+
+interface ZippedFile {
+  name: string;
+  entry: Entry;
+}
+
+async function* filesOf(zip: ZipFile): AsyncGenerator<ZippedFile> {
+  for await (const entry of zip.eachEntry()) {
+    const name = getFileNameLowLevel(
+      entry.generalPurposeBitFlag,
+      entry.fileNameRaw,
+      entry.extraFields,
+      false,
+    );
+    if (!name.endsWith('/')) yield { name, entry };
+  }
+}
+
+async function* filesAt(path: string): AsyncGenerator<ZippedFile> {
+  const zip = await openPromise(path, OPTIONS);
   try {
-    await pipeline(content, createWriteStream(join(folder, 'zip')));
-    yield* readZip(join(folder, 'zip'), source, () => undefined);
+    yield* filesOf(zip);
   } finally {
-    await removeScratch(folder);
+    zip.close();
+  }
+}
+
+/** The only zip that is opened inside a zip is an OLM, and none is opened inside that. */
+async function* readEntry(
+  { name, entry }: ZippedFile,
+  source: SourceFile,
+  contentOf: (entry: Entry) => AsyncIterable<Buffer>,
+  mayBeOlm: boolean,
+): AsyncGenerator<Item> {
+  const file = `${source.file}:${name}`;
+  if (!entry.canDecodeFileData()) {
+    yield failed(
+      file,
+      entry.isEncrypted() ? 'it is encrypted' : 'it is packed by a method other than deflate',
+    );
+    return;
+  }
+  const notOpened = /\.(zip|olm)$/i.test(name)
+    ? failed(file, 'a zip inside a zip is not opened; unpack the outer one')
+    : skipped(file, NOT_MAIL);
+  async function* readIfOlm(path: string): AsyncGenerator<Item> {
+    const { isOlm } = await checkDirectory(path);
+    yield* isOlm ? readOlmZip(path, inner, () => undefined) : [notOpened];
+  }
+  const inner: SourceFile = {
+    file,
+    path: name.split('/').filter((part) => !/^\.{0,2}$/.test(part)),
+    isNamedByUser: false,
+    modified: entry.getLastModDate({ timezone: 'UTC' }).getTime(),
+    dialect: source.dialect,
+    outlookNotices: source.outlookNotices,
+    open: () => contentOf(entry),
+    readZip: (content) =>
+      mayBeOlm && (startsLikeOlm(content.bytes) || /\.olm$/i.test(name))
+        ? readSpooled(content.rest(), readIfOlm)
+        : [notOpened],
+  };
+  yield* readFile(inner);
+}
+
+async function* readOlmZip(
+  path: string,
+  source: SourceFile,
+  onProgress: (bytes: number) => void,
+): AsyncGenerator<Item> {
+  const { readOlm } = await import('./outlook/olm-reader.js');
+  const zip = await openPromise(path, OPTIONS);
+  const content = (entry: Entry): AsyncIterable<Buffer> => checkedContent(zip, entry, onProgress);
+  try {
+    const readOther = (name: string, entry: Entry): AsyncIterable<Item> =>
+      readEntry({ name, entry }, source, content, false);
+    yield* readOlm({ entries: () => filesAt(path), content, readOther }, source.file);
+  } finally {
+    zip.close();
   }
 }
 
@@ -82,13 +127,15 @@ export async function* readZipStream(
  * Throws if the zip's directory shows it to be too large, before anything is unpacked. The directory can be
  * trusted, as yauzl holds each file to the size that it declares.
  */
-async function checkLimits(path: string): Promise<void> {
+async function checkDirectory(path: string): Promise<{ isOlm: boolean }> {
   const zip = await openPromise(path, OPTIONS);
   try {
     if (zip.entryCount > LIMITS.entries)
       throw new Error(`the zip has more than ${formatCount(LIMITS.entries, 'file')}`);
     let unpacked = 0;
-    for await (const entry of zip.eachEntry()) {
+    let isOlm = false;
+    for await (const { name, entry } of filesOf(zip)) {
+      isOlm ||= OLM_MESSAGE_NAME.test(name);
       unpacked += entry.uncompressedSize;
       if (unpacked > Math.max(LIMITS.anyRatioUpTo, zip.fileSize * LIMITS.ratio)) {
         throw new Error(
@@ -96,6 +143,7 @@ async function checkLimits(path: string): Promise<void> {
         );
       }
     }
+    return { isOlm };
   } finally {
     zip.close();
   }

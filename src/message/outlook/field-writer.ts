@@ -13,7 +13,7 @@ export function asOneLine(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029]+/gu, ' ').trim();
 }
 
-/** Returns the start of a long field and its continuation lines. It breaks at spaces, and inside a word only if it must. */
+/** Splits a long field into lines. It breaks at spaces, and inside a word only if it must. */
 export function fold(field: string): string {
   const lines: string[] = [];
   let line = '';
@@ -23,8 +23,10 @@ export function fold(field: string): string {
       line = '';
     }
     line += word;
-    for (; line.length > LINE.longest; line = ` ${line.slice(LINE.longest)}`)
-      lines.push(line.slice(0, LINE.longest));
+    if (line.length <= LINE.longest) continue;
+    for (let at = 0; at < line.length; at += LINE.longest)
+      lines.push((at > 0 ? ' ' : '') + line.slice(at, at + LINE.longest));
+    line = '';
   }
   return [...lines, line].filter((piece) => piece.trim()).join('\r\n');
 }

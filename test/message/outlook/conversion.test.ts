@@ -23,8 +23,8 @@ async function converted(item) {
   const { raw } = convertMsg(msgFile(item));
   const source = raw.toString('latin1');
   expect(source).not.toMatch(/(?<!\r)\n|\r(?!\n)|[^\n]{1000}|[\x80-\xff]/);
-  const { summary, references } = await parseMessage(raw);
-  return { ...summary, references, ...(await read(raw)), source };
+  const { summary } = await parseMessage(raw);
+  return { ...summary, ...(await read(raw)), source };
 }
 
 test('the bytes of a conversion never change, because a second import must know them', () => {
@@ -85,9 +85,10 @@ describe('the header', () => {
       bcc: [{ address: 'd@x.org' }],
       date: '2011-03-04T05:06:07.000Z',
       messageId: '<3@x>',
-      references: ['<1@x>', '<2@x>', '<2@x>'],
       headers: {
         sender: ['"Ann Lee" <ann@example.com>'],
+        references: ['<1@x> <2@x>'],
+        'in-reply-to': ['<2@x>'],
         'thread-index': ['YWJj'],
         'x-mailcask-converted-from': ['Outlook; class=IPM.Note'],
       },

@@ -12,6 +12,7 @@ import {
 } from '../../../message/outlook/mapi-item.js';
 import { headerFacts } from '../header-facts.js';
 import { TOO_LARGE, failed, skipped, type Item, type Problem } from '../items.js';
+import { receiptTime } from '../receipt-time.js';
 
 export interface OutlookOptions {
   /** With this, reports, invitations and posts are imported too. */
@@ -37,6 +38,8 @@ const NOT_MAIL = new Map([
   [/^IPM\.Document/i, 'document'],
 ]);
 const OTHER_KIND = 'internal item';
+/** Outlook's own time of receipt survives a copy or an export, so the header is not asked to confirm it. */
+const NO_TIMES = { received: [], date: null };
 
 function kindIn(kinds: ReadonlyMap<RegExp, string>, messageClass: string): string | undefined {
   return [...kinds].find(([pattern]) => pattern.test(messageClass))?.[1];
@@ -95,7 +98,9 @@ export function convertMail(
     offset: 0,
     raw,
     mailbox,
-    receivedAt: mail.receivedAt?.getTime() ?? header.receivedAt,
+    receivedAt:
+      receiptTime(NO_TIMES, [mail.receivedAt?.getTime()], undefined) ??
+      receiptTime(header.times, [], undefined),
     envelope: { from: header.sender },
     ...state,
     isConverted: true,

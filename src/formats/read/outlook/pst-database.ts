@@ -102,6 +102,7 @@ export class PstDatabase {
   #bytesLeft = MAX_BYTES_PER_ITEM;
 
   constructor(private readonly file: RandomAccess) {
+    if (file.size < HEADER_SIZE) throw new BadDataError('it is an Outlook data file that is cut short');
     const header = this.#read(0, HEADER_SIZE);
     const version = header.readUInt16LE(VERSION_AT);
     const layout = LAYOUTS[version];
