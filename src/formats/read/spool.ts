@@ -1,8 +1,7 @@
 // Saves a stream to a temporary file, for the formats that cannot be read from start to end.
-import { createWriteStream } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
+import { writeNewFile } from '../../base/durable-files.js';
 import { makeScratchFolder, removeScratch } from '../../base/scratch.js';
 import type { Item } from './items.js';
 
@@ -14,7 +13,7 @@ export async function* readSpooled(
   const folder = makeScratchFolder(join(tmpdir(), 'mailcask-import-'));
   try {
     const path = join(folder, 'content');
-    await pipeline(content, createWriteStream(path));
+    await writeNewFile(path, content);
     yield* read(path);
   } finally {
     await removeScratch(folder);
