@@ -33,7 +33,6 @@ const ACTS = {
     selectors: [`ImportDeclaration[source.value=${FS}] > ImportSpecifier[imported.name=${REPLACING}]`],
     // These put new files and bags in place. The bags that are set aside keep all their files.
     allowedIn: [
-      'formats/read/zip-reader.ts',
       'base/durable-files.ts',
       'cask/roll/roll.ts',
       'formats/write/export-files.ts',

@@ -27,8 +27,11 @@ export async function printProblems(
     await print(`… and ${formatCount(problemCount - problems.length, 'more problem')}\n`);
 }
 
-export function verdictOf({ bags, messages, problemCount }: Verification): string {
-  const outcome = problemCount === 0 ? 'all is in order' : formatCount(problemCount, 'problem');
+export function verdictOf({ bags, messages, problemCount, coldBags }: Verification): string {
+  const soundOutcome = coldBags
+    ? `no problem, but the mail of ${formatCount(coldBags, 'cold bag')} is unchecked`
+    : 'all is in order';
+  const outcome = problemCount === 0 ? soundOutcome : formatCount(problemCount, 'problem');
   return `${formatCount(bags, 'bag')} and ${formatCount(messages, 'message')} checked: ${outcome}.`;
 }
 

@@ -9,6 +9,8 @@ import type { ViewProps } from './view-props.js';
 
 function headlineOf(last: Verification | undefined): string {
   if (!last) return 'Not verified yet';
+  if (last.ok && last.coldBags)
+    return `Verified, but for the mail of ${formatCount(last.coldBags, 'cold bag')}`;
   if (last.ok) return 'Verified: all is in order';
   return `Verification found ${formatCount(last.problemCount, 'problem')}`;
 }

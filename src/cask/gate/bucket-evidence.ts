@@ -4,7 +4,7 @@ import { bucketFiles } from '../../bag/bag-files.js';
 import { AUDIT_FILE, BAG_KEY_FILE } from '../../bag/bag-format.js';
 import { listBagsInBucket, listNodesInBucket, type BagInBucket } from '../../bag/bag-listing.js';
 import { BagReader } from '../../bag/bag-reader.js';
-import { formatErrorForUser, isDamage } from '../../base/errors.js';
+import { formatErrorForUser, isCold, isDamage } from '../../base/errors.js';
 import { splitLines } from '../../base/lines.js';
 import type { Bucket } from '../../base/s3/bucket.js';
 import { isBucketFailure } from '../../base/s3/client.js';
@@ -172,7 +172,9 @@ function unreachedObstacle(error: unknown): Obstacle {
   return {
     code: 'BUCKET_UNREACHED',
     cause: `${formatErrorForUser(error)}.`,
-    cure: `Make the bucket reachable, as it may have newer bags. If this folder has left it for good, take it out of the config and remove ${BUCKET_NOTE}.`,
+    cure: isCold(error)
+      ? 'Restore that object, and keep it out of the lifecycle rule.'
+      : `Make the bucket reachable, as it may have newer bags. If this folder has left it for good, take it out of the config and remove ${BUCKET_NOTE}.`,
     bag: null,
   };
 }

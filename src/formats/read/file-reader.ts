@@ -19,7 +19,7 @@ import {
   type Item,
 } from './items.js';
 import { readJson } from './json-reader.js';
-import { maildirMailbox, mboxMailbox, messageMailbox, type FilePlace } from './mailbox-names.js';
+import { mailboxesOf, maildirMailbox, mboxMailbox, messageMailbox, type FilePlace } from './mailbox-names.js';
 import { decodeStoredMessage, scanMbox, type MboxDialect, type ScannedEntry } from './mbox-scanner.js';
 import { SEPARATOR_LOOKAHEAD, readSeparator } from './mbox-separator.js';
 import {
@@ -173,7 +173,7 @@ function maildirMessage(source: SourceFile, raw: Buffer): FoundMessage {
   const name = path.at(-1) ?? '';
   const header = headerFacts(raw);
   return toFoundMessage(source, raw, header, {
-    ...maildirMailbox(path),
+    ...mailboxesOf(source, maildirMailbox),
     ...maildirFlags(name, keywords),
     receivedAt: timeInOwnName(name) ?? receiptTime(header.times, maildirTimes(name, modified), modified),
   });
@@ -183,7 +183,11 @@ function emlxMessage(source: SourceFile, content: Buffer): FoundMessage {
   const { raw, ...facts } = readEmlx(content);
   const header = headerFacts(raw);
   const receivedAt = receiptTime(header.times, [facts.receivedAt], source.modified);
-  const message = toFoundMessage(source, raw, header, { ...facts, ...messageMailbox(source), receivedAt });
+  const message = toFoundMessage(source, raw, header, {
+    ...facts,
+    ...mailboxesOf(source, messageMailbox),
+    receivedAt,
+  });
   const isPartial = /\.partial\.emlx$/i.test(source.path.at(-1) ?? '');
   const warning = 'Apple Mail keeps its attachments in other files, and they were not imported';
   return isPartial ? { ...message, warning } : message;
@@ -197,7 +201,7 @@ function looseMessage(source: SourceFile, raw: Buffer, mboxEntry: ScannedEntry |
     ? new MboxDating(source.modified).receiptTime(entryTimes(mboxEntry, header))
     : receiptTime(header.times, [], source.modified);
   const receivedAt = timeInOwnName(name) ?? foundTime;
-  const message = toFoundMessage(source, raw, header, { ...messageMailbox(source), receivedAt });
+  const message = toFoundMessage(source, raw, header, { ...mailboxesOf(source, messageMailbox), receivedAt });
   const mayBeMbox = !/\.eml$/i.test(name) && hasSeparator(raw);
   const warning = 'it has mbox separators but does not start with one, so it was imported as one message';
   return mayBeMbox ? { ...message, warning } : message;
@@ -224,7 +228,7 @@ async function firstTwoEntries(bytes: Buffer): Promise<ScannedEntry[]> {
 
 /** Yields the items of an mbox. Each waits until the next has been read, because its time may depend on that one. */
 async function* readMboxItems(window: ByteWindow, source: SourceFile): AsyncGenerator<Item> {
-  const mailboxes = mboxMailbox(source);
+  const mailboxes = mailboxesOf(source, mboxMailbox);
   const dating = new MboxDating(source.modified);
   const finish = ({ item, times }: MboxItem, next?: MboxItem): Item => {
     const foundTime = times && dating.receiptTime(times, next?.times);
@@ -279,6 +283,8 @@ function kindOfSender(
 ): EntryTimes['sender'] {
   if (isThunderbirdStyle) return 'thunderbird';
   if (!entry.sender.includes('@')) return 'none';
+  // Exports write these in place of a sender, so they are no sign of a real envelope.
+  if (/^(mailer-daemon|nobody|unknown)@/i.test(entry.sender)) return 'header';
   const isInHeader = `${header.sender} ${header.from}`.toLowerCase().includes(entry.sender.toLowerCase());
   return isInHeader ? 'header' : 'envelope';
 }

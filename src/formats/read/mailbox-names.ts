@@ -15,6 +15,8 @@ export interface FilePlace {
    * folder's name and its own, and a stream has none.
    */
   path: readonly string[];
+  /** This is the path as Mailcask 0.1 read it from a zip, if that was in another charset. */
+  earlierPath?: readonly string[] | undefined;
   /** This is true if the user named this very file, so that it is meant to be mail. */
   isNamedByUser: boolean;
   /** This is the name of the folder that the user gave, if the file lies under it. */
@@ -51,8 +53,15 @@ const NOISE = [
 const TAKEOUT_FOLDERS = /\/Takeout(?: \d+)?\/[^/]+(?=\/$)/i;
 const EMLX_FOLDERS = /(?:\/Data(?:\/\d+)*)?\/Messages(?=\/$)/;
 
+/** Returns the mailboxes that `nameOf` gives for a file, of which the earlier one comes from the earlier path. */
+export function mailboxesOf(place: FilePlace, nameOf: (place: FilePlace) => Mailboxes): Mailboxes {
+  if (!place.earlierPath) return nameOf(place);
+  const earlier = nameOf({ ...place, path: place.earlierPath });
+  return { ...nameOf(place), earlierMailbox: earlier.earlierMailbox ?? earlier.mailbox ?? '' };
+}
+
 /** Returns the mailbox of a file in the `cur` or `new` of a Maildir. */
-export function maildirMailbox(path: readonly string[]): Mailboxes {
+export function maildirMailbox({ path }: FilePlace): Mailboxes {
   const folders = path
     .slice(0, -2)
     .filter((folder) => !/^\.?maildir$/i.test(folder))
@@ -68,7 +77,7 @@ export function messageMailbox(place: FilePlace): Mailboxes {
   const name = (path.at(-1) ?? '').replace(COMPRESSED_NAME, '');
   // The files of some Maildirs have names of no known form. A folder `new` of `.eml` files is more likely a user's.
   const isMaildirFile = path.at(-2) === 'cur' || (path.at(-2) === 'new' && !/\.emlx?$/i.test(name));
-  const folders = isMaildirFile ? (maildirMailbox(path).mailbox ?? '').split('/') : path.slice(0, -1);
+  const folders = isMaildirFile ? (maildirMailbox(place).mailbox ?? '').split('/') : path.slice(0, -1);
   return toMailboxes(meaningfulFolders(folders, place), earlier);
 }
 

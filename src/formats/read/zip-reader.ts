@@ -1,4 +1,5 @@
 // Reads the files of a zip as streams. No name in it is ever used as a path.
+import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
 import { MB, formatCount, formatSize } from '../../base/units.js';
@@ -12,6 +13,7 @@ import { readSpooled } from './spool.js';
  * `anyRatioUpTo`.
  */
 const LIMITS = { entries: 5_000_000, ratio: 100, anyRatioUpTo: 256 * MB };
+const NAME_IS_UTF8 = 0x800;
 const OPTIONS = { autoClose: false, decodeStrings: false };
 
 /** Yields the items of each file in a zip, or those of an OLM. `onProgress` is told how much of the zip each file took up. */
@@ -49,15 +51,17 @@ interface ZippedFile {
 
 async function* filesOf(zip: ZipFile): AsyncGenerator<ZippedFile> {
   for await (const entry of zip.eachEntry()) {
-    const name = getFileNameLowLevel(
-      entry.generalPurposeBitFlag,
-      entry.fileNameRaw,
-      entry.extraFields,
-      false,
-    );
+    // The `zip` of Linux and macOS writes UTF-8 without saying so, and little else is valid UTF-8.
+    const name = nameOf(entry, isUtf8(entry.fileNameRaw) ? NAME_IS_UTF8 : entry.generalPurposeBitFlag);
     if (!name.endsWith('/')) yield { name, entry };
   }
 }
+
+function nameOf({ fileNameRaw, extraFields }: Entry, flags: number): string {
+  return getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+}
+
+const pathOf = (name: string): string[] => name.split('/').filter((part) => !/^\.{0,2}$/.test(part));
 
 async function* filesAt(path: string): AsyncGenerator<ZippedFile> {
   const zip = await openPromise(path, OPTIONS);
@@ -90,9 +94,11 @@ async function* readEntry(
     const { isOlm } = await checkDirectory(path);
     yield* isOlm ? readOlmZip(path, inner, () => undefined) : [notOpened];
   }
+  const declaredName = nameOf(entry, entry.generalPurposeBitFlag);
   const inner: SourceFile = {
     file,
-    path: name.split('/').filter((part) => !/^\.{0,2}$/.test(part)),
+    path: pathOf(name),
+    earlierPath: declaredName === name ? undefined : pathOf(declaredName),
     isNamedByUser: false,
     modified: entry.getLastModDate({ timezone: 'UTC' }).getTime(),
     dialect: source.dialect,

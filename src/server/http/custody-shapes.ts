@@ -34,5 +34,6 @@ export const verification = z.object({
   keys: z.array(text),
   problems: z.array(z.object({ code: z.enum(PROBLEM_CODES), bag: text.nullable(), detail: text })),
   problemCount: integer,
+  coldBags: integer.optional(),
   warnings: z.array(text),
 }) satisfies z.ZodType<Verification>;

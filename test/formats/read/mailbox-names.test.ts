@@ -66,3 +66,17 @@ test('a file that is given by itself is not named after its folder', async () =>
     { mailbox: '' },
   ]);
 });
+
+test('a zip that does not declare its UTF-8 names gives them right, and the garbled one as the earlier', async () => {
+  const zip = Buffer.from(await zipOf({ 'Été.mbox': MBOX }));
+  // The flags are at offset 8 of the directory's entry, and the one for UTF-8 is in their second byte.
+  zip[zip.indexOf('PK\x01\x02') + 9] &= ~0x08;
+  expect(await itemsUnder(fileWith(zip))).toMatchObject([{ mailbox: 'Été', earlierMailbox: '├ët├⌐' }]);
+});
+
+test('a separator with a placeholder for an address does not pass for a real delivery', async () => {
+  const entry = (year) =>
+    `From nobody@localhost Tue Mar  3 10:00:00 2026\nReceived: by a; 1 Jan ${year} 10:00 +0000\nSubject: a\n\nBody\n\n`;
+  const items = await itemsUnder(fileWith(entry(2018) + entry(2019)));
+  expect(items.map(({ receivedAt }) => new Date(receivedAt).getUTCFullYear())).toEqual([2018, 2019]);
+});

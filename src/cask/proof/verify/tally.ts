@@ -5,6 +5,7 @@ import type { Verification } from './verification.js';
 export class Tally {
   bags = 0;
   messages = 0;
+  coldBags = 0;
   /** The last bag of the folder's own chain that has been checked. */
   head: Verification['head'] = null;
   /** The keys that have signed a bag, in PEM. */
@@ -18,6 +19,7 @@ export class Tally {
 
   count({ bag, isExpired, isCold }: Link): void {
     this.bags++;
+    if (isCold) this.coldBags++;
     // The messages of a cold bag were not checked.
     if (!isExpired && !isCold) this.messages += bag.info.count;
     if (this.soughtHead === bag.tagManifestSha256) this.soughtHead = undefined;

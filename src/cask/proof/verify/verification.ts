@@ -37,6 +37,8 @@ export interface Verification {
   /** This says how many bags and messages were checked. */
   bags: number;
   messages: number;
+  /** The mail of this many bags was not checked, because it is in cold storage. It is left out if there are none. */
+  coldBags?: number | undefined;
   /** This is the last bag, and the SHA-256 of its tag manifest, which stands for the whole chain. */
   head: { sequence: number; sha256: string } | null;
   /** These are the fingerprints of the keys that signed. */

@@ -174,6 +174,7 @@ function resultOf({ tally, findings }: VerifyContext, now: number): Verification
     ok: findings.problemCount === 0,
     bags: tally.bags,
     messages: tally.messages,
+    ...(tally.coldBags > 0 && { coldBags: tally.coldBags }),
     head: tally.head,
     keys: [...tally.signers].map(fingerprint),
     ...findings.report(),
