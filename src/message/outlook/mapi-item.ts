@@ -58,6 +58,8 @@ export interface MapiItem {
   list(id: number): Value[];
   recipients(): ValueSource[];
   attachments(): MapiAttachment[];
+  /** A PST has checksums, and needs no such test. */
+  hasZeroedValues?(): boolean;
 }
 
 export interface MapiAttachment {
@@ -150,6 +152,8 @@ export function readItem(item: MapiItem, depth = 0, outerCharset?: string): Outl
     files: [],
     omissions: bodies.complete ? [] : ['the end of its RTF body, which is damaged or too large'],
   };
+  if (item.hasZeroedValues?.())
+    mail.omissions.push('a part of its header or body, which is overwritten with zeros');
   for (const attachment of item.attachments()) addAttachment(mail, attachment, depth, charset);
   // The text of RTF leaves out the pictures and documents in it.
   if (!bodies.html && (bodies.rtf.includes('\\pict') || bodies.rtf.includes('\\objdata')))

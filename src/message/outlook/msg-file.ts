@@ -9,6 +9,7 @@ import { writeMail } from './mail-writer.js';
 import { readItem, type MapiAttachment, type MapiItem } from './mapi-item.js';
 import { VALUE_PREFIX } from './msg-signature.js';
 import { readNamedIds, type NamedIds } from './named-properties.js';
+import { hasZeroedValues } from './zeroed-values.js';
 
 const NAMES = {
   fixedValues: '__properties_version1.0',
@@ -45,16 +46,18 @@ export function convertMsg(
 }
 
 function toItem(storage: Storage, headerSize: number, namedIds: NamedIds): MapiItem {
-  if (!storage.streams.has(NAMES.fixedValues))
-    throw new BadDataError('it is damaged (a message has no properties)');
+  const fixedValues = storage.streams.get(NAMES.fixedValues)?.();
+  if (!fixedValues) throw new BadDataError('it is damaged (a message has no properties)');
+  const values = valuesOf(storage, headerSize);
   const storagesNamed = (prefix: string): Storage[] =>
     [...storage.storages]
       .filter(([name]) => name.startsWith(prefix))
       .sort(byName)
       .map(([, read]) => read());
   return {
-    values: valuesOf(storage, headerSize),
+    values,
     namedIds,
+    hasZeroedValues: () => hasZeroedValues(fixedValues, values),
     list: (id) =>
       valueStreams(storage)
         .filter((stream) => stream.id === id && stream.isInList)

@@ -32,7 +32,7 @@ export function* readPst(content: RandomAccess, file: string, options: OutlookOp
   if (content.size < database.declaredSize)
     yield failed(
       file,
-      `it is cut short: it has ${formatSize(content.size)} of ${formatSize(database.declaredSize)}`,
+      `it is cut short: it lacks ${formatSize(database.declaredSize - content.size)} of ${formatSize(database.declaredSize)}`,
     );
   let namedIds = unlessDamaged(() => {
     const node = database.findNode(NODES.namedIds);

@@ -183,6 +183,11 @@ describe('a PST', () => {
     expect(ofKind(items, 'message')).toHaveLength(25);
   });
 
+  test('that is cut short says how much it lacks', async () => {
+    const [first] = await itemsOf(pstOf([RICH]).subarray(0, -512));
+    expect(first.reason).toMatch(/it lacks 512 B of/);
+  });
+
   test.for([100, 20_000, -512])('that ends at byte %i fails', async (end) => {
     const [first] = await itemsOf(pstOf([RICH]).subarray(0, end));
     expect(first).toMatchObject({ kind: 'failed', reason: expect.stringMatching(/cut short/) });
@@ -238,6 +243,26 @@ describe('an OLM', () => {
       { kind: 'skipped', reason: '3 contacts', count: 3 },
     ]);
   });
+});
+
+test('a .msg with a sector of zeros in its text is imported with a warning', async () => {
+  const bytes = msgFile(note({ [ID.text]: 'walnut '.repeat(1000) }));
+  const textAt = bytes.indexOf(Buffer.from('walnut', 'utf16le'));
+  const folder = tree({ 'a.msg': Buffer.from(bytes).fill(0, textAt + 512, textAt + 1024), 'b.msg': bytes });
+  const [damaged, intact] = await itemsIn(folder);
+  expect(damaged).toMatchObject({
+    kind: 'message',
+    warning: expect.stringMatching(/overwritten with zeros/),
+  });
+  expect(intact.kind).toBe('message');
+  expect(intact.warning).toBeUndefined();
+});
+
+test('a .msg with zeros in its list of properties is imported with a warning', async () => {
+  const bytes = msgFile(note());
+  const subjectEntryAt = bytes.indexOf(Buffer.from('1f00370006000000', 'hex'));
+  const folder = tree({ 'a.msg': bytes.fill(0, subjectEntryAt, subjectEntryAt + 64) });
+  expect(await itemsIn(folder)).toMatchObject([{ warning: expect.stringMatching(/overwritten with zeros/) }]);
 });
 
 test('in a folder, a document is skipped, a contact is counted, and a damaged .msg fails', async () => {
