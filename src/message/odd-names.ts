@@ -6,8 +6,13 @@ import { decodeParameter } from './header-text.js';
 import type { Warn } from './types.js';
 
 const ADDRESS_FIELD = /^(?:from|to|cc|bcc|reply-to)$/;
-/** This matches a control character other than the tab and the escape of ISO-2022, raw or in a Q-encoded word. */
-const CONTROL_CHARACTER = /(?![\t\r\n\u001b\u000e\u000f\u0080-\u009f])\p{Cc}|\?q\?[^?\s]*=0[0-8a-d]/iu;
+/** Of the control characters, these are tabs, line ends, the shifts of ISO-2022, and bytes of 8-bit characters. */
+const ORDINARY_CONTROLS = '\t\r\n\x0e\x0f\x1b\x80-\x9f';
+/** This matches any other control character, raw or in a Q-encoded word. */
+const CONTROL_CHARACTER = new RegExp(
+  String.raw`(?![${ORDINARY_CONTROLS}])\p{Cc}|\?q\?[^?\s]*=0[0-8a-d]`,
+  'iu',
+);
 /** This matches a `%` that is no escape in an encoded piece of a name, and any `%` in a piece that is not encoded. */
 const PLAIN_PERCENT = /name\*(?:\d+\*)?\s*=[^;]{0,2000}?%(?![0-9a-f]{2})|name\*\d+\s*=[^;%]{0,2000}%/i;
 const NAME_PARAMETERS: Readonly<Record<string, string>> = {

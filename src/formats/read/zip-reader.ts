@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import { getFileNameLowLevel, openPromise, type Entry, type ZipFile } from 'yauzl';
+import { formatErrorForUser } from '../../base/errors.js';
 import { MB, formatCount, formatSize } from '../../base/units.js';
 import { readFile, type SourceFile } from './file-reader.js';
 import { NOT_MAIL, failed, skipped, type Item } from './items.js';
@@ -134,7 +135,14 @@ async function* readOlmZip(
  * trusted, as yauzl holds each file to the size that it declares.
  */
 async function checkDirectory(path: string): Promise<{ isOlm: boolean }> {
-  const zip = await openPromise(path, OPTIONS);
+  const zip = await openPromise(path, OPTIONS).catch((error: unknown) => {
+    const lacksDirectory = formatErrorForUser(error).startsWith(
+      'End of central directory record signature not found',
+    );
+    throw lacksDirectory
+      ? new Error('it is cut short or damaged, as the central directory at the end of the zip is missing')
+      : error;
+  });
   try {
     if (zip.entryCount > LIMITS.entries)
       throw new Error(`the zip has more than ${formatCount(LIMITS.entries, 'file')}`);

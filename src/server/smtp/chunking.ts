@@ -1,4 +1,4 @@
-// Adds CHUNKING (RFC 3030) to smtp-server, which has no BDAT command. test/server/smtp/chunking.test.ts guards it.
+// Adds CHUNKING (RFC 3030) to smtp-server, which has no BDAT command. The chunking tests in test/server/smtp guard it.
 //
 // BINARYMIME is not offered. The relay sends by DATA and ends every line in CRLF, which would damage a binary part.
 // Without the offer, a sender encodes such parts first.
