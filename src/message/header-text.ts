@@ -66,12 +66,9 @@ function toRuns(value: string): Run[] {
 
 const isPlain = (value: string): boolean => !value.includes('=?') && !EIGHT_BIT_OR_ESCAPE.test(value);
 
-/**
- * Returns the text of a header value, with spaces for control characters other than the tab. `value` has one character
- * for each byte, and `what` names it in warnings.
- */
+/** Returns the text of a header value. `value` has one character for each byte, and `what` names it in warnings. */
 export function decodeHeaderText(value: string, what: string, charsets: CharsetReader): string {
-  return isPlain(value) ? value : spaceOutControls(decodeRuns(value, what, charsets));
+  return isPlain(value) ? value : decodeRuns(value, what, charsets);
 }
 
 function decodeRuns(value: string, what: string, charsets: CharsetReader): string {

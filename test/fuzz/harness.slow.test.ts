@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { readTnef } from '../../src/message/documents/tnef.js';
+import { readTnefRecords } from '../../src/message/documents/tnef-records.js';
 import { rtfText, unpackRtf } from '../../src/message/documents/rtf.js';
 import { scratch } from '../support/sink.js';
 import { Mutator } from './mutator.js';
@@ -68,7 +68,7 @@ test('the seeds for TNEF and compressed RTF are valid until they are mutated', (
     const mutator = new HarmlessMutator(seed, 1000);
     const rtf = rtfDocument(mutator);
     expect(rtfText(unpackRtf(packedRtf(mutator, rtf)).rtf)).toBe(rtfText(rtf));
-    expect(readTnef(tnefFile(mutator)).complete).toBe(true);
+    expect(readTnefRecords(tnefFile(mutator), new Set()).complete).toBe(true);
   }
 });
 

@@ -45,12 +45,9 @@ describe('control characters', () => {
     expect(summary).toMatchObject({ from: ann, to: [ann], cc: [ann], bcc: [ann], replyTo: [ann] });
   });
 
-  test.for(['Disk\0full', '\x07Disk \x08 full\x7f', '=?utf-8?q?Disk=0D=0Afull=00?='])(
-    'in the subject %j become a space',
-    async (value) => {
-      expect((await parse(`Subject: ${value}\r\n\r\nHello`)).summary.subject).toBe('Disk full');
-    },
-  );
+  test('in the subject are kept, as what shows them escapes them', async () => {
+    expect((await parse('Subject: Disk\0full\r\n\r\nHello')).summary.subject).toBe('Disk\0full');
+  });
 });
 
 describe('a URL in angle brackets', () => {
