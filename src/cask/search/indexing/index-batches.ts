@@ -5,10 +5,16 @@ import { BatchIndexer } from './batch-indexer.js';
 import type { Parse } from './row-maker.js';
 import { ThreadState, type WorkerRequest, type WorkerSetup } from './worker-protocol.js';
 
-/** Answers the supervisor's requests, one at a time and in their order. */
+type Indexer = Pick<BatchIndexer, 'runStep' | 'close'>;
+
 export function serveIndexRequests(parse: Parse): void {
+  answerRequests((folder, state) => new BatchIndexer(folder, state, parse));
+}
+
+/** Answers the supervisor's requests, one at a time and in their order. */
+export function answerRequests(createIndexer: (folder: string, state: ThreadState) => Indexer): void {
   const { folder, shared } = workerData as WorkerSetup;
-  const indexer = new BatchIndexer(folder, new ThreadState(shared), parse);
+  const indexer = createIndexer(folder, new ThreadState(shared));
   let latestAnswer: Promise<unknown> = Promise.resolve();
   parentPort?.on('message', (request: WorkerRequest) => {
     latestAnswer = latestAnswer.then(async () => {
